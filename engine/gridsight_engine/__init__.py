@@ -1,0 +1,1 @@
+"""Exact, incremental observability analysis."""

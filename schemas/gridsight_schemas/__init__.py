@@ -1,0 +1,1 @@
+"""What crosses a boundary of Gridsight: grids, point lists, events and reports."""

@@ -1,0 +1,77 @@
+"""A grid model, held in columns so that 700,000 buses cost no more than their arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_ID_LENGTH = 256
+"""Characters in an id. It bounds the size of every published record."""
+
+
+def index_of(ids: Sequence[str]) -> dict[str, int]:
+    """Map each id to its row."""
+    return dict(zip(ids, range(len(ids)), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """Branches or switches."""
+
+    ids: Sequence[str]
+    ends: NDArray[np.int32]
+    """Shape (n, 2): the rows of the from bus and the to bus."""
+    closed: NDArray[np.bool_]
+    """Shape (n, 2): whether each end starts closed. A switch is closed when both columns are."""
+    circuits: Sequence[str] | None = None
+    """What tells parallel links apart, where the source says."""
+
+    @classmethod
+    def none(cls) -> Links:
+        return cls([], np.empty((0, 2), np.int32), np.empty((0, 2), np.bool_))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return index_of(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    """Buses. The optional columns are None where the source has nothing for any bus."""
+
+    ids: Sequence[str]
+    supply: NDArray[np.bool_]
+    zero_injection: NDArray[np.bool_]
+    names: Sequence[str] | None = None
+    """An empty string for a bus without a name."""
+    areas: Sequence[str] | None = None
+    coordinates: NDArray[np.float64] | None = None
+    """Shape (n, 2): x (or longitude) and y (or latitude), NaN for a bus without a position."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return index_of(self.ids)
+
+    def name_of(self, bus_id: str) -> str:
+        """The bus's name, or an empty string."""
+        return self.names[self.index[bus_id]] if self.names else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A grid model as its file describes it, before any event. Get one from `load_grid`."""
+
+    name: str
+    buses: Buses
+    branches: Links
+    switches: Links = field(default_factory=Links.none)

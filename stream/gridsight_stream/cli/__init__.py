@@ -1,0 +1,1 @@
+"""The `gridsight` command: one module for each subcommand."""
