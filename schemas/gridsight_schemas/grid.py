@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 MAX_ID_LENGTH = 256
 """Characters in an id. It bounds the size of every published record."""
 
+FORMAT_VERSION = 1
+"""Of the native JSON format."""
+
 
 def index_of(ids: Sequence[str]) -> dict[str, int]:
     """Map each id to its row."""
@@ -54,6 +57,8 @@ class Buses:
     areas: Sequence[str] | None = None
     coordinates: NDArray[np.float64] | None = None
     """Shape (n, 2): x (or longitude) and y (or latitude), NaN for a bus without a position."""
+    substations: Sequence[str] | None = None
+    """An empty string for a bus that the source puts in none."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -75,3 +80,5 @@ class Grid:
     buses: Buses
     branches: Links
     switches: Links = field(default_factory=Links.none)
+    source: str = ""
+    """The name of its file, for messages."""

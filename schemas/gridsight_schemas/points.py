@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -48,6 +48,8 @@ class Points:
     cost: NDArray[np.float64]
     """Finite and not negative."""
     device_ids: Sequence[str]
+    switch_of: Mapping[str, str] = field(default_factory=dict)
+    """For the id of each point with NO_ELEMENT, the id of the switch that it is metered on."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -1,0 +1,107 @@
+"""Read the topology of a MATPOWER case."""
+
+from __future__ import annotations
+
+import logging
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.grid import Buses, Grid, Links
+from gridsight_schemas.readers.matlab import Matrix, Script
+from gridsight_schemas.readers.matpower_code import COLUMNS, find_tables
+from gridsight_schemas.readers.problems import Problems, printable, repeats
+from gridsight_schemas.spelling import counted
+
+log = logging.getLogger("gridsight")
+
+_ISOLATED = 4
+
+
+def read_matpower(text: str, source: str, name: str, *, zero_injection: bool) -> Grid:
+    script = Script(text, source)
+    found = find_tables(script, loads_matter=zero_injection)
+    for table in ("bus", "branch"):
+        if table not in found:
+            raise InputError(f"no mpc.{table} table, so this is not a MATPOWER case", source=source)
+    case = _Case(script, found)
+    bus, branch = case.tables["bus"], case.tables["branch"]
+
+    supply = np.zeros(len(bus), np.bool_)
+    for table, column in (("gen", "GEN_BUS"), ("dcline", "F_BUS"), ("dcline", "T_BUS")):
+        supply[case.bus_rows(table, column)] = True
+    ends = np.column_stack([case.bus_rows("branch", "F_BUS"), case.bus_rows("branch", "T_BUS")])
+    case.problems.raise_any()
+
+    in_service = case.column("branch", "BR_STATUS") != 0
+    closed = in_service[:, None] & (case.column("bus", "BUS_TYPE") != _ISOLATED)[ends]
+    if opened := int((in_service & ~closed.all(axis=1)).sum()):
+        log.warning(
+            "%s: %s in service at an isolated bus (type 4) will start open there, as in MATPOWER",
+            source,
+            counted(opened, "branch"),
+        )
+    passive = np.zeros(len(bus), np.bool_)
+    if zero_injection:
+        passive = ~supply & (case.column("bus", "PD") == 0) & (case.column("bus", "QD") == 0)
+    areas, area_of = np.unique(case.column("bus", "BUS_AREA"), return_inverse=True)
+    labels = np.array([f"{area:.15g}" for area in areas], object)
+    names = _names(script, found, len(bus))
+    buses = Buses(case.bus_ids, supply, passive, names, labels[area_of].tolist())
+    return Grid(name, buses, Links(list(map(str, range(1, len(branch) + 1))), ends, closed))
+
+
+class _Case:
+    """The numeric tables, and the look-up from a bus's number to its row."""
+
+    def __init__(self, script: Script, found: dict[str, slice]) -> None:
+        self.problems = Problems(script.source)
+        self.tables = {
+            table: Matrix(script, f"mpc.{table}", found.get(table, slice(0, 0)), len(columns))
+            for table, columns in COLUMNS.items()
+        }
+        numbers = self.column("bus", "BUS_I")
+        if not len(numbers):
+            raise script.error("the bus table is empty", found["bus"].start)
+        whole = (numbers == np.floor(numbers)) & (numbers >= 0) & (numbers < 2**53)
+        self.bus_ids = list(map(str, np.where(whole, numbers, 0).astype(np.int64).tolist()))
+        self._order = np.argsort(numbers, kind="stable").astype(np.int32)
+        self._sorted = numbers[self._order]
+        if not whole.all() or (self._sorted[1:] == self._sorted[:-1]).any():
+            lines = self.tables["bus"].lines()
+            for row in np.flatnonzero(~whole).tolist():
+                self.bus_ids[row] = ""
+                self.problems.add(f"{numbers[row]:.15g} is not a valid bus number", lines[row])
+            for row, first in repeats(self.bus_ids):
+                cause = f'duplicate bus "{self.bus_ids[row]}", first on line {lines[first]}'
+                self.problems.add(cause, lines[row])
+
+    def column(self, table: str, name: str) -> NDArray[np.float64]:
+        return self.tables[table].numbers(COLUMNS[table].index(name))
+
+    def bus_rows(self, table: str, column: str) -> NDArray[np.int32]:
+        numbers = self.column(table, column)
+        places = np.searchsorted(self._sorted, numbers).clip(max=len(self._sorted) - 1)
+        if unknown := np.flatnonzero(self._sorted[places] != numbers).tolist():
+            lines = self.tables[table].lines()
+            for row in unknown:
+                cause = f'row {row + 1} of mpc.{table}: no bus "{numbers[row]:.15g}" in mpc.bus'
+                self.problems.add(cause, lines[row])
+        return self._order[places]
+
+
+def _names(script: Script, found: dict[str, slice], count: int) -> list[str] | None:
+    if "bus_name" not in found:
+        return None
+    names = script.strings(found["bus_name"])
+    if len(names) != count:
+        log.warning(
+            "%s line %d: mpc.bus_name has %s for %s, so the names are not used",
+            script.source,
+            script.line(found["bus_name"].start),
+            counted(len(names), "name"),
+            counted(count, "bus"),
+        )
+        return None
+    return list(map(str.strip if "".join(names).isprintable() else printable, names))

@@ -1,0 +1,218 @@
+"""Read Gridsight's own JSON grid format."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+import re
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.grid import FORMAT_VERSION, Buses, Grid, Links
+from gridsight_schemas.readers.json_text import Digits, entry_lines
+from gridsight_schemas.readers.problems import Problems, printable, repeats, unfit_ids
+from gridsight_schemas.spelling import quoted, suggestion
+
+log = logging.getLogger("gridsight")
+
+_LINK_KEYS = ("id", "from", "to", "closed", "end", "circuit")
+KEYS = {
+    "buses": ("id", "name", "area", "substation", "supply", "zero_injection", "x", "y"),
+    "branches": _LINK_KEYS,
+    "switches": _LINK_KEYS,
+}
+_SOUNDS_LIKE_STATE = {"open", "status", "state", "in_service"}
+_FLAGS: dict[object, bool] = {"true": True, "1": True, "1.0": True}
+_FLAGS |= {"false": False, "0": False, "0.0": False}
+_WHOLE = re.compile(r"(-?\d+)\.0+")
+_ABSENT = object()
+
+
+def read_native(document: Any, text: str, source: str, name: str) -> Grid:
+    """Build a grid from parsed JSON. `text` is only searched for the lines of mistakes."""
+    top = _spellings(document, [*KEYS, "version"], source) if isinstance(document, dict) else {}
+    if "buses" not in top.values():
+        raise InputError('a grid must be a JSON object with "buses" and "branches"', source=source)
+    keys = {proper: written for written, proper in top.items()}
+    _check_version(document.get(keys.get("version")), source)
+    problems = Problems(source)
+
+    def section(key: str, noun: str) -> _Section:
+        entries = document.get(keys.get(key))
+        if entries is None and (key == "switches" or key in keys):
+            entries = []
+        if not isinstance(entries, list):
+            raise InputError(f'"{key}" must be a list', source=source)
+        return _Section(entries, KEYS[key], noun, problems, text, keys.get(key, key))
+
+    buses = _buses(section("buses", "bus"))
+    if not len(buses):
+        raise InputError("the grid has no buses", source=source)
+    branches = _links(section("branches", "branch"), buses)
+    switches = _links(section("switches", "switch"), buses)
+    problems.raise_any()
+    return Grid(name, buses, branches, switches)
+
+
+def _check_version(version: object, source: str) -> None:
+    if version is not None and _text(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"the file is in version {_shown(version)} of the grid format, but this Gridsight "
+            f"reads version {FORMAT_VERSION}; upgrade Gridsight",
+            source=source,
+        )
+
+
+def _spellings(used: Collection[str], known: Collection[str], source: str) -> dict[str, str]:
+    """Match keys whatever their case. Ignoring "Closed" as unknown would close a branch."""
+    matched = {}
+    for key in sorted(used):
+        proper = re.sub("[ -]", "_", key.strip().lower()).replace("zeroinj", "zero_inj")
+        if proper in known:
+            if proper != key and proper in used and "version" in known:
+                raise InputError(f'both {quoted(key)} and "{proper}" are given', source=source)
+            matched[key] = proper
+        elif "closed" in known and proper in _SOUNDS_LIKE_STATE:
+            log.warning('%s: the key %s is ignored; only "closed" counts', source, quoted(key))
+        elif len(key) > 4 and (hint := suggestion(key, [k for k in known if k[:2] == proper[:2]])):
+            log.warning("%s: the key %s is ignored%s", source, quoted(key), hint)
+    return matched
+
+
+def _text(value: object) -> str | None:
+    if isinstance(value, Digits):
+        whole = _WHOLE.fullmatch(value) if "." in value else None
+        return whole[1] if whole else str(value)
+    return value.strip() if isinstance(value, str) else None
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "an object"
+    if isinstance(value, str):
+        return value[:80] if isinstance(value, Digits) else quoted(value)
+    return json.dumps(value)
+
+
+class _Section:
+    """One list of the file, read a column at a time."""
+
+    def __init__(
+        self,
+        entries: list[Any],
+        known: Collection[str],
+        noun: str,
+        problems: Problems,
+        text: str,
+        key: str,
+    ) -> None:
+        self.noun, self._problems, self._text, self._key = noun, problems, text, key
+        strays = [row for row, entry in enumerate(entries) if not isinstance(entry, dict)]
+        for row in strays:
+            self.fault(row, f'a {noun} must be an object with an "id", not {_shown(entries[row])}')
+        if strays:
+            problems.raise_any()
+        spellings = _spellings(set().union(*entries), known, problems.source)
+        for written, proper in spellings.items():
+            for row, entry in enumerate(entries if written != proper else ()):
+                if written in entry and entry.setdefault(proper, entry[written]) != entry[written]:
+                    self.fault(row, f'{quoted(written)} and "{proper}" disagree')
+        self._entries, self.used = entries, set(spellings.values())
+
+    @cached_property
+    def lines(self) -> list[int]:
+        return entry_lines(self._text, self._key)
+
+    def fault(self, row: int, cause: str) -> None:
+        self._problems.add(f"{self._key}[{row}]: {cause}", self.lines[row])
+
+    def values(self, key: str) -> list[Any]:
+        return [entry.get(key, _ABSENT) for entry in self._entries]
+
+    def texts(self, key: str, *, required: bool = False) -> list[str]:
+        texts = []
+        for row, value in enumerate(self.values(key)):
+            text = _text(value)
+            if text is None and value is not _ABSENT and value is not None:
+                self.fault(row, f'"{key}" must be text or a number, not {_shown(value)}')
+            elif required and not text:
+                self.fault(row, f'the {self.noun} has no "{key}"')
+            texts.append(text or "")
+        return texts
+
+    def labels(self, key: str) -> list[str] | None:
+        labels = list(map(printable, self.texts(key))) if key in self.used else []
+        return labels if any(labels) else None
+
+    def ids(self) -> list[str]:
+        ids = self.texts("id", required=True)
+        for row, cause in unfit_ids(ids, self.noun):
+            self.fault(row, cause)
+        for row, first in repeats(ids):
+            where = f"first on line {self.lines[first]}"
+            self.fault(row, f"duplicate {self.noun} id {quoted(ids[row])}, {where}")
+        return ids
+
+    def flags(self, key: str, *, default: bool) -> NDArray[np.bool_]:
+        flags = np.full(len(self._entries), default)
+        for row, value in enumerate(self.values(key) if key in self.used else ()):
+            if value is _ABSENT or (value is None and not default):
+                continue
+            flag = _FLAGS.get(value.strip().lower()) if isinstance(value, str) else value
+            if isinstance(flag, bool):
+                flags[row] = flag
+            else:
+                self.fault(row, f'"{key}" must be true or false, not {_shown(value)}')
+        return flags
+
+
+def _buses(section: _Section) -> Buses:
+    ids = section.ids()
+    coordinates = None
+    if {"x", "y"} <= section.used:
+        pairs = zip(section.values("x"), section.values("y"), strict=True)
+        coordinates = np.array([(_coordinate(x), _coordinate(y)) for x, y in pairs])
+        coordinates[~np.isfinite(coordinates).all(axis=1)] = np.nan
+    return Buses(
+        ids,
+        section.flags("supply", default=False),
+        section.flags("zero_injection", default=False),
+        section.labels("name"),
+        section.labels("area"),
+        coordinates,
+        section.labels("substation"),
+    )
+
+
+def _coordinate(value: Any) -> float:
+    try:
+        return float(value.replace(",", "."))
+    except (AttributeError, ValueError):
+        return math.nan
+
+
+def _links(section: _Section, buses: Buses) -> Links:
+    ids = section.ids()
+    ends = np.zeros((len(ids), 2), np.int32)
+    for side, key in enumerate(("from", "to")):
+        names = section.texts(key, required=True)
+        ends[:, side] = [buses.index.get(name, -1) for name in names]
+        for row in np.flatnonzero(ends[:, side] < 0).tolist():
+            if name := names[row]:
+                link = f"{section.noun} {quoted(ids[row])}"
+                section.fault(
+                    row, f"no bus {quoted(name)} for {link}{suggestion(name, buses.index)}"
+                )
+    closed = np.repeat(section.flags("closed", default=True)[:, None], 2, axis=1)
+    for row, end in enumerate(section.texts("end") if "end" in section.used else ()):
+        if end.lower() in ("from", "to"):
+            closed[row, int(end.lower() == "from")] = True
+        elif end:
+            section.fault(row, f'"end" must be "from" or "to", not {quoted(end)}')
+    return Links(ids, ends, closed, section.labels("circuit"))

@@ -1,0 +1,68 @@
+"""Collect every mistake in a file, so that `check` can list them and other commands stop at one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.grid import MAX_ID_LENGTH
+from gridsight_schemas.spelling import counted, quoted
+
+MAX_PROBLEMS = 1000
+"""Reading stops here: a file with this many mistakes is the wrong file."""
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+class FileProblems(InputError):
+    """The first mistake in a file, carrying all the others."""
+
+    def __init__(self, problems: Sequence[InputError]) -> None:
+        self.problems = sorted(problems, key=lambda problem: problem.line or 0)
+        first, cause = self.problems[0], self.problems[0].cause
+        if others := len(problems) - 1:
+            least = "at least " if len(problems) >= MAX_PROBLEMS else ""
+            cause += f"; `gridsight check` lists this and {least}{counted(others, 'more problem')}"
+        super().__init__(cause, source=first.source, line=first.line)
+
+
+class Problems:
+    """The mistakes found so far in one file."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._found: list[InputError] = []
+
+    def add(self, cause: str, line: int | None = None) -> None:
+        self._found.append(InputError(cause, source=self.source, line=line))
+        if len(self._found) >= MAX_PROBLEMS:
+            self.raise_any()
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise FileProblems(self._found)
+
+
+def unfit_ids(ids: Sequence[str], noun: str) -> Iterator[tuple[int, str]]:
+    """The row and fault of each id that is too long or cannot be printed."""
+    if max(map(len, ids), default=0) <= MAX_ID_LENGTH and "".join(ids).isprintable():
+        return
+    for row, text in enumerate(ids):
+        if len(text) > MAX_ID_LENGTH:
+            yield row, f"{noun} id {quoted(text)} is longer than {MAX_ID_LENGTH} characters"
+        elif _CONTROL.search(text):
+            yield row, f"{noun} id {quoted(text)} holds a line break or a control character"
+
+
+def repeats(ids: Sequence[str]) -> Iterator[tuple[int, int]]:
+    """The row of each id that came before, with the row where it first stood."""
+    first: dict[str, int] = {}
+    for row, text in enumerate(ids):
+        if text and first.setdefault(text, row) != row:
+            yield row, first[text]
+
+
+def printable(text: str) -> str:
+    """A name on one line, without anything that a terminal would obey."""
+    return text.strip() if text.isprintable() else _CONTROL.sub(" ", text).strip()

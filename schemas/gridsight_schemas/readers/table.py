@@ -1,0 +1,221 @@
+"""Read a table with a header row from CSV or a workbook, however it was saved."""
+
+from __future__ import annotations
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.readers.problems import Problems
+from gridsight_schemas.readers.text import decode
+from gridsight_schemas.spelling import quoted, suggestion
+
+log = logging.getLogger("gridsight")
+
+HEADER_WITHIN = 100
+"""Rows of title that may stand above the header."""
+
+Row = tuple[int, list[str]]
+"""A line number and its cells."""
+
+_DELIMITERS = ",;\t|"
+_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table."""
+
+    required: Sequence[str]
+    optional: Sequence[str]
+    aliases: Mapping[str, str]
+    stand_ins: Mapping[str, Sequence[str]]
+    """For a required column, the columns that together may replace it."""
+
+    def name_of(self, heading: str) -> str | None:
+        name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+        name = self.aliases.get(name, name)
+        return name if name in self.required or name in self.optional else None
+
+    def lacking(self, cells: Sequence[str]) -> list[str]:
+        names = set(map(self.name_of, cells))
+        return [
+            name
+            for name in self.required
+            if name not in names and not names.issuperset(self.stand_ins.get(name, [name]))
+        ]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The known columns, with their cells trimmed. A column that the file lacks is all empty."""
+
+    columns: Mapping[str, list[str]]
+    lines: Sequence[int]
+    problems: Problems
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, name: str) -> list[str]:
+        return self.columns.get(name) or [""] * len(self)
+
+    def fault(self, row: int, cause: str) -> None:
+        self.problems.add(cause, self.lines[row])
+
+
+def read_table(
+    data: bytes, source: str, layout: Layout, fit: Callable[[str], int] | None = None
+) -> Table:
+    """Raises if there is no table; faults in single rows are left in its `problems`."""
+    if data.startswith(b"PK\x03\x04"):
+        from gridsight_schemas.readers.workbook import read_workbook
+
+        return read_workbook(data, source, layout)
+    text = decode(data, source, fit)
+    if not text or text.isspace():
+        raise InputError("the file is empty", source=source)
+    if not text.isascii():
+        text = text.translate(_INVISIBLE)
+    declared = _SEP_LINE.match(text)
+    tops = {
+        delimiter: _top_rows(text, delimiter)
+        for delimiter in (declared[1] if declared else _DELIMITERS)
+    }
+    for delimiter, top in tops.items():
+        if header := find_header(top, layout):
+            line = header[0]
+            body = "".join(text.split("\n", line)[line:])
+            places = column_places(header, source, layout)
+            return _regular(body, delimiter, header, places, source) or from_rows(
+                _rows(body, delimiter, line, source), header, places, Problems(source), delimiter
+            )
+    raise no_header([row for top in tops.values() for row in top], source, layout)
+
+
+def _top_rows(text: str, delimiter: str) -> list[Row]:
+    """Each line by itself, so that a stray quote in a title cannot swallow the header."""
+    lines = text[: 1 << 16].split("\n")[:HEADER_WITHIN]
+    rows = []
+    for number, line in enumerate(lines, 1):
+        # A heading wrapped inside its quotes goes on in the next lines.
+        for last in range(number, min(number + 5, len(lines)) + 1):
+            if (whole := "\n".join(lines[number - 1 : last])).count('"') % 2 == 0:
+                break
+        else:
+            last, whole = number, line
+        rows.append((last, next(_reader(whole, delimiter, strict=False), [])))
+    return rows
+
+
+def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+    return csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict
+    )
+
+
+def find_header(rows: Iterable[Row], layout: Layout) -> Row | None:
+    return next((row for row in islice(rows, HEADER_WITHIN) if not layout.lacking(row[1])), None)
+
+
+def no_header(rows: Sequence[Row], source: str, layout: Layout) -> InputError:
+    line, cells = min(rows, key=lambda row: len(layout.lacking(row[1])), default=(1, []))
+    lacking = layout.lacking(cells)
+    wanted = ", ".join(layout.required)
+    if len(lacking) == len(layout.required):
+        cause = f"no header row with the columns {wanted}, parted by commas, semicolons or tabs"
+        return InputError(cause, source=source, line=1)
+    unknown = [cell.strip() for cell in cells if not layout.name_of(cell)]
+    hint = suggestion(lacking[0], unknown).replace("did you mean", "is it")
+    cause = f'the header has no column "{lacking[0]}"{hint}; it needs {wanted}'
+    return InputError(cause, source=source, line=line)
+
+
+def column_places(header: Row, source: str, layout: Layout) -> dict[str, int]:
+    line, cells = header
+    places: dict[str, int] = {}
+    for place, cell in enumerate(cells):
+        if (name := layout.name_of(cell)) and places.setdefault(name, place) != place:
+            cause = f'columns {places[name] + 1} and {place + 1} are both "{name}"; remove one'
+            raise InputError(cause, source=source, line=line)
+    absent = [name for name in layout.optional if name not in places]
+    for cell in cells:
+        alike = [name for name in absent if name[0] == cell.strip()[:1].lower() and name[3:]]
+        if not layout.name_of(cell) and (hint := suggestion(cell.strip(), alike)):
+            log.warning("%s line %d: the column %s is ignored%s", source, line, quoted(cell), hint)
+    return places
+
+
+def _regular(
+    body: str, delimiter: str, header: Row, places: dict[str, int], source: str
+) -> Table | None:
+    """Split in bulk a file without quotes whose rows are all complete, as most large ones are."""
+    if '"' in body or not delimiter.isascii():
+        return None
+    line, width = header[0], len(header[1])
+    body = body.rstrip("\n") + "\n"
+    codes = np.frombuffer(body.encode(), np.uint8)
+    ends = codes[np.flatnonzero((codes == ord(delimiter)) | (codes == ord("\n")))] == ord("\n")
+    count = int(ends.sum())
+    if len(ends) != count * width or not ends[width - 1 :: width].all():
+        return None
+    cells = body.replace("\n", delimiter).split(delimiter)
+    columns = {name: cells[place:-1:width] for name, place in places.items()}
+    if not body.isascii() or " " in body or ("\t" in body and delimiter != "\t"):
+        columns = {name: list(map(str.strip, column)) for name, column in columns.items()}
+    name, place = next(iter(places.items()))
+    if not all(columns[name]) or header[1][place].strip() in columns[name] or not header[1][-1]:
+        return None  # there may be empty rows, a repeated header, or cells under no heading
+    return Table(columns, range(line + 1, line + 1 + count), Problems(source))
+
+
+def _rows(body: str, delimiter: str, above: int, source: str) -> Iterator[Row]:
+    body = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', body)
+    lines = io.StringIO(body)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True)
+    line = above + 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = above + reader.line_num + 1
+    except csv.Error as error:
+        cause = f"a quote opened in this row is not closed where its cell ends ({error})"
+        raise InputError(cause, source=source, line=line) from None
+
+
+def from_rows(
+    rows: Iterable[Row], header: Row, places: dict[str, int], problems: Problems, delimiter: str
+) -> Table:
+    """Gather the rows under a header. `delimiter` is empty for a workbook."""
+    headings = [cell.strip() for cell in header[1]]
+    width = len(headings)
+    # Under no heading, a cell may be the tail of the last known one, split at its comma.
+    loose = max(places.values()) + 1 if not any(headings[max(places.values()) + 1 :]) else width
+    kept, lines = [], []
+    for line, cells in rows:
+        cells = [cell.strip() for cell in cells] + [""] * (width - len(cells))
+        if cells[:width] == headings or not any(cells[place] for place in places.values()):
+            continue
+        if cells[0].startswith("# ") and not any(cells[1:]):
+            continue
+        if delimiter and (any(cells[width:]) or (delimiter == "," and _digits(cells[loose:]))):
+            hint = ", such as a decimal comma" if delimiter == "," else ""
+            fix = f"put quotes around a cell that holds {quoted(delimiter)}{hint}"
+            problems.add(f"the row has more cells than the header; {fix}", line)
+            continue
+        kept.append(cells)
+        lines.append(line)
+    columns = {name: [cells[place] for cells in kept] for name, place in places.items()}
+    return Table(columns, lines, problems)
+
+
+def _digits(cells: Sequence[str]) -> bool:
+    return bool(cells) and cells[0].isdigit()

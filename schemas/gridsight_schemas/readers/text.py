@@ -1,0 +1,160 @@
+"""Open a user's file and turn its bytes into text. Every reader comes through here."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+import os
+from collections.abc import Callable
+from typing import BinaryIO
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.spelling import quoted, suggestion
+
+log = logging.getLogger("gridsight")
+
+FilePath = str | os.PathLike[str]
+
+MAX_BYTES = 2 << 30
+"""The largest file that is read whole. A 700,000-bus MATPOWER case has about 0.2 GiB."""
+
+WESTERN = "cp1252"
+_CODE_PAGES = (WESTERN, *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950)))
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as .xlsx or CSV",
+    b"%PDF-": "a PDF",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+def open_file(path: FilePath) -> BinaryIO:
+    """Open a file for reading, or say why that cannot be done."""
+    source = os.fspath(path)
+    try:
+        return open(source, "rb")
+    except FileNotFoundError:
+        raise InputError("no such file" + _similar_file(source), source=source) from None
+    except IsADirectoryError:
+        raise InputError("this is a folder, not a file", source=source) from None
+    except (OSError, ValueError) as error:
+        raise unreadable(error, source) from None
+
+
+def unreadable(error: Exception, source: str) -> InputError:
+    reason = getattr(error, "strerror", None) or error
+    return InputError(f"cannot be read: {reason}", source=source)
+
+
+def _similar_file(source: str) -> str:
+    folder, name = os.path.split(source)
+    try:
+        return suggestion(name, os.listdir(folder or "."))
+    except OSError:
+        return ""
+
+
+def check_size(size: int, limit: int, source: str, what: str = "the file") -> None:
+    if size > limit:
+        raise InputError(f"{what} is larger than the limit of {limit >> 20:,} MiB", source=source)
+
+
+def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
+    """Read a whole file or pipe, refusing one past the limit."""
+    source = os.fspath(path)
+    with open_file(source) as file:
+        try:
+            size = os.fstat(file.fileno()).st_size
+            check_size(size, limit, source)
+            chunks = [file.read(size)] if size else []
+            while chunk := file.read(1 << 20):  # a pipe does not know its size
+                chunks.append(chunk)
+                size += len(chunk)
+                check_size(size, limit, source)
+        except OSError as error:
+            raise unreadable(error, source) from None
+    return b"".join(chunks)
+
+
+def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
+    """Read a text file in whatever encoding it was saved. Lines end in a line feed."""
+    return decode(read_bytes(path, limit), os.fspath(path))
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes of a file show one by a mark or by their zeros."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:200:2], start[1:200:2]
+    if 2 * odd.count(0) > len(odd) and 0 not in even[:4]:
+        return "utf-16-le"
+    if 2 * even.count(0) > len(even) and odd and 0 not in odd[:4]:
+        return "utf-16-be"
+    return None
+
+
+def refuse_binary(start: bytes, source: str) -> None:
+    for signature, what in _NOT_TEXT.items():
+        if start.startswith(signature):
+            raise InputError(f"expected text, but this is {what}", source=source)
+
+
+def decode(data: bytes, source: str, fit: Callable[[str], int] | None = None) -> str:
+    """Decode a file. `fit` scores a reading, to choose among Windows code pages."""
+    refuse_binary(data, source)
+    encoding = wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
+        if encoding or data.startswith(codecs.BOM_UTF8) or b"\0" in data:
+            name = (encoding or "utf-8").upper()
+            cause = f"not valid {name} text; the file is damaged, or mixes encodings"
+            raise InputError(cause, source=source, line=line) from None
+        text = _from_code_page(data, source, line, fit)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError("expected text, but found binary data", source=source, line=line)
+    # Files joined end to end have a mark at each seam, and DOS tools end a file with Ctrl-Z.
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _from_code_page(data: bytes, source: str, line: int, fit: Callable[[str], int] | None) -> str:
+    """Nothing in a file names its code page, so the choice is always shown to the user."""
+    best: tuple[int, str, str] | None = None
+    for page in _CODE_PAGES if fit else (WESTERN,):
+        try:
+            text = data.decode(page)
+        except UnicodeDecodeError:
+            continue
+        score = fit(text) if fit else 0
+        if (page == WESTERN or score) and (best is None or score > best[0]):
+            best = score, page, text
+    if best is None:
+        cause = "neither UTF-8 nor Western European Windows text; save the file as UTF-8"
+        raise InputError(cause, source=source, line=line)
+    _, page, text = best
+    warn_of_code_page(source, line, page, text.split("\n", line)[line - 1])
+    return text
+
+
+def warn_of_code_page(source: str, line: int, page: str, text: str) -> None:
+    first = next((at for at, character in enumerate(text) if not character.isascii()), 0)
+    log.warning(
+        "%s line %d: not UTF-8, so read as Windows code page %s, giving %s. "
+        "If that is wrong, save the file as UTF-8.",
+        source,
+        line,
+        page.removeprefix("cp"),
+        quoted(text[max(0, first - 20) : first + 20].strip()),
+    )
