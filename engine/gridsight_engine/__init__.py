@@ -1,1 +1,8 @@
-"""Exact, incremental observability analysis."""
+"""Exact, incremental observability analysis. No I/O and no clock.
+
+`Monitor` is the public interface. The modules behind it are private.
+"""
+
+from gridsight_engine.monitor import Monitor
+
+__all__ = ["Monitor"]

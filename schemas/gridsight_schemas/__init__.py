@@ -1,1 +1,48 @@
-"""What crosses a boundary of Gridsight: grids, point lists, events and reports."""
+"""What crosses a boundary of Gridsight: grids, point lists, events and reports.
+
+The names in `__all__` are the public interface. The modules behind them are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gridsight_schemas.errors import InputError
+    from gridsight_schemas.events import Rejection
+    from gridsight_schemas.grid import Grid
+    from gridsight_schemas.points import Points
+    from gridsight_schemas.readers.grids import load_grid
+    from gridsight_schemas.readers.point_list import load_points
+    from gridsight_schemas.report import Island, Report, Suggestion
+
+__all__ = [
+    "Grid",
+    "InputError",
+    "Island",
+    "Points",
+    "Rejection",
+    "Report",
+    "Suggestion",
+    "load_grid",
+    "load_points",
+]
+
+_MODULES = {
+    "Grid": "grid",
+    "InputError": "errors",
+    "Island": "report",
+    "Points": "points",
+    "Rejection": "events",
+    "Report": "report",
+    "Suggestion": "report",
+    "load_grid": "readers.grids",
+    "load_points": "readers.point_list",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import on first use, so that `gridsight --help` need not load NumPy."""
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,87 @@
+"""The engine's arrays, told in the grid's own ids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_engine.engine import Engine, RestorationRows
+from gridsight_engine.kernels.build import ANGLE, FLOW, INJECTION
+from gridsight_engine.kernels.containers import NONE, Ints
+from gridsight_engine.kernels.restoration import DEFAULT_COST
+from gridsight_schemas.grid import Grid
+from gridsight_schemas.points import Points
+from gridsight_schemas.report import Island, Report, Suggestion, cheapest_first, natural_key
+
+
+class Answers:
+    def __init__(self, engine: Engine, grid: Grid, points: Points) -> None:
+        self._engine, self._grid, self._points = engine, grid, points
+
+    @cached_property
+    def _bus_ids(self) -> NDArray[np.object_]:
+        return np.array(self._grid.buses.ids, dtype=object)
+
+    @cached_property
+    def buses_in_order(self) -> Ints:
+        """The rows in natural order of their ids. The kernels break ties by the same order."""
+        keys = list(map(natural_key, self._grid.buses.ids))
+        rows = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int32)
+        self._engine.state.network.order[rows] = np.arange(len(rows))
+        return rows
+
+    def ids(self, buses: Ints) -> tuple[str, ...]:
+        return tuple(self._bus_ids[buses].tolist())
+
+    def unobservable_buses(self) -> Ints:
+        """In natural order."""
+        rows = self.buses_in_order
+        return rows[np.sort(self._engine.state.network.order[self._engine.unobservable_buses()])]
+
+    def islands(self) -> tuple[tuple[Island, ...], tuple[str, ...]]:
+        """The islands, largest first, and the de-energized buses."""
+        island_ids = self._engine.island_ids[self.buses_in_order]
+        places = np.argsort(island_ids, kind="stable")
+        names = self.ids(self.buses_in_order[places])
+        ids, starts, sizes = np.unique(island_ids[places], return_index=True, return_counts=True)
+        order = np.lexsort((places[starts], -sizes))
+        spans = zip(*(column[order].tolist() for column in (ids, starts, sizes)), strict=True)
+        groups = {id: names[start : start + size] for id, start, size in spans}
+        deenergized = groups.pop(0, ())
+        return tuple(Island(id, buses) for id, buses in groups.items()), deenergized
+
+    def suggestions(self, rows: RestorationRows) -> list[Suggestion]:
+        table = zip(*(column.tolist() for column in rows), strict=True)
+        return [self._suggestion(entry) for _, entry in groupby(table, key=itemgetter(0))]
+
+    def _suggestion(self, rows: Iterable[tuple[int, ...]]) -> Suggestion:
+        network = self._engine.state.network
+        parts = []
+        for _, quantity, point in rows:
+            if quantity < network.links:
+                kind, element = FLOW, self._grid.branches.ids[quantity]
+            else:
+                is_angle, bus = divmod(quantity - network.links, network.buses)
+                kind, element = ANGLE if is_angle else INJECTION, self._grid.buses.ids[bus]
+            parts.append((element, point))
+        if len(parts) > 1:
+            parts.sort(key=lambda part: natural_key(part[0]))
+        costs = (DEFAULT_COST if p == NONE else float(self._points.cost[p]) for _, p in parts)
+        used = tuple(self._points.ids[point] for _, point in parts if point != NONE)
+        return Suggestion(kind, tuple(element for element, _ in parts), used, sum(costs))
+
+    def report(self, name: str) -> Report:
+        islands, deenergized = self.islands()
+        return Report(
+            grid=name,
+            missing=self._engine.missing,
+            islands=islands,
+            unobservable_buses=self.ids(self.unobservable_buses()),
+            deenergized=deenergized,
+            restoration=cheapest_first(self.suggestions(self._engine.restoration())),
+        )

@@ -1,0 +1,192 @@
+"""Allocate the state for a grid and its points. Nothing is allocated after this."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridsight_engine.kernels import state as arrays
+from gridsight_engine.kernels.containers import NONE, Ints, cell, empty_set, ints, pool, stack
+from gridsight_engine.kernels.state import State
+from gridsight_schemas.events import NO_TIME
+from gridsight_schemas.grid import Grid
+from gridsight_schemas.points import NO_ELEMENT, Kind, Points
+
+FLOW, INJECTION, ANGLE = "flow", "injection", "angle"
+
+ACTIVE_MODEL = {
+    Kind.FLOW: FLOW,
+    Kind.INJECTION: INJECTION,
+    Kind.ZERO_INJECTION: INJECTION,
+    Kind.ANGLE: ANGLE,
+}
+"""Which factor each kind of point gives."""
+
+
+def _network(grid: Grid) -> arrays.Network:
+    buses, links = len(grid.buses), len(grid.branches) + len(grid.switches)
+    supply = grid.buses.supply if grid.buses.supply.any() else np.ones(buses, np.bool_)
+    return arrays.Network(
+        buses=buses,
+        branches=len(grid.branches),
+        links=links,
+        ends=np.concatenate([grid.branches.ends, grid.switches.ends], dtype=np.int32).ravel(),
+        start=np.zeros(buses + 2, np.int32),
+        link=ints(2 * links),
+        far=ints(2 * links),
+        supply=supply.astype(np.uint8),
+        zero_injection=grid.buses.zero_injection.astype(np.uint8),
+        order=np.arange(buses, dtype=np.int32),
+    )
+
+
+def _quantities(network: arrays.Network, points: Points, model: Mapping[Kind, str]) -> Ints:
+    first = {FLOW: 0, INJECTION: network.links, ANGLE: network.links + network.buses}
+    offsets = np.array([first[model[kind]] if kind in model else NONE for kind in Kind], np.int32)
+    quantity = offsets.take(points.kind)
+    unused = (quantity == NONE) | (points.element == NO_ELEMENT)
+    quantity += points.element
+    quantity[unused] = NONE
+    return quantity
+
+
+def _telemetry(
+    network: arrays.Network, points: Points, model: Mapping[Kind, str]
+) -> arrays.Telemetry:
+    factors, any_pseudo = network.links + 2 * network.buses, points.pseudo.any()
+    quantity = _quantities(network, points, model)
+    offered = quantity[points.pseudo]
+    return arrays.Telemetry(
+        devices=len(points.device_ids),
+        quantity=quantity,
+        device=np.ascontiguousarray(points.device, np.int32),
+        pseudo=points.pseudo.astype(np.uint8),
+        timeless=(points.pseudo | (points.kind == np.int8(Kind.ZERO_INJECTION))).view(np.uint8),
+        cost=np.ascontiguousarray(points.cost, np.float64),
+        first_of_device=np.full(len(points.device_ids), NONE, np.int32),
+        next_of_device=ints(len(points)),
+        first_pseudo=np.full(factors if any_pseudo else 0, NONE, np.int32),
+        next_pseudo=ints(len(points) if any_pseudo else 0),
+        pseudo_angles=offered[offered >= network.links + network.buses],
+        usable=np.empty(len(points), np.uint8),
+        meters=ints(factors),
+    )
+
+
+def _signals(grid: Grid, points: Points, factors: int) -> arrays.Signals:
+    devices = len(points.device_ids)
+    value = np.concatenate(
+        [
+            np.ones(len(points) + devices, np.uint8),
+            grid.branches.closed.ravel(),
+            grid.switches.closed.ravel(),
+            np.ones(devices + 1, np.uint8),
+        ]
+    )
+    links = len(grid.branches) + len(grid.switches)
+    assert NO_TIME == 0
+    return arrays.Signals(
+        value, np.zeros(len(value), np.int64), empty_set(factors), empty_set(links)
+    )
+
+
+def _scratch(variables: int, factors: int, edges: int) -> arrays.Scratch:
+    sized = {
+        "clock": cell(),
+        "variables": ints(edges),
+        "factors": ints(edges),
+        "variable_mark": np.zeros(variables, np.int64),
+        "factor_mark": np.zeros(factors, np.int64),
+        "island_mark": np.zeros(variables, np.int64),
+        "verdict": np.zeros(variables, np.int64),
+        "met_at": ints(factors),
+        "ties": stack(factors),
+        "chain": ints(edges),
+        "chain_island": ints(edges),
+        "chain_variable": ints(edges),
+        "claim": np.empty(variables, np.int64),
+        "keys": np.empty(factors, np.float64),
+    }
+    for name, kind in arrays.Scratch.__annotations__.items():
+        if name not in sized:
+            sized[name] = ints(variables) if kind is Ints else stack(variables)
+    return arrays.Scratch(**sized)  # type: ignore[arg-type]
+
+
+def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
+    """Arrays are sized for the worst case. Pages that are never touched cost no memory."""
+    network = _network(grid)
+    buses, links = network.buses, network.links
+    variables, factors = 2 * buses + 1, links + 2 * buses
+    return State(
+        network=network,
+        telemetry=_telemetry(network, points, model),
+        signals=_signals(grid, points, factors),
+        topology=arrays.Topology(
+            closed=np.empty(links, np.uint8),
+            node=ints(buses),
+            next_in_node=ints(buses),
+            component=ints(buses),
+            components=pool(buses),
+            size=ints(buses),
+            supplies=ints(buses),
+            energized_components=cell(),
+            energized_buses=cell(),
+            first_angle=ints(buses),
+            next_angle=ints(buses),
+            previous_angle=ints(buses),
+            references=cell(),
+        ),
+        messages=arrays.Messages(
+            np.empty(factors, np.uint8), ints(factors), ints(variables), ints(variables), cell()
+        ),
+        islands=arrays.Islands(
+            np.full(variables, NONE, np.int32),
+            pool(variables),
+            ints(variables),
+            ints(variables),
+            cell(),
+        ),
+        matching=arrays.Matching(ints(variables), ints(variables)),
+        identity=arrays.Identity(
+            of_bus=np.zeros(buses, np.int64),
+            of_island=np.zeros(variables, np.int64),
+            settled_size=np.zeros(variables, np.int32),
+            next_id=cell(1),
+            moved=empty_set(buses),
+            was=ints(buses),
+            unread=empty_set(buses),
+        ),
+        restoration=arrays.Restoration(
+            outdated=cell(1),
+            chosen=empty_set(factors),
+            trial=arrays.Matching(ints(variables), ints(variables)),
+            candidates=stack(factors),
+            factors=stack(factors),
+            quantities=ints(factors),
+            points=ints(factors),
+        ),
+        scratch=_scratch(variables, factors, edges=4 * links + 3 * buses + 2),
+        effort=arrays.Effort(cell(), cell(), cell()),
+    )
+
+
+def wire(state: State) -> None:
+    """Fill in each bus's links, each device's points and each quantity's pseudo points."""
+    network, telemetry = state.network, state.telemetry
+    start, ends = network.start, network.ends
+    for end in range(2 * network.links):
+        start[ends[end] + 2] += 1
+    for bus in range(network.buses):
+        start[bus + 2] += start[bus + 1]
+    for end in range(2 * network.links):
+        at = start[ends[end] + 1]
+        start[ends[end] + 1] = at + 1
+        network.link[at], network.far[at] = end >> 1, ends[end ^ 1]
+    for point in range(len(telemetry.quantity) - 1, -1, -1):
+        device, quantity = telemetry.device[point], telemetry.quantity[point]
+        if device != NONE:
+            telemetry.next_of_device[point] = telemetry.first_of_device[device]
+            telemetry.first_of_device[device] = point
+        if telemetry.pseudo[point] and quantity != NONE:
+            telemetry.next_pseudo[point] = telemetry.first_pseudo[quantity]
+            telemetry.first_pseudo[quantity] = point

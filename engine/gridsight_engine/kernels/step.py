@@ -1,0 +1,79 @@
+"""One warm step: bring the graph up to date with the events staged since the last."""
+
+from gridsight_engine.kernels.containers import clear
+from gridsight_engine.kernels.factors import add_if_it_holds, remove
+from gridsight_engine.kernels.graph import UNLIMITED, angle_at, holds, injection_at, spend
+from gridsight_engine.kernels.identity import settle_ids
+from gridsight_engine.kernels.native import inlined, kernel
+from gridsight_engine.kernels.signals import first_end
+from gridsight_engine.kernels.state import ABSENT, SPARE, State
+from gridsight_engine.kernels.topology import flip
+
+_EXPECTED_PER_CHANGE = 24
+"""Messages that a changed quantity or link is taken to cost before any has been looked at."""
+
+
+@inlined
+def _factor_of(state: State, quantity: int) -> int:
+    links = state.network.links
+    if links <= quantity < angle_at(state, 0):
+        bus = quantity - links
+        if state.topology.next_in_node[bus] != bus:  # a suggestion may list the node's buses
+            state.restoration.outdated[0] = 1
+        return injection_at(state, bus)
+    return quantity
+
+
+@kernel
+def _drop_lost(state: State, spare_only: bool) -> None:
+    pending = state.signals.pending_quantities.members
+    for i in range(pending.size[0]):
+        factor = _factor_of(state, pending.items[i])
+        role = state.messages.role[factor]
+        if (role == SPARE if spare_only else role != ABSENT) and not holds(state, factor):
+            remove(state, factor)
+
+
+@kernel
+def _flip_links(state: State, closed: bool) -> None:
+    pending, value = state.signals.pending_links.members, state.signals.value
+    for i in range(pending.size[0]):
+        link = pending.items[i]
+        end = first_end(state, link)
+        if (value[end] & value[end + 1]) == closed and state.topology.closed[link] != closed:
+            flip(state, link)
+
+
+@inlined
+def missing(state: State) -> int:
+    """The variables, less one reference angle for each component, less the rank."""
+    topology = state.topology
+    variables = topology.energized_buses[0] + topology.references[0]
+    count: int = variables - topology.energized_components[0] - state.messages.rank[0]
+    return count
+
+
+def settle(state: State) -> int:
+    """Return `missing`, or raise OverBudget if a cold run would be cheaper."""
+    signals, effort = state.signals, state.effort
+    gained = signals.pending_quantities.members
+    effort.spent[0] = 0
+    effort.allowed[0] = effort.warm_budget[0]
+    spend(state, _EXPECTED_PER_CHANGE * (gained.size[0] + signals.pending_links.members.size[0]))
+    effort.spent[0] = 0
+
+    # Lost spares go first, so that none is chosen as a replacement. Gains come before the other
+    # losses, so that islands do not split only to merge again.
+    _drop_lost(state, True)
+    for i in range(gained.size[0]):
+        add_if_it_holds(state, _factor_of(state, gained.items[i]))
+    _flip_links(state, True)
+    _flip_links(state, False)
+    _drop_lost(state, False)
+
+    effort.allowed[0] = UNLIMITED
+    clear(signals.pending_quantities)
+    clear(signals.pending_links)
+    if state.identity.moved.members.size[0]:
+        settle_ids(state)
+    return missing(state)

@@ -1,0 +1,133 @@
+"""A branch or switch opens or closes.
+
+The injections at its ends change their variables, so they leave the graph and enter it again. When
+components split or join, the smaller one is relabelled and its angles change reference. A
+de-energized bus has no island and no factors.
+"""
+
+from gridsight_engine.kernels.connectivity import cut_off, form_node, list_joined, open_component
+from gridsight_engine.kernels.containers import NONE, give_back
+from gridsight_engine.kernels.factors import add_if_it_holds, remove, untie_from_reference
+from gridsight_engine.kernels.graph import angle_at, injection_at, spend
+from gridsight_engine.kernels.islands import enter_alone, leave
+from gridsight_engine.kernels.native import inlined, kernel
+from gridsight_engine.kernels.state import ABSENT, INNER, State
+
+
+@inlined
+def _discard(state: State, factor: int) -> None:
+    state.messages.rank[0] -= state.messages.role[factor] >= INNER
+    state.messages.role[factor] = ABSENT
+
+
+@kernel
+def deenergize(state: State, bus: int) -> None:
+    """Take the bus's whole component out of the graph. No factor spans two, so none is mended."""
+    network, section = state.network, state.scratch.section
+    list_joined(state, bus, 0)
+    for k in range(section.size[0]):
+        member = section.items[k]
+        for i in range(network.start[member], network.start[member + 1]):
+            _discard(state, network.link[i])
+        _discard(state, network.links + member)
+        if state.messages.role[angle_at(state, member)] != ABSENT:
+            _discard(state, angle_at(state, member))
+            untie_from_reference(state, member)
+        leave(state, member)
+    state.topology.energized_buses[0] -= section.size[0]
+    state.topology.energized_components[0] -= 1
+
+
+@kernel
+def _energize(state: State, bus: int) -> None:
+    network, section = state.network, state.scratch.section
+    list_joined(state, bus, 0)
+    for k in range(section.size[0]):
+        enter_alone(state, section.items[k])
+    for k in range(section.size[0]):
+        for i in range(network.start[section.items[k]], network.start[section.items[k] + 1]):
+            add_if_it_holds(state, network.link[i])
+    for k in range(section.size[0]):
+        add_if_it_holds(state, network.links + section.items[k])
+        add_if_it_holds(state, angle_at(state, section.items[k]))
+    state.topology.energized_buses[0] += section.size[0]
+    state.topology.energized_components[0] += 1
+
+
+@kernel
+def _relabel(state: State, bus: int, component: int) -> None:
+    """Move all that is joined to the bus into another component."""
+    topology, section = state.topology, state.scratch.section
+    old = topology.component[bus]
+    list_joined(state, bus, 0)
+    count = section.size[0]
+    supplies = 0
+    for k in range(count):
+        remove(state, angle_at(state, section.items[k]))
+    for k in range(count):
+        topology.component[section.items[k]] = component
+        supplies += state.network.supply[section.items[k]]
+    for k in range(count):
+        add_if_it_holds(state, angle_at(state, section.items[k]))
+    topology.size[old] -= count
+    topology.size[component] += count
+    topology.supplies[old] -= supplies
+    topology.supplies[component] += supplies
+
+
+@kernel
+def _join(state: State, one: int, other: int) -> None:
+    """Make one component of two, just before a link between them closes."""
+    topology = state.topology
+    small, large = topology.component[one], topology.component[other]
+    if topology.size[small] > topology.size[large]:
+        one, other, small, large = other, one, large, small
+    if topology.supplies[small] + topology.supplies[large] > 0:
+        if topology.supplies[small] == 0:
+            _energize(state, one)
+        if topology.supplies[large] == 0:
+            _energize(state, other)
+        topology.energized_components[0] -= 1
+    _relabel(state, one, large)
+    give_back(topology.components, small)
+
+
+@kernel
+def _part(state: State, one: int, other: int) -> None:
+    """Make two components of one, if the link that has just opened was the last between them."""
+    topology = state.topology
+    smaller = cut_off(state, one, other)
+    if smaller == NONE:
+        return
+    _relabel(state, smaller, open_component(state))
+    if state.islands.of[one] != NONE:
+        topology.energized_components[0] += 1
+        for bus in (one, other):
+            if topology.supplies[topology.component[bus]] == 0:
+                deenergize(state, bus)
+
+
+@kernel
+def flip(state: State, link: int) -> None:
+    """Open a closed link, or close an open one."""
+    network, topology = state.network, state.topology
+    one, other = network.ends[2 * link], network.ends[2 * link + 1]
+    closing = not topology.closed[link]
+    spend(state, 8)
+    if closing and topology.component[one] != topology.component[other]:
+        _join(state, one, other)
+    remove(state, injection_at(state, one))
+    remove(state, injection_at(state, other))
+    topology.closed[link] = closing
+    if link >= network.branches:
+        form_node(state, one)
+        if not closing:
+            form_node(state, other)
+    # The link's own factor comes first and goes last, so that the injections can stay spare.
+    add_if_it_holds(state, link)
+    add_if_it_holds(state, injection_at(state, one))
+    add_if_it_holds(state, injection_at(state, other))
+    if not closing:
+        remove(state, link)
+        _part(state, one, other)
+    state.restoration.outdated[0] = 1

@@ -1,0 +1,97 @@
+"""The answer: what is observable, and what would restore the rest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+_DIGITS = re.compile(r"[0-9]+")
+
+
+def natural_key(text: str) -> tuple[str, str]:
+    """Sorts "L9" before "L10". Reports use it, so that their order is not a file's row order."""
+    if text.isdigit() and text.isascii():
+        return text.rjust(20, "0"), text
+    return _DIGITS.sub(lambda digits: digits[0].rjust(20, "0"), text), text
+
+
+@dataclass(frozen=True)
+class Island:
+    """Buses whose angle differences the usable measurements determine."""
+
+    id: int
+    """Lasts while the island does."""
+    buses: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """One equation that would help to restore observability."""
+
+    kind: str
+    """One of flow, injection and angle."""
+    elements: tuple[str, ...]
+    """One branch or bus or, on a fused node, every bus that still lacks an injection."""
+    points: tuple[str, ...]
+    """The pseudo rows of the point list that it uses."""
+    cost: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "elements": list(self.elements),
+            "points": list(self.points),
+            "cost": int(self.cost) if self.cost.is_integer() and self.cost < 2**53 else self.cost,
+        }
+
+
+def suggestion_from(entry: Mapping[str, Any]) -> Suggestion:
+    elements, points = tuple(entry["elements"]), tuple(entry["points"])
+    return Suggestion(entry["kind"], elements, points, float(entry["cost"]))
+
+
+def cheapest_first(suggestions: Iterable[Suggestion]) -> tuple[Suggestion, ...]:
+    return tuple(sorted(suggestions, key=lambda s: (s.cost, s.kind, natural_key(s.elements[0]))))
+
+
+def largest_first(islands: Iterable[Island]) -> tuple[Island, ...]:
+    return tuple(sorted(islands, key=lambda i: (-len(i.buses), natural_key(i.buses[0]))))
+
+
+@dataclass(frozen=True)
+class Report:
+    """The observability of one grid at one moment."""
+
+    grid: str
+    missing: int
+    """How many more equations would make each energized component one island."""
+    islands: tuple[Island, ...]
+    """Largest first."""
+    unobservable_buses: tuple[str, ...]
+    """The energized buses outside the largest island of their component."""
+    deenergized: tuple[str, ...]
+    restoration: tuple[Suggestion, ...]
+    """Independent suggestions at the least total cost: `missing` of them, if `restorable`."""
+
+    @property
+    def observable(self) -> bool:
+        return self.missing == 0
+
+    @property
+    def restorable(self) -> bool:
+        return len(self.restoration) == self.missing
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as `gridsight analyze --json` prints it."""
+        return {
+            "grid": self.grid,
+            "observable": self.observable,
+            "missing": self.missing,
+            "islands": [{"id": island.id, "buses": list(island.buses)} for island in self.islands],
+            "unobservable_buses": list(self.unobservable_buses),
+            "deenergized": list(self.deenergized),
+            "restorable": self.restorable,
+            "restoration": [suggestion.to_dict() for suggestion in self.restoration],
+        }

@@ -1,0 +1,227 @@
+"""Observability by linear algebra, sharing no code and no idea with the engine.
+
+Each branch gets a random weight modulo a large prime. The equations are eliminated, and one random
+null vector is drawn. Buses of one component with equal entries are an island.
+"""
+
+import heapq
+import random
+from collections import defaultdict
+from dataclasses import dataclass
+
+from gridsight_schemas.points import Kind
+
+PRIME = 2**61 - 1
+
+
+class Sets:
+    def __init__(self, count):
+        self.parent = list(range(count))
+
+    def find(self, item):
+        while self.parent[item] != item:
+            self.parent[item] = self.parent[self.parent[item]]
+            item = self.parent[item]
+        return item
+
+    def join(self, one, other):
+        one, other = self.find(one), self.find(other)
+        self.parent[one] = other
+        return one != other
+
+
+def null_vector(rows, rng):
+    """The rank of sparse rows ({column: value}), and a random solution as a defaultdict."""
+    rows_with = defaultdict(set)
+    for number, row in enumerate(rows):
+        for column in row:
+            rows_with[column].add(number)
+    shortest = [(len(row), number) for number, row in enumerate(rows)]
+    heapq.heapify(shortest)
+    pivots, done = [], set()
+    while shortest:
+        length, number = heapq.heappop(shortest)
+        row = rows[number]
+        if number in done or length != len(row) or not row:
+            continue
+        done.add(number)
+        for column in row:
+            rows_with[column].discard(number)
+        pivot = min(row, key=lambda column: len(rows_with[column]))
+        inverse = pow(row[pivot], -1, PRIME)
+        pivots.append((pivot, inverse, row))
+        for other in list(rows_with[pivot]):
+            target = rows[other]
+            scale = target[pivot] * inverse % PRIME
+            for column, value in row.items():
+                entry = (target.get(column, 0) - scale * value) % PRIME
+                if entry:
+                    target[column] = entry
+                    rows_with[column].add(other)
+                else:
+                    del target[column]
+                    rows_with[column].discard(other)
+            heapq.heappush(shortest, (len(target), other))
+    solution = defaultdict(lambda: rng.randrange(PRIME))
+    for pivot, inverse, row in reversed(pivots):
+        rest = sum(value * solution[column] for column, value in row.items() if column != pivot)
+        solution[pivot] = -rest * inverse % PRIME
+    return len(pivots), solution
+
+
+@dataclass
+class Answer:
+    missing: int
+    islands: set
+    """Frozen sets of bus ids."""
+    deenergized: set
+    unobservable_count: int
+
+
+class Oracle:
+    """The state that a series of good events leads to, and what algebra says of it."""
+
+    def __init__(self, grid, points):
+        self.grid, self.points = grid, points
+        self.state = {}
+        self.times = {}
+        for kind, links in (("branch", grid.branches), ("switch", grid.switches)):
+            for name, closed in zip(links.ids, links.closed.tolist(), strict=True):
+                self.state[kind, name, "from"], self.state[kind, name, "to"] = closed
+
+    def apply(self, message):
+        """Takes well-formed events, with times as numbers of one unit."""
+        for event in message if isinstance(message, list) else [message]:
+            if event["type"] in ("branch", "switch"):
+                ends = [event["end"]] if "end" in event else ["from", "to"]
+                keys, value = [(event["type"], event["id"], end) for end in ends], event["closed"]
+            else:
+                keys = [(event["type"], event["id"])]
+                value = event["available"] if "available" in event else event["quality"] == "good"
+            for key in keys:
+                if "time" in event:
+                    if event["time"] < self.times.get(key, 0):
+                        continue
+                    self.times[key] = event["time"]
+                self.state[key] = value
+
+    def usable(self, pseudo=False):
+        """(point row, kind, element row) of each usable telemetry or pseudo point."""
+        points = self.points
+        columns = (points.kind, points.element, points.device, points.pseudo)
+        rows = zip(points.ids, *(column.tolist() for column in columns), strict=True)
+        return [
+            (row, Kind.INJECTION if kind == Kind.ZERO_INJECTION else kind, element)
+            for row, (name, kind, element, device, is_pseudo) in enumerate(rows)
+            if is_pseudo == pseudo
+            and element >= 0
+            and self.state.get(("measurement", name), True)
+            and (device < 0 or self.state.get(("device", points.device_ids[device]), True))
+        ]
+
+    def closed(self, kind):
+        """{row: (from bus, to bus)} of the closed branches or switches."""
+        links = self.grid.branches if kind == "branch" else self.grid.switches
+        return {
+            row: ends
+            for row, (name, ends) in enumerate(zip(links.ids, links.ends.tolist(), strict=True))
+            if self.state[kind, name, "from"] and self.state[kind, name, "to"]
+        }
+
+    def joined(self, *kinds):
+        """By bus: a label shared by the buses that closed links of these kinds join."""
+        sets = Sets(len(self.grid.buses))
+        for kind in kinds:
+            for one, other in self.closed(kind).values():
+                sets.join(one, other)
+        return [sets.find(bus) for bus in range(len(self.grid.buses))]
+
+    def measured(self, extra=()):
+        """By kind, the elements whose quantity is known."""
+        known = defaultdict(set)
+        for kind, element in [*((kind, element) for _, kind, element in self.usable()), *extra]:
+            known[kind].add(element)
+        known[Kind.INJECTION].update(self.grid.buses.zero_injection.nonzero()[0].tolist())
+        return known
+
+    def solve(self, extra=()):
+        """`extra` holds further (kind, element row) measurements."""
+        rng, buses = random.Random(1), self.grid.buses
+        branches, known = self.closed("branch"), self.measured(extra)
+        node, component = self.joined("switch"), self.joined("switch", "branch")
+        supplied = {component[bus] for bus in buses.supply.nonzero()[0].tolist()} or set(component)
+        alive = [bus for bus in range(len(buses)) if component[bus] in supplied]
+
+        equal = Sets(len(buses))
+        for one, other in self.closed("switch").values():
+            equal.join(one, other)
+        for row in known[Kind.FLOW] & branches.keys():
+            equal.join(*branches[row])
+
+        unmetered = {node[bus] for bus in range(len(buses)) if bus not in known[Kind.INJECTION]}
+        sums = defaultdict(lambda: defaultdict(int))
+        for one, other in branches.values():
+            weight = rng.randrange(1, PRIME)
+            for here, there in ((one, other), (other, one)):
+                if node[here] not in unmetered and component[here] in supplied:
+                    sums[node[here]][equal.find(here)] += weight
+                    sums[node[here]][equal.find(there)] -= weight
+        rows = [{k: v % PRIME for k, v in row.items() if v % PRIME} for row in sums.values()]
+        timed = [bus for bus in known[Kind.ANGLE] if component[bus] in supplied]
+        rows += [{equal.find(bus): 1} for bus in timed]
+        rank, solution = null_vector(rows, rng)
+
+        unknowns = len({equal.find(bus) for bus in alive})
+        untimed = len(supplied - {component[bus] for bus in timed})
+        islands, largest = defaultdict(set), defaultdict(int)
+        for bus in alive:
+            islands[component[bus], solution[equal.find(bus)]].add(buses.ids[bus])
+        for (label, _), members in islands.items():
+            largest[label] = max(largest[label], len(members))
+        return Answer(
+            missing=unknowns - untimed - rank,
+            islands=set(map(frozenset, islands.values())),
+            deenergized=set(buses.ids) - {buses.ids[bus] for bus in alive},
+            unobservable_count=len(alive) - sum(largest.values()),
+        )
+
+    def candidates(self):
+        """(cost, [(kind, element row)]) of each equation on offer."""
+        points, count = self.points, len(self.grid.buses)
+        price = {(Kind.INJECTION, bus): 1.0 for bus in range(count) if not points.pseudo.any()}
+        for row, kind, element in self.usable(pseudo=True):
+            price[kind, element] = min(points.cost[row], price.get((kind, element), float("inf")))
+        known, component = self.measured(), self.joined("switch", "branch")
+        timed = {component[bus] for bus in known[Kind.ANGLE]}
+        lacking = defaultdict(list)
+        for bus, node in enumerate(self.joined("switch")):
+            if bus not in known[Kind.INJECTION]:
+                lacking[node].append((Kind.INJECTION, bus))
+        offers = [needed for needed in lacking.values() if all(one in price for one in needed)]
+        offers += [
+            [(kind, element)]
+            for kind, element in price
+            if kind == Kind.FLOW or (kind == Kind.ANGLE and component[element] in timed)
+        ]
+        return [(sum(price[one] for one in needed), needed) for needed in offers]
+
+    def quantities(self, entry):
+        """The (kind, element row) pairs of a restoration entry in its JSON form."""
+        kind = Kind[entry["kind"].upper()]
+        index = (self.grid.branches if kind == Kind.FLOW else self.grid.buses).index
+        return [(kind, index[element]) for element in entry["elements"]]
+
+    def check(self, report):
+        """Assert that a report in its JSON form is right, and that its restoration works."""
+        answer = self.solve()
+        assert report["missing"] == answer.missing
+        assert report["observable"] == (answer.missing == 0)
+        assert {frozenset(island["buses"]) for island in report["islands"]} == answer.islands
+        assert len({island["id"] for island in report["islands"]}) == len(answer.islands)
+        assert set(report["deenergized"]) == answer.deenergized
+        assert len(report["unobservable_buses"]) == answer.unobservable_count
+        entries = report["restoration"]
+        assert report["restorable"] == (len(entries) == answer.missing)
+        if entries:
+            added = [one for entry in entries for one in self.quantities(entry)]
+            assert self.solve(added).missing == answer.missing - len(entries)

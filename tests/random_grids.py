@@ -1,0 +1,111 @@
+"""Seeded random grids, point lists and events."""
+
+import numpy as np
+
+from gridsight_schemas.grid import Buses, Grid, Links
+from gridsight_schemas.points import Kind, Points
+
+
+def make_links(prefix, ends, closed=None):
+    closed = [True] * len(ends) if closed is None else closed
+    return Links(
+        [f"{prefix}{row + 1}" for row in range(len(ends))],
+        np.array(ends, np.int32).reshape(-1, 2),
+        np.repeat(np.array(closed, bool), 2).reshape(-1, 2),
+    )
+
+
+def make_grid(count, branches, switches=(), supply=()):
+    """Buses "1" to "count", with links given as pairs of rows."""
+    buses = Buses(
+        [str(row + 1) for row in range(count)],
+        np.isin(np.arange(count), list(supply)),
+        np.zeros(count, bool),
+    )
+    return Grid("test", buses, make_links("L", branches), make_links("S", switches))
+
+
+def make_points(rows, devices=0):
+    """Points "P1" and so on from (kind, element row[, device row[, pseudo cost]])."""
+    rows = [(*row, *(-1, None)[len(row) - 2 :]) for row in rows]
+    return Points(
+        ids=[f"P{row + 1}" for row in range(len(rows))],
+        kind=np.array([row[0] for row in rows], np.int8),
+        element=np.array([row[1] for row in rows], np.int32),
+        device=np.array([row[2] for row in rows], np.int32),
+        pseudo=np.array([row[3] is not None for row in rows], bool),
+        cost=np.array([1 if row[3] is None else row[3] for row in rows], float),
+        device_ids=[f"D{row + 1}" for row in range(devices)],
+    )
+
+
+def random_grid(rng, count):
+    """Mostly meshed and local, with parallel branches, self-loops, switches and loose buses."""
+    reach = rng.choice([2, 5, count])
+    pairs = [
+        (bus, rng.randrange(max(0, bus - reach), bus))
+        for bus in range(1, count)
+        if rng.random() < 0.97
+    ]
+    for _ in range(int(count * rng.choice([0, 0.3, 0.6, 1.2]))):
+        bus = rng.randrange(count)
+        pairs.append((bus, rng.randrange(max(0, bus - reach), bus + 1)))
+    rng.shuffle(pairs)
+    split = int(len(pairs) * rng.choice([0, 0.15, 0.3, 0.5]))
+    supply_rate, zero_rate = rng.choice([0, 0.05, 0.3]), rng.choice([0, 0.15])
+    buses = Buses(
+        [str(row + 1) for row in range(count)],
+        np.array([rng.random() < supply_rate for _ in range(count)]),
+        np.array([rng.random() < zero_rate for _ in range(count)]),
+    )
+    return Grid(
+        "test",
+        buses,
+        make_links("L", pairs[split:], [rng.random() < 0.93 for _ in pairs[split:]]),
+        make_links("S", pairs[:split], [rng.random() < 0.7 for _ in pairs[:split]]),
+    )
+
+
+def random_points(rng, grid, pseudo=None):
+    flows, injections = rng.choice(
+        [(0.9, 0.9), (0.7, 0.5), (0.3, 0.8), (0.1, 0.95), (0, 1), (0.3, 0.3)]
+    )
+    angles, devices = rng.choice([0, 0.05, 0.3]), max(1, len(grid.buses) // 3)
+    offered = rng.choice([0, 0.3, 0.9]) if pseudo is None else pseudo
+    rows = []
+    for kind, count, rate in (
+        (Kind.FLOW, len(grid.branches), flows),
+        (Kind.INJECTION, len(grid.buses), injections),
+        (Kind.ZERO_INJECTION, len(grid.buses), 0.05),
+        (Kind.ANGLE, len(grid.buses), angles),
+        (Kind.VOLTAGE, len(grid.buses), 0.1),
+    ):
+        for element in range(count):
+            for _ in range((rng.random() < rate) * rng.choice([1, 1, 1, 2])):
+                rows.append((kind, element, rng.randrange(-1, devices)))
+            if kind != Kind.VOLTAGE and rng.random() < offered * (kind != Kind.ZERO_INJECTION):
+                rows.append((kind, element, -1, rng.choice([0, 1, 1, 1, 2.5, 4])))
+    rng.shuffle(rows)
+    return make_points(rows, devices)
+
+
+def random_event(rng, grid, points, healthy=0.7):
+    """One event. `healthy` is the chance that it makes something available or closed."""
+    kinds = [
+        ("measurement", points.ids, "available"),
+        ("measurement", points.ids, "available"),
+        ("device", points.device_ids, "available"),
+        ("branch", grid.branches.ids, "closed"),
+        ("switch", grid.switches.ids, "closed"),
+    ]
+    kind, ids, key = rng.choice([entry for entry in kinds if len(entry[1])])
+    event = {"type": kind, "id": rng.choice(ids), key: rng.random() < healthy}
+    if kind == "branch" and rng.random() < 0.3:
+        event["end"] = rng.choice(["from", "to"])
+    return event
+
+
+def random_message(rng, grid, points):
+    if rng.random() < 0.8:
+        return random_event(rng, grid, points)
+    return [random_event(rng, grid, points) for _ in range(rng.choice([0, 2, 5, 30]))]
