@@ -12,6 +12,7 @@ from zlib import crc32
 
 import numpy as np
 
+from gridsight_schemas.disjoint_sets import DisjointSets
 from gridsight_schemas.grid import MAX_ID_LENGTH, Grid, index_of
 from gridsight_schemas.points import Kind, Points
 
@@ -23,25 +24,6 @@ _LOAD_INJECTIONS = 0.5
 """The share of buses without a supply that are metered. Every supply is."""
 
 _LAST_NUMBER = re.compile(r"\s+\d+$")
-
-
-class _Sets:
-    """Disjoint sets of buses."""
-
-    def __init__(self, count: int) -> None:
-        self._parent = list(range(count))
-
-    def find(self, bus: int) -> int:
-        parent = self._parent
-        while parent[bus] != bus:
-            parent[bus] = parent[parent[bus]]
-            bus = parent[bus]
-        return bus
-
-    def join(self, first: int, second: int) -> bool:
-        low, high = sorted((self.find(first), self.find(second)))
-        self._parent[high] = low
-        return low != high
 
 
 def starter_points(grid: Grid) -> Points:
@@ -81,7 +63,7 @@ def _chosen(purpose: str, element: str, share: float) -> bool:
 
 
 def _spanning_branches(grid: Grid) -> set[int]:
-    nodes = _Sets(len(grid.buses))
+    nodes = DisjointSets()
     for first, second in grid.switches.ends[grid.switches.closed.all(axis=1)].tolist():
         nodes.join(first, second)
     ends = grid.branches.ends.tolist()
@@ -92,7 +74,7 @@ def _spanning_branches(grid: Grid) -> set[int]:
 def _substations(grid: Grid) -> list[str]:
     """The model's own, or else the bus's name less its last number, or else its switchyard."""
     buses = grid.buses
-    yards = _Sets(len(buses))
+    yards = DisjointSets()
     for first, second in grid.switches.ends.tolist():
         yards.join(first, second)
     blank = [""] * len(buses)

@@ -1,7 +1,11 @@
-"""Find a grid's file, tell its format, and hand it to that format's reader."""
+"""Find a grid's file, tell its format, and hand it to that format's reader.
+
+Each reader is imported only when its format turns up, which keeps start-up short.
+"""
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 from dataclasses import replace
@@ -9,12 +13,24 @@ from importlib.util import find_spec
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Grid
-from gridsight_schemas.readers.text import FilePath, read_text
-from gridsight_schemas.spelling import suggestion
+from gridsight_schemas.readers.text import FilePath, decode, is_packed, opening, read_bytes
+from gridsight_schemas.spelling import quoted, suggestion
+
+log = logging.getLogger("gridsight")
+
+_FORMATS = "MATPOWER .m, Gridsight or pandapower JSON, CGMES, PSS/E RAW, XIIDM and UCTE"
+_BY_CONTENT = {
+    "cgmes": r"\s*(?=<).*?<(\w+:)?RDF\b",
+    "xiidm": r"\s*(?=<).*?<(\w+:)?network\b",
+    "json": r"\s*[{\[]",
+    "uct": r"\s*##C ",
+    "raw": r"(@![^\n]*\n)*+\s*[01][, ]+\d+\.\d*[, ]+\d\d\b",
+    "m": r"\s*[%#]|.*?(^[ \t]*function\b|\bmpc\.\w+\s*=)",
+}
 
 
 def load_grid(source: FilePath, *, zero_injection: bool = False) -> Grid:
-    """Read a grid from a file, or from the name of a case in the `matpower` package.
+    """Read a grid from a file or folder, or from the name of a case in the `matpower` package.
 
     With `zero_injection`, buses that the model shows to have no load or generator are marked
     zero-injection. Native JSON marks its own.
@@ -24,22 +40,81 @@ def load_grid(source: FilePath, *, zero_injection: bool = False) -> Grid:
     """
     path = _locate(os.fspath(source))
     file_name = os.path.basename(os.path.abspath(path))
-    name = os.path.splitext(file_name)[0]
-    return replace(_read(path, name, zero_injection), source=file_name)
+    name = os.path.splitext(re.sub(r"\.(gz|bz2)$", "", file_name))[0]
+    data = None if os.path.isdir(path) else read_bytes(path)
+    if data is None or is_packed(data):
+        grid = _read_packed(data, path, name, zero_injection)
+    else:
+        grid = _read(data, _format(file_name, data), path, name, zero_injection)
+    return replace(grid, source=file_name)
 
 
-def _read(path: str, name: str, zero_injection: bool) -> Grid:
-    text = read_text(path)
+def _format(file_name: str, data: bytes) -> str | None:
+    start = opening(data)
+    ending = file_name.lower().rpartition(".")[2]
+    for form, pattern in _BY_CONTENT.items():
+        if form == "m" and ending in ("json", "uct", "raw", "m"):
+            return ending
+        if re.match(pattern, start, re.DOTALL | re.MULTILINE):
+            return form
+    return None
+
+
+def _read(data: bytes, form: str | None, path: str, name: str, zero_injection: bool) -> Grid:
+    if form in ("cgmes", "xiidm", "uct", "raw"):
+        from gridsight_schemas.readers.powsybl.importer import read_model
+
+        return read_model([(path, data)], form, path).grid(name, zero_injection=zero_injection)
+    text = decode(data, path)
     if not text or text.isspace():
         raise InputError("the file is empty", source=path)
-    if re.match(r"\s*[{\[]", text) or path.lower().endswith(".json"):
-        from gridsight_schemas.readers.json_text import parse_json
-        from gridsight_schemas.readers.native import read_native
-
-        return read_native(parse_json(text, path), text, path, name)
+    if form == "json":
+        return _read_json(text, path, name, zero_injection)
+    if form is None:
+        raise InputError(f"not a grid in a format that Gridsight reads: {_FORMATS}", source=path)
     from gridsight_schemas.readers.matpower import read_matpower
 
     return read_matpower(text, path, name, zero_injection=zero_injection)
+
+
+def _read_json(text: str, path: str, name: str, zero_injection: bool) -> Grid:
+    from gridsight_schemas.readers.json_text import parse_json
+    from gridsight_schemas.readers.native import read_native
+    from gridsight_schemas.readers.pandapower import Net, is_pandapower, read_pandapower
+
+    document = parse_json(text, path)
+    if is_pandapower(document):
+        return read_pandapower(Net(document, path)).grid(name, zero_injection=zero_injection)
+    grid = read_native(document, text, path, name)
+    if zero_injection:
+        log.warning(
+            '%s does not show loads, so only its buses marked "zero_injection" count as such', path
+        )
+    return grid
+
+
+def _read_packed(data: bytes | None, path: str, name: str, zero_injection: bool) -> Grid:
+    """A folder or archive holds either the files of one CGMES model, or one other model."""
+    from gridsight_schemas.readers.archives import Unpacker
+    from gridsight_schemas.readers.powsybl.importer import read_model
+
+    unpacker = Unpacker(path)
+    if data is None:
+        unpacker.add_folder()
+    else:
+        unpacker.add(os.path.basename(path), data)
+    forms = [(member, _format(*member)) for member in unpacker.members]
+    if profiles := [member for member, form in forms if form == "cgmes"]:
+        return read_model(profiles, "cgmes", path).grid(name, zero_injection=zero_injection)
+    models = [(member, form) for member, form in forms if form]
+    what = "folder" if data is None else "archive"
+    if data is None or not models:
+        raise InputError(f"the {what} holds no CGMES files; name the grid's file", source=path)
+    if len(models) > 1:
+        names = ", ".join(quoted(member.name) for member, _ in models[:5])
+        raise InputError(f"the {what} holds several models ({names}); unpack one", source=path)
+    [(member, form)] = models
+    return _read(member.data, form, path, name, zero_injection)
 
 
 def _locate(source: str) -> str:

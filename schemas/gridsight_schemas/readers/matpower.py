@@ -88,7 +88,7 @@ class _Case:
             for row in unknown:
                 cause = f'row {row + 1} of mpc.{table}: no bus "{numbers[row]:.15g}" in mpc.bus'
                 self.problems.add(cause, lines[row])
-        return self._order[places]
+        return self._order.take(places)
 
 
 def _names(script: Script, found: dict[str, slice], count: int) -> list[str] | None:

@@ -17,7 +17,7 @@ from gridsight_schemas.readers.cells import Decimals, restore_ids, ruined_ids
 from gridsight_schemas.readers.elements import Elements, NotFound
 from gridsight_schemas.readers.problems import repeats, unfit_ids
 from gridsight_schemas.readers.table import Layout, Table, read_table
-from gridsight_schemas.readers.text import FilePath, read_bytes
+from gridsight_schemas.readers.text import FilePath, decode, opening, read_bytes
 from gridsight_schemas.spelling import counted, quoted, suggestion
 
 log = logging.getLogger("gridsight")
@@ -45,11 +45,15 @@ _UNKNOWN = -2
 def load_points(path: FilePath, grid: Grid) -> Points:
     """Read the point list of a grid from CSV, an xlsx workbook, or a pandapower JSON file."""
     source = os.fspath(path)
-    table = read_table(read_bytes(source), source, LAYOUT, lambda text: _known_ids(text, grid))
-    return points_from(table, grid)
+    data = read_bytes(source)
+    if opening(data).lstrip().startswith("{"):
+        from gridsight_schemas.readers.pandapower_points import measurement_table
+
+        return _points(measurement_table(decode(data, source), source), grid)
+    return _points(read_table(data, source, LAYOUT, lambda text: known_ids(text, grid)), grid)
 
 
-def _known_ids(text: str, grid: Grid) -> int:
+def known_ids(text: str, grid: Grid) -> int:
     """How many accented or non-Latin cells are ids of the grid, if the file is decoded so."""
     cells = {cell.strip() for cell in re.split('[,;\t|"\r\n]', text) if not cell.isascii()}
     return sum(
@@ -57,7 +61,7 @@ def _known_ids(text: str, grid: Grid) -> int:
     )
 
 
-def points_from(table: Table, grid: Grid) -> Points:
+def _points(table: Table, grid: Grid) -> Points:
     kind = choices(table, "kind", _KINDS)
     devices = checked_ids(table, "device", "device")
     device_ids = list(filter(None, dict.fromkeys(devices)))

@@ -30,6 +30,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as .xlsx or CSV",
+    b"MATLAB ": "a MATLAB .mat file; in MATPOWER, savecase('case.m', mpc) writes it as text",
     b"%PDF-": "a PDF",
     b"{\\rtf": "rich text; save it as plain text",
 }
@@ -61,31 +62,33 @@ def _similar_file(source: str) -> str:
         return ""
 
 
-def check_size(size: int, limit: int, source: str, what: str = "the file") -> None:
-    if size > limit:
-        raise InputError(f"{what} is larger than the limit of {limit >> 20:,} MiB", source=source)
+def check_size(size: int, source: str, what: str = "the file") -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{what} is larger than the limit of {MAX_BYTES >> 20:,} MiB", source=source
+        )
 
 
-def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     """Read a whole file or pipe, refusing one past the limit."""
     source = os.fspath(path)
     with open_file(source) as file:
         try:
             size = os.fstat(file.fileno()).st_size
-            check_size(size, limit, source)
+            check_size(size, source)
             chunks = [file.read(size)] if size else []
             while chunk := file.read(1 << 20):  # a pipe does not know its size
                 chunks.append(chunk)
                 size += len(chunk)
-                check_size(size, limit, source)
+                check_size(size, source)
         except OSError as error:
             raise unreadable(error, source) from None
     return b"".join(chunks)
 
 
-def read_text(path: FilePath, limit: int = MAX_BYTES) -> str:
+def read_text(path: FilePath) -> str:
     """Read a text file in whatever encoding it was saved. Lines end in a line feed."""
-    return decode(read_bytes(path, limit), os.fspath(path))
+    return decode(read_bytes(path), os.fspath(path))
 
 
 def wide_encoding(start: bytes) -> str | None:
@@ -99,6 +102,16 @@ def wide_encoding(start: bytes) -> str | None:
     if 2 * even.count(0) > len(even) and odd and 0 not in odd[:4]:
         return "utf-16-be"
     return None
+
+
+def opening(data: bytes) -> str:
+    """The start of a file as text, roughly: enough to tell its format."""
+    return data[: 1 << 14].decode(wide_encoding(data) or "utf-8", "ignore").lstrip("\ufeff")
+
+
+def is_packed(data: bytes) -> bool:
+    """Whether this is zip, gzip or bzip2."""
+    return data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b", b"BZh"))
 
 
 def refuse_binary(start: bytes, source: str) -> None:

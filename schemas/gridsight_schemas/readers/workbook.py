@@ -14,7 +14,7 @@ import openpyxl
 from openpyxl.utils import range_boundaries
 
 from gridsight_schemas.errors import InputError
-from gridsight_schemas.readers.archives import check_archive
+from gridsight_schemas.readers.archives import open_zip
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.table import (
     HEADER_WITHIN,
@@ -35,7 +35,8 @@ _EXACT_DIGITS = 15
 
 def read_workbook(data: bytes, source: str, layout: Layout) -> Table:
     """Read the one sheet that has the header. Formulas give the value saved with them."""
-    members = check_archive(io.BytesIO(data), source)
+    with open_zip(data, source) as archive:
+        members = archive.namelist()
     if not any(name.endswith("workbook.xml") for name in members):
         raise InputError("a zip archive, but not an .xlsx workbook; save it as one", source=source)
     try:

@@ -1,0 +1,1 @@
+"""CGMES, PSS/E RAW, XIIDM and UCTE, read through pypowsybl."""
