@@ -32,6 +32,8 @@ class Links:
     """Shape (n, 2): whether each end starts closed. A switch is closed when both columns are."""
     circuits: Sequence[str] | None = None
     """What tells parallel links apart, where the source says."""
+    numbers: NDArray[np.int64] | None = None
+    """The ids as integers, where the source numbers its elements. It speeds up look-ups."""
 
     @classmethod
     def none(cls) -> Links:
@@ -59,6 +61,8 @@ class Buses:
     """Shape (n, 2): x (or longitude) and y (or latitude), NaN for a bus without a position."""
     substations: Sequence[str] | None = None
     """An empty string for a bus that the source puts in none."""
+    numbers: NDArray[np.int64] | None = None
+    """The ids as integers, as for `Links`."""
 
     def __len__(self) -> int:
         return len(self.ids)

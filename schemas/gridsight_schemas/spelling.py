@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping, Set
 
 from gridsight_schemas.grid import MAX_ID_LENGTH
 
-_FEW = 500
+_FEW = 300
 _ALPHABET = string.digits + string.ascii_letters + "-_. "
 _SHOWN = 80
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+from gridsight_schemas.readers.problems import unfit_ids
 from gridsight_schemas.spelling import quoted
 
 _FORMULA_OR_FLOAT = re.compile(
-    r"'*(?:[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]|\d+[.,]\d+(?:[eE]\+\d+)?$)"
+    r"'*(?:[=+\-@#\t\r\uff1d\uff0b\uff0d\uff20]|\d+[.,]\d+(?:[eE]\+\d+)?$)"
 )
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 _FRACTION = re.compile(r"^-?\d+[.,]\d*[1-9]\d*$", re.MULTILINE)
@@ -40,20 +41,21 @@ def whole(cell: str) -> str:
     return number[1] if number else cell
 
 
-def restore_ids(cells: list[str]) -> list[str]:
-    """The ids that a column held before it was saved. Beside a 1.1, a 1.0 is taken as meant."""
-    joined = "\n".join(cells) + "\n"
-    if ("." in joined or "," in joined) and not _FRACTION.search(joined):
-        cells = list(map(whole, cells))
-    return list(map(unguard, cells)) if "'" in joined or "=" in joined else cells
+def restore_ids(cells: list[str], noun: str) -> tuple[list[str], dict[int, str]]:
+    """The ids that a column held before it was saved, and the fault of each row that has none.
 
-
-def ruined_ids(cells: Sequence[str], noun: str) -> Iterator[tuple[int, str]]:
-    """The row and fault of each id that a spreadsheet changed beyond repair."""
+    Beside a 1.1, a 1.0 is taken as meant.
+    """
     joined = "".join(cells)
+    ids, faults = cells, {}
+    if ("." in joined or "," in joined) and not _FRACTION.search("\n".join(cells)):
+        ids = list(map(whole, ids))
+    if "'" in joined or "=" in joined:
+        ids = list(map(unguard, ids))
     for row, cell in enumerate(cells if "+" in joined or "#" in joined else ()):
         if _ROUNDED.fullmatch(cell) or _ERROR.fullmatch(cell):
-            yield row, f"{quoted(cell)} is not a {noun} id{damage(cell)}"
+            faults[row] = f"{quoted(cell)} is not a {noun} id{damage(cell)}"
+    return ids, dict(unfit_ids(ids, noun, joined)) | faults
 
 
 def damage(cell: str) -> str:

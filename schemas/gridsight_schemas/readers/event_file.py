@@ -20,13 +20,15 @@ _BLANK = " \t\n\ufeff\x1a\xa0"
 
 def read_event_lines(path: text.FilePath) -> Iterator[tuple[int, bytes]]:
     """Yield the number and UTF-8 bytes of each line that is not blank. `-` is standard input."""
-    source = os.fspath(path)
-    if source == "-":
-        return _lines(sys.stdin.buffer, "standard input", close=False)
-    return _lines(text.open_file(source), source, close=True)
+    source = "standard input" if path == "-" else os.fspath(path)
+    file = sys.stdin.buffer if path == "-" else text.open_file(source)
+    lines = _lines(file, source, close=path != "-")
+    next(lines)  # up to the first line, so that a wrong file fails here and gets closed in any case
+    return lines
 
 
 def _lines(file: BinaryIO, source: str, *, close: bool) -> Iterator[tuple[int, bytes]]:
+    """The first item is a blank, yielded once the file is known to be text."""
     buffered = cast("io.BufferedReader", file)
     if not hasattr(file, "peek"):
         buffered = io.BufferedReader(cast("io.RawIOBase", file))
@@ -34,6 +36,7 @@ def _lines(file: BinaryIO, source: str, *, close: bool) -> Iterator[tuple[int, b
     try:
         start = buffered.peek(200)
         text.refuse_binary(start, source)
+        yield 0, b""
         wide = text.wide_encoding(start)
         # Undecodable bytes are carried through, so that only their own line is rejected.
         errors = _KEEP_INVALID if wide else "surrogateescape"

@@ -22,6 +22,8 @@ _CELL = re.compile(rf"""(?:[^'"%#{{}}]++|{_STRING}|[%#].*)*+\}}""")
 _CELL_ITEM = re.compile(rf"[%#].*|\.\.\..*|({_STRING})")
 _REMARK = re.compile(r"[%#].*|\.\.\..*\n")
 _BLOCK_MARK = re.compile(r"[ \t]*[%#]([{}])[ \t]*")
+_PIECE = 1 << 17
+_IS_GAP = np.array([code <= ord(" ") or chr(code) in ",;" for code in range(256)])
 _CONTINUED = "\v"
 """Stands for a line end that does not end a row, so that lines can still be counted."""
 
@@ -75,6 +77,10 @@ class Script:
     def _literal_end(self, bracket: str, start: int) -> int | None:
         """Jump over a table. None if it nests, and so must be walked token by token."""
         text = self.text
+        if bracket == "{" and (end := text.find("}", start)) >= 0:
+            body = text[start:end]
+            if body.count("'") % 2 == 0 and not any(mark in body for mark in '%#"{'):
+                return end
         if bracket != "[":
             cell = _CELL.match(text, start) if bracket == "{" else None
             return cell.end() - 1 if cell else None
@@ -119,29 +125,41 @@ class Matrix:
 
     def __init__(self, script: Script, name: str, literal: slice, columns: int) -> None:
         self._script, self._name, self._offset = script, name, literal.start
-        body = script.text[literal]
-        if "%" in body or "#" in body or not body.isascii():
-            body = _REMARK.sub(_blank, body).replace("\xa0", " ")
-        self._locate(body)
-        dots = self._bytes == ord(".")
-        if (dots[2:] & dots[1:-1] & dots[:-2]).any():
-            self._locate(_REMARK.sub(_blank, body))
+        text, start, stop = script.text, literal.start, literal.stop
+        plain = text.isascii() and all(text.find(mark, start, stop) < 0 for mark in "%#")
+        if plain:  # copied piece by piece: whole copies of a large table cost more than the rest
+            self._bytes = np.full(stop - start + 2, ord("\n"), np.uint8)
+            self._bytes[0] = ord(" ")
+            for at in range(start, stop, _PIECE):
+                piece = np.frombuffer(text[at : min(at + _PIECE, stop)].encode(), np.uint8)
+                self._bytes[at - start + 1 :][: len(piece)] = piece
+        if not plain or self._is_continued():
+            body = _REMARK.sub(_blank, text[literal]).replace("\xa0", " ")
+            self._bytes = np.frombuffer(f" {body}\n".encode(), np.uint8)
         self._cells = self._rows(columns)
 
-    def _locate(self, body: str) -> None:
-        self._data = f" {body}\n".encode()
-        self._bytes = np.frombuffer(self._data, np.uint8)
+    def _pieces(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        """The bytes in pieces that stay in the cache, each with the start of the next."""
+        for start in range(0, len(self._bytes), _PIECE):
+            yield start, self._bytes[start : start + _PIECE + 2]
 
-    def _rows(self, columns: int) -> NDArray[np.intp]:
+    def _is_continued(self) -> bool:
+        marks = (piece == ord(".") for _, piece in self._pieces())
+        return any((dots[2:] & dots[1:-1] & dots[:-2]).any() for dots in marks)
+
+    def _rows(self, columns: int) -> NDArray[np.uint32]:
         """The offset of the byte before each cell, in rows."""
-        breaks = (self._bytes == ord(";")) | (self._bytes == ord("\n"))
-        self._gap = (self._bytes <= ord(" ")) | breaks
-        if b"," in self._data:
-            self._gap |= self._bytes == ord(",")
-        cells = np.flatnonzero(self._gap[:-1] > self._gap[1:])
+        starts, row_ends, before = [], [], 0
+        for offset, piece in self._pieces():
+            breaks = (piece == ord(";")) | (piece == ord("\n"))
+            gap = ((piece <= ord(" ")) | (piece == ord(",")) | breaks)[: _PIECE + 1]
+            found = np.flatnonzero(gap[:-1] > gap[1:])
+            row_ends.append(np.searchsorted(found, np.flatnonzero(breaks[:_PIECE])) + before)
+            starts.append(found.astype(np.uint32) + np.uint32(offset))
+            before += len(found)
+        cells, ends = np.concatenate(starts), np.concatenate(row_ends)
         if not len(cells):
             return cells.reshape(0, columns)
-        ends = np.searchsorted(cells, np.flatnonzero(breaks))
         widths = np.diff(ends, prepend=0)
         ends, widths = ends[widths > 0], widths[widths > 0]
         width = int(np.bincount(widths).argmax())
@@ -165,16 +183,18 @@ class Matrix:
         return lines
 
     def numbers(self, column: int) -> NDArray[np.float64]:
-        cells = np.ascontiguousarray(self._cells[:, column])
+        cells = self._cells[:, column].astype(np.intp)
         values = np.zeros(len(cells))
         plain = np.ones(len(cells), np.bool_)
         unread, at = plain.copy(), cells + 1
+        codes = self._bytes.take(at)
         for _ in range(15):  # whole numbers, one digit of every row at a time
-            digits = self._bytes[at] - np.uint8(ord("0"))
+            digits = codes - np.uint8(ord("0"))
             plain &= ~unread | (digits < 10)
             values = np.where(unread, values * 10 + digits, values)
             at += unread
-            unread &= plain & ~self._gap[at]
+            codes = self._bytes.take(at)
+            unread &= plain & ~_IS_GAP.take(codes)
             if not unread.any():
                 break
         for row in np.flatnonzero(~plain | unread).tolist():
@@ -192,11 +212,11 @@ class Matrix:
         raise self._error(cause, cell)
 
     def _word(self, cell: int) -> str:
-        length = int(self._gap[cell + 1 : cell + 100].argmax()) or 99
-        return self._data[cell + 1 : cell + 1 + length].decode(errors="replace")
+        length = int(_IS_GAP[self._bytes[cell + 1 : cell + 100]].argmax()) or 99
+        return self._bytes[cell + 1 : cell + 1 + length].tobytes().decode(errors="replace")
 
     def _error(self, cause: str, cell: int) -> InputError:
-        before = self._data[: cell + 1]
+        before = self._bytes[: cell + 1].tobytes()
         lines = before.count(b"\n") + before.count(_CONTINUED.encode())
         line = self._script.line(self._offset) + lines
         return InputError(cause, source=self._script.source, line=line)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Buses, Grid, Links
+from gridsight_schemas.readers.columns import NOT_A_NUMBER, rows_of
 from gridsight_schemas.readers.matlab import Matrix, Script
 from gridsight_schemas.readers.matpower_code import COLUMNS, find_tables
 from gridsight_schemas.readers.problems import Problems, printable, repeats
@@ -48,8 +50,17 @@ def read_matpower(text: str, source: str, name: str, *, zero_injection: bool) ->
     areas, area_of = np.unique(case.column("bus", "BUS_AREA"), return_inverse=True)
     labels = np.array([f"{area:.15g}" for area in areas], object)
     names = _names(script, found, len(bus))
-    buses = Buses(case.bus_ids, supply, passive, names, labels[area_of].tolist())
-    return Grid(name, buses, Links(list(map(str, range(1, len(branch) + 1))), ends, closed))
+    buses = Buses(
+        case.bus_ids, supply, passive, names, labels[area_of].tolist(), numbers=case.bus_numbers
+    )
+    rows = np.arange(1, len(branch) + 1)
+    return Grid(name, buses, Links(_texts(rows), ends, closed, numbers=rows))
+
+
+def _texts(numbers: NDArray[np.int64]) -> list[str]:
+    """Twice as fast as calling `str` on each."""
+    digits = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    return digits.decode().split(",") if digits else []
 
 
 class _Case:
@@ -64,11 +75,10 @@ class _Case:
         numbers = self.column("bus", "BUS_I")
         if not len(numbers):
             raise script.error("the bus table is empty", found["bus"].start)
-        whole = (numbers == np.floor(numbers)) & (numbers >= 0) & (numbers < 2**53)
-        self.bus_ids = list(map(str, np.where(whole, numbers, 0).astype(np.int64).tolist()))
-        self._order = np.argsort(numbers, kind="stable").astype(np.int32)
-        self._sorted = numbers[self._order]
-        if not whole.all() or (self._sorted[1:] == self._sorted[:-1]).any():
+        self.bus_numbers = _whole(numbers)
+        self.bus_ids = _texts(self.bus_numbers)
+        whole, ordered = self.bus_numbers >= 0, np.sort(self.bus_numbers)
+        if not whole.all() or (ordered[1:] == ordered[:-1]).any():
             lines = self.tables["bus"].lines()
             for row in np.flatnonzero(~whole).tolist():
                 self.bus_ids[row] = ""
@@ -82,13 +92,18 @@ class _Case:
 
     def bus_rows(self, table: str, column: str) -> NDArray[np.int32]:
         numbers = self.column(table, column)
-        places = np.searchsorted(self._sorted, numbers).clip(max=len(self._sorted) - 1)
-        if unknown := np.flatnonzero(self._sorted[places] != numbers).tolist():
+        rows = rows_of(_whole(numbers), self.bus_numbers)
+        if unknown := np.flatnonzero(rows < 0).tolist():
             lines = self.tables[table].lines()
             for row in unknown:
                 cause = f'row {row + 1} of mpc.{table}: no bus "{numbers[row]:.15g}" in mpc.bus'
                 self.problems.add(cause, lines[row])
-        return self._order.take(places)
+        return rows.astype(np.int32)
+
+
+def _whole(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
+    valid = (numbers == np.floor(numbers)) & (numbers >= 0) & (numbers < 2**53)
+    return np.where(valid, numbers, NOT_A_NUMBER).astype(np.int64)
 
 
 def _names(script: Script, found: dict[str, slice], count: int) -> list[str] | None:

@@ -7,6 +7,7 @@ from collections import Counter
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.cells import guard
+from gridsight_schemas.readers.columns import Column
 from gridsight_schemas.readers.json_text import parse_json
 from gridsight_schemas.readers.pandapower import (
     INJECTIONS,
@@ -33,6 +34,7 @@ class _Measurements(Table):
     """Its rows have no lines, so faults name the point."""
 
     def fault(self, row: int, cause: str) -> None:
+        self.faulty.add(row)
         self.problems.add(f"measurement {quoted(self['id'][row])}: {cause}")
 
 
@@ -57,7 +59,9 @@ def measurement_table(text: str, source: str) -> Table:
             skipped[str(reason)] += 1
     for why, count in skipped.items():
         log.warning("%s: %s left out: %s", source, counted(count, "measurement"), why)
-    columns = {name: [row[n] for row in rows] for n, name in enumerate(("id", "kind", "element"))}
+    columns = {
+        name: Column([row[n] for row in rows]) for n, name in enumerate(("id", "kind", "element"))
+    }
     return _Measurements(columns, range(len(rows)), net.problems)
 
 

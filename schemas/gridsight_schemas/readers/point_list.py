@@ -5,20 +5,22 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress, repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import Grid, index_of
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.grid import Buses, Grid, Links, index_of
 from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
-from gridsight_schemas.readers.cells import Decimals, restore_ids, ruined_ids
+from gridsight_schemas.readers.cells import Decimals, restore_ids
+from gridsight_schemas.readers.columns import rows_of
 from gridsight_schemas.readers.elements import Elements, NotFound
-from gridsight_schemas.readers.problems import repeats, unfit_ids
-from gridsight_schemas.readers.table import Layout, Table, read_table
+from gridsight_schemas.readers.problems import repeats
+from gridsight_schemas.readers.table import UNKNOWN, Layout, Table, read_table
 from gridsight_schemas.readers.text import FilePath, decode, opening, read_bytes
-from gridsight_schemas.spelling import counted, quoted, suggestion
+from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
@@ -39,21 +41,50 @@ LAYOUT = Layout(
 )
 _KINDS = {kind.name.lower(): int(kind) for kind in Kind}
 _ROLES = {"": 0, "telemetry": 0, "pseudo": 1}
-_UNKNOWN = -2
+_MAX_LISTED = 100_000
 
 
 def load_points(path: FilePath, grid: Grid) -> Points:
     """Read the point list of a grid from CSV, an xlsx workbook, or a pandapower JSON file."""
-    source = os.fspath(path)
+    table = _table(os.fspath(path), grid)
+    points = _points(table, grid)
+    table.problems.raise_any()
+    _warn(points, table.problems.source)
+    return points
+
+
+def check_points(path: FilePath, grid: Grid) -> tuple[Points, list[InputError]]:
+    """The points of the sound rows, and what is wrong with all the others."""
+    table = _table(os.fspath(path), grid)
+    table.problems.limit = _MAX_LISTED
+    points = _points(table, grid)
+    if table.faulty:
+        sound = [row not in table.faulty for row in range(len(table))]
+        ids = list(compress(points.ids, sound))
+        arrays = ("kind", "element", "device", "pseudo", "cost")
+        points = replace(
+            points,
+            ids=ids,
+            switch_of={
+                point: points.switch_of[point] for point in ids if point in points.switch_of
+            },
+            **{name: getattr(points, name)[sound] for name in arrays},
+        )
+    if len(points) or not table.problems.found:
+        _warn(points, table.problems.source)
+    return points, sorted(table.problems.found, key=lambda problem: problem.line or 0)
+
+
+def _table(source: str, grid: Grid) -> Table:
     data = read_bytes(source)
     if opening(data).lstrip().startswith("{"):
         from gridsight_schemas.readers.pandapower_points import measurement_table
 
-        return _points(measurement_table(decode(data, source), source), grid)
-    return _points(read_table(data, source, LAYOUT, lambda text: known_ids(text, grid)), grid)
+        return measurement_table(decode(data, source), source)
+    return read_table(data, source, LAYOUT, lambda text: _known_ids(text, grid))
 
 
-def known_ids(text: str, grid: Grid) -> int:
+def _known_ids(text: str, grid: Grid) -> int:
     """How many accented or non-Latin cells are ids of the grid, if the file is decoded so."""
     cells = {cell.strip() for cell in re.split('[,;\t|"\r\n]', text) if not cell.isascii()}
     return sum(
@@ -62,46 +93,44 @@ def known_ids(text: str, grid: Grid) -> int:
 
 
 def _points(table: Table, grid: Grid) -> Points:
-    kind = choices(table, "kind", _KINDS)
-    devices = checked_ids(table, "device", "device")
-    device_ids = list(filter(None, dict.fromkeys(devices)))
-    rows = {**index_of(device_ids), "": NO_DEVICE}
-    ids = checked_ids(table, "id", "point")
+    ids, faults = restore_ids(table["id"], "point")
+    for row, cause in faults.items():
+        table.fault(row, cause)
+    kind = table.choices("kind", _KINDS)
     element, switches = _elements(table, kind, grid)
-    points = Points(
-        ids=ids,
-        kind=kind,
-        element=element,
-        device=np.fromiter(map(rows.__getitem__, devices), np.int32, len(table)),
-        pseudo=choices(table, "role", _ROLES) == 1,
-        cost=_costs(table),
-        device_ids=device_ids,
-        switch_of={ids[row]: switch for row, switch in switches.items()},
-    )
+    device, device_ids = _devices(table)
+    pseudo = table.choices("role", _ROLES) == 1
+    switch_of = {ids[row]: switch for row, switch in switches.items()}
+    points = Points(ids, kind, element, device, pseudo, _costs(table), device_ids, switch_of)
     if "" in points.index or len(points.index) < len(points):
         _report_ids(table, points)
-    table.problems.raise_any()
-    source = table.problems.source
+    return points
+
+
+def _warn(points: Points, source: str) -> None:
     if not len(points):
         log.warning("%s lists no points", source)
-    if switches:
+    if points.switch_of:
         log.warning(
             "%s: %s metered on a switch, such as %s, will give no equation, because a closed "
             "switch makes its two buses one node. Where the breaker feeds one branch or load, "
             "put the point on that instead.",
             source,
-            counted(len(switches), "flow"),
-            quoted(ids[min(switches)]),
+            counted(len(points.switch_of), "flow"),
+            quoted(next(iter(points.switch_of))),
         )
-    return points
 
 
-def checked_ids(table: Table, column: str, noun: str) -> list[str]:
-    ids = restore_ids(table[column])
-    for faults in (ruined_ids(table[column], noun), unfit_ids(ids, noun)):
-        for row, cause in faults:
-            table.fault(row, cause)
-    return ids
+def _devices(table: Table) -> tuple[NDArray[np.int32], list[str]]:
+    """Each row's device, and the devices' ids."""
+    spellings, spelled = table.distinct("device")
+    names, faults = restore_ids(spellings, "device")
+    _report(table, spelled, faults)
+    if names is spellings and "" not in names:
+        return spelled.astype(np.int32), names
+    device_ids = list(filter(None, dict.fromkeys(names)))
+    rows = map(index_of(device_ids).get, names, repeat(NO_DEVICE))
+    return np.fromiter(rows, np.int32, len(names))[spelled], device_ids
 
 
 def _report_ids(table: Table, points: Points) -> None:
@@ -113,59 +142,59 @@ def _report_ids(table: Table, points: Points) -> None:
         table.fault(row, cause)
 
 
-def choices(table: Table, column: str, known: Mapping[str, int]) -> NDArray[np.int8]:
-    """The code of each cell's word, in any letter case. Negative where it is none of them."""
-    cells = table[column]
-    codes = {
-        cell: known.get(re.sub(r"[\s_-]+", "_", cell.lower()), _UNKNOWN) for cell in set(cells)
-    }
-    if len(codes) == 1:
-        result = np.full(len(cells), codes[cells[0]], np.int8)
-    else:
-        result = np.fromiter(map(codes.__getitem__, cells), np.int8, len(cells))
-    words = list(filter(None, known))
-    for row in np.flatnonzero(result == _UNKNOWN).tolist():
-        cause = f"unknown {column} {quoted(cells[row])}" if cells[row] else f"no {column} is given"
-        table.fault(row, cause + (suggestion(cells[row], words) or f"; use {', '.join(words)}"))
-    return result
-
-
 def _costs(table: Table) -> NDArray[np.float64]:
-    cells = table["cost"]
-    costs = np.ones(len(cells))
-    if not any(cells):
-        return costs
-    decimals, values = Decimals(list(set(cells))), dict[str, float]()
-    for row in compress(range(len(cells)), cells):
-        cell = cells[row]
+    cells, rows = table.distinct("cost")
+    decimals, costs, faults = Decimals(cells), np.ones(len(cells)), {}
+    for code, cell in enumerate(cells):
         try:
-            if cell not in values:
-                values[cell] = decimals.read(cell)
+            cost = decimals.read(cell) if cell else 1
         except ValueError as error:
-            table.fault(row, f"the cost {error}")
+            faults[code] = f"the cost {error}"
             continue
-        if not 0 <= values[cell] <= MAX_COST:
-            table.fault(row, f"the cost {quoted(cell)} must be from 0 to {MAX_COST:g}")
-        costs[row] = abs(values[cell])  # not -0.0
-    return costs
+        if not 0 <= cost <= MAX_COST:
+            faults[code] = f"the cost {quoted(cell)} must be from 0 to {MAX_COST:g}"
+        costs[code] = abs(cost)  # not -0.0
+    _report(table, rows, faults)
+    return costs[rows]
+
+
+def _report(table: Table, codes: NDArray[np.intp], faults: dict[int, str]) -> None:
+    """Report the fault of a cell in every row that holds it."""
+    for row in np.flatnonzero(np.isin(codes, list(faults))).tolist() if faults else ():
+        table.fault(row, faults[codes[row]])
+
+
+def _exact_elements(table: Table, on_branch: NDArray[np.bool_], grid: Grid) -> NDArray[np.int32]:
+    """The rows of the elements that are given by their exact id, and -1 for the others."""
+    element = np.full(len(table), -1, np.int32)
+    if "element" not in table.columns:
+        return element
+    numbers = None if grid.buses.numbers is None else table.columns["element"].numbers()
+    part: Links | Buses
+    for chosen, part in ((on_branch, grid.branches), (~on_branch, grid.buses)):
+        if numbers is not None and part.numbers is not None:
+            element[chosen] = rows_of(numbers[chosen], part.numbers)
+        else:
+            names = compress(table["element"], chosen.tolist())
+            element[chosen] = np.fromiter(map(part.index.get, names, repeat(-1)), np.int32)
+    if numbers is None and "'" in "".join(table["element"]):  # a guarded id is not its own text
+        element[[cell.startswith("'") for cell in table["element"]]] = -1
+    return element
 
 
 def _elements(
     table: Table, kind: NDArray[np.int8], grid: Grid
 ) -> tuple[NDArray[np.int32], dict[int, str]]:
     """Each row's element, and the switch of each row that names one."""
-    cells = table["element"]
-    on_branch = np.isin(kind, [k for k in Kind if k.on_branch])
-    element = np.empty(len(table), np.int32)
-    for chosen, index in ((on_branch, grid.branches.index), (~on_branch, grid.buses.index)):
-        names = compress(cells, chosen.tolist())
-        element[chosen] = np.fromiter(map(index.get, names, repeat(_UNKNOWN)), np.int32)
-    if "'" in "".join(cells):
-        element[[cell.startswith("'") for cell in cells]] = _UNKNOWN
+    on_branch = np.array([k.on_branch for k in Kind])[kind]
+    element = _exact_elements(table, on_branch, grid)
+    if not (unresolved := np.flatnonzero((element < 0) & (kind != UNKNOWN)).tolist()):
+        return element, {}
 
+    cells = table["element"]
     elements, switches = Elements(grid), {}
     columns = table["from"], table["to"], table["circuit"]
-    for row in np.flatnonzero((element == _UNKNOWN) & (kind != _UNKNOWN)).tolist():
+    for row in unresolved:
         cell, ends = cells[row], [column[row] for column in columns]
         try:
             if on_branch[row]:

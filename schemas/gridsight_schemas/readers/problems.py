@@ -10,7 +10,7 @@ from gridsight_schemas.grid import MAX_ID_LENGTH
 from gridsight_schemas.spelling import counted, quoted
 
 MAX_PROBLEMS = 1000
-"""Reading stops here: a file with this many mistakes is the wrong file."""
+"""Reading stops here, unless asked otherwise: such a file is usually the wrong file."""
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -18,11 +18,12 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 class FileProblems(InputError):
     """The first mistake in a file, carrying all the others."""
 
-    def __init__(self, problems: Sequence[InputError]) -> None:
+    def __init__(self, problems: Sequence[InputError], *, complete: bool) -> None:
+        self.complete = complete
         self.problems = sorted(problems, key=lambda problem: problem.line or 0)
         first, cause = self.problems[0], self.problems[0].cause
         if others := len(problems) - 1:
-            least = "at least " if len(problems) >= MAX_PROBLEMS else ""
+            least = "" if complete else "at least "
             cause += f"; `gridsight check` lists this and {least}{counted(others, 'more problem')}"
         super().__init__(cause, source=first.source, line=first.line)
 
@@ -32,21 +33,22 @@ class Problems:
 
     def __init__(self, source: str) -> None:
         self.source = source
-        self._found: list[InputError] = []
+        self.limit = MAX_PROBLEMS
+        self.found: list[InputError] = []
 
     def add(self, cause: str, line: int | None = None) -> None:
-        self._found.append(InputError(cause, source=self.source, line=line))
-        if len(self._found) >= MAX_PROBLEMS:
+        self.found.append(InputError(cause, source=self.source, line=line))
+        if len(self.found) >= self.limit:
             self.raise_any()
 
     def raise_any(self) -> None:
-        if self._found:
-            raise FileProblems(self._found)
+        if self.found:
+            raise FileProblems(self.found, complete=len(self.found) < self.limit)
 
 
-def unfit_ids(ids: Sequence[str], noun: str) -> Iterator[tuple[int, str]]:
+def unfit_ids(ids: Sequence[str], noun: str, joined: str = "") -> Iterator[tuple[int, str]]:
     """The row and fault of each id that is too long or cannot be printed."""
-    if max(map(len, ids), default=0) <= MAX_ID_LENGTH and "".join(ids).isprintable():
+    if max(map(len, ids), default=0) <= MAX_ID_LENGTH and (joined or "".join(ids)).isprintable():
         return
     for row, text in enumerate(ids):
         if len(text) > MAX_ID_LENGTH:

@@ -7,20 +7,28 @@ import io
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_schemas.errors import InputError
+from gridsight_schemas.readers.columns import Column, locate
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.text import decode
 from gridsight_schemas.spelling import quoted, suggestion
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 log = logging.getLogger("gridsight")
 
 HEADER_WITHIN = 100
 """Rows of title that may stand above the header."""
+
+UNKNOWN = -2
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -41,7 +49,7 @@ class Layout:
     """For a required column, the columns that together may replace it."""
 
     def name_of(self, heading: str) -> str | None:
-        name = re.sub(r"[\W_]+", "_", heading.lower()).strip("_")
+        name = re.sub(r"[\W_]+", "_", _word(heading)).strip("_")
         name = self.aliases.get(name, name)
         return name if name in self.required or name in self.optional else None
 
@@ -58,18 +66,42 @@ class Layout:
 class Table:
     """The known columns, with their cells trimmed. A column that the file lacks is all empty."""
 
-    columns: Mapping[str, list[str]]
+    columns: Mapping[str, Column]
     lines: Sequence[int]
     problems: Problems
+    faulty: set[int] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, name: str) -> list[str]:
-        return self.columns.get(name) or [""] * len(self)
+        return self.columns[name].cells if name in self.columns else [""] * len(self)
+
+    def distinct(self, name: str) -> tuple[list[str], NDArray[np.intp]]:
+        """A column's different cells, and which of them each row holds."""
+        if name in self.columns:
+            return self.columns[name].distinct()
+        return [""], np.zeros(len(self), np.intp)
 
     def fault(self, row: int, cause: str) -> None:
+        self.faulty.add(row)
         self.problems.add(cause, self.lines[row])
+
+    def choices(self, column: str, known: Mapping[str, int]) -> NDArray[np.int8]:
+        """The code of each cell's word, in any letter case. Any other is a fault, and UNKNOWN."""
+        cells, rows = self.distinct(column)
+        result = np.array([known.get(_word(cell), UNKNOWN) for cell in cells], np.int8)[rows]
+        words = list(filter(None, known))
+        for row in np.flatnonzero(result == UNKNOWN).tolist():
+            cell = cells[rows[row]]
+            cause = f"unknown {column} {quoted(cell)}" if cell else f"no {column} is given"
+            self.fault(row, cause + (suggestion(cell, words) or f"; use {', '.join(words)}"))
+        return result
+
+
+def _word(cell: str) -> str:
+    # The dotted capital I is what a Turkish spreadsheet makes of "i".
+    return re.sub(r"[\s_-]+", "_", cell.replace("\u0130", "i").lower())
 
 
 def read_table(
@@ -116,7 +148,7 @@ def _top_rows(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _reader(text: str, delimiter: str, *, strict: bool) -> Iterator[list[str]]:
+def _reader(text: str, delimiter: str, *, strict: bool) -> Reader:
     return csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict
     )
@@ -157,33 +189,33 @@ def column_places(header: Row, source: str, layout: Layout) -> dict[str, int]:
 def _regular(
     body: str, delimiter: str, header: Row, places: dict[str, int], source: str
 ) -> Table | None:
-    """Split in bulk a file without quotes whose rows are all complete, as most large ones are."""
-    if '"' in body or not delimiter.isascii():
+    """The quick way, for a file with nothing to mend."""
+    line, headings = header
+    columns = locate(body, delimiter, len(headings), places) if headings[-1].strip() else None
+    if columns is None:
         return None
-    line, width = header[0], len(header[1])
-    body = body.rstrip("\n") + "\n"
-    codes = np.frombuffer(body.encode(), np.uint8)
-    ends = codes[np.flatnonzero((codes == ord(delimiter)) | (codes == ord("\n")))] == ord("\n")
-    count = int(ends.sum())
-    if len(ends) != count * width or not ends[width - 1 :: width].all():
-        return None
-    cells = body.replace("\n", delimiter).split(delimiter)
-    columns = {name: cells[place:-1:width] for name, place in places.items()}
-    if not body.isascii() or " " in body or ("\t" in body and delimiter != "\t"):
-        columns = {name: list(map(str.strip, column)) for name, column in columns.items()}
     name, place = next(iter(places.items()))
-    if not all(columns[name]) or header[1][place].strip() in columns[name] or not header[1][-1]:
-        return None  # there may be empty rows, a repeated header, or cells under no heading
-    return Table(columns, range(line + 1, line + 1 + count), Problems(source))
+    cells = columns[name].cells
+    if headings[place].strip() in cells:  # the header may be repeated
+        return None
+    return Table(columns, range(line + 1, line + 1 + len(cells)), Problems(source))
 
 
-def _rows(body: str, delimiter: str, above: int, source: str) -> Iterator[Row]:
-    body = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', body)
-    lines = io.StringIO(body)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=True)
-    line = above + 1
+def _rows(body: str, delimiter: str, above: int, source: str) -> list[Row]:
+    try:
+        return list(_parsed(body, delimiter, above, source))
+    except InputError:  # perhaps only for a space after a closing quote
+        body = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', body)
+        return list(_parsed(body, delimiter, above, source))
+
+
+def _parsed(body: str, delimiter: str, above: int, source: str) -> Iterator[Row]:
+    reader, line = _reader(body, delimiter, strict=True), above + 1
     try:
         for cells in reader:
+            inner = (text for cell in cells if "\n" in cell for text in cell.split("\n")[1:])
+            if any(text.count(delimiter) >= max(2, len(cells) - 1) for text in inner):
+                raise csv.Error("it takes in the rows below")
             yield line, cells
             line = above + reader.line_num + 1
     except csv.Error as error:
@@ -213,7 +245,7 @@ def from_rows(
             continue
         kept.append(cells)
         lines.append(line)
-    columns = {name: [cells[place] for cells in kept] for name, place in places.items()}
+    columns = {name: Column([cells[place] for cells in kept]) for name, place in places.items()}
     return Table(columns, lines, problems)
 
 

@@ -22,6 +22,8 @@ COMMANDS = {
     "analyze": "report a grid's observability, after any events",
     "replay": "apply an event file message by message, without Kafka",
     "points": "write a starter point list for a grid",
+    "check": "list the problems in a grid and its point list, and the coverage",
+    "convert": "write any grid model as Gridsight's own JSON",
     "serve": "run the service",
     "send": "publish an event file to Kafka",
     "status": "show the current report, rebuilt from the output topics",

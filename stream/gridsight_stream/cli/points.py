@@ -18,6 +18,10 @@ log = logging.getLogger("gridsight")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_grid_arguments(parser)
+
+
+def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("grid", metavar="GRID", help="a grid file, or a MATPOWER case's name")
     parser.add_argument(
         "--zero-injection",

@@ -104,7 +104,8 @@ class CgmesFiles:
                 reference = child.get(f"{_RDF}resource")
                 self._values[field][key] = _identifier(reference) if reference else child.text or ""
             elif field == "Switch.open":
-                if self._values[field].setdefault(key, child.text or "") != (child.text or ""):
+                state = (child.text or "").strip()
+                if self._values[field].setdefault(key, state) != state:
                     cause = f"the files give switch {quoted(key)} two states; keep one SSH file"
                     raise InputError(cause, source=self._source)
 

@@ -164,7 +164,7 @@ class Translation:
             for row in self.level_buses[level]:
                 self.builder.buses[row].attach(Attached.SUPPLY)
         log.warning(
-            "%s: for %s of the detailed DC model, every bus of the voltage level counts as a supply",
+            "%s: for %s of the detailed DC model, every bus of the voltage level is a supply",
             self.builder.source,
             counted(len(converters), "converter"),
         )
@@ -177,10 +177,8 @@ class Translation:
     def _add_branches(self) -> None:
         for table in ("lines", "2_windings_transformers"):
             for branch, record in self._table(table):
-                ends, closed = zip(
-                    self._terminal(record, 1), self._terminal(record, 2), strict=True
-                )
-                self.builder.branches.append(Link(branch, ends, closed))
+                (first, first_on), (second, second_on) = (self._terminal(record, n) for n in (1, 2))
+                self.builder.branches.append(Link(branch, (first, second), (first_on, second_on)))
 
     def _add_three_winding_transformers(self) -> None:
         for element, record in self._table("3_windings_transformers"):

@@ -1,0 +1,118 @@
+"""List every problem in a grid and its point list, then summarise what the points cover.
+
+  gridsight check grid.json --points points.csv
+
+The exit status is 2 if there is a problem that would stop the other commands, and otherwise 0.
+Whether the points make the grid observable is a question for `gridsight analyze`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from gridsight_schemas.errors import InputError
+from gridsight_stream.cli.main import BAD_INPUT
+from gridsight_stream.cli.points import add_grid_arguments
+
+if TYPE_CHECKING:
+    from gridsight_schemas.coverage import Coverage, GridCounts
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_grid_arguments(parser)
+    parser.add_argument("--points", metavar="CSV", help="the point list: CSV, xlsx or pandapower")
+
+
+class _Findings(logging.Filter):
+    """What reading the files brings out. As a filter, it notes the warnings that pass."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.problems: list[InputError] = []
+        self.warnings: list[str] = []
+        self.complete = True
+        self.counts: GridCounts | None = None
+        self.coverage: Coverage | None = None
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            self.warnings.append(record.getMessage())
+        return True
+
+    def read(self, args: argparse.Namespace) -> None:
+        from gridsight_schemas.coverage import coverage, grid_counts
+        from gridsight_schemas.readers.grids import load_grid
+        from gridsight_schemas.readers.point_list import check_points
+        from gridsight_schemas.readers.problems import FileProblems
+
+        try:
+            grid = load_grid(args.grid, zero_injection=args.zero_injection)
+            self.counts = grid_counts(grid)
+            if args.points is not None:
+                points, self.problems = check_points(args.points, grid)
+                self.coverage = coverage(grid, points)
+        except FileProblems as error:
+            self.problems, self.complete = error.problems, error.complete
+        except InputError as error:
+            self.problems = [error]
+
+
+def run(args: argparse.Namespace) -> int:
+    findings, log = _Findings(), logging.getLogger("gridsight")
+    log.addFilter(findings)
+    try:
+        findings.read(args)
+    finally:
+        log.removeFilter(findings)
+    if args.json:
+        problems = [{"file": p.source, "line": p.line, "cause": p.cause} for p in findings.problems]
+        result = {
+            "ok": not problems,
+            "problems": problems,
+            "warnings": findings.warnings,
+            "model": findings.counts,
+            "coverage": findings.coverage,
+        }
+        print(json.dumps(result))
+    else:
+        print("\n".join(_lines(findings, points_given=args.points is not None)))
+    return BAD_INPUT if findings.problems else 0
+
+
+def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
+    from gridsight_schemas.coverage import describe_grid
+    from gridsight_schemas.spelling import counted
+
+    warned = f", {counted(len(findings.warnings), 'warning')}" if findings.warnings else ""
+    if findings.problems:
+        least = "" if findings.complete else "At least "
+        yield f"{least}{counted(len(findings.problems), 'problem')}{warned}:"
+        yield from (f"  {problem}" for problem in findings.problems)
+    else:
+        yield f"No problems{warned}."
+    if (counts := findings.counts) is None:
+        if points_given:
+            yield "The point list can be checked once the grid can be read."
+        return
+    yield ""
+    yield f"Grid      {describe_grid(counts)}"
+    if (covered := findings.coverage) is None:
+        return
+    kinds = [f"{number:,} {kind}" for kind, number in covered["telemetry"].items()]
+    kinds += [f"{covered['pseudo']:,} pseudo"] if covered["pseudo"] else []
+    note = " (rows with a problem are not counted)" if findings.problems else ""
+    yield f"Points    {', '.join(kinds) or 'none'}{note}"
+    loose = counted(covered["points_without_device"], "point")
+    yield f"Devices   {covered['devices']:,}, and {loose} on none"
+    yield f"Branches  {_share(covered['branches_with_flow'], counts['branches'])} have a flow"
+    injections = _share(covered["buses_with_injection"], counts["buses"])
+    angles = f"{covered['buses_with_angle']:,}"
+    yield f"Buses     {injections} have a measured or zero injection, {angles} an angle"
+
+
+def _share(part: int, whole: int) -> str:
+    return f"{part:,} of {whole:,} ({100 * part // whole if whole else 0}%)"
