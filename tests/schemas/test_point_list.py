@@ -29,6 +29,7 @@ VARIANTS = {
     "semicolons and decimal commas": table(";").replace("2.5", "2,5"),
     "quoted decimal comma": CLEAN.replace("2.5", '"2,5"'),
     "excel unicode text": table("\t", "\r\n").encode("utf-16"),
+    "one stray byte": CLEAN.encode().replace("Pü".encode(), b"P\xfc"),
     "sep line": "sep=;\n" + table(";"),
     "sep line of its own kind": "sep=~\r\n" + table("~"),
     "old mac line ends": table(end="\r"),
@@ -79,6 +80,14 @@ def test_the_code_page_is_the_one_that_gives_the_ids_of_the_grid(tmp_path):
     name = "Пд"
     path = save(tmp_path, "p.csv", f"id,kind,element\n{name},injection,Юг\n".encode("cp1251"))
     assert list(load_points(path, grid).ids) == [name]
+
+
+@pytest.mark.parametrize(("text", "page"), [("Подстанция", "cp1251"), ("変電所、", "cp932")])
+def test_an_unknown_code_page_matters_only_in_a_cell_that_is_used(read, text, page):
+    assert read(f"id,kind,element,note\nA,flow,L1,{text}\n".encode(page))[0][0] == "A"
+    message = refusal(read, f"id,kind,element\n{text},flow,L1\n".encode(page))
+    assert "line 2" in message
+    assert "save the file as UTF-8" in message
 
 
 def test_a_real_fraction_among_the_ids_keeps_them_all_as_written(read):

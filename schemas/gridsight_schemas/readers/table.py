@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.columns import Column, locate
 from gridsight_schemas.readers.problems import Problems
-from gridsight_schemas.readers.text import decode
+from gridsight_schemas.readers.text import decode_or_guess, garbled
 from gridsight_schemas.spelling import quoted, suggestion
 
 if TYPE_CHECKING:
@@ -101,7 +102,7 @@ class Table:
 
 def _word(cell: str) -> str:
     # The dotted capital I is what a Turkish spreadsheet makes of "i".
-    return re.sub(r"[\s_-]+", "_", cell.replace("\u0130", "i").lower())
+    return re.sub(r"[\s_-]+", "_", normalize("NFKC", cell).replace("\u0130", "i").lower())
 
 
 def read_table(
@@ -112,7 +113,17 @@ def read_table(
         from gridsight_schemas.readers.workbook import read_workbook
 
         return read_workbook(data, source, layout)
-    text = decode(data, source, fit)
+    text, blind = decode_or_guess(data, source, fit)
+    table = _read_csv(text, source, layout)
+    for name in table.columns if blind else ():
+        for row, cell in enumerate(table[name]):
+            if garbled(cell):  # no event would ever match it
+                cause = "is in a code page that the file does not name; save the file as UTF-8"
+                table.fault(row, f"{quoted(cell)} {cause}")
+    return table
+
+
+def _read_csv(text: str, source: str, layout: Layout) -> Table:
     if not text or text.isspace():
         raise InputError("the file is empty", source=source)
     if not text.isascii():

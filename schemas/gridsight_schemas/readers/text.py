@@ -5,7 +5,9 @@ from __future__ import annotations
 import codecs
 import logging
 import os
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import BinaryIO
 
 from gridsight_schemas.errors import InputError
@@ -19,7 +21,10 @@ MAX_BYTES = 2 << 30
 """The largest file that is read whole. A 700,000-bus MATPOWER case has about 0.2 GiB."""
 
 WESTERN = "cp1252"
-_CODE_PAGES = (WESTERN, *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950)))
+_OTHER_PAGES = [f"cp{page}" for page in (1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950)]
+_STRAY_BYTES = {
+    0xDC00 + code: bytes([code]).decode(WESTERN, "ignore") or chr(code) for code in range(128, 256)
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -120,45 +125,57 @@ def refuse_binary(start: bytes, source: str) -> None:
             raise InputError(f"expected text, but this is {what}", source=source)
 
 
-def decode(data: bytes, source: str, fit: Callable[[str], int] | None = None) -> str:
-    """Decode a file. `fit` scores a reading, to choose among Windows code pages."""
+def decode(data: bytes, source: str) -> str:
+    return decode_or_guess(data, source)[0]
+
+
+def decode_or_guess(
+    data: bytes, source: str, fit: Callable[[str], int] | None = None
+) -> tuple[str, bool]:
+    """A file's text, and whether its code page was a blind guess.
+
+    `fit` scores a reading, to choose among the Windows code pages.
+    """
     refuse_binary(data, source)
-    encoding = wide_encoding(data)
+    encoding, blind = wide_encoding(data), False
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
-        if encoding or data.startswith(codecs.BOM_UTF8) or b"\0" in data:
+        if encoding or b"\0" in data:
             name = (encoding or "utf-8").upper()
-            cause = f"not valid {name} text; the file is damaged, or mixes encodings"
+            cause = f"not valid {name} text; the file is damaged, or is not text"
             raise InputError(cause, source=source, line=line) from None
-        text = _from_code_page(data, source, line, fit)
+        page, text, blind = _from_code_page(data, fit)
+        warn_of_code_page(source, line, page, text.split("\n", line)[line - 1])
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError("expected text, but found binary data", source=source, line=line)
     # Files joined end to end have a mark at each seam, and DOS tools end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\ufeff", "").removesuffix("\x1a"), blind
 
 
-def _from_code_page(data: bytes, source: str, line: int, fit: Callable[[str], int] | None) -> str:
-    """Nothing in a file names its code page, so the choice is always shown to the user."""
-    best: tuple[int, str, str] | None = None
-    for page in _CODE_PAGES if fit else (WESTERN,):
-        try:
-            text = data.decode(page)
-        except UnicodeDecodeError:
-            continue
-        score = fit(text) if fit else 0
-        if (page == WESTERN or score) and (best is None or score > best[0]):
-            best = score, page, text
-    if best is None:
-        cause = "neither UTF-8 nor Western European Windows text; save the file as UTF-8"
-        raise InputError(cause, source=source, line=line)
-    _, page, text = best
-    warn_of_code_page(source, line, page, text.split("\n", line)[line - 1])
-    return text
+def _from_code_page(data: bytes, fit: Callable[[str], int] | None) -> tuple[str, str, bool]:
+    """No file names its code page, so take Western European unless another fits better."""
+    as_utf8 = data.decode("utf-8", "surrogateescape")
+    strays = len(as_utf8) - len(data.decode("utf-8", "ignore"))
+    accents = len(as_utf8) - strays - len(data.decode("ascii", "ignore"))
+    if accents >= strays:  # UTF-8, with a few characters added by an older program
+        return WESTERN, as_utf8.translate(_STRAY_BYTES), False
+    text = data.decode("ascii", "surrogateescape").translate(_STRAY_BYTES)
+    best, score = WESTERN, fit(text) if fit else 0
+    for page in _OTHER_PAGES if fit else ():
+        with suppress(UnicodeDecodeError):
+            if fit and (other := fit(reading := data.decode(page))) > score:
+                best, score, text = page, other, reading
+    return best, text, not score
+
+
+def garbled(cell: str) -> bool:
+    """Whether text read as Western European was more likely in another alphabet."""
+    return bool(re.search(r"[^\0-\x7f]{4}|[\x80-\x9f\xa1-\xa6\xb6-\xb9\xbc-\xbf]", cell))
 
 
 def warn_of_code_page(source: str, line: int, page: str, text: str) -> None:
