@@ -1,0 +1,86 @@
+"""Frames are given as bytes where the point is that a library would get them wrong."""
+
+import pytest
+from hat.drivers.iec104.encoder import Encoder
+
+from gridsight_stream.bridge import frames
+from tests.stream.bridge.outstation import message, value
+
+TAG = "1027 1e 0c 15 0c 1a"  # 2026-12-21 12:30:10
+
+
+def decode(text):
+    return frames.decode(bytes.fromhex(text))
+
+
+@pytest.mark.parametrize(
+    ("data", "quality"),
+    [
+        (value(), "good"),
+        (value(invalid=True), "invalid"),
+        (value(not_topical=True), "stale"),
+        (value(blocked=True), "blocked"),
+        (value(overflow=True), "overflow"),
+        (value(substituted=True), "substituted"),
+        (value(substituted=True, blocked=True), "blocked"),
+        (value(float("nan")), "invalid"),
+    ],
+)
+def test_quality_bits(data, quality):
+    [frame] = Encoder().encode([message(70_000, data, station=513)])
+    [reading] = frames.decode(bytes(frame))
+    assert (reading.address, reading.quality) == ((513, 70_000), quality)
+
+
+def test_every_kind_of_value_and_position():
+    bodies = {1: "01", 3: "81", 9: "0040 00", 11: "0500 10", 21: "0040"}
+    bodies |= {
+        30: f"00 {TAG}",
+        34: f"0040 01 {TAG}",
+        35: f"0500 40 {TAG}",
+        36: f"00000000 20 {TAG}",
+    }
+    readings = [
+        decode(f"{kind:02x} 01 0300 0100 050000 {body}")[0] for kind, body in bodies.items()
+    ]
+    assert [(reading.quality, reading.on) for reading in readings] == [
+        *[("good", True), ("invalid", False), ("good", None), ("blocked", None), ("good", None)],
+        *[("good", False), ("overflow", None), ("stale", None), ("substituted", None)],
+    ]
+
+
+def test_a_sequence_of_double_points_with_a_time_tag_each():
+    readings = decode(f"1f 84 0300 0100 c80000 02 {TAG} 01 {TAG} 00 {TAG} 03 {TAG}")
+    states = [(reading.address.number, reading.on) for reading in readings]
+    assert states == [(200, True), (201, False), (202, None), (203, None)]
+    assert readings[3].stamp == (26, 12, 21, 12, 30, 10_000)
+
+
+def test_several_objects_with_an_address_each():
+    readings = decode("01 02 1400 0100 090000 01 000001 00")
+    assert [(r.address.number, r.on, r.interrogated) for r in readings] == [
+        (9, True, True),
+        (65_536, False, True),
+    ]
+
+
+@pytest.mark.parametrize("tag", ["00" * 7, "ff" * 7])
+def test_a_clock_that_was_never_set_loses_no_reading(tag):
+    assert decode(f"1f 01 0300 0100 c80000 01 {tag}")[0].on is False
+
+
+@pytest.mark.parametrize("frame", ["01 01 8300 0100 050000 01", "c8 01 0300 0100 050000 ffff"])
+def test_test_frames_and_private_types_say_nothing(frame):
+    assert decode(frame) == []
+
+
+@pytest.mark.parametrize(
+    "frame", ["0d 01", "0d 02 0300 0100 050000 00000000 00", "64 01 0700 0100"]
+)
+def test_a_damaged_frame_is_not_passed_over(frame):
+    with pytest.raises(frames.BadFrame):
+        decode(frame)
+
+
+def test_the_request_is_a_station_interrogation():
+    assert frames.interrogation(513) == bytes.fromhex("64 01 0600 0102 000000 14")
