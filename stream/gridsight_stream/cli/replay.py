@@ -1,0 +1,70 @@
+"""Apply an event file one message at a time, as the service would, without Kafka.
+
+It prints each change of the verdict, then the final report. With --json it prints a line for
+every message: {"line", "observable", "missing", "island_count"}.
+
+  gridsight replay grid.json --points points.csv --events events.jsonl
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING, Any
+
+from gridsight_stream.cli.arguments import add_offline_arguments
+
+if TYPE_CHECKING:
+    from gridsight_stream.cli.offline import OfflineRun
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_offline_arguments(parser, events_required=True)
+    parser.add_argument("--full", action="store_true", help="the whole report after each message")
+
+
+def _for_programs(offline: OfflineRun, full: bool, live: bool) -> None:
+    from gridsight_stream.cli.render import print_json
+
+    engine = offline.live.engine
+    for line in offline.messages():
+        result: dict[str, Any] = {
+            "line": line,
+            "observable": engine.missing == 0,
+            "missing": engine.missing,
+            "island_count": engine.island_count,
+        }
+        if full:
+            result |= offline.report().to_dict()
+        if offline.refusals:
+            result["rejected"] = [
+                {"index": r.position, "reason": r.reason} for r in offline.refusals
+            ]
+        print_json(result)
+        if live:
+            sys.stdout.flush()
+
+
+def _for_people(offline: OfflineRun, full: bool, live: bool) -> None:
+    from gridsight_stream.cli.render import verdict
+
+    engine = offline.live.engine
+    before = engine.missing, engine.island_count
+    print(f"at the start: {verdict(*before)}", flush=True)
+    for line in offline.messages():
+        now = engine.missing, engine.island_count
+        if full:
+            print(f"\nAfter line {line}\n{offline.text()}", flush=live)
+        elif now != before:
+            print(f"after line {line}: {verdict(*now)}", flush=live)
+        before = now
+    if not full:
+        print(f"\n{offline.text()}")
+
+
+def run(args: argparse.Namespace) -> int:
+    from gridsight_stream.cli.offline import OfflineRun
+
+    show = _for_programs if args.json else _for_people
+    show(OfflineRun(args), args.full, live=args.events == "-")
+    return 0

@@ -1,0 +1,96 @@
+"""Show a grid's current report, rebuilt from the output topics alone.
+
+gridsight status --name texas --brokers 127.0.0.1:9092 --follow
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+import time
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from gridsight_stream import options
+from gridsight_stream.kafka.connection import add_connection_flags, connection_from
+
+if TYPE_CHECKING:
+    from gridsight_stream.kafka.report_reader import Published
+
+log = logging.getLogger("gridsight")
+
+_PATIENCE = 10
+_SILENT_AFTER = 35
+"""Seconds. An owner repeats the status every 10."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--name", required=True, help="the grid's name")
+    parser.add_argument("--follow", action="store_true", help="keep watching, and show each change")
+    add_connection_flags(parser)
+
+
+def _is_outdated(published: Published) -> bool:
+    from gridsight_schemas.events import parse_time
+
+    return time.time() - parse_time(published.status["time"]) / 1e6 > _SILENT_AFTER
+
+
+def _show(published: Published, outdated: bool, as_json: bool) -> None:
+    from gridsight_stream.cli.render import print_json, report_text
+
+    status, names = published.status, published.names()
+    doubts = []
+    if outdated:
+        doubts.append(f"OUT OF DATE: no worker has confirmed this report since {status['time']}")
+    if not status["complete"]:
+        doubts.append("STATE INCOMPLETE: events were lost, so this report may be wrong")
+    if status["feed_stale"]:
+        doubts.append("FEED SILENT: no telemetry counts until the feed is heard again")
+    if as_json:
+        for doubt in doubts:
+            log.warning("%s", doubt)
+        print_json(published.to_dict() | {"outdated": outdated})
+    else:
+        text = report_text(published.report(), lambda bus: names.get(bus, ""))
+        print(*doubts, text, "", f"As of {status['time']}, sequence {status['seq']}", sep="\n")
+    sys.stdout.flush()
+
+
+def run(args: argparse.Namespace) -> int:
+    from gridsight_schemas.errors import InputError
+    from gridsight_stream.errors import ServiceError
+    from gridsight_stream.kafka.probe import require_broker
+    from gridsight_stream.kafka.report_reader import watch
+
+    connection, name = connection_from(args), options.read_flag("name", options.name, args.name)
+    require_broker(connection)
+    shown, deadline = None, None
+    with closing(watch(connection, name)) as states:
+        for rebuilder in states:
+            latest = rebuilder.latest
+            if deadline is None:
+                deadline, newest = time.monotonic() + _PATIENCE, rebuilder.newest_seq
+                if not newest:
+                    log.info("Waiting for a report on %s in %s", name, connection.topic("status"))
+            if latest is not None and latest.status["seq"] >= newest:
+                state = latest.status["seq"], _is_outdated(latest)
+                if state != shown:
+                    if shown and not args.json:
+                        print("\n" + "-" * 72)
+                    _show(latest, state[1], args.json)
+                shown = state
+                if not args.follow:
+                    break
+            elif time.monotonic() > deadline and not args.follow:
+                if not rebuilder.newest_seq:
+                    raise InputError(
+                        f"{connection.topic('status')} has no grid named {name!r}; "
+                        "check --name and --prefix, and that `gridsight serve` is running"
+                    )
+                raise ServiceError(
+                    f"the latest status of {name} lacks some of its parts, as after a crash; "
+                    "a worker will publish them again when it starts"
+                )
+    return 0

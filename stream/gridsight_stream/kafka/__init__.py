@@ -1,0 +1,1 @@
+"""Talking to Kafka outside Faust: connections, topics, sending, and reading results."""

@@ -1,0 +1,98 @@
+"""Write an alert: what went dark, what caused it and what to do, in a sentence and in fields."""
+
+from __future__ import annotations
+
+from typing import cast
+
+from gridsight_engine.engine import RestorationRows
+from gridsight_engine.kernels.containers import Ints
+from gridsight_schemas.events import format_time
+from gridsight_schemas.records import VERSION, AlertRecord, Offsets, SuggestionEntry
+from gridsight_schemas.report import Suggestion, cheapest_first
+from gridsight_schemas.spelling import counted
+from gridsight_stream import wording
+from gridsight_stream.pipeline.incidents import Notice
+from gridsight_stream.pipeline.live_grid import LiveGrid
+
+MAX_BUSES = 50
+MAX_SUGGESTIONS = 20
+_IN_A_SENTENCE = 3
+
+_HEADLINES = {
+    "lost": "lost observability",
+    "worsened": "lost more observability",
+    "changed": "is still not observable",
+}
+INCOMPLETE = "events were deleted from Kafka before they were read, so the verdict may be wrong"
+
+
+def suggestion_count(live: LiveGrid) -> int:
+    live.engine.restoration()
+    return int(live.engine.state.restoration.chosen.members.size[0])
+
+
+def first_suggestions(live: LiveGrid, limit: int) -> tuple[Suggestion, ...]:
+    """The cheapest few, without building the rest."""
+    rows = live.engine.restoration()
+    end = len(rows.factors)
+    if end > limit:
+        starts = (rows.factors[1:] != rows.factors[:-1]).nonzero()[0] + 1
+        end = int(starts[limit - 1]) if len(starts) >= limit else end
+    return cheapest_first(live.answers.suggestions(RestorationRows(*(c[:end] for c in rows))))
+
+
+def _advice(live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int) -> str:
+    name_of, short = live.model.grid.buses.name_of, live.engine.missing - offered
+    listed = wording.some(
+        suggestions, _IN_A_SENTENCE, lambda entry: wording.suggestion(entry, name_of), offered
+    )
+    if not short:
+        return f"To restore it, add {listed}."
+    helps = f" It helps to add {listed}." if offered else ""
+    return f"The pseudo-measurements on offer fall {short:,} short of restoring it.{helps}"
+
+
+def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
+    kind, grid = alert["type"], live.name
+    if kind == "incomplete":
+        return f"The state of {grid} is incomplete: {INCOMPLETE}. Have the feed resend its state."
+    if kind == "complete":
+        return f"The state of {grid} is complete again."
+    causes = wording.some(alert["causes"], _IN_A_SENTENCE, wording.cause, alert["cause_count"])
+    after = f" after {causes}" if causes else ""
+    doubt = "" if alert["complete"] else f" The state is incomplete: {INCOMPLETE}."
+    if kind == "restored":
+        subject = grid if alert["observable"] else f"The watched part of {grid}"
+        return f"{subject} is observable again{after}.{doubt}"
+    count, name_of = alert["unobservable_bus_count"], live.model.grid.buses.name_of
+    buses = wording.buses(alert["unobservable_buses"], name_of, _IN_A_SENTENCE, count)
+    headline = "is not observable" if kind == "lost" and not causes else _HEADLINES[kind]
+    dark = f"{counted(count, 'bus')} {'is' if count == 1 else 'are'} unobservable"
+    return f"{grid} {headline}{after}. {dark}: {buses}. {advice}{doubt}"
+
+
+def write_alert(
+    live: LiveGrid, notice: Notice, buses: Ints, *, seq: int, now: int, complete: bool, at: Offsets
+) -> AlertRecord:
+    suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), suggestion_count(live)
+    alert: AlertRecord = {
+        "version": VERSION,
+        "grid": live.name,
+        "seq": seq,
+        "type": notice.type,
+        "time": format_time(now),
+        "summary": "",
+        "incident": notice.incident,
+        "observable": live.engine.missing == 0,
+        "complete": complete,
+        "missing": live.engine.missing,
+        "unobservable_bus_count": len(buses),
+        "unobservable_buses": list(live.answers.ids(buses[:MAX_BUSES])),
+        "cause_count": notice.cause_count,
+        "causes": [live.describe(change) for change in notice.causes],
+        "restorable": offered == live.engine.missing,
+        "restoration": [cast(SuggestionEntry, entry.to_dict()) for entry in suggestions],
+        "offsets": at,
+    }
+    alert["summary"] = _summary(live, alert, _advice(live, suggestions, offered))
+    return alert

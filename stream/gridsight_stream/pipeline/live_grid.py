@@ -1,0 +1,77 @@
+"""Apply events to one grid, and keep track of what they changed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gridsight_engine.answers import Answers
+from gridsight_engine.engine import Engine
+from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
+from gridsight_schemas import events
+from gridsight_schemas.events import CHANGED, NO_TIME, BadEvent, EventResolver, Resolved
+from gridsight_schemas.records import Cause
+from gridsight_stream.pipeline.model import Model
+
+RESYNC = "resync"
+"""The type of the event by which a feed says that it has resent its whole state."""
+
+
+class LiveGrid:
+    def __init__(self, model: Model) -> None:
+        self.model, self.name = model, model.settings.name
+        self.engine = Engine(model.grid, model.points)
+        self.answers = Answers(self.engine, model.grid, model.points)
+        self.resolver = EventResolver(
+            model.grid,
+            model.points,
+            admit_substituted=model.settings.admit_substituted,
+            max_clock_skew=model.settings.max_clock_skew,
+        )
+        self._staged: list[Resolved] = []
+
+    def take(self, event: Any, record_time: int) -> tuple[Resolved, int] | None:
+        """Stage an event, and return it with its outcome. None for a resync."""
+        try:
+            resolved = self.resolver.resolve(event, record_time)
+        except BadEvent:
+            if event.get("type") == RESYNC:
+                return None
+            raise
+        return resolved, self.stage(resolved)
+
+    def stage(self, resolved: Resolved) -> int:
+        outcome = self.engine.stage(*resolved)
+        if outcome == CHANGED:
+            self._staged.append(resolved)
+        return outcome
+
+    def settle(self) -> list[Resolved]:
+        """Finish the step, and return the events that changed something."""
+        changes = self._staged
+        if not changes:
+            return []
+        self._staged = []
+        self.engine.settle()
+        return changes
+
+    def describe(self, change: Resolved) -> Cause:
+        target, row, state, time = change
+        grid, points = self.model.grid, self.model.points
+        cause: Cause
+        if target == FEED_HEARD:
+            cause = {"type": "feed", "stale": not state}
+        elif target == DEVICE_HEARD:
+            cause = {"type": "device", "id": points.device_ids[row], "stale": not state}
+        elif target == events.MEASUREMENT:
+            cause = {"type": "measurement", "id": points.ids[row], "available": state}
+        elif target == events.DEVICE:
+            cause = {"type": "device", "id": points.device_ids[row], "available": state}
+        elif target == events.SWITCH:
+            cause = {"type": "switch", "id": grid.switches.ids[row], "closed": state}
+        else:
+            cause = {"type": "branch", "id": grid.branches.ids[row], "closed": state}
+            if target != events.BRANCH:
+                cause["end"] = "from" if target == events.FROM_END else "to"
+        if time != NO_TIME:
+            cause["time"] = events.format_time(time)
+        return cause

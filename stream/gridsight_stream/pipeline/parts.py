@@ -1,0 +1,109 @@
+"""Cut the islands and the restoration into small records, and find those that have changed."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from gridsight_engine.engine import RestorationRows
+from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.wording import MAX_NAME_LENGTH
+
+BUSES_PER_PART = 256
+_ELEMENTS_PER_PART = 512
+
+Body = dict[str, Any]
+_Entry = tuple[tuple[int, int, int], ...]
+"""A suggestion as the engine's rows."""
+
+
+def part_count(buses: int) -> int:
+    """Both topics number their parts from 0 up to this."""
+    return max(1, -(-buses // BUSES_PER_PART))
+
+
+def _names(live: LiveGrid, ids: Iterable[str]) -> dict[str, str]:
+    name_of = live.model.grid.buses.name_of
+    return {bus: name[:MAX_NAME_LENGTH] for bus in ids if (name := name_of(bus))}
+
+
+class IslandParts:
+    """Part p says where the buses in rows 256p to 256p + 255 stand."""
+
+    def __init__(self, live: LiveGrid) -> None:
+        self._live = live
+        self._unpublished = set(range(part_count(len(live.model.grid.buses))))
+        self.unobservable: set[int] = set()
+
+    def changes(self) -> dict[int, Body]:
+        engine, before = self._live.engine, self.unobservable
+        self.unobservable = set(self._live.answers.unobservable_buses().tolist())
+        changed = {bus // BUSES_PER_PART for bus in before ^ self.unobservable}
+        changed.update((engine.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
+        self._unpublished = set()
+        return {part: self._body(part) for part in sorted(changed)}
+
+    def _body(self, part: int) -> Body:
+        first, ids = part * BUSES_PER_PART, self._live.model.grid.buses.ids
+        span = slice(first, first + BUSES_PER_PART)
+        members: dict[int, list[str]] = defaultdict(list)
+        for island, bus in zip(self._live.engine.island_ids[span].tolist(), ids[span], strict=True):
+            members[island].append(bus)
+        deenergized = members.pop(0, [])
+        dark = [ids[row] for row in sorted(self.unobservable.intersection(range(first, span.stop)))]
+        return {
+            "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
+            "deenergized": deenergized,
+            "unobservable_buses": dark,
+            "names": _names(self._live, dark + deenergized),
+        }
+
+
+class RestorationParts:
+    """A suggestion goes into a part that has room, and stays there while it lasts."""
+
+    def __init__(self, live: LiveGrid) -> None:
+        self._live = live
+        self._count = part_count(len(live.model.grid.buses))
+        self._part_of: dict[_Entry, int] = {}
+        self._entries: dict[int, dict[_Entry, None]] = defaultdict(dict)
+        self._load = [0] * self._count
+
+    def __len__(self) -> int:
+        return len(self._part_of)
+
+    def changes(self) -> dict[int, Body]:
+        rows = zip(*(column.tolist() for column in self._live.engine.restoration()), strict=True)
+        entries = {tuple(entry) for _, entry in groupby(rows, key=itemgetter(0))}
+        changed = set()
+        for entry in self._part_of.keys() - entries:
+            part = self._part_of.pop(entry)
+            del self._entries[part][entry]
+            self._load[part] -= len(entry)
+            changed.add(part)
+        for entry in sorted(entries - self._part_of.keys()):
+            part = self._part_of[entry] = self._place(entry)
+            self._entries[part][entry] = None
+            self._load[part] += len(entry)
+            changed.add(part)
+        return {part: self._body(part) for part in sorted(changed)}
+
+    def _place(self, entry: _Entry) -> int:
+        part = entry[0][0] // BUSES_PER_PART % self._count
+        if self._load[part] + len(entry) <= _ELEMENTS_PER_PART:
+            return part
+        return self._load.index(min(self._load))
+
+    def _body(self, part: int) -> Body:
+        table = np.array([row for entry in self._entries[part] for row in entry], np.int32)
+        suggestions = self._live.answers.suggestions(RestorationRows(*table.reshape(-1, 3).T))
+        buses = (bus for entry in suggestions if entry.kind != "flow" for bus in entry.elements)
+        return {
+            "restoration": [entry.to_dict() for entry in suggestions],
+            "names": _names(self._live, buses),
+        }

@@ -1,0 +1,86 @@
+"""Number one grid's results, and hand on those that differ from what was published."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+from gridsight_schemas.events import NO_TIME, format_time
+from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION, AlertRecord, StatusRecord
+from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.pipeline.parts import IslandParts, RestorationParts
+
+HEARTBEAT = 10 * 10**6
+"""Microseconds after which an unchanged status is repeated, to show that its owner is alive."""
+
+Emit = Callable[[str, str, Mapping[str, Any]], None]
+"""Takes the topic's short name, the key and the record."""
+
+
+def part_key(grid: str, epoch: int, part: int) -> str:
+    """With the epoch in the key, a former owner's late record cannot replace the new owner's."""
+    return f"{grid}/{epoch}/{part}"
+
+
+class Publisher:
+    def __init__(self, live: LiveGrid, epoch: int, emit: Emit) -> None:
+        self._live, self.epoch, self._emit = live, epoch, emit
+        self.seq = epoch * SEQ_PER_EPOCH
+        self._islands, self._restoration = IslandParts(live), RestorationParts(live)
+        self._counts: dict[tuple[str, int], int] = {}
+        self._checksum = 0
+        self._said: dict[str, Any] = {}
+        self._said_at = 0
+        self.status: StatusRecord | None = None
+        self.recent_alerts: deque[AlertRecord] = deque(maxlen=50)
+
+    def next_seq(self) -> int:
+        self.seq += 1
+        return self.seq
+
+    @property
+    def nearly_out_of_numbers(self) -> bool:
+        return self.seq % SEQ_PER_EPOCH > SEQ_PER_EPOCH - 10**6
+
+    def publish_alert(self, alert: AlertRecord) -> None:
+        self.recent_alerts.append(alert)
+        self._emit("alerts", self._live.name, alert)
+
+    def publish_parts(self) -> None:
+        changes = {"islands": self._islands.changes(), "restoration": self._restoration.changes()}
+        if not any(changes.values()):
+            return
+        name, count = self._live.name, self.next_seq() % SEQ_PER_EPOCH
+        for topic, bodies in changes.items():
+            for part, body in bodies.items():
+                self._checksum += count - self._counts.get((topic, part), 0)
+                self._counts[topic, part] = count
+                head = {"version": VERSION, "grid": name, "seq": self.seq, "part": part}
+                self._emit(topic, part_key(name, self.epoch, part), head | body)
+
+    def publish_status(self, now: int, last_event_time: int, standing: Mapping[str, Any]) -> None:
+        """`standing` has the status's fields that the engine does not know."""
+        engine = self._live.engine
+        energized = int(engine.state.topology.energized_buses[0])
+        content = {
+            "observable": engine.missing == 0,
+            "missing": engine.missing,
+            "island_count": engine.island_count,
+            "unobservable_bus_count": len(self._islands.unobservable),
+            "deenergized_bus_count": len(self._live.model.grid.buses) - energized,
+            "restorable": len(self._restoration) == engine.missing,
+            **standing,
+            "checksum": self._checksum,
+        }
+        if self.status is None or content != self._said:
+            seq = self.next_seq()
+        elif abs(now - self._said_at) >= HEARTBEAT:
+            seq = self.status["seq"]
+        else:
+            return
+        self._said, self._said_at = content, now
+        head = {"version": VERSION, "grid": self._live.name, "seq": seq, "time": format_time(now)}
+        last_event = None if last_event_time == NO_TIME else format_time(last_event_time)
+        self.status = cast(StatusRecord, head | content | {"last_event_time": last_event})
+        self._emit("status", self._live.name, self.status)

@@ -1,0 +1,180 @@
+"""One grid in the hands of its owner: apply, compare, publish.
+
+A session begins from a checkpoint and catches up. Records that the last owner had already answered
+for are applied in silence. Later ones raise their alerts, on the records' own clock, so a loss that
+came and went during an outage is still announced. No state is published before it has caught up.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from gridsight_schemas.events import DEVICE, LATE, NO_TIME, format_time
+from gridsight_schemas.records import AlertType, IncidentEntry, Offsets
+from gridsight_stream.pipeline.alerts import write_alert
+from gridsight_stream.pipeline.completeness import Gap, is_before
+from gridsight_stream.pipeline.incidents import Incidents, Notice
+from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.pipeline.publisher import Publisher
+from gridsight_stream.pipeline.staleness import Staleness
+from gridsight_stream.pipeline.tally import Tally
+
+
+@dataclass
+class Cursor:
+    """How far a worker has read. Its sessions share one."""
+
+    offsets: Offsets = field(default_factory=dict)
+    record: Any = None
+    """The record being applied: anything with a topic, partition, offset and timestamp."""
+
+
+@dataclass(frozen=True)
+class Announced:
+    """What the alerts topic already says of a grid."""
+
+    offsets: Offsets = field(default_factory=dict)
+    incident: IncidentEntry | None = None
+    complete: bool = True
+
+
+def furthest(one: Offsets, other: Offsets) -> Offsets:
+    """For each partition of `one`, the later of the two."""
+    padded = {topic: other.get(topic, []) + [0] * len(one[topic]) for topic in one}
+    return {topic: list(map(max, one[topic], padded[topic])) for topic in one}
+
+
+class Session:
+    def __init__(
+        self, live: LiveGrid, publisher: Publisher, cursor: Cursor, tally: Tally, said: Announced
+    ) -> None:
+        self.live, self.publisher, self.tally, self._cursor = live, publisher, tally, cursor
+        self.staleness, self.incidents = Staleness(live), Incidents(live, said.incident)
+        self.start: Offsets = {}
+        """The state already reflects the records before these offsets."""
+        self.silent_before = said.offsets
+        self.gap: Gap | None = None
+        self.last_event_time = NO_TIME
+        self.caught_up = False
+        self.now = NO_TIME
+        self._said_complete = said.complete
+        self._missing = live.engine.missing
+        self._unseen = self._unpublished = True
+        self._work = live.engine.state.effort.spent.data
+        self._outdated = live.engine.state.restoration.outdated.data
+
+    def resume(self, offsets: Offsets, last_event_time: int) -> None:
+        """The engine has been loaded with the state at `offsets`."""
+        self.start, self.last_event_time = offsets, last_event_time
+        self._missing = self.live.engine.missing
+
+    @property
+    def offsets(self) -> Offsets:
+        return furthest(self._cursor.offsets, self.start)
+
+    def _at_record_before(self, offsets: Offsets) -> bool:
+        record = self._cursor.record
+        return record is not None and is_before(
+            offsets, record.topic, record.partition, record.offset
+        )
+
+    def take(self, event: Any, record_time: int) -> None:
+        taken = self.live.take(event, record_time)
+        self.last_event_time = record_time
+        if taken is None:
+            if self.gap is not None and not self._at_record_before(self.gap.after):
+                self.gap.remaining = 0
+            return
+        (target, row, _, _), outcome = taken
+        self.tally.outcomes[target][outcome] += 1
+        if self.staleness.enabled:
+            self.staleness.hear(target, row, self.now)
+        if self.gap is not None and outcome != LATE and not self._at_record_before(self.gap.after):
+            self.gap.confirm(target, row)
+
+    def settle(self) -> None:
+        started = perf_counter()
+        changes = self.live.settle()
+        if self.gap is not None and self.gap.remaining <= 0:
+            self.gap = None
+        if not changes:
+            return
+        self.tally.update_seconds.recent.append(perf_counter() - started)
+        self.tally.message_updates.recent.append(self._work[0])
+        missing, before = self.live.engine.missing, self._missing
+        if self._outdated[0]:
+            self._unpublished = True
+        # Measurements that are all lost, or all gained, cannot move a bus and keep the rank.
+        if missing == before and (not missing or (len(changes) == 1 and changes[0][0] <= DEVICE)):
+            return
+        self._missing, self._unseen = missing, True
+        if not self._at_record_before(self.silent_before):
+            self.incidents.blame(changes)
+            if not self.incidents.could_wait():
+                self._look()
+
+    def tick(self, now: int) -> None:
+        """Move the clock on: end the holds and the silences that are due."""
+        self.now = max(self.now, now)
+        if self.now >= self.staleness.due:
+            self.staleness.expire(self.now)
+            self.settle()
+        if self.now >= self.incidents.due:
+            self._look()
+
+    def _look(self) -> None:
+        record = self._cursor.record
+        moment = self.now if record is None else max(record.timestamp, 0) * 1000
+        origin = format_time(moment).replace("-", "").replace(":", "")
+        self._unseen = False
+        notice = self.incidents.look(self.now, f"{origin}-{record.offset}" if record else origin)
+        if notice is not None:
+            self.tally.incidents += notice.type == "lost"
+            self._alert(notice)
+
+    def _alert(self, notice: Notice) -> None:
+        alert = write_alert(
+            self.live,
+            notice,
+            self.incidents.buses(),
+            seq=self.publisher.next_seq(),
+            now=self.now,
+            complete=self.gap is None,
+            at=self.offsets,
+        )
+        self.publisher.publish_alert(alert)
+
+    def publish_changes(self) -> None:
+        """The batch is over: send the alerts that could wait, and the parts that changed."""
+        if self._said_complete != (self.gap is None):
+            self._said_complete = self.gap is None
+            kind: AlertType = "complete" if self._said_complete else "incomplete"
+            self._alert(Notice(kind, self.incidents.open, [], 0))
+        if self._unseen:
+            self._look()
+        if self._unpublished:
+            self._unpublished = False
+            self.publisher.publish_parts()
+
+    def publish_status(self) -> None:
+        incident = self.incidents.open
+        standing = {
+            "complete": self.gap is None,
+            "feed_stale": self.staleness.feed_is_stale,
+            "incident": incident["id"] if incident else None,
+        }
+        self.publisher.publish_status(self.now, self.last_event_time, standing)
+
+    def flush_counts(self) -> None:
+        """Move what the parts have counted into the tally."""
+        tally, engine, resolver = self.tally, self.live.engine, self.live.resolver
+        tally.warm_runs += engine.warm_runs
+        tally.cold_runs += engine.cold_runs
+        tally.times_replaced += resolver.times_replaced
+        tally.short_losses += self.incidents.short_losses
+        engine.warm_runs = engine.cold_runs = 0
+        resolver.times_replaced = self.incidents.short_losses = 0
+        tally.update_seconds.fold()
+        tally.message_updates.fold()

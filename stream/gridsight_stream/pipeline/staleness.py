@@ -1,0 +1,62 @@
+"""A device or feed that has been silent for too long is not trusted until it is heard again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
+from gridsight_schemas.events import DEVICE, MEASUREMENT, NO_TIME
+from gridsight_stream.pipeline.live_grid import LiveGrid
+
+NEVER = 2**62
+_RESOLUTION = 100_000
+"""Microseconds between two scans of the devices, at least."""
+
+
+class Staleness:
+    """Its arrays have an entry for each device, then one for the feed, which -1 also reaches."""
+
+    def __init__(self, live: LiveGrid) -> None:
+        settings, points = live.model.settings, live.model.points
+        self._live, self._device_of = live, memoryview(np.ascontiguousarray(points.device))
+        limits = np.full(len(points.device_ids) + 1, settings.device_stale_after or np.inf)
+        for device, limit in settings.device_limits.items():
+            limits[points.device_index[device]] = limit
+        limits[-1] = settings.feed_stale_after or np.inf
+        self.enabled = bool(np.isfinite(limits).any())
+        self._limits = np.minimum(limits * 1e6, NEVER).astype(np.int64)
+        self.heard_at = np.zeros(len(limits), np.int64)
+        """NO_TIME until the clock first ticks, which starts the wait."""
+        self._stale = np.zeros(len(limits), np.bool_)
+        self.due = 0 if self.enabled else NEVER
+
+    @property
+    def feed_is_stale(self) -> bool:
+        return bool(self._stale[-1])
+
+    @property
+    def stale_devices(self) -> int:
+        return int(self._stale[:-1].sum())
+
+    def _mark(self, entry: int, stale: bool) -> None:
+        self._stale[entry] = stale
+        is_feed = entry in (-1, len(self._stale) - 1)
+        target, row = (FEED_HEARD, 0) if is_feed else (DEVICE_HEARD, entry)
+        self._live.stage((target, row, not stale, NO_TIME))
+
+    def hear(self, target: int, row: int, now: int) -> None:
+        """Any event counts for the feed, and one on a device or its points for that device."""
+        device = row if target == DEVICE else self._device_of[row] if target == MEASUREMENT else -1
+        for entry in (device, -1):
+            self.heard_at[entry] = now
+            if self._stale[entry]:
+                self._mark(entry, False)
+                self.due = min(self.due, now + int(self._limits[entry]))
+
+    def expire(self, now: int) -> None:
+        """Stage the loss of all that has been silent too long."""
+        self.heard_at[self.heard_at == NO_TIME] = now
+        deadlines = self.heard_at + self._limits
+        for entry in np.flatnonzero((deadlines <= now) & ~self._stale).tolist():
+            self._mark(entry, True)
+        self.due = max(int(deadlines[~self._stale].min(initial=NEVER)), now + _RESOLUTION)

@@ -1,0 +1,60 @@
+"""Buses, causes and suggestions in words, for alerts and for the terminal."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from gridsight_schemas.report import Suggestion
+
+T = TypeVar("T")
+
+NameOf = Callable[[str], str]
+"""A bus's name by its id, or an empty string."""
+
+MAX_NAME_LENGTH = 80
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def plain(text: str) -> str:
+    """A user's text on one line, with nothing in it that a terminal would act on."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def some(items: Sequence[T], limit: int, say: Callable[[T], str], total: int | None = None) -> str:
+    """ "a, b and 12 more". `total` counts items that are not in the sequence too."""
+    words = [say(item) for item in items[:limit]]
+    hidden = (len(items) if total is None else total) - len(words)
+    if hidden > 0:
+        words.append(f"{hidden:,} more")
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def bus(bus_id: str, name_of: NameOf) -> str:
+    name = name_of(bus_id)[:MAX_NAME_LENGTH]
+    return plain(f"{name} ({bus_id})" if name and name != bus_id else bus_id)
+
+
+def buses(ids: Sequence[str], name_of: NameOf, limit: int, total: int | None = None) -> str:
+    return some(ids, limit, lambda bus_id: bus(bus_id, name_of), total)
+
+
+def suggestion(entry: Suggestion, name_of: NameOf) -> str:
+    if entry.kind == "flow":
+        what = f"the flow on branch {plain(entry.elements[0])}"
+    elif len(entry.elements) == 1:
+        what = f"the {entry.kind} at bus {bus(entry.elements[0], name_of)}"
+    else:
+        what = f"the injections at buses {buses(entry.elements, name_of, 3)}"
+    return f"{what} [{some(entry.points, 3, plain)}]" if entry.points else what
+
+
+def cause(event: Mapping[str, Any]) -> str:
+    subject = "the feed" if event["type"] == "feed" else f"{event['type']} {plain(event['id'])}"
+    if "stale" in event:
+        return f"{subject} {'fell silent' if event['stale'] else 'was heard again'}"
+    if "closed" in event:
+        end = f" at its {event['end']} end" if "end" in event else ""
+        return f"{subject} {'closed' if event['closed'] else 'opened'}{end}"
+    return f"{subject} {'returned' if event['available'] else 'failed'}"
