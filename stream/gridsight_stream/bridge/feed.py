@@ -8,6 +8,7 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 from gridsight_schemas.grid import Grid
@@ -99,6 +100,11 @@ class Feed:
         self._touched.clear()
         self.changed.clear()
         return [event_for(*change) for change in sorted(changes.items(), key=_caution)]
+
+    def signs_of_life(self) -> list[dict[str, Any]]:
+        """Repeats that change nothing: the devices or, if there are none, any one state."""
+        targets = (self._devices or list(islice(self._sent, 1))) if self.is_up else []
+        return [event_for(target, self._sent[target]) for target in targets if target in self._sent]
 
     def resend(self) -> None:
         """After a failure, nobody knows what Kafka holds."""

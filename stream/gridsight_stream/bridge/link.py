@@ -15,13 +15,14 @@ from gridsight_stream.bridge import frames
 from gridsight_stream.bridge.address_map import AddressMap
 from gridsight_stream.bridge.feed import Feed
 from gridsight_stream.bridge.session import Session, Timing
+from gridsight_stream.options import joined
 
 log = logging.getLogger("gridsight")
 
 
 async def follow(host: str, port: int, entries: AddressMap, feed: Feed, timing: Timing) -> NoReturn:
     """Connect, and connect again after each failure, until cancelled."""
-    loop, name = asyncio.get_running_loop(), f"{host}:{port}"
+    loop, name = asyncio.get_running_loop(), joined(host, port)
     delay, last_reason = timing.first_retry, ""
 
     def still_no_contact() -> None:
@@ -34,7 +35,7 @@ async def follow(host: str, port: int, entries: AddressMap, feed: Feed, timing: 
             began = loop.time()
             try:
                 await _connection(net.TcpAddress(host, port), entries, feed, timing)
-            except (OSError, frames.BadFrame) as error:
+            except (OSError, ValueError) as error:  # a bad frame, or a host name that is none
                 reason = _reason(error)
             if feed.is_up or reason != last_reason:
                 log.warning("no link to %s: %s. Its points are out; trying again.", name, reason)
@@ -45,7 +46,6 @@ async def follow(host: str, port: int, entries: AddressMap, feed: Feed, timing: 
             delay, last_reason = min(2 * delay, timing.longest_retry), reason
     finally:
         patience.cancel()
-        feed.link_down()
 
 
 def _reason(error: Exception) -> str:
@@ -70,7 +70,7 @@ async def _connection(address: Any, entries: AddressMap, feed: Feed, timing: Tim
             if (station := session.poll(loop.time())) is not None:
                 await connection.send(frames.interrogation(station))
             if session.is_up and not announced:
-                log.info("link to %s:%d is up", *address)
+                log.info("The link to %s is up", joined(*address))
                 announced = True
             with suppress(TimeoutError):
                 async with asyncio.timeout_at(session.wake_at):

@@ -11,7 +11,7 @@ import argparse
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 
 from gridsight_schemas.errors import InputError
@@ -28,6 +28,7 @@ COMMANDS = {
     "send": "publish an event file to Kafka",
     "status": "show the current report, rebuilt from the output topics",
     "broker": "run the embedded broker alone, on loopback",
+    "bridge": "turn an IEC 60870-5-104 link into events",
 }
 
 BAD_INPUT = 2
@@ -73,6 +74,21 @@ def _log_to_stderr() -> None:
     logging.getLogger("gridsight").setLevel(logging.INFO)
 
 
+def exit_status_of(work: Callable[[], int | None]) -> int:
+    try:
+        status = work() or 0
+        sys.stdout.flush()
+    except (InputError, ServiceError) as error:
+        print(f"gridsight: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # as in `gridsight ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = build_parser(words[0] if words else None)
@@ -86,15 +102,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return BAD_INPUT
     _log_to_stderr()
-    try:
-        status: int = args.run(args)
-        sys.stdout.flush()
-    except (InputError, ServiceError) as error:
-        print(f"gridsight: {error}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:  # as in `gridsight ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return status
+    return exit_status_of(lambda: args.run(args))

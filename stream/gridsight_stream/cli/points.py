@@ -14,6 +14,8 @@ import json
 import logging
 import sys
 
+from gridsight_stream.cli.arguments import GRID_HELP
+
 log = logging.getLogger("gridsight")
 
 
@@ -22,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("grid", metavar="GRID", help="a grid file, or a MATPOWER case's name")
+    parser.add_argument("grid", metavar="GRID", help=GRID_HELP)
     parser.add_argument(
         "--zero-injection",
         action="store_true",

@@ -1,0 +1,108 @@
+"""Send a feed's changes to Kafka. While Kafka is away they wait in the feed, not in a queue."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import orjson
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+
+from gridsight_schemas.errors import InputError
+from gridsight_stream.bridge.feed import Feed
+from gridsight_stream.errors import ServiceError
+from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.kafka.probe import wait_for_broker
+from gridsight_stream.kafka.topics import INPUTS, ensure_topics, is_forbidden
+
+log = logging.getLogger("gridsight")
+
+HEARTBEAT = 30
+"""Seconds between repeats of the device events, by which the service can tell a dead bridge."""
+
+_RECORD_BYTES = 500_000
+_ACKNOWLEDGED_WITHIN = 15
+
+Events = list[dict[str, Any]]
+
+
+def records(events: Events) -> Iterator[bytes]:
+    """As few arrays as fit, because the service applies an array as one step."""
+    batch: list[bytes] = []
+    size = 0
+    for text in map(orjson.dumps, events):
+        if size + len(text) > _RECORD_BYTES:
+            yield b"[" + b",".join(batch) + b"]"
+            batch, size = [], 0
+        batch.append(text)
+        size += len(text) + 1
+    if batch:
+        yield b"[" + b",".join(batch) + b"]"
+
+
+class Publisher:
+    """Events carry no time, so their record's counts. That is ours, and never runs backwards."""
+
+    def __init__(
+        self, connection: Connection, feed: Feed, grid: str | None, show: Callable[[Events], None]
+    ) -> None:
+        self._connection, self._feed, self._show = connection, feed, show
+        self._grid = {"grid": grid} if grid else {}
+        self._last_time = 0
+        self._has_connected = False
+        self.idle = asyncio.Event()
+        """Set while Kafka has acknowledged everything that was taken from the feed."""
+
+    async def run(self) -> NoReturn:
+        while True:
+            try:
+                await self._connected()
+            except (KafkaError, ServiceError, InputError, OSError) as error:
+                if is_forbidden(error):
+                    raise InputError(f"the broker's ACLs do not allow writing: {error}") from None
+                if isinstance(error, InputError) and not self._has_connected:
+                    raise
+                reason = str(error) or "no acknowledgement"
+                log.warning("Kafka is away (%s); holding the latest state for it", reason)
+            self._feed.resend()
+            await asyncio.sleep(1)
+
+    async def _connected(self) -> NoReturn:
+        await wait_for_broker(self._connection)
+        await asyncio.to_thread(ensure_topics, self._connection, INPUTS)
+        producer = AIOKafkaProducer(**self._connection.client_settings(), acks="all")
+        try:
+            await producer.start()
+            self._has_connected = True
+            beat_at = time.monotonic() + HEARTBEAT
+            while True:
+                self.idle.set()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(beat_at - time.monotonic()):
+                        await self._feed.changed.wait()
+                self.idle.clear()
+                if changes := self._feed.take():
+                    await self._send(producer, changes)
+                    self._show(changes)
+                if time.monotonic() >= beat_at:
+                    await self._send(producer, self._feed.signs_of_life())
+                    beat_at = time.monotonic() + HEARTBEAT
+        finally:
+            self.idle.clear()
+            with suppress(KafkaError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await producer.stop()
+
+    async def _send(self, producer: Any, events: Events) -> None:
+        topic = self._connection.topic("measurements")
+        for record in records([event | self._grid for event in events]):
+            self._last_time = max(self._last_time, time.time_ns() // 10**6)
+            async with asyncio.timeout(_ACKNOWLEDGED_WITHIN):
+                await producer.send_and_wait(
+                    topic, record, partition=0, timestamp_ms=self._last_time
+                )
