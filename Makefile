@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-kafka test-monitoring lint bench install kernels
+
+demo: install
+	@$(BIN)/gridsight demo $(ARGS)
+
+test: .venv/.dev kernels
+	$(BIN)/pytest -n 2 $(ARGS)
+
+# Needs Java 17 and Maven.
+test-kafka: .venv/.dev kernels
+	$(BIN)/python -c "from ops.kafka.broker import class_path; class_path()"
+	$(BIN)/pytest -n 2 --dist loadfile -m kafka $(ARGS)
+
+# Needs Prometheus, promtool, Alertmanager and Chromium.
+test-monitoring: .venv/.dev kernels
+	$(BIN)/pytest -m "monitoring or browser" $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+install: .venv/.demo
+
+# Compile once, so that parallel tests do not each do it.
+kernels: .venv/.dev
+	@$(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv >/dev/null
+
+.venv/.%: pyproject.toml | $(BIN)/python
+	@echo "Installing Gridsight and its $* extra into .venv ..."
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Gridsight needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,62 @@
+"""What earlier owners of a grid left in Kafka."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from contextlib import closing
+from dataclasses import dataclass
+
+from gridsight_schemas.records import SEQ_PER_EPOCH
+from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.kafka.log_reader import LogReader, json_object
+from gridsight_stream.kafka.report_reader import recent_statuses
+from gridsight_stream.kafka.topics import kafka_errors
+from gridsight_stream.pipeline.session import Announced
+from gridsight_stream.pipeline.snapshot import Snapshot, announced_in
+from gridsight_stream.service import checkpoints
+
+
+@dataclass(frozen=True)
+class History:
+    epoch: int
+    """The highest that has been used."""
+    claims: dict[int, int]
+    """By epoch that may still have records on the compacted topics: its number of parts."""
+    checkpoint: Snapshot | None
+    announced: Announced
+    alerts_end: int
+
+
+def _claims(reader: LogReader, grid: str) -> dict[int, int]:
+    records = reader.between("owners", *reader.bounds("owners"))
+    current = {record.key: json_object(record.value) for record in records}
+    return {c["epoch"]: c["parts"] for c in current.values() if c and c.get("grid") == grid}
+
+
+def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> tuple[Announced, int]:
+    """The checkpoint's, or that of the last alert after it."""
+    announced = announced_in(checkpoint) if checkpoint else Announced()
+    seq, since = (checkpoint["seq"], checkpoint["alerts_end"]) if checkpoint else (0, 0)
+    first, end = reader.bounds("alerts")
+    for record in reader.between("alerts", since if first <= since <= end else first, end):
+        alert = json_object(record.value) if record.key == grid.encode() else None
+        if alert and alert["seq"] > seq:
+            seq = alert["seq"]
+            announced = Announced(alert["offsets"], alert["incident"], alert["complete"])
+    return announced, end
+
+
+def _history(reader: LogReader, grid: str) -> History:
+    claims = _claims(reader, grid)
+    stretches = reader.backwards("checkpoints", 8)
+    checkpoint = checkpoints.latest((r for part in stretches for r in reversed(part)), grid)
+    announced, alerts_end = _announced(reader, grid, checkpoint)
+    # The claims alone decide the epoch, unless someone has deleted their topic.
+    published = (status["seq"] // SEQ_PER_EPOCH for status in recent_statuses(reader, grid))
+    epoch = max(checkpoint["epoch"] if checkpoint else 0, 0, *claims, *published)
+    return History(epoch, claims, checkpoint, announced, alerts_end)
+
+
+def read_histories(connection: Connection, grids: Collection[str]) -> dict[str, History]:
+    with kafka_errors("reading the checkpoints"), closing(LogReader(connection)) as reader:
+        return {grid: _history(reader, grid) for grid in grids}

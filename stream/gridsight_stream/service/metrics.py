@@ -1,0 +1,156 @@
+"""The Prometheus metrics, read from the worker at each scrape.
+
+Counters exist for every configured grid from start-up. A gauge that gives a verdict exists only
+while this worker owns the grid and has caught up: no value is better than a wrong one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from gridsight_schemas import events
+from gridsight_stream.pipeline.session import Session
+from gridsight_stream.pipeline.tally import Samples, Tally
+from gridsight_stream.service.worker import Worker
+
+
+def _status(field: str) -> Callable[[Session], float]:
+    return lambda session: float((session.publisher.status or {})[field])  # type: ignore[literal-required]
+
+
+GAUGES: dict[str, tuple[str, Callable[[Session], float]]] = {
+    "observable": ("1 if each energized component is one island.", _status("observable")),
+    "islands": ("Observable islands.", _status("island_count")),
+    "missing_measurements": ("Equations needed to make the grid observable.", _status("missing")),
+    "unobservable_buses": (
+        "Energized buses outside the largest island of their component.",
+        _status("unobservable_bus_count"),
+    ),
+    "deenergized_buses": ("Buses cut off from supply.", _status("deenergized_bus_count")),
+    "restorable": ("1 if the candidates on offer can restore the grid.", _status("restorable")),
+    "state_complete": ("0 if events were lost and have not been resent.", _status("complete")),
+    "feed_stale": ("1 while the feed is past its staleness limit.", _status("feed_stale")),
+    "stale_devices": ("Devices past their staleness limit.", lambda s: s.staleness.stale_devices),
+    "incident_open": ("1 while an incident is open.", lambda s: s.incidents.open is not None),
+    "last_event_timestamp_seconds": (
+        "The time of the last event's record, or 0 before any.",
+        lambda s: s.last_event_time / 1e6,
+    ),
+}
+
+COUNTERS = {
+    "event_times_replaced": ("Events too far ahead of their record.", "times_replaced"),
+    "incidents": ("Incidents opened.", "incidents"),
+    "short_losses": ("Losses that ended before they could open an incident.", "short_losses"),
+    "checkpoints": ("Checkpoints written.", "checkpoints"),
+}
+
+_TARGETS_OF = {
+    "measurement": (events.MEASUREMENT,),
+    "device": (events.DEVICE,),
+    "branch": (events.BRANCH, events.FROM_END, events.TO_END),
+    "switch": (events.SWITCH,),
+}
+_OUTCOMES = {"applied": events.CHANGED, "unchanged": events.UNCHANGED, "late": events.LATE}
+
+
+def _events(tallies: Mapping[str, Tally]) -> Metric:
+    family = CounterMetricFamily(
+        "gridsight_events", "Events by type and outcome.", labels=["grid", "type", "outcome"]
+    )
+    for grid, tally in tallies.items():
+        for kind, targets in _TARGETS_OF.items():
+            for label, outcome in _OUTCOMES.items():
+                total = sum(tally.outcomes[target][outcome] for target in targets)
+                family.add_metric([grid, kind, label], total)
+        for kind in (*_TARGETS_OF, "unknown"):
+            family.add_metric([grid, kind, "rejected"], tally.rejected.get(kind, 0))
+    return family
+
+
+def _histogram(name: str, help: str, series: Mapping[str | None, Samples]) -> Metric:
+    family = HistogramMetricFamily(name, help, labels=[] if None in series else ["grid"])
+    for grid, samples in series.items():
+        samples.fold(at_least=1)
+        bounds = [*map(str, samples.bounds), "+Inf"]
+        buckets = list(zip(bounds, accumulate(samples.counts.tolist()), strict=True))
+        family.add_metric([grid] if grid else [], buckets, samples.total)
+    return family
+
+
+def by_grid(name: str, help: str, values: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"gridsight_{name}", help, labels=["grid"])
+    for grid, value in values.items():
+        family.add_metric([grid], float(value))
+    return family
+
+
+class _WorkerCollector(Collector):
+    def __init__(self, worker: Worker) -> None:
+        self._worker = worker
+
+    def collect(self) -> Iterator[Metric]:
+        sessions, tallies = self._worker.current(), self._worker.tallies
+        for name, (help, read) in GAUGES.items():
+            yield by_grid(name, help, {grid: read(session) for grid, session in sessions.items()})
+        owned = {grid: grid in sessions for grid in tallies}
+        yield by_grid("grid_owned", "1 if this worker owns the grid and has caught up.", owned)
+        yield from self._counters(tallies)
+        yield from self._pipeline(tallies)
+
+    def _counters(self, tallies: Mapping[str, Tally]) -> Iterator[Metric]:
+        yield _events(tallies)
+        for name, (help, field) in COUNTERS.items():
+            counter = CounterMetricFamily(f"gridsight_{name}", help, labels=["grid"])
+            for grid, tally in tallies.items():
+                counter.add_metric([grid], getattr(tally, field))
+            yield counter
+        runs = CounterMetricFamily("gridsight_runs", "Engine runs.", labels=["grid", "kind"])
+        for grid, tally in tallies.items():
+            runs.add_metric([grid, "warm"], tally.warm_runs)
+            runs.add_metric([grid, "cold"], tally.cold_runs)
+        yield runs
+
+    def _pipeline(self, tallies: Mapping[str, Tally]) -> Iterator[Metric]:
+        intake = self._worker.intake
+        yield CounterMetricFamily(
+            "gridsight_rejected", "Events and records sent to the rejected topic.", intake.rejected
+        )
+        lag = GaugeMetricFamily(
+            "gridsight_consumer_lag_records", "Input records not applied yet.", labels=["topic"]
+        )
+        for topic, records in self._worker.lag().items():
+            lag.add_metric([topic], records)
+        yield lag
+        yield _histogram(
+            "gridsight_update_seconds",
+            "The engine's time for a message that changed something.",
+            {grid: tally.update_seconds for grid, tally in tallies.items()},
+        )
+        yield _histogram(
+            "gridsight_message_updates",
+            "Variance messages read or sent for a message that changed something.",
+            {grid: tally.message_updates for grid, tally in tallies.items()},
+        )
+        yield _histogram(
+            "gridsight_latency_seconds",
+            "From a record's timestamp until its results are handed to the producer.",
+            {None: intake.latency},
+        )
+
+
+def create_registry(worker: Worker) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_WorkerCollector(worker))
+    ProcessCollector(registry=registry)
+    return registry

@@ -1,0 +1,175 @@
+"""A worker's hold on one grid: claiming it, going live, and checkpointing it.
+
+Taking a grid over, in this order:
+
+1. Read what earlier owners left, and claim the next epoch on the owners topic.
+2. Confirm with Kafka that the grid is still ours. Any later owner will now see the claim.
+3. Load the checkpoint and read on from its offsets, up to where the topics end now. That is past
+   anything that an earlier owner can have published, so the state never goes back.
+4. Publish every part and then the status, and only then erase the parts of earlier epochs.
+
+A checkpoint is taken only when the broker has all the results before it. So an alert is either on
+its topic, or its cause is read again.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import Mapping
+
+from aiokafka import TopicPartition
+
+from gridsight_schemas.events import format_time
+from gridsight_schemas.records import VERSION, Offsets
+from gridsight_stream.pipeline import snapshot
+from gridsight_stream.pipeline.completeness import Gap
+from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.pipeline.model import Model
+from gridsight_stream.pipeline.parts import part_count
+from gridsight_stream.pipeline.publisher import Publisher, part_key
+from gridsight_stream.pipeline.session import Cursor, Session
+from gridsight_stream.pipeline.tally import Tally
+from gridsight_stream.service import checkpoints
+from gridsight_stream.service.history import History
+from gridsight_stream.service.outbox import Outbox
+
+log = logging.getLogger("gridsight")
+
+_CHECKPOINT_RECORDS = 500_000
+"""A storm is checkpointed after this many records, so that reading them again stays quick."""
+_CLAIMS_KEPT = 2
+"""The parts of this many earlier epochs are erased again, in case their owners wrote late."""
+
+
+def as_offsets(positions: Mapping[TopicPartition, int]) -> Offsets:
+    offsets: Offsets = {}
+    for partition in sorted(positions):
+        offsets.setdefault(partition.topic, []).append(positions[partition])
+    return offsets
+
+
+def _total(offsets: Offsets) -> int:
+    return sum(map(sum, offsets.values()))
+
+
+class Ownership:
+    session: Session
+
+    def __init__(self, model: Model, history: History, tenure: object, outbox: Outbox) -> None:
+        self.model, self.tenure, self._outbox = model, tenure, outbox
+        self.name, self._epoch = model.settings.name, history.epoch + 1
+        self._earlier_claims = history.claims
+        self._number = history.checkpoint["number"] if history.checkpoint else 0
+        self._checkpointed_at, self._checkpointed = -float("inf"), -1
+        self._encoding: asyncio.Future[list[tuple[str, bytes]]] | None = None
+        self._target: Offsets = {}
+
+    def claim(self) -> None:
+        claim = {
+            "version": VERSION,
+            "grid": self.name,
+            "epoch": self._epoch,
+            "parts": part_count(len(self.model.grid.buses)),
+            "time": format_time(time.time_ns() // 1000),
+        }
+        self._outbox.put("owners", f"{self.name}/{self._epoch}", claim)
+
+    def load(self, history: History, cursor: Cursor, tally: Tally) -> None:
+        live = LiveGrid(self.model)
+        publisher = Publisher(live, self._epoch, self._outbox.put)
+        self.session = Session(live, publisher, cursor, tally, history.announced)
+        if history.checkpoint:
+            snapshot.restore(self.session, history.checkpoint)
+        origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
+        log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
+
+    def locate(self, bounds: Mapping[TopicPartition, tuple[int, int]]) -> None:
+        """Fit `session.start` to what the topics hold now, and notice if that skips any record."""
+        session, start = self.session, {}
+        ends = as_offsets({partition: end for partition, (_, end) in bounds.items()})
+        lost = []
+        for partition, (first, end) in bounds.items():
+            known = session.start.get(partition.topic, [])
+            wanted = known[partition.partition] if partition.partition < len(known) else 0
+            start[partition] = wanted if first <= wanted <= end else first
+            place = f"{partition.topic} partition {partition.partition}"
+            if wanted < first:
+                lost.append(f"offsets {wanted} to {first - 1} of {place} were deleted unread")
+            elif wanted > end:
+                lost.append(
+                    f"{place} ends at offset {end}, before {wanted}, so it was cut or replaced"
+                )
+                session.silent_before = {}
+        for topic, offsets in session.start.items():
+            if len(ends.get(topic, ())) < len(offsets):
+                lost.append(f"{topic} has fewer partitions than it had, so it was replaced")
+        if lost:
+            session.gap = Gap(self.model, ends, len(session.live.engine.state.signals.value))
+            self._checkpointed_at, self._checkpointed = -float("inf"), -1
+            log.error(
+                "%s: STATE INCOMPLETE: %s. The verdict may be wrong until the feed resends its state",
+                self.name,
+                "; ".join(lost),
+            )
+        session.start, self._target = as_offsets(start), ends
+
+    def has_caught_up(self, offsets: Offsets) -> bool:
+        return all(
+            offset >= end
+            for topic, ends in self._target.items()
+            for offset, end in zip(offsets[topic], ends, strict=True)
+        )
+
+    async def go_live(self) -> None:
+        session = self.session
+        session.silent_before = {}
+        session.tick(time.time_ns() // 1000)
+        session.publish_changes()
+        await self._outbox.flush()
+        session.publish_status()
+        await self._outbox.flush()
+        session.caught_up = True
+        engine = session.live.engine
+        verdict = f"not observable, missing {engine.missing}" if engine.missing else "observable"
+        log.info("%s: caught up: %s", self.name, verdict)
+        for age, epoch in enumerate(sorted(self._earlier_claims, reverse=True), 1):
+            for topic in ("islands", "restoration"):
+                for part in range(self._earlier_claims[epoch]):
+                    self._outbox.put_raw(topic, part_key(self.name, epoch, part), None)
+            if age >= _CLAIMS_KEPT:
+                self._outbox.put_raw("owners", f"{self.name}/{epoch}", None)
+
+    async def checkpoint_if_due(self, interval: float) -> None:
+        """The encoding runs on a thread, and a later call sends its records."""
+        if self._encoding is not None:
+            if self._encoding.done():
+                await self._finish_checkpoint()
+            return
+        unsaved = _total(self.session.offsets) - self._checkpointed
+        overdue = time.monotonic() - self._checkpointed_at >= interval
+        if unsaved >= _CHECKPOINT_RECORDS or (unsaved and overdue):
+            await self._begin_checkpoint()
+
+    async def checkpoint_now(self) -> None:
+        await self._finish_checkpoint()
+        await self._begin_checkpoint()
+        await self._finish_checkpoint()
+        await self._outbox.flush()
+
+    async def _begin_checkpoint(self) -> None:
+        await self._outbox.flush()
+        self._number += 1
+        state = snapshot.take_snapshot(self.session)
+        state |= {"epoch": self._epoch, "number": self._number}
+        state["alerts_end"] = self._outbox.alerts_end
+        self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])
+        self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoints.encode, state))
+
+    async def _finish_checkpoint(self) -> None:
+        if self._encoding is not None:
+            for key, value in await asyncio.shield(self._encoding):
+                self._outbox.put_raw("checkpoints", key, value)
+            self._encoding = None
+            self.session.tally.checkpoints += 1

@@ -1,0 +1,104 @@
+"""The read-only HTTP routes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+import orjson
+from aiohttp import web
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.records import VERSION
+from gridsight_stream.kafka.report_reader import STATUS_FIELDS
+from gridsight_stream.options import joined
+from gridsight_stream.pipeline.session import Session
+from gridsight_stream.service.metrics import create_registry
+from gridsight_stream.service.worker import Worker
+
+_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+
+
+def json_response(body: Any) -> web.Response:
+    return web.Response(body=orjson.dumps(body), content_type="application/json", headers=_HEADERS)
+
+
+def refusal(kind: type[web.HTTPException], reason: str) -> web.HTTPException:
+    text = orjson.dumps({"error": reason}).decode()
+    return kind(text=text, content_type="application/json", headers=_HEADERS)
+
+
+def session_for(worker: Worker, request: web.Request) -> Session:
+    name = request.match_info["name"]
+    if name not in worker.models:
+        raise refusal(web.HTTPNotFound, f"no grid named {name!r}")
+    session = worker.current().get(name)
+    if session is None:
+        raise refusal(
+            web.HTTPServiceUnavailable, f"this worker does not own {name} or is catching up"
+        )
+    return session
+
+
+class _Routes:
+    def __init__(self, worker: Worker) -> None:
+        self._worker, self._registry = worker, create_registry(worker)
+        self._reports: dict[str, tuple[int, dict[str, Any]]] = {}
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        headers = {"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
+        return web.Response(body=generate_latest(self._registry), headers=headers)
+
+    async def healthz(self, request: web.Request) -> web.Response:
+        return web.Response(text="alive\n")
+
+    async def readyz(self, request: web.Request) -> web.Response:
+        ready = self._worker.ready
+        return web.Response(
+            text="ready\n" if ready else "not ready\n", status=200 if ready else 503
+        )
+
+    async def grids(self, request: web.Request) -> web.Response:
+        current = self._worker.current()
+        grids = [
+            {"name": name, "status": current[name].publisher.status if name in current else None}
+            for name in self._worker.models
+        ]
+        return json_response({"version": VERSION, "grids": grids})
+
+    async def report(self, request: web.Request) -> web.Response:
+        session = session_for(self._worker, request)
+        name, status = session.live.name, dict(session.publisher.status or {})
+        if name not in self._reports or self._reports[name][0] != session.publisher.seq:
+            self._reports[name] = session.publisher.seq, session.live.answers.report(name).to_dict()
+        standing = {field: status[field] for field in ("version", *STATUS_FIELDS)}
+        return json_response(self._reports[name][1] | standing)
+
+
+def create_web_app(worker: Worker) -> web.Application:
+    app, routes = web.Application(), _Routes(worker)
+    app.router.add_get("/metrics", routes.metrics)
+    app.router.add_get("/healthz", routes.healthz)
+    app.router.add_get("/readyz", routes.readyz)
+    app.router.add_get("/api/grids", routes.grids)
+    app.router.add_get("/api/grids/{name}/report", routes.report)
+    return app
+
+
+@asynccontextmanager
+async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
+    """Yields the address, with the port that was chosen if 0 was asked for."""
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            raise InputError(f"cannot listen on {joined(host, port)}: {cause}") from None
+        yield f"http://{joined(host, runner.addresses[0][1])}"
+    finally:
+        await runner.cleanup()
