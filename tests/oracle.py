@@ -4,10 +4,11 @@ Each branch gets a random weight modulo a large prime. The equations are elimina
 null vector is drawn. Buses of one component with equal entries are an island.
 """
 
+import copy
 import heapq
 import random
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gridsight_schemas.points import Kind
 
@@ -76,6 +77,8 @@ class Answer:
     """Frozen sets of bus ids."""
     deenergized: set
     unobservable_count: int
+    unreferenced: set
+    """The energized buses whose island holds no usable angle."""
 
 
 class Oracle:
@@ -117,6 +120,25 @@ class Oracle:
             and element >= 0
             and self.state.get(("measurement", name), True)
             and (device < 0 or self.state.get(("device", points.device_ids[device]), True))
+        ]
+
+    def unusable(self):
+        """{id: (kind, element row)} of the active telemetry that is not usable."""
+        healthy = copy.copy(self)
+        healthy.state = {}
+        return {
+            self.points.ids[row]: (kind, element)
+            for row, kind, element in sorted(set(healthy.usable()) - set(self.usable()))
+            if kind <= Kind.ANGLE
+        }
+
+    def as_events(self):
+        """Events that take a new monitor to this state."""
+        return [
+            {"type": kind, "id": name, "closed": value, "end": end[0]}
+            if end
+            else {"type": kind, "id": name, "available": value}
+            for (kind, name, *end), value in self.state.items()
         ]
 
     def closed(self, kind):
@@ -183,7 +205,28 @@ class Oracle:
             islands=set(map(frozenset, islands.values())),
             deenergized=set(buses.ids) - {buses.ids[bus] for bus in alive},
             unobservable_count=len(alive) - sum(largest.values()),
+            unreferenced={buses.ids[bus] for bus in alive if solution[equal.find(bus)] != 0},
         )
+
+    def after(self, message):
+        """Another oracle, which has also taken the message."""
+        other = copy.copy(self)
+        other.state, other.times = dict(self.state), dict(self.times)
+        other.apply(message)
+        return other
+
+    def reactive(self):
+        """An oracle in the same state, in which reactive points stand where active ones did."""
+        kinds = {
+            Kind.REACTIVE_FLOW: Kind.FLOW,
+            Kind.REACTIVE_INJECTION: Kind.INJECTION,
+            Kind.VOLTAGE: Kind.ANGLE,
+            Kind.ZERO_INJECTION: Kind.ZERO_INJECTION,
+        }
+        other, kind = self.after([]), self.points.kind.copy()
+        kind[:] = [kinds.get(Kind(one), Kind.VOLTAGE) for one in kind]
+        other.points = replace(self.points, kind=kind)
+        return other
 
     def candidates(self):
         """(cost, [(kind, element row)]) of each equation on offer."""

@@ -1,9 +1,13 @@
 """Seeded random grids, point lists and events."""
 
+import random
+
 import numpy as np
 
+from gridsight_engine import Monitor
 from gridsight_schemas.grid import Buses, Grid, Links
 from gridsight_schemas.points import Kind, Points
+from tests.oracle import Oracle
 
 
 def make_links(prefix, ends, closed=None):
@@ -109,3 +113,40 @@ def random_message(rng, grid, points):
     if rng.random() < 0.8:
         return random_event(rng, grid, points)
     return [random_event(rng, grid, points) for _ in range(rng.choice([0, 2, 5, 30]))]
+
+
+def with_reactive(rng, grid, points):
+    """The points, and a second random list that measures the reactive side on the same devices."""
+    kinds = {
+        Kind.FLOW: Kind.REACTIVE_FLOW,
+        Kind.INJECTION: Kind.REACTIVE_INJECTION,
+        Kind.ANGLE: Kind.VOLTAGE,
+    }
+    rows = [
+        (mapping.get(kind, kind), element, device, cost if pseudo else None)
+        for one, mapping in ((points, {}), (random_points(rng, grid), kinds))
+        for kind, element, device, pseudo, cost in zip(
+            one.kind, one.element, one.device, one.pseudo, one.cost, strict=True
+        )
+    ]
+    return make_points(rows, len(points.device_ids))
+
+
+def lose(kind, id):
+    return {"type": kind, "id": id, "available": False}
+
+
+def histories(seeds, sizes, steps, healthy=0.6, reactive=False):
+    """Yield (grid, points, monitor, oracle) after each of some bursts of random events."""
+    for seed in seeds:
+        rng = random.Random(seed)
+        grid = random_grid(rng, rng.choice(sizes))
+        points = random_points(rng, grid)
+        points = with_reactive(rng, grid, points) if reactive else points
+        monitor, oracle = Monitor(grid, points), Oracle(grid, points)
+        for _ in range(steps):
+            for _ in range(1 + len(grid.buses) // 3):
+                event = random_event(rng, grid, points, healthy)
+                monitor.apply(event)
+                oracle.apply(event)
+            yield grid, points, monitor, oracle

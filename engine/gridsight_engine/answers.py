@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
@@ -12,11 +12,17 @@ from numpy.typing import NDArray
 
 from gridsight_engine.engine import Engine, RestorationRows
 from gridsight_engine.kernels.build import ANGLE, FLOW, INJECTION
-from gridsight_engine.kernels.containers import NONE, Ints
+from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.kernels.restoration import DEFAULT_COST
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.report import Island, Report, Suggestion, cheapest_first, natural_key
+
+
+def in_natural_order(ids: Sequence[str]) -> Ints:
+    """The rows, sorted by their ids."""
+    keys = list(map(natural_key, ids))
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int32)
 
 
 class Answers:
@@ -30,22 +36,25 @@ class Answers:
     @cached_property
     def buses_in_order(self) -> Ints:
         """The rows in natural order of their ids. The kernels break ties by the same order."""
-        keys = list(map(natural_key, self._grid.buses.ids))
-        rows = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int32)
+        rows = in_natural_order(self._grid.buses.ids)
         self._engine.state.network.order[rows] = np.arange(len(rows))
         return rows
 
     def ids(self, buses: Ints) -> tuple[str, ...]:
         return tuple(self._bus_ids[buses].tolist())
 
+    def in_order(self, buses: Ints) -> Ints:
+        rows = self.buses_in_order
+        return rows[np.sort(self._engine.state.network.order[buses])]
+
     def unobservable_buses(self) -> Ints:
         """In natural order."""
         rows = self.buses_in_order
         return rows[np.sort(self._engine.state.network.order[self._engine.unobservable_buses()])]
 
-    def islands(self) -> tuple[tuple[Island, ...], tuple[str, ...]]:
-        """The islands, largest first, and the de-energized buses."""
-        island_ids = self._engine.island_ids[self.buses_in_order]
+    def islands(self, by_bus: Longs | None = None) -> tuple[tuple[Island, ...], tuple[str, ...]]:
+        """The islands, largest first, and the de-energized buses: now, or for these island ids."""
+        island_ids = (self._engine.island_ids if by_bus is None else by_bus)[self.buses_in_order]
         places = np.argsort(island_ids, kind="stable")
         names = self.ids(self.buses_in_order[places])
         ids, starts, sizes = np.unique(island_ids[places], return_index=True, return_counts=True)

@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gridsight_engine.kernels import build, cold, restoration, signals, step, survey
-from gridsight_engine.kernels.containers import NONE, Ints, Longs, contents
+from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs, contents
 from gridsight_engine.kernels.graph import OverBudget
 from gridsight_engine.kernels.native import by_reference, entry
+from gridsight_schemas.events import DEVICE, FROM_END, MEASUREMENT, NO_TIME, TO_END
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Kind, Points
+
+_SIGNALS_PER_RESTART = 128
+"""When more than one signal in this many differs, a cold run beats staging each from Python."""
+
+
+class Snapshot(NamedTuple):
+    """Enough for another engine to answer as this one would. It shares no memory with it."""
+
+    signals: Bytes
+    island_ids: Longs
+    next_id: int
+    suggested: Ints
+    """The factors of the latest restoration."""
 
 
 class RestorationRows(NamedTuple):
@@ -32,20 +46,20 @@ class Engine:
         self, grid: Grid, points: Points, model: Mapping[Kind, str] = build.ACTIVE_MODEL
     ) -> None:
         self.state = build.allocate(grid, points, model)
-        self._handle = by_reference(self.state)
+        self.handle = by_reference(self.state)
         self._settle = entry(step.settle)
         self.stage: Callable[[int, int, bool, int], int] = partial(
-            entry(signals.stage), self._handle
+            entry(signals.stage), self.handle
         )
         """Takes a resolved event, and returns LATE, UNCHANGED or CHANGED."""
         self.missing = 0
         self.warm_runs = self.cold_runs = 0
-        entry(build.wire)(self._handle)
+        entry(build.wire)(self.handle)
         self.restart()
 
     def settle(self) -> None:
         try:
-            self.missing = self._settle(self._handle)
+            self.missing = self._settle(self.handle)
             self.warm_runs += 1
         except OverBudget:
             self._run_cold()
@@ -61,12 +75,67 @@ class Engine:
             identity.next_id[0] = max(next_id, ids.max(initial=0) + 1)
             self.state.islands.of[: len(slots)] = np.where(island_ids == 0, NONE, slots)
         self.state.effort.spent[0] = 0
-        entry(signals.count_meters)(self._handle)
+        entry(signals.count_meters, long=True)(self.handle)
         self._run_cold()
 
     def _run_cold(self) -> None:
-        self.missing = entry(cold.run_cold)(self._handle)
+        self.missing = entry(cold.run_cold, long=True)(self.handle)
         self.cold_runs += 1
+
+    def snapshot(self) -> Snapshot:
+        """Take it between steps."""
+        state = self.state
+        return Snapshot(
+            state.signals.value.copy(),
+            self.island_ids.copy(),
+            int(state.identity.next_id[0]),
+            contents(state.restoration.chosen.members).copy(),
+        )
+
+    def follow(self, values: Bytes) -> None:
+        """Step to another engine's `state.signals.value`. The two may differ in their model."""
+        own = self.state.signals.value
+        changed = (own != values).nonzero()[0]
+        if len(changed) > _SIGNALS_PER_RESTART + len(own) // _SIGNALS_PER_RESTART:
+            own[:] = values
+            self.restart()
+        elif len(changed):
+            for signal, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
+                self.stage(*self._target_of(signal), bool(value), NO_TIME)
+            self.settle()
+
+    def _target_of(self, signal: int) -> tuple[int, int]:
+        telemetry, row = self.state.telemetry, signal
+        if row < len(telemetry.quantity):
+            return MEASUREMENT, row
+        if (row := row - len(telemetry.quantity)) < telemetry.devices:
+            return DEVICE, row
+        if (row := row - telemetry.devices) < 2 * self.state.network.links:
+            return TO_END if row % 2 else FROM_END, row // 2
+        row -= 2 * self.state.network.links
+        return signals.DEVICE_HEARD if row < telemetry.devices else signals.FEED_HEARD, row
+
+    def imitate(self, snapshot: Snapshot) -> None:
+        """Follow the snapshot's signals, and take on its island ids and its suggestions too."""
+        self.follow(snapshot.signals)
+        identity, chosen = self.state.identity, self.state.restoration.chosen
+        buses = (identity.of_bus != snapshot.island_ids).nonzero()[0]
+        identity.of_bus[buses] = ids = snapshot.island_ids[buses]
+        identity.of_island[self.state.islands.of[buses]] = ids
+        identity.next_id[0] = snapshot.next_id
+        self.take_changed_buses()
+        chosen.holds[contents(chosen.members)] = 0
+        chosen.members.size[0] = len(snapshot.suggested)
+        contents(chosen.members)[:] = snapshot.suggested
+        chosen.holds[snapshot.suggested] = 1
+        self.state.restoration.outdated[0] = 1
+
+    def add_meters(self, quantities: Iterable[int], count: int) -> None:
+        """Settle as if each quantity had `count` more meters. The caller must take them back."""
+        add = entry(signals.add_meters)
+        for quantity in quantities:
+            add(self.handle, quantity, count)
+        self.settle()
 
     @property
     def island_count(self) -> int:
@@ -86,14 +155,19 @@ class Engine:
         return buses
 
     def unobservable_buses(self) -> Ints:
-        entry(survey.find_unobservable)(self._handle)
+        entry(survey.find_unobservable)(self.handle)
         outside = contents(self.state.scratch.members)
         return outside[outside < self.state.network.buses]
+
+    def unreferenced_buses(self) -> Ints:
+        """The energized buses whose island holds no usable angle or, if reactive, voltage."""
+        entry(survey.find_unreferenced)(self.handle)
+        return contents(self.state.scratch.members).copy()
 
     def restoration(self) -> RestorationRows:
         """Views that the next call overwrites."""
         rows = self.state.restoration
         if rows.outdated[0]:
-            entry(restoration.restore)(self._handle)
+            entry(restoration.restore)(self.handle)
         count = rows.factors.size[0]
         return RestorationRows(contents(rows.factors), rows.quantities[:count], rows.points[:count])

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
+from gridsight_engine.reactive import ReactiveModel
+from gridsight_engine.shadow import Shadow
 from gridsight_schemas.events import BadEvent, EventResolver, Rejection
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
+from gridsight_schemas.questions import Explanation, Forecast
 from gridsight_schemas.report import Report
 
 
@@ -32,7 +37,7 @@ class Monitor:
     """
 
     def __init__(self, grid: Grid, points: Points, *, admit_substituted: bool = False) -> None:
-        self._name = grid.name
+        self._grid, self._points = grid, points
         self._engine = Engine(grid, points)
         self._answers = Answers(self._engine, grid, points)
         self._resolve = EventResolver(grid, points, admit_substituted=admit_substituted).resolve
@@ -68,6 +73,58 @@ class Monitor:
     def island_count(self) -> int:
         return self._engine.island_count
 
-    def report(self) -> Report:
-        """The islands and the restoration. Unlike the properties, this lists every bus."""
-        return self._answers.report(self._name)
+    def report(self, *, risk: bool = False) -> Report:
+        """The islands and the restoration. Unlike the properties, this lists every bus.
+
+        With `risk`, also the critical points, the critical devices and the repairs.
+
+        >>> from gridsight_schemas import load_grid, load_points
+        >>> grid = load_grid("examples/six-bus/grid.json")
+        >>> monitor = Monitor(grid, load_points("examples/six-bus/points.csv", grid))
+        >>> monitor.apply({"type": "device", "id": "RTU1", "available": False})
+        []
+        >>> monitor.report(risk=True).risk.repair
+        ('P1',)
+        """
+        return replace(
+            self._answers.report(self._grid.name),
+            reactive=self._reactive.report(self._engine.state.signals.value),
+            risk=self._shadow.risk(self._engine.snapshot()) if risk else None,
+        )
+
+    def what_if(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Forecast:
+        """What `apply` would lead to. The monitor is left as it is.
+
+        The events are supposed to happen next, so none is too late for the present state.
+
+        >>> from gridsight_schemas import load_grid, load_points
+        >>> grid = load_grid("examples/six-bus/grid.json")
+        >>> monitor = Monitor(grid, load_points("examples/six-bus/points.csv", grid))
+        >>> monitor.what_if({"type": "device", "id": "RTU1", "available": False}).goes_dark
+        ('1', '2', '3')
+        >>> monitor.observable
+        True
+        """
+        return self._shadow.what_if(self._engine.snapshot(), message, self._resolve)
+
+    def explain(self, bus: str) -> Explanation:
+        """Why a bus is unobservable, and what would bring it back. KeyError for an unknown id.
+
+        >>> from gridsight_schemas import load_grid, load_points
+        >>> grid = load_grid("examples/six-bus/grid.json")
+        >>> monitor = Monitor(grid, load_points("examples/six-bus/points.csv", grid))
+        >>> monitor.apply({"type": "device", "id": "RTU1", "available": False})
+        []
+        >>> [(point.id, point.causes) for point in monitor.explain("3").unusable]
+        [('P1', ('device',))]
+        """
+        row, since = self._grid.buses.index[bus], self._engine.state.signals.since
+        return self._shadow.explain(self._engine.snapshot(), row, since)
+
+    @cached_property
+    def _shadow(self) -> Shadow:
+        return Shadow(self._grid, self._points, self._reactive)
+
+    @cached_property
+    def _reactive(self) -> ReactiveModel:
+        return ReactiveModel(self._grid, self._points, self._answers)

@@ -11,29 +11,37 @@ if TYPE_CHECKING:
     from gridsight_schemas.events import Rejection
     from gridsight_schemas.grid import Grid
     from gridsight_schemas.points import Points
+    from gridsight_schemas.questions import Explanation, Forecast
     from gridsight_schemas.readers.grids import load_grid
     from gridsight_schemas.readers.point_list import load_points
     from gridsight_schemas.report import Island, Report, Suggestion
+    from gridsight_schemas.risk import Risk
 
 __all__ = [
+    "Explanation",
+    "Forecast",
     "Grid",
     "InputError",
     "Island",
     "Points",
     "Rejection",
     "Report",
+    "Risk",
     "Suggestion",
     "load_grid",
     "load_points",
 ]
 
 _MODULES = {
+    "Explanation": "questions",
+    "Forecast": "questions",
     "Grid": "grid",
     "InputError": "errors",
     "Island": "report",
     "Points": "points",
     "Rejection": "events",
     "Report": "report",
+    "Risk": "risk",
     "Suggestion": "report",
     "load_grid": "readers.grids",
     "load_points": "readers.point_list",

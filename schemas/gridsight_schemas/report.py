@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from gridsight_schemas.risk import Risk
+
 _DIGITS = re.compile(r"[0-9]+")
 
 
@@ -61,6 +63,20 @@ def largest_first(islands: Iterable[Island]) -> tuple[Island, ...]:
 
 
 @dataclass(frozen=True)
+class Reactive:
+    """The reactive model, where a bus is observable when its island holds a usable voltage."""
+
+    unobservable_buses: tuple[str, ...]
+
+    @property
+    def observable(self) -> bool:
+        return not self.unobservable_buses
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"observable": self.observable, "unobservable_buses": list(self.unobservable_buses)}
+
+
+@dataclass(frozen=True)
 class Report:
     """The observability of one grid at one moment."""
 
@@ -74,6 +90,10 @@ class Report:
     deenergized: tuple[str, ...]
     restoration: tuple[Suggestion, ...]
     """Independent suggestions at the least total cost: `missing` of them, if `restorable`."""
+    reactive: Reactive | None = None
+    """None unless the point list has reactive telemetry."""
+    risk: Risk | None = None
+    """None unless it was asked for."""
 
     @property
     def observable(self) -> bool:
@@ -94,4 +114,6 @@ class Report:
             "deenergized": list(self.deenergized),
             "restorable": self.restorable,
             "restoration": [suggestion.to_dict() for suggestion in self.restoration],
+            **({"reactive": self.reactive.to_dict()} if self.reactive else {}),
+            **(self.risk.to_dict() if self.risk else {}),
         }

@@ -9,6 +9,7 @@
     cold         Algorithm 1 from nothing
     identity     island ids
     restoration  Algorithm 2
+    critical     the points, and `outages` the devices, whose loss raises `missing`
 
 `state` holds the arrays and their invariants; docs/method.md gives the reasoning.
 """

@@ -21,6 +21,14 @@ ACTIVE_MODEL = {
 }
 """Which factor each kind of point gives."""
 
+REACTIVE_MODEL = {
+    Kind.REACTIVE_FLOW: FLOW,
+    Kind.REACTIVE_INJECTION: INJECTION,
+    Kind.ZERO_INJECTION: INJECTION,
+    Kind.VOLTAGE: ANGLE,
+}
+"""A bus with no load or generator injects neither kind of power, so it counts in both models."""
+
 
 def _network(grid: Grid) -> arrays.Network:
     buses, links = len(grid.buses), len(grid.branches) + len(grid.switches)
@@ -84,9 +92,8 @@ def _signals(grid: Grid, points: Points, factors: int) -> arrays.Signals:
     )
     links = len(grid.branches) + len(grid.switches)
     assert NO_TIME == 0
-    return arrays.Signals(
-        value, np.zeros(len(value), np.int64), empty_set(factors), empty_set(links)
-    )
+    time, since = np.zeros(len(value), np.int64), np.zeros(len(value), np.int64)
+    return arrays.Signals(value, time, since, empty_set(factors), empty_set(links))
 
 
 def _scratch(variables: int, factors: int, edges: int) -> arrays.Scratch:

@@ -222,11 +222,14 @@ def inlined(function: F) -> F:
 
 
 @cache
-def entry(function: F) -> F:
-    """Compile a function for Python to call, or load it from the cache on disk."""
+def entry(function: F, *, long: bool = False) -> F:
+    """Compile a function for Python to call, or load it from the cache on disk.
+
+    A `long` one lets other threads run meanwhile. Always give a function the same `long`.
+    """
     if not _COMPILED:
         return function
-    dispatcher = _dispatcher(function)
+    dispatcher = _dispatcher(function, nogil=long)
     with suppress(RuntimeError):  # no folder is writable: compile at every start rather than fail
         dispatcher.enable_caching()
     return cast(F, dispatcher.compile(_signature(function)))

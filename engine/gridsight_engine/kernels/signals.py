@@ -66,7 +66,7 @@ def _set(state: State, signal: int, value: bool, time: int) -> int:
         signals.time[signal] = time
     if signals.value[signal] == value:
         return UNCHANGED
-    signals.value[signal] = value
+    signals.value[signal], signals.since[signal] = value, time
     return CHANGED
 
 
@@ -81,6 +81,14 @@ def _set_link(state: State, target: int, row: int, value: bool, time: int) -> in
     if outcome == CHANGED:
         include(state.signals.pending_links, link)
     return outcome
+
+
+@kernel
+def update_device(state: State, device: int) -> None:
+    point = state.telemetry.first_of_device[device]
+    while point != NONE:
+        _update_point(state, point)
+        point = state.telemetry.next_of_device[point]
 
 
 def stage(state: State, target: int, row: int, value: bool, time: int) -> int:
@@ -100,11 +108,15 @@ def stage(state: State, target: int, row: int, value: bool, time: int) -> int:
     else:
         first = len(telemetry.quantity) if target == DEVICE else heard
         outcome = _set(state, first + row, value, time)
-        point = telemetry.first_of_device[row] if outcome == CHANGED else NONE
-        while point != NONE:
-            _update_point(state, point)
-            point = telemetry.next_of_device[point]
+        if outcome == CHANGED:
+            update_device(state, row)
     return outcome
+
+
+def add_meters(state: State, quantity: int, count: int) -> None:
+    """Stage meters that no point stands behind, or with a negative count take them away."""
+    state.telemetry.meters[quantity] += count
+    include(state.signals.pending_quantities, quantity)
 
 
 def count_meters(state: State) -> None:

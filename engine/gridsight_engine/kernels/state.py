@@ -81,6 +81,8 @@ class Signals(NamedTuple):
 
     value: Bytes
     time: Longs
+    since: Longs
+    """The time of the event that last changed the value."""
     pending_quantities: Set
     pending_links: Set
 

@@ -53,8 +53,9 @@ def missing(state: State) -> int:
     return count
 
 
-def settle(state: State) -> int:
-    """Return `missing`, or raise OverBudget if a cold run would be cheaper."""
+@kernel
+def update_graph(state: State) -> None:
+    """All of a step but the island ids. Raises OverBudget if a cold run would be cheaper."""
     signals, effort = state.signals, state.effort
     gained = signals.pending_quantities.members
     effort.spent[0] = 0
@@ -74,6 +75,11 @@ def settle(state: State) -> int:
     effort.allowed[0] = UNLIMITED
     clear(signals.pending_quantities)
     clear(signals.pending_links)
+
+
+def settle(state: State) -> int:
+    """Take one step and return `missing`, or raise OverBudget."""
+    update_graph(state)
     if state.identity.moved.members.size[0]:
         settle_ids(state)
     return missing(state)

@@ -56,3 +56,15 @@ def list_outside(state: State) -> None:
 
 def find_unobservable(state: State) -> None:
     list_outside(state)
+
+
+def find_unreferenced(state: State) -> None:
+    """Write to `scratch.members` the buses whose island does not hold a reference."""
+    islands = state.islands
+    state.scratch.members.size[0] = 0
+    for k in range(islands.live.size[0]):
+        island = islands.live.slots[k]
+        component = component_of(state, islands.probe[island])
+        has_reference = state.topology.first_angle[component] != NONE
+        if not has_reference or islands.of[state.network.buses + component] != island:
+            list_members(state, island, state.scratch.members)

@@ -1,0 +1,86 @@
+"""The points whose loss alone raises `missing`, in one pass over the factors.
+
+A matched factor can be spared when some spare factor could take its place. A spare could replace
+any factor on the tree paths between its variables, and, by shifting the matching, any on the paths
+between those factors' variables, and so on. Each such edge is contracted as it is found, so it is
+walked once. The factors that remain are critical, and so is every CROSSING factor.
+"""
+
+from gridsight_engine.kernels.containers import NONE, push, representative
+from gridsight_engine.kernels.graph import angle_at, home_bus, injection_at, variables_of
+from gridsight_engine.kernels.native import inlined, kernel
+from gridsight_engine.kernels.state import CROSSING, INNER, SPARE, State
+
+
+@kernel
+def _measure_depths(state: State) -> None:
+    """Write to `scratch.tally` how far each owned variable is from its probe."""
+    messages, depth, path = state.messages, state.scratch.tally, state.scratch.near
+    for variable in range(len(depth)):
+        depth[variable] = 0
+    for factor in range(len(messages.role)):
+        if messages.role[factor] != INNER:
+            continue
+        variable = messages.owned[factor]
+        path.size[0] = 0
+        while depth[variable] == 0 and messages.parent[variable] != NONE:
+            push(path, variable)
+            variable = messages.parent[variable]
+        for k in range(path.size[0]):
+            depth[path.items[k]] = depth[variable] + path.size[0] - k
+
+
+@inlined
+def _cover(state: State, factor: int) -> None:
+    """Contract the paths between the factor's variables, and queue the injections on them."""
+    scratch, messages = state.scratch, state.messages
+    top, depth = scratch.head, scratch.tally
+    count = variables_of(state, factor)
+    one = representative(top, scratch.variables[0])
+    for i in range(1, count):
+        other = representative(top, scratch.variables[i])
+        while one != other:
+            if depth[one] < depth[other]:
+                one, other = other, one
+            if state.network.links <= messages.owner[one] < angle_at(state, 0):
+                push(scratch.reached, messages.owner[one])
+            top[one] = messages.parent[one]
+            one = representative(top, one)
+
+
+@inlined
+def _is_critical(state: State, factor: int) -> bool:
+    messages, topology = state.messages, state.topology
+    role = messages.role[factor]
+    if role != INNER and role != CROSSING:  # noqa: SIM109 (a tuple compiles to slower code)
+        return False
+    if factor >= angle_at(state, 0):  # the only angle takes the reference away with it
+        first = topology.first_angle[topology.component[home_bus(state, factor)]]
+        if topology.next_angle[first] == NONE:
+            return False
+    owned = messages.owned[factor]
+    return bool(role == CROSSING or state.scratch.head[owned] == owned)
+
+
+def find_critical(state: State) -> None:
+    """Write the critical points to `scratch.ties`."""
+    scratch, telemetry, links = state.scratch, state.telemetry, state.network.links
+    _measure_depths(state)
+    for variable in range(len(scratch.head)):
+        scratch.head[variable] = variable
+    queue = scratch.reached
+    queue.size[0] = scratch.ties.size[0] = 0
+    for factor in range(len(state.messages.role)):
+        if state.messages.role[factor] == SPARE:
+            push(queue, factor)
+        while queue.size[0]:
+            queue.size[0] -= 1
+            _cover(state, queue.items[queue.size[0]])
+    for point in range(len(telemetry.quantity)):
+        factor = quantity = telemetry.quantity[point]
+        if quantity == NONE or telemetry.pseudo[point] or not telemetry.usable[point]:
+            continue
+        if links <= quantity < angle_at(state, 0):
+            factor = injection_at(state, quantity - links)
+        if telemetry.meters[quantity] == 1 and _is_critical(state, factor):
+            push(scratch.ties, point)

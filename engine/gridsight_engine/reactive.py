@@ -1,0 +1,31 @@
+"""The reactive model: the same engine on reactive flows, reactive injections and voltages."""
+
+from __future__ import annotations
+
+from gridsight_engine.answers import Answers
+from gridsight_engine.engine import Engine
+from gridsight_engine.kernels.build import ACTIVE_MODEL, REACTIVE_MODEL
+from gridsight_engine.kernels.containers import Bytes
+from gridsight_schemas.grid import Grid
+from gridsight_schemas.points import Points
+from gridsight_schemas.report import Reactive
+
+
+class ReactiveModel:
+    """It catches up with the signals when it is asked, so it adds nothing to an event's path.
+
+    `answers` is only used to name the buses.
+    """
+
+    def __init__(self, grid: Grid, points: Points, answers: Answers) -> None:
+        telemetry = points.kind[~points.pseudo]
+        metered = any((telemetry == kind).any() for kind in REACTIVE_MODEL.keys() - ACTIVE_MODEL)
+        self.engine = Engine(grid, points, REACTIVE_MODEL) if metered else None
+        self._answers = answers
+
+    def report(self, signals: Bytes) -> Reactive | None:
+        """For these values of `state.signals.value`. None if the list has no reactive telemetry."""
+        if self.engine is None:
+            return None
+        self.engine.follow(signals)
+        return Reactive(self._answers.ids(self._answers.in_order(self.engine.unreferenced_buses())))

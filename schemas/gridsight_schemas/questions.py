@@ -1,0 +1,110 @@
+"""The answers to an operator's two questions: what if, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from gridsight_schemas.events import Rejection
+from gridsight_schemas.report import Report, Suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What would follow from some events, and how that differs from the present."""
+
+    missing_before: int
+    missing: int
+    goes_dark: tuple[str, ...]
+    """The buses that would become unobservable."""
+    comes_back: tuple[str, ...]
+    """The unobservable buses that would become observable."""
+    loses_supply: tuple[str, ...]
+    gains_supply: tuple[str, ...]
+    reactive_goes_dark: tuple[str, ...]
+    """As `goes_dark`, in the reactive model."""
+    restoration: tuple[Suggestion, ...]
+    rejections: tuple[Rejection, ...]
+    """The events that could not be used. The forecast leaves them out."""
+    _build_report: Callable[[], Report] = field(repr=False)
+
+    @property
+    def observable(self) -> bool:
+        return self.missing == 0
+
+    @cached_property
+    def report(self) -> Report:
+        """The report that would follow. It lists every bus, so it is built when first read."""
+        return self._build_report()
+
+    def changes(self) -> dict[str, Any]:
+        """The difference from the present, in JSON form."""
+        return {
+            "missing_before": self.missing_before,
+            "goes_dark": list(self.goes_dark),
+            "comes_back": list(self.comes_back),
+            "loses_supply": list(self.loses_supply),
+            "gains_supply": list(self.gains_supply),
+            "reactive_goes_dark": list(self.reactive_goes_dark),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `gridsight whatif --json` prints it: the report, with `changes` and `rejected`."""
+        rejected = [{"index": one.index, "reason": one.reason} for one in self.rejections]
+        return self.report.to_dict() | {"changes": self.changes(), "rejected": rejected}
+
+
+@dataclass(frozen=True)
+class FailedPoint:
+    """An unusable point on the border of an island."""
+
+    id: str
+    kind: str
+    element: str
+    device: str | None
+    causes: tuple[str, ...]
+    """Any of "point" (it failed itself), "device" (its device did) and "silence"."""
+    since: str | None
+    """ISO 8601: when the oldest cause began. None if its event had no time."""
+    enough: bool
+    """Whether this point alone would bring the bus back."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"causes": list(self.causes)}
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Points and pseudo-measurements that together bring a bus back, with none to spare."""
+
+    repair: tuple[str, ...]
+    restoration: tuple[Suggestion, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"repair": list(self.repair), "restoration": [s.to_dict() for s in self.restoration]}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Why a bus is unobservable. For any other bus, only `status` says anything."""
+
+    bus: str
+    status: str
+    """One of observable, unobservable and deenergized."""
+    island: tuple[str, ...] = ()
+    """The buses of its island."""
+    unusable: tuple[FailedPoint, ...] = ()
+    remedies: tuple[Remedy, ...] = ()
+    """Alternatives: repairs alone, then the restoration alone, or else a mix of the two."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `gridsight explain --json` prints it."""
+        return {
+            "bus": self.bus,
+            "status": self.status,
+            "island": list(self.island),
+            "unusable": [point.to_dict() for point in self.unusable],
+            "remedies": [remedy.to_dict() for remedy in self.remedies],
+        }
