@@ -50,6 +50,17 @@ def suggestion(entry: Suggestion, name_of: NameOf) -> str:
     return f"{what} [{some(entry.points, 3, plain)}]" if entry.points else what
 
 
+def suggestions(entries: Sequence[Suggestion], name_of: NameOf, limit: int, total: int) -> str:
+    """The first few of `total` suggestions, for use in a sentence."""
+    shown = entries[:limit]
+    if total > 1 and all(
+        (e.kind, len(e.elements), e.points) == ("injection", 1, ()) for e in shown
+    ):
+        at = buses([entry.elements[0] for entry in shown], name_of, limit, total)
+        return f"the injections at buses {at}"
+    return some(shown, limit, lambda entry: suggestion(entry, name_of), total)
+
+
 def cause(event: Mapping[str, Any]) -> str:
     subject = "the feed" if event["type"] == "feed" else f"{event['type']} {plain(event['id'])}"
     if "stale" in event:

@@ -118,13 +118,13 @@ def test_random_events_and_a_restart_end_at_the_oracle(pipeline):
 
 
 def test_a_crash_repeats_no_alert_and_hides_no_loss(pipeline):
-    service = pipeline.serve(*SIX, "--session-timeout", "3").ready()
+    service = pipeline.serve(*SIX, "--session-timeout", "6").ready()
     pipeline.send(rtu(1, False))
     incident = pipeline.report(missing=1)["incident"]
     eventually(lambda: pipeline.read("alerts"))
     service.stop(signal.SIGKILL)
 
-    service = pipeline.serve(*SIX, "--session-timeout", "3").ready()
+    service = pipeline.serve(*SIX, "--session-timeout", "6").ready()
     assert json.loads(service.get("/api/grids/six/report")[1])["incident"] == incident
     assert [alert["type"] for alert in pipeline.read("alerts")] == ["lost"]
     service.stop(signal.SIGKILL)

@@ -27,6 +27,7 @@ COMMANDS = {
     "serve": "run the service",
     "send": "publish an event file to Kafka",
     "status": "show the current report, rebuilt from the output topics",
+    "simulate": "publish a simulated SCADA feed, until Ctrl-C",
     "broker": "run the embedded broker alone, on loopback",
     "bridge": "turn an IEC 60870-5-104 link into events",
 }

@@ -17,8 +17,8 @@ from gridsight_stream import wording
 
 log = logging.getLogger("gridsight")
 
-_ROWS = 8
-_BUSES = 4
+_ROWS = 6
+_BUSES = 3
 
 
 def print_json(value: Any) -> None:
@@ -65,7 +65,7 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
         lines += ["", "Islands"]
         for island in report.islands[:_ROWS]:
             is_dark = island.buses[0] in dark
-            members = wording.buses(island.buses, name_of, _BUSES - 1) if is_dark else "observable"
+            members = wording.buses(island.buses, name_of, _BUSES) if is_dark else "observable"
             lines.append(f"  #{island.id:<5} {counted(len(island.buses), 'bus'):>12}  {members}")
         lines += _rest(len(report.islands), "island")
     if report.missing:

@@ -57,7 +57,9 @@ def kafka_errors(doing: str) -> Iterator[None]:
         raise ServiceError(f"Kafka failed while {doing}: {error}") from None
 
 
-def ensure_topics(connection: Connection, names: Iterable[str] = SETTINGS) -> None:
+def ensure_topics(
+    connection: Connection, names: Iterable[str] = SETTINGS, *, quietly: bool = False
+) -> None:
     """Create those that are missing, with one partition and the broker's replication factor."""
     wanted = {connection.topic(name): SETTINGS[name] for name in names}
     with (
@@ -76,7 +78,11 @@ def ensure_topics(connection: Connection, names: Iterable[str] = SETTINGS) -> No
                 if failure not in (errors.NoError, errors.TopicAlreadyExistsError):
                     raise failure(f"{outcome['name']}: {outcome['error_message']}")
             admin.wait_for_topics(list(missing))
-            log.info("Created the topics %s", ", ".join(missing))
+            log.log(
+                logging.DEBUG if quietly else logging.INFO,
+                "Created the topics %s",
+                ", ".join(missing),
+            )
         _check_policies(admin, {topic: wanted[topic]["cleanup.policy"] for topic in present})
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import cast
 
 from gridsight_engine.engine import RestorationRows
-from gridsight_engine.kernels.containers import Ints
 from gridsight_schemas.events import format_time
 from gridsight_schemas.records import VERSION, AlertRecord, Offsets, SuggestionEntry
 from gridsight_schemas.report import Suggestion, cheapest_first
@@ -43,9 +42,7 @@ def first_suggestions(live: LiveGrid, limit: int) -> tuple[Suggestion, ...]:
 
 def _advice(live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int) -> str:
     name_of, short = live.model.grid.buses.name_of, live.engine.missing - offered
-    listed = wording.some(
-        suggestions, _IN_A_SENTENCE, lambda entry: wording.suggestion(entry, name_of), offered
-    )
+    listed = wording.suggestions(suggestions, name_of, _IN_A_SENTENCE, offered)
     if not short:
         return f"To restore it, add {listed}."
     helps = f" It helps to add {listed}." if offered else ""
@@ -72,7 +69,7 @@ def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
 
 
 def write_alert(
-    live: LiveGrid, notice: Notice, buses: Ints, *, seq: int, now: int, complete: bool, at: Offsets
+    live: LiveGrid, notice: Notice, *, seq: int, now: int, complete: bool, at: Offsets
 ) -> AlertRecord:
     suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), suggestion_count(live)
     alert: AlertRecord = {
@@ -86,8 +83,8 @@ def write_alert(
         "observable": live.engine.missing == 0,
         "complete": complete,
         "missing": live.engine.missing,
-        "unobservable_bus_count": len(buses),
-        "unobservable_buses": list(live.answers.ids(buses[:MAX_BUSES])),
+        "unobservable_bus_count": len(notice.buses),
+        "unobservable_buses": list(live.answers.ids(notice.buses[:MAX_BUSES])),
         "cause_count": notice.cause_count,
         "causes": [live.describe(change) for change in notice.causes],
         "restorable": offered == live.engine.missing,

@@ -14,6 +14,7 @@ from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.staleness import NEVER
 
 MAX_CAUSES = 20
+_NO_BUSES = np.empty(0, np.int32)
 
 
 class Notice(NamedTuple):
@@ -21,6 +22,8 @@ class Notice(NamedTuple):
 
     type: AlertType
     incident: IncidentEntry | None
+    buses: Ints
+    """Those that have gone dark since the last notice come first."""
     causes: list[Resolved]
     cause_count: int
 
@@ -46,6 +49,7 @@ class Incidents:
         self._held: str | None = None
         self._held_since = 0
         self._origin = ""
+        self._announced: set[int] = set()
         self._causes: list[Resolved] = []
         self._cause_count = 0
         self.due = NEVER
@@ -73,9 +77,9 @@ class Incidents:
 
     def look(self, now: int, origin: str) -> Notice | None:
         """`origin` names the record that led here, so that a replay gives the same incident id."""
-        buses = self.buses() if self._live.engine.missing else ()
+        buses = self.buses() if self._live.engine.missing else _NO_BUSES
         missing = self._live.engine.missing if self._cared_for is None else 0
-        fingerprint = self._fingerprint(buses) if len(buses) else 0
+        fingerprint = zlib.crc32("\n".join(self._live.answers.ids(buses)).encode(errors="replace"))
         if self.open is None:
             difference = "loss" if len(buses) else None
         elif not len(buses):
@@ -91,14 +95,10 @@ class Incidents:
         self.due = NEVER if difference is None else self._held_since + hold
         if difference is None:
             self._causes, self._cause_count = [], 0
-        return self._announce(missing, len(buses), fingerprint) if now >= self.due else None
+        return self._announce(missing, buses, fingerprint) if now >= self.due else None
 
-    def _fingerprint(self, buses: Ints | tuple[()]) -> int:
-        ids = self._live.answers.ids(np.asarray(buses))
-        return zlib.crc32("\n".join(ids).encode(errors="replace"))
-
-    def _announce(self, missing: int, bus_count: int, fingerprint: int) -> Notice:
-        before = self.open
+    def _announce(self, missing: int, buses: Ints, fingerprint: int) -> Notice:
+        before, bus_count = self.open, len(buses)
         kind: AlertType = "restored"
         if before is None:
             kind = "lost"
@@ -113,7 +113,10 @@ class Incidents:
             "bus_count": bus_count,
             "fingerprint": fingerprint,
         }
-        notice = Notice(kind, incident, self._causes, self._cause_count)
+        rows = buses.tolist()
+        newest_first = np.array(sorted(rows, key=self._announced.__contains__), np.int32)
+        notice = Notice(kind, incident, newest_first, self._causes, self._cause_count)
+        self._announced = set(rows)
         self.open = incident if bus_count else None
         self._held, self.due, self._causes, self._cause_count = None, NEVER, [], 0
         return notice

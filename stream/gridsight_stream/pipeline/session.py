@@ -138,7 +138,6 @@ class Session:
         alert = write_alert(
             self.live,
             notice,
-            self.incidents.buses(),
             seq=self.publisher.next_seq(),
             now=self.now,
             complete=self.gap is None,
@@ -151,7 +150,7 @@ class Session:
         if self._said_complete != (self.gap is None):
             self._said_complete = self.gap is None
             kind: AlertType = "complete" if self._said_complete else "incomplete"
-            self._alert(Notice(kind, self.incidents.open, [], 0))
+            self._alert(Notice(kind, self.incidents.open, self.incidents.buses(), [], 0))
         if self._unseen:
             self._look()
         if self._unpublished:

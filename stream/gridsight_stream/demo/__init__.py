@@ -1,0 +1,1 @@
+"""A simulated SCADA feed, and the demo that plays it."""

@@ -1,0 +1,140 @@
+"""Start a broker and the service, play the simulated feed, and show what comes out of Kafka."""
+
+from __future__ import annotations
+
+import logging
+import subprocess
+import sys
+import tempfile
+import textwrap
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from gridsight_engine import Monitor
+from gridsight_schemas import Report, load_grid
+from gridsight_schemas.spelling import counted
+from gridsight_schemas.starter import starter_points
+from gridsight_schemas.writers import write_points
+from gridsight_stream.children import child, free_port
+from gridsight_stream.cli.render import compiling, print_json, report_text
+from gridsight_stream.demo.scada import Scada, Scene
+from gridsight_stream.errors import ServiceError
+from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.kafka.embedded import embedded_broker
+from gridsight_stream.kafka.log_reader import LogReader, json_object
+from gridsight_stream.kafka.report_reader import Published, Rebuilder, watch
+from gridsight_stream.kafka.sender import Sender
+from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
+from gridsight_stream.pipeline.model import GridSettings, Model, load_model
+
+log = logging.getLogger("gridsight")
+
+CASE, NAME = "case_ACTIVSg2000", "texas"
+_PATIENCE = 120
+
+
+def _substance(report: Report) -> object:
+    """All of a report that does not depend on history."""
+    islands = [island.buses for island in report.islands]
+    costs = [entry.cost for entry in report.restoration]
+    return report.missing, islands, report.unobservable_buses, report.deenergized, costs
+
+
+class _Stage:
+    """Compares what the service publishes with an offline analysis, and prints it."""
+
+    def __init__(
+        self,
+        model: Model,
+        states: Iterator[Rebuilder],
+        alerts: LogReader,
+        service: tuple[subprocess.Popen[bytes], Path],
+    ) -> None:
+        self._model, self._states, self._alerts = model, states, alerts
+        self._service, self._service_log = service
+        self._history: list[dict[str, object]] = []
+        self._alerts_read = 0
+
+    def _published(self) -> Published:
+        offline = Monitor(self._model.grid, self._model.points)
+        offline.apply(self._history)
+        expected, deadline = _substance(offline.report()), time.monotonic() + _PATIENCE
+        while self._service.poll() is None and time.monotonic() < deadline:
+            latest = next(self._states).latest
+            if latest is not None and _substance(latest.report()) == expected:
+                return latest
+        raise ServiceError(
+            "the service did not publish the report that an offline analysis gives. Its log:\n"
+            + self._service_log.read_text()
+        )
+
+    def _new_alerts(self) -> list[str]:
+        with kafka_errors("reading the alerts"):
+            start, self._alerts_read = self._alerts_read, self._alerts.bounds("alerts")[1]
+            records = self._alerts.between("alerts", start, self._alerts_read)
+            return [alert["summary"] for r in records if (alert := json_object(r.value))]
+
+    def show(self, scene: Scene, as_json: bool) -> None:
+        self._history += scene.events
+        published, alerts = self._published(), self._new_alerts()
+        if as_json:
+            print_json({"scene": scene.title, "alerts": alerts, "report": published.to_dict()})
+        else:
+            print(f"\n== {scene.title}")
+            for summary in alerts:
+                print(textwrap.fill(f"ALERT {summary}", 100, subsequent_indent=" " * 6))
+            print(report_text(published.report(), self._model.grid.buses.name_of))
+        sys.stdout.flush()
+
+
+def _prepare(folder: Path) -> Model:
+    grid, points = load_grid(CASE), folder / "points.csv"
+    with points.open("w", encoding="utf-8") as file:
+        write_points(starter_points(grid), grid, file)
+    model = load_model(GridSettings(NAME, CASE, str(points)))
+    log.info(
+        "%s is a synthetic grid: %s and %s. Its %s on %s are made up, and their telemetry is simulated.",
+        CASE,
+        counted(len(grid.buses), "bus"),
+        counted(len(grid.branches), "branch"),
+        counted(len(model.points), "point"),
+        counted(len(model.points.device_ids), "RTU"),
+    )
+    with compiling():
+        Monitor(model.grid, model.points).report()
+    return model
+
+
+def run_demo(*, once: bool, as_json: bool) -> None:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridsight-")))
+        model, port = _prepare(folder), free_port()
+        stack.enter_context(embedded_broker(port, folder / "broker"))
+        connection, http = Connection(brokers=(("127.0.0.1", port),)), f"127.0.0.1:{free_port()}"
+        command = [sys.executable, "-m", "gridsight_stream", "serve", CASE, "--name", NAME]
+        command += ["--points", model.settings.points, "--brokers", *connection.servers]
+        service_log = folder / "service.log"
+        ensure_topics(connection, quietly=True)
+        service = stack.enter_context(child([*command, "--http", http], service_log))
+        scada = Scada(model, stack.enter_context(closing(Sender(connection))))
+        states = stack.enter_context(closing(watch(connection, NAME)))
+        alerts = stack.enter_context(closing(LogReader(connection)))
+        stage = _Stage(model, states, alerts, (service, service_log))
+        where = (
+            f"\n  Live map  http://{http}/\n  Metrics   http://{http}/metrics\n"
+            f"  Report    gridsight status --name {NAME} --brokers {connection.servers[0]}"
+        )
+        log.info("Starting the service on the embedded broker ...\n%s", where)
+        stage.show(Scene("The service has caught up", []), as_json)
+        while True:
+            for scene in scada.story():
+                scada.idle(0.3 if once else 5)
+                scada.play(scene)
+                stage.show(scene, as_json)
+            if once:
+                log.info("\nEvery report that came out of Kafka matched an offline analysis.")
+                return
+            log.info("\nMore stories follow until you press Ctrl-C.\n%s", where)
+            scada.idle(5)
