@@ -17,6 +17,7 @@ from gridsight_schemas.writers import write_points
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import watch
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics
+from ops.kafka.broker import java
 
 ROOT = Path(__file__).parents[1]
 SIX_BUS = ROOT / "examples" / "six-bus"
@@ -161,6 +162,13 @@ class Pipeline:
             for message in messages
         ]
         return [delivery.get(PATIENCE) for delivery in deliveries]
+
+    def console_producer(self, lines, *options):
+        """Send with Kafka's own Java producer."""
+        topic = ("--topic", self.connection.topic("topology"))
+        arguments = ("--bootstrap-server", *self.connection.servers, *topic, *options)
+        command = java("org.apache.kafka.tools.ConsoleProducer", *arguments)
+        subprocess.run(command, input=b"\n".join(lines), check=True, timeout=PATIENCE)
 
     def records(self, topic):
         with closing(LogReader(self.connection)) as reader:

@@ -19,7 +19,7 @@ class Staleness:
     def __init__(self, live: LiveGrid) -> None:
         settings, points = live.model.settings, live.model.points
         self._live, self._device_of = live, memoryview(np.ascontiguousarray(points.device))
-        limits = np.full(len(points.device_ids) + 1, settings.device_stale_after or np.inf)
+        limits = np.full(len(points.device_ids) + 1, settings.device_stale_after or np.inf, float)
         for device, limit in settings.device_limits.items():
             limits[points.device_index[device]] = limit
         limits[-1] = settings.feed_stale_after or np.inf

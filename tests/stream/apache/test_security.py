@@ -1,0 +1,169 @@
+"""TLS, mutual TLS, SASL and ACLs, against Apache Kafka."""
+
+import json
+import os
+import uuid
+from contextlib import closing
+
+import pytest
+import trustme
+from cryptography.hazmat.primitives import serialization
+from kafka import KafkaAdminClient
+from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
+from kafka.admin import ACLResourcePatternType as PatternType
+
+from ops.kafka.broker import ApacheKafka
+from tests.harness import SIX, Service, eventually, gridsight, rtu
+
+pytestmark = pytest.mark.kafka
+
+PASSWORD = "correct-horse-7"
+USERS = ("monitor", "limited")
+MODULE = "org.apache.kafka.common.security"
+
+
+def write_pem(path, certificate, passphrase=None):
+    """The key as PKCS#8, which Kafka requires, and then the certificate."""
+    key = serialization.load_pem_private_key(certificate.private_key_pem.bytes(), None)
+    cipher = serialization.NoEncryption()
+    if passphrase:
+        cipher = serialization.BestAvailableEncryption(passphrase.encode())
+    pem = key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, cipher)
+    path.write_bytes(pem + certificate.cert_chain_pems[0].bytes())
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("secure")
+    authority, stranger = trustme.CA(), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    stranger.cert_pem.write_to_path(folder / "other-ca.pem")
+    write_pem(folder / "broker.pem", authority.issue_cert("127.0.0.1"))
+    write_pem(folder / "client.pem", authority.issue_cert("monitor"), PASSWORD)
+    write_pem(folder / "stranger.pem", stranger.issue_cert("monitor"))
+    (folder / "password").write_text(PASSWORD + "\r\n")
+    (folder / "wrong").write_text("not-the-password")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def broker(folder):
+    properties = {
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": str(folder / "broker.pem"),
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": str(folder / "ca.pem"),
+        "listener.name.mtls.ssl.client.auth": "required",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "listener.name.clear.sasl.enabled.mechanisms": "SCRAM-SHA-256",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:monitor",
+        "ssl.principal.mapping.rules": "RULE:.*/monitor/",
+    }
+    users = " ".join(f'user_{user}="{PASSWORD}"' for user in USERS)
+    plain = f"{MODULE}.plain.PlainLoginModule required {users};"
+    properties["listener.name.sasl.plain.sasl.jaas.config"] = plain
+    scram = []
+    for bits in (256, 512):
+        scram += ["--add-scram", f"SCRAM-SHA-{bits}=[name=monitor,password={PASSWORD}]"]
+        for listener in ("sasl", "clear"):
+            key = f"listener.name.{listener}.scram-sha-{bits}.sasl.jaas.config"
+            properties[key] = f"{MODULE}.scram.ScramLoginModule required;"
+    listeners = {"TLS": "SSL", "MTLS": "SSL", "SASL": "SASL_SSL", "CLEAR": "SASL_PLAINTEXT"}
+    with ApacheKafka(
+        folder / "kafka", listeners=listeners, properties=properties, format_arguments=scram
+    ) as broker:
+        yield broker
+
+
+def flags(broker, folder, words):
+    listener, *rest = words.replace("@", f"{folder}/").split()
+    return ["--brokers", broker.addresses[listener], "--prefix", f"s{uuid.uuid4().hex[:8]}", *rest]
+
+
+ENVIRONMENT = os.environ | dict.fromkeys(
+    ("GRIDSIGHT_SASL_PASSWORD", "GRIDSIGHT_TLS_KEY_PASSWORD"), PASSWORD
+)
+LOGIN = "--tls-ca @ca.pem --sasl-username monitor --sasl-mechanism"
+
+
+def exercise(connection, folder):
+    service = Service([*SIX, *connection], folder / "serve.log", ENVIRONMENT)
+    try:
+        service.ready()
+        sent = gridsight("send", "-", *connection, input=json.dumps(rtu(1, False)), env=ENVIRONMENT)
+        assert sent.returncode == 0, sent.stderr
+        eventually(lambda: service.metric("missing_measurements") == 1)
+        shown = gridsight("status", "--name", "six", *connection, env=ENVIRONMENT)
+        assert shown.stdout.startswith("six: NOT OBSERVABLE"), shown.stderr
+        routes = ("/metrics", "/api/grids", "/api/grids/six/report", "/")
+        said = [service.get(route)[1] for route in routes] + [sent.stderr, shown.stderr]
+    finally:
+        assert service.stop() == 0, service.log
+    assert PASSWORD not in "".join(said) + service.log
+    assert "WARNING" not in service.log
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "TLS --tls-ca @ca.pem",
+        "MTLS --tls-ca @ca.pem --tls-cert @client.pem --tls-key @client.pem",
+        f"SASL {LOGIN} PLAIN",
+        f"SASL {LOGIN} SCRAM-SHA-512 --sasl-password-file @password",
+        "CLEAR --sasl-username monitor --sasl-mechanism scram-sha-256 --sasl-without-tls",
+    ],
+)
+def test_every_command_gets_in(broker, folder, words):
+    exercise(flags(broker, folder, words), folder)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (f"SASL {LOGIN} PLAIN --sasl-password-file @wrong", "wrong user name or password"),
+        (f"SASL {LOGIN} SCRAM-SHA-256 --sasl-password-file @wrong", "wrong user name or password"),
+        ("TLS --tls-ca @other-ca.pem", "is not trusted"),
+        ("TLS --tls", "is not trusted"),
+        ("MTLS --tls-ca @ca.pem", "refused us with no certificate"),
+        ("MTLS --tls-ca @ca.pem --tls-cert @stranger.pem", "refused our client certificate"),
+        ("TLS", "expects TLS"),
+        ("PLAINTEXT --tls-ca @ca.pem", "does not use TLS"),
+        ("SASL --tls-ca @ca.pem", "expects a SASL login"),
+        (f"TLS {LOGIN} PLAIN", "does not use SASL"),
+        ("CLEAR --sasl-username monitor --sasl-mechanism PLAIN --sasl-without-tls", "not offer"),
+        ("CLEAR --sasl-username monitor --sasl-mechanism PLAIN", "SASL without TLS exposes"),
+        ("TLS --tls-ca @wrong", "cannot be read as PEM certificates"),
+    ],
+)
+def test_a_refusal_is_explained_and_not_retried(broker, folder, words, message):
+    commands = [("status", "--name", "six")]
+    if "PLAIN --sasl-password-file" in words or "other-ca" in words:
+        commands += [("send", "-"), ("serve", *SIX, "--http", "127.0.0.1:0")]
+    for command in commands:
+        result = gridsight(*command, *flags(broker, folder, words), input="", env=ENVIRONMENT)
+        assert (result.returncode, message in result.stderr) == (2, True), result.stderr
+        assert "Traceback" not in result.stderr
+        assert PASSWORD not in result.stderr and "not-the-password" not in result.stderr
+
+
+def test_the_documented_acls_are_enough_and_their_lack_is_explained(broker, folder):
+    words = "SASL --tls-ca @ca.pem --sasl-username limited --sasl-mechanism PLAIN"
+    connection = flags(broker, folder, words)
+
+    def allow(kind, name, pattern, *operations):
+        resource = ResourcePattern(kind, name, pattern)
+        with closing(KafkaAdminClient(bootstrap_servers=broker.address)) as admin:
+            allowed = ACLPermissionType.ALLOW
+            admin.create_acls([ACL("User:limited", "*", o, allowed, resource) for o in operations])
+
+    def refused():
+        result = gridsight("serve", *SIX, "--http", "127.0.0.1:0", *connection, env=ENVIRONMENT)
+        return result.returncode == 2 and "ACLs do not allow" in result.stderr
+
+    assert refused()
+    operations = ACLOperation.READ, ACLOperation.WRITE, ACLOperation.CREATE
+    allow(ResourceType.TOPIC, f"{connection[3]}.", PatternType.PREFIXED, *operations)
+    assert refused()
+    allow(ResourceType.GROUP, connection[3], PatternType.LITERAL, ACLOperation.READ)
+    exercise(connection, folder)

@@ -1,0 +1,95 @@
+"""A session with no broker: records go in through the service's own intake, results into a list."""
+
+import json
+from types import SimpleNamespace
+from unittest import mock
+
+from gridsight_stream.kafka.report_reader import Rebuilder
+from gridsight_stream.pipeline import snapshot
+from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.pipeline.model import GridSettings, Model, load_model
+from gridsight_stream.pipeline.publisher import Publisher
+from gridsight_stream.pipeline.session import Announced, Cursor, Session
+from gridsight_stream.pipeline.tally import Tally
+from gridsight_stream.service import checkpoints
+from gridsight_stream.service.intake import Intake
+from tests.harness import SIX_BUS
+
+START = 1_800_000_000
+
+
+def six_bus(**settings):
+    files = str(SIX_BUS / "grid.json"), str(SIX_BUS / "points.csv")
+    return load_model(GridSettings("six", *files, **settings))
+
+
+def model_of(grid, points, **settings):
+    return Model(GridSettings("test", "", "", **settings), grid, points)
+
+
+class Rig:
+    """Times are seconds after START."""
+
+    def __init__(self, model, stored=None, *, epoch=1, caught_up=True, at=0):
+        self.sent, self.offset = [], stored["offsets"]["in"][0] if stored else 0
+        cursor, live = Cursor({"in": [self.offset]}), LiveGrid(model)
+        said = snapshot.announced_in(stored) if stored else Announced()
+        self.session = Session(live, Publisher(live, epoch, self.put), cursor, Tally(), said)
+        if stored:
+            snapshot.restore(self.session, stored)
+        self.intake = Intake(cursor, self)
+        self.intake.serve({live.name: self.session}, [live.name])
+        self.session.caught_up = caught_up
+        self.batch(at=at)
+
+    def put(self, topic, key, record):
+        self.sent.append((topic, key, json.loads(json.dumps(record))))
+
+    def __len__(self):
+        return 0
+
+    def batch(self, *messages, at=0, times=None):
+        """One fetch, handled at `at`. Its records carry `times`, or that time."""
+        records = [
+            SimpleNamespace(
+                topic="in",
+                partition=0,
+                offset=self.offset + n,
+                timestamp=round((START + (times[n] if times else at)) * 1000),
+                value=json.dumps(message).encode(),
+            )
+            for n, message in enumerate(messages)
+        ]
+        self.offset += len(records)
+        with mock.patch("time.time_ns", return_value=round((START + at) * 1e9)):
+            remaining = iter(records)
+            self.intake.apply(remaining)
+            while self.session.offsets["in"][0] < self.offset:
+                self.intake.apply(remaining)
+        if self.session.caught_up:
+            self.session.publish_changes()
+            self.session.publish_status()
+        self.session.flush_counts()
+
+    def on(self, topic):
+        return [record for name, _, record in self.sent if name == topic]
+
+    def alert_types(self):
+        return [alert["type"] for alert in self.on("alerts")]
+
+    def rebuilt(self):
+        rebuilder = Rebuilder()
+        for topic in ("islands", "restoration"):
+            for part in self.on(topic):
+                rebuilder.add_part(topic, part)
+        rebuilder.add_status(self.on("status")[-1])
+        assert rebuilder.advance()
+        return rebuilder.latest.report()
+
+    def checkpoint_records(self, number=1):
+        state = snapshot.take_snapshot(self.session) | {"epoch": 1, "number": number}
+        encoded = checkpoints.encode(state | {"alerts_end": 0})
+        return [SimpleNamespace(key=key.encode(), value=value) for key, value in encoded]
+
+    def checkpoint(self):
+        return checkpoints.latest(reversed(self.checkpoint_records()), self.session.live.name)

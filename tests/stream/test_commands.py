@@ -1,0 +1,147 @@
+"""The command line, as a newcomer meets it."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+from gridsight_stream.cli.main import COMMANDS
+from tests.harness import GRIDSIGHT, ROOT, SIX, SIX_BUS, eventually, gridsight, http_get, rtu
+
+
+def test_help_is_there_for_every_command_and_loads_nothing_heavy():
+    script = f"""
+import contextlib, sys
+from gridsight_stream.cli.main import main
+for words in [[], *([name] for name in {list(COMMANDS)})]:
+    with contextlib.suppress(SystemExit):
+        main([*words, "--help"])
+assert not {{"numba", "faust"}} & sys.modules.keys()
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert result.stdout.count("usage: gridsight") == len(COMMANDS) + 1
+
+
+def test_replay_prints_a_line_for_each_message_and_rejects_stop_nothing():
+    lines = [json.dumps(rtu(1, False)), "", "oops", json.dumps([rtu(9, True), rtu(1, True)])]
+    result = gridsight("replay", *SIX, "--events", "-", "--json", input="\n".join(lines))
+    assert result.returncode == 0
+    first, second, third = map(json.loads, result.stdout.splitlines())
+    assert first == {"line": 1, "observable": False, "missing": 1, "island_count": 3}
+    assert (second["line"], second["missing"], third["line"], third["missing"]) == (3, 1, 4, 0)
+    assert 'standard input line 4, event 1: rejected: unknown device "RTU9"' in result.stderr
+
+    full = gridsight("replay", *SIX, "--events", "-", "--json", "--full", input=lines[0])
+    analyzed = gridsight("analyze", *SIX, "--events", "-", "--json", input=lines[0])
+    assert json.loads(analyzed.stdout).items() <= json.loads(full.stdout).items()
+
+
+def test_events_for_another_grid_count_only_without_a_name():
+    events = "\n".join(json.dumps(rtu(n, False, grid=g)) for n, g in ((1, "six"), (5, "other")))
+    named = gridsight("analyze", *SIX, "--events", "-", "--json", input=events)
+    unnamed = gridsight("analyze", *SIX[:3], "--events", "-", "--json", input=events)
+    assert [json.loads(result.stdout)["missing"] for result in (named, unnamed)] == [1, 2]
+    assert "names several grids" in unnamed.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("analyze", "nowhere.json", *SIX[1:]), "nowhere.json"),
+        (("analyze", *SIX, "--events", "nowhere.jsonl"), "nowhere.jsonl"),
+        (("serve", SIX[0], "--points", SIX_BUS / "events.jsonl"), "events.jsonl"),
+        (("serve", "--config", SIX[0]), "grid.json line 1: not valid TOML"),
+        (("send", "nowhere.jsonl"), "nowhere.jsonl"),
+        (("broker", "--port", "70000"), "--port must be"),
+    ],
+)
+def test_bad_input_is_one_message_and_status_2(words, message):
+    result = gridsight(*words)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert message in result.stderr
+
+
+def test_a_port_in_use_is_bad_input(embedded):
+    for words in (
+        ("broker", "--port", embedded.split(":")[1]),
+        ("serve", *SIX, "--http", embedded),
+    ):
+        result = gridsight(*words, *(("--brokers", embedded) if words[0] == "serve" else ()))
+        assert result.returncode == 2 and "Address already in use" in result.stderr
+
+
+def test_status_follows_changes(embedded_pipeline):
+    embedded_pipeline.serve(*SIX).ready()
+    command = [
+        *GRIDSIGHT,
+        "status",
+        "--name",
+        "six",
+        "--follow",
+        "--json",
+        *embedded_pipeline.flags,
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as follower:
+        try:
+            assert json.loads(follower.stdout.readline())["missing"] == 0
+            embedded_pipeline.send(rtu(1, False))
+            assert json.loads(follower.stdout.readline())["missing"] == 1
+        finally:
+            follower.terminate()
+
+
+def test_the_demo_shows_loss_and_recovery():
+    result = gridsight("demo", "--once", "--json")
+    assert result.returncode == 0, result.stderr
+    scenes = [json.loads(line) for line in result.stdout.splitlines()]
+    missing = [scene["report"]["missing"] for scene in scenes]
+    assert missing[:2] == missing[-2:] == [0, 0] and 0 < missing[2] < missing[3]
+    assert "lost observability after device RTU" in scenes[2]["alerts"][0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_ctrl_c_leaves_no_process_of_the_demo_behind():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*GRIDSIGHT, "demo"], **pipes) as demo:
+        try:
+            address = next(line for line in demo.stderr if "/metrics" in line).split()[-1]
+            eventually(lambda: 'gridsight_observable{grid="texas"} 1' in http_get(address)[1])
+            children = Path(f"/proc/{demo.pid}/task/{demo.pid}/children").read_text().split()
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert "Traceback" not in demo.communicate(timeout=60)[1]
+    assert (demo.returncode, len(children)) == (0, 2)
+    assert not any(Path("/proc", child).exists() for child in children)
+
+
+def test_the_wheel_installs_outside_the_checkout_and_analyzes(tmp_path):
+    """Its dependencies come from this environment, so the test reaches no network."""
+
+    def run(*command):
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    venv.create(tmp_path / "env", symlinks=True)
+    python = tmp_path / "env/bin/python"
+    wheel = next(tmp_path.glob("*.whl"))
+    run(
+        sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel
+    )
+    packages = next(tmp_path.glob("env/lib/*/site-packages"))
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    assert run(python, "-c", "import gridsight_engine as e; print(e.__file__)").startswith(
+        str(packages)
+    )
+
+    case = ROOT / "tests/cases/paper_six_bus"
+    arguments = case / "grid.json", "--points", case / "points.csv", "--json"
+    report = json.loads(run(tmp_path / "env/bin/gridsight", "analyze", *arguments))
+    assert [island["buses"] for island in report["islands"]] == [["4", "5", "6"], ["1", "2"], ["3"]]

@@ -1,0 +1,58 @@
+"""Sharing grids among workers, and merging partitions."""
+
+import random
+from types import SimpleNamespace
+
+from aiokafka import TopicPartition
+
+from gridsight_stream.service import backlog
+from gridsight_stream.service.assignor import share
+from gridsight_stream.service.faust_driver import Fetch
+
+
+def test_each_grid_has_one_owner_and_moves_only_to_even_the_load():
+    rng = random.Random(0)
+    for _ in range(300):
+        grids = [f"g{n}" for n in range(rng.randrange(1, 9))]
+        members = [f"m{n}" for n in range(rng.randrange(1, 5))]
+        before = share(dict.fromkeys(members, grids), {})
+        assert share(dict.fromkeys(members, grids), before) == before
+        after = share(dict.fromkeys([*members, "new"], grids), before)
+        assert sorted(grid for held in after.values() for grid in held) == grids
+        assert max(map(len, after.values())) - min(map(len, after.values())) <= 1
+        assert all(set(after[member]) <= set(before[member]) for member in members)
+
+
+def test_a_grid_goes_only_to_a_worker_that_has_its_files():
+    shares = share({"a": ["x"], "b": ["x", "y", "z"]}, {"a": ["y"], "b": ["x"]})
+    assert shares == {"a": ["x"], "b": ["y", "z"]}
+
+
+ONE, TWO = TopicPartition("t", 0), TopicPartition("t", 1)
+
+
+def fetched(partition, position, *stamps):
+    records = [SimpleNamespace(timestamp=stamp) for stamp in stamps]
+    return Fetch({partition: records}, {partition: position}, {})
+
+
+def stamps(queue):
+    return [record.timestamp for record in queue.drain()]
+
+
+def test_partitions_are_merged_by_time_and_keep_their_own_order():
+    queue = backlog.Backlog({ONE: 0, TWO: 0}, {ONE: 4, TWO: 3})
+    queue.add(fetched(ONE, 4, 10, 30, 25, 60))
+    assert stamps(queue) == []
+    queue.add(fetched(TWO, 2, 20, 40))
+    assert stamps(queue) == [10, 20, 30, 25, 40]
+    queue.add(fetched(TWO, 3, 50))
+    assert stamps(queue) == [50, 60]
+
+
+def test_a_partition_that_does_not_deliver_holds_nothing_up_for_long(monkeypatch):
+    queue = backlog.Backlog({ONE: 0, TWO: 0}, {ONE: 1, TWO: 1})
+    queue.add(fetched(ONE, 1, 10))
+    monkeypatch.setattr(backlog, "_PATIENCE", 0)
+    assert stamps(queue) == [10]
+    assert queue.lag({"t": [1, 0]}) == {"t": 1}
