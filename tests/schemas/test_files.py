@@ -53,6 +53,12 @@ def test_an_event_file_that_cannot_be_read_fails_at_the_call(tmp_path):
     assert "gzip" in refusal(read_event_lines, save(tmp_path, "e.gz", gzip.compress(b"{}")))
 
 
+def test_events_laid_out_over_many_lines_are_called_that(tmp_path, caplog):
+    path = save(tmp_path, "e.json", json.dumps([{"id": "1"}], indent=1))
+    assert len(list(read_event_lines(path))) == 5
+    assert "put one message on each" in caplog.text
+
+
 def test_an_endless_line_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(event_file, "MAX_LINE_LENGTH", 100)
     lines = read_event_lines(save(tmp_path, "e.jsonl", "{}\n" + "x" * 999))

@@ -30,6 +30,7 @@ VARIANTS = {
     "quoted decimal comma": CLEAN.replace("2.5", '"2,5"'),
     "excel unicode text": table("\t", "\r\n").encode("utf-16"),
     "one stray byte": CLEAN.encode().replace("Pü".encode(), b"P\xfc"),
+    "accents apart": CLEAN.replace("Süd", "Su\u0308d"),
     "sep line": "sep=;\n" + table(";"),
     "sep line of its own kind": "sep=~\r\n" + table("~"),
     "old mac line ends": table(end="\r"),

@@ -63,6 +63,13 @@ def test_check_lists_every_problem_of_a_grid(run, tmp_path):
     assert (status, out.count('no bus "1"')) == (2, 2)
 
 
+def test_check_reads_the_map_of_a_bridge(run, tmp_path):
+    save(tmp_path, "points.csv", "id,kind,element\nA,flow,L1\n")
+    save(tmp_path, "map.csv", "station,address,type,id\n1,1,switch,CB\n1,x,measurement,A\n")
+    status, out, _ = run("check grid.json --points points.csv --map map.csv")
+    assert (status, out.count("map.csv line")) == (2, 2)
+
+
 def test_starter_points_pass_the_check(run, tmp_path):
     listed = run("points case14")[1]
     save(tmp_path, "points.csv", listed)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from unicodedata import normalize
 
 from gridsight_schemas.readers.problems import unfit_ids
 from gridsight_schemas.spelling import quoted
@@ -39,6 +40,13 @@ def whole(cell: str) -> str:
     """12.0 as 12."""
     number = _WHOLE.fullmatch(cell)
     return number[1] if number else cell
+
+
+def spelled_in(cell: str, ids: Container[str]) -> str | None:
+    """The id that a cell stands for. macOS may store an accent apart from its letter."""
+    plain = unguard(cell)
+    spellings = (plain, cell, whole(cell), normalize("NFC", plain), normalize("NFD", plain))
+    return next((text for text in spellings if text in ids), None)
 
 
 def restore_ids(cells: list[str], noun: str) -> tuple[list[str], dict[int, str]]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from gridsight_schemas.grid import MAX_ID_LENGTH, Buses, Grid, Links
-from gridsight_schemas.readers.cells import damage, unguard, whole
+from gridsight_schemas.readers.cells import damage, spelled_in, unguard, whole
 from gridsight_schemas.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
@@ -129,9 +129,8 @@ class Elements:
 
 
 def _row(table: Buses | Links, cell: str) -> int | None:
-    index = table.index
-    spellings = (unguard(cell), cell, whole(cell))
-    return next((index[text] for text in spellings if text in index), None)
+    name = spelled_in(cell, table.index)
+    return None if name is None else table.index[name]
 
 
 def _circuit(name: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from typing import BinaryIO, cast
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers import text
+
+log = logging.getLogger("gridsight")
 
 MAX_LINE_LENGTH = 256 << 20
 """The file may have any length, but one message is held whole."""
@@ -52,13 +55,18 @@ def _lines(file: BinaryIO, source: str, *, close: bool) -> Iterator[tuple[int, b
 
 
 def _numbered(file: io.TextIOWrapper, source: str, *, legacy: bool) -> Iterator[tuple[int, bytes]]:
-    warned = False
+    warned, first = False, True
     for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_LENGTH + 1), ""), 1):
         if len(line) > MAX_LINE_LENGTH:
             cause = f"the line is longer than the limit of {MAX_LINE_LENGTH >> 20} MiB"
             raise InputError(cause, source=source, line=number)
         if not (line := line.strip(_BLANK)):
             continue
+        if first and line in ("[", "{", "[{"):
+            log.warning(
+                "%s looks like JSON laid out over many lines; put one message on each", source
+            )
+        first = False
         try:
             data = line.encode()
         except UnicodeEncodeError:

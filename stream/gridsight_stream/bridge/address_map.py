@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
-from gridsight_schemas.readers.cells import damage, unguard, whole
+from gridsight_schemas.readers.cells import damage, spelled_in, whole
 from gridsight_schemas.readers.table import UNKNOWN, Layout, Table, read_table
 from gridsight_schemas.readers.text import FilePath, read_bytes
 from gridsight_schemas.spelling import quoted, suggestion
@@ -78,7 +78,7 @@ def load_map(path: FilePath, grid: Grid, points: Points) -> AddressMap:
             continue
         kind, end = _TYPES[type_code], _ENDS[end_code]
         index = known[kind]
-        name = next((text for text in (unguard(cell), cell, whole(cell)) if text in index), None)
+        name = spelled_in(cell, index)
         if name is None:
             where = "the point list" if kind == "measurement" else grid.source
             hint = damage(cell) or suggestion(cell, index)

@@ -75,7 +75,11 @@ class Publisher:
     async def _connected(self) -> NoReturn:
         await wait_for_broker(self._connection)
         await asyncio.to_thread(ensure_topics, self._connection, INPUTS)
-        producer = AIOKafkaProducer(**self._connection.client_settings(), acks="all")
+        producer = AIOKafkaProducer(
+            **self._connection.client_settings(),
+            acks="all",
+            request_timeout_ms=_ACKNOWLEDGED_WITHIN * 1000,
+        )
         try:
             await producer.start()
             self._has_connected = True
@@ -94,8 +98,11 @@ class Publisher:
                     beat_at = time.monotonic() + HEARTBEAT
         finally:
             self.idle.clear()
+            # Stopping waits for unsent records to expire. Cut short, it leaves them being retried,
+            # which only matters if the process goes on.
+            task = asyncio.current_task()
             with suppress(KafkaError, TimeoutError):
-                async with asyncio.timeout(1):
+                async with asyncio.timeout(1 if task and task.cancelling() else None):
                     await producer.stop()
 
     async def _send(self, producer: Any, events: Events) -> None:

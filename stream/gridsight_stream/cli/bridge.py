@@ -19,7 +19,7 @@ import json
 from typing import Any
 
 from gridsight_stream import options
-from gridsight_stream.cli.points import add_grid_arguments
+from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 from gridsight_stream.kafka.connection import add_connection_flags, connection_from
 
 _SHOWN = 5
@@ -69,7 +69,8 @@ def _for_programs(events: list[dict[str, Any]]) -> None:
 
 def _for_people(events: list[dict[str, Any]]) -> None:
     more = f", and {len(events) - _SHOWN:,} more" if len(events) > _SHOWN else ""
-    print("Published: " + ", ".join(map(_described, events[:_SHOWN])) + more, flush=True)
+    shown = ", ".join(map(_described, events[:_SHOWN]))
+    print(f"Published: {shown}{more}", file=utf8_output(), flush=True)
 
 
 def _described(event: dict[str, Any]) -> str:

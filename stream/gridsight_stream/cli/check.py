@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.cli.main import BAD_INPUT
-from gridsight_stream.cli.points import add_grid_arguments
+from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
 if TYPE_CHECKING:
     from gridsight_schemas.coverage import Coverage, GridCounts
@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
     parser.add_argument("--points", metavar="CSV", help="the point list: CSV, xlsx or pandapower")
+    parser.add_argument(
+        "--map", metavar="CSV", help="the map of `gridsight bridge`; needs --points"
+    )
 
 
 class _Findings(logging.Filter):
@@ -35,6 +38,7 @@ class _Findings(logging.Filter):
         self.problems: list[InputError] = []
         self.warnings: list[str] = []
         self.complete = True
+        self.rows_left_out = False
         self.counts: GridCounts | None = None
         self.coverage: Coverage | None = None
 
@@ -48,13 +52,16 @@ class _Findings(logging.Filter):
         from gridsight_schemas.readers.grids import load_grid
         from gridsight_schemas.readers.point_list import check_points
         from gridsight_schemas.readers.problems import FileProblems
+        from gridsight_stream.bridge.address_map import load_map
 
         try:
             grid = load_grid(args.grid, zero_injection=args.zero_injection)
             self.counts = grid_counts(grid)
             if args.points is not None:
                 points, self.problems = check_points(args.points, grid)
-                self.coverage = coverage(grid, points)
+                self.coverage, self.rows_left_out = coverage(grid, points), bool(self.problems)
+                if args.map is not None and not self.problems:
+                    load_map(args.map, grid, points)
         except FileProblems as error:
             self.problems, self.complete = error.problems, error.complete
         except InputError as error:
@@ -62,6 +69,8 @@ class _Findings(logging.Filter):
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.map is not None and args.points is None:
+        raise InputError("--map needs --points")
     findings, log = _Findings(), logging.getLogger("gridsight")
     log.addFilter(findings)
     try:
@@ -79,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         }
         print(json.dumps(result))
     else:
-        print("\n".join(_lines(findings, points_given=args.points is not None)))
+        print("\n".join(_lines(findings, points_given=args.points is not None)), file=utf8_output())
     return BAD_INPUT if findings.problems else 0
 
 
@@ -104,7 +113,7 @@ def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
         return
     kinds = [f"{number:,} {kind}" for kind, number in covered["telemetry"].items()]
     kinds += [f"{covered['pseudo']:,} pseudo"] if covered["pseudo"] else []
-    note = " (rows with a problem are not counted)" if findings.problems else ""
+    note = " (rows with a problem are not counted)" if findings.rows_left_out else ""
     yield f"Points    {', '.join(kinds) or 'none'}{note}"
     loose = counted(covered["points_without_device"], "point")
     yield f"Devices   {covered['devices']:,}, and {loose} on none"

@@ -10,15 +10,13 @@ The JSON has one element a line, so it is also the place to look up the ids for 
 from __future__ import annotations
 
 import argparse
-import io
 import json
 import os
-import sys
 import tempfile
 from typing import TYPE_CHECKING
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream.cli.points import add_grid_arguments
+from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
 if TYPE_CHECKING:
     from gridsight_schemas.grid import Grid
@@ -41,9 +39,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("this is the model itself; choose another --output", source=args.output)
     grid = load_grid(args.grid, zero_injection=args.zero_injection)
     if args.output in (None, "-"):
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write_grid(grid, sys.stdout)
+        write_grid(grid, utf8_output())
         return 0
     try:
         _save(grid, args.output)
@@ -53,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({"grid": grid.name, "output": args.output, **counts}))
     else:
-        print(f"Wrote {args.output}: {describe_grid(counts)}")
+        print(f"Wrote {args.output}: {describe_grid(counts)}", file=utf8_output())
     return 0
 
 

@@ -13,6 +13,7 @@ import io
 import json
 import logging
 import sys
+from typing import TextIO
 
 from gridsight_stream.cli.arguments import GRID_HELP
 
@@ -32,6 +33,13 @@ def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def utf8_output() -> TextIO:
+    """Standard output, able to take any id whatever the locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    return sys.stdout
+
+
 def run(args: argparse.Namespace) -> int:
     from gridsight_schemas.readers.grids import load_grid
     from gridsight_schemas.spelling import counted
@@ -44,9 +52,7 @@ def run(args: argparse.Namespace) -> int:
         rows = [dict(zip(POINT_COLUMNS[:4], row, strict=False)) for row in point_rows(points, grid)]
         print(json.dumps({"grid": grid.name, "points": rows}))
     else:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")  # it is a file, whatever the terminal uses
-        write_points(points, grid, sys.stdout)
+        write_points(points, grid, utf8_output())
     log.info(
         "%s on %s, made up for %s",
         counted(len(points), "point"),

@@ -63,6 +63,14 @@ _GRID_KEYS = _readers(GridSettings) | {
 }
 
 
+def _hint(cause: str, line: str) -> str:
+    if "\\" in cause or "hex" in cause:
+        return "; write a Windows path in single quotes"
+    if re.search("[\xa0\u2018-\u201e]", line):
+        return "; retype the curly quote or no-break space on this line"
+    return ""
+
+
 class _File:
     def __init__(self, source: str) -> None:
         from gridsight_schemas.readers.text import read_text
@@ -75,9 +83,7 @@ class _File:
             place = re.search(r" \(at line (\d+), column \d+\)$", str(error))
             cause = str(error)[: place.start()] if place else str(error)
             line = int(place[1]) if place else self._text.count("\n") + 1
-            hint = (
-                "; write a Windows path in single quotes" if "\\" in cause or "hex" in cause else ""
-            )
+            hint = _hint(cause, self._text.split("\n")[line - 1])
             raise InputError(f"not valid TOML: {cause}{hint}", source=source, line=line) from None
         except RecursionError:
             raise InputError("the TOML is nested too deeply", source=source) from None
@@ -121,7 +127,7 @@ class _File:
         for key in ("grid", "points"):
             if key not in values:
                 raise self._error(f"[grids.{name}] needs {key} = ...", name, "")
-            beside = self._folder / Path(values[key]).expanduser()
+            beside = self._folder / options.path(values[key])
             is_case = key == "grid" and values[key].isidentifier() and not beside.exists()
             values[key] = values[key] if is_case else str(beside)
         return values | {"name": name}

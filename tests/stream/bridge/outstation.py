@@ -1,6 +1,9 @@
 """A simulated outstation: a real IEC 60870-5-104 server on loopback, and a grid for it to watch."""
 
+import asyncio
 import json
+import threading
+from contextlib import contextmanager
 
 from hat.drivers import iec104, net
 
@@ -61,7 +64,7 @@ class Outstation:
     async def start(self):
         self._connections = []
         self._server = await iec104.listen(self._accept, net.TcpAddress("127.0.0.1", self.port))
-        self.port = self._server.addresses[0].port
+        self.port = self._server.info.addresses[0].port
 
     async def stop(self):
         await self._server.async_close()
@@ -98,3 +101,23 @@ class Outstation:
                     )
         except ConnectionError:
             return
+
+
+@contextmanager
+def running(outstation):
+    """Serve from a thread. Yields a function that runs one of the outstation's coroutines there."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+
+    def do(coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, loop).result(60)
+
+    try:
+        do(outstation.start())
+        yield do
+    finally:
+        do(outstation.stop())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
