@@ -69,6 +69,11 @@ class Shadow:
             for device, missing, unobservable, start, end in table
         )
 
+    def prepare_repairs(self) -> None:
+        """Do now what the first `repairs` would have to: sort the points and load the kernel."""
+        self._point_place  # noqa: B018
+        self._engine.add_meters((), 0)
+
     def repairs(self, snapshot: Snapshot) -> tuple[Repair, ...]:
         self._engine.follow(snapshot.signals)
         ids, device_ids = self._points.ids, self._points.device_ids
