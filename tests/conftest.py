@@ -1,4 +1,4 @@
-"""Real brokers on loopback. A test that takes `pipeline` runs on both; `-m kafka` picks Apache's."""
+"""Real brokers on loopback. A test that takes `pipeline` runs on each, by its marker."""
 
 import uuid
 from contextlib import closing

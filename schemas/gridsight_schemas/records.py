@@ -27,6 +27,7 @@ class StatusRecord(Result):
     unobservable_bus_count: int
     deenergized_bus_count: int
     restorable: bool
+    reactive_unobservable_bus_count: int | None
     complete: bool
     feed_stale: bool
     incident: str | None
@@ -46,6 +47,7 @@ class IslandsRecord(Result):
     islands: list[IslandShare]
     deenergized: list[str]
     unobservable_buses: list[str]
+    reactive_unobservable_buses: list[str]
     names: dict[str, str]
 
 
@@ -87,6 +89,14 @@ class IncidentEntry(TypedDict):
     fingerprint: int
 
 
+class RepairEntry(TypedDict):
+    """Points of one device to bring back, and `missing` after this repair and those before it."""
+
+    device: str | None
+    points: list[str]
+    missing: int
+
+
 AlertType = Literal["lost", "worsened", "changed", "restored", "incomplete", "complete"]
 
 
@@ -106,7 +116,47 @@ class AlertRecord(Result):
     causes: list[Cause]
     restorable: bool
     restoration: list[SuggestionEntry]
+    repair: list[RepairEntry] | None
     offsets: Offsets
+
+
+class RiskRecord(Result):
+    """The totals, keyed by grid. `as_of` is the `seq` of the status that they belong to."""
+
+    time: str
+    as_of: int
+    missing: int
+    unobservable_bus_count: int
+    critical_count: int
+    critical_device_count: int
+    repair_count: int
+    checksum: int
+
+
+class CriticalDeviceEntry(TypedDict):
+    """What the device's loss would add to the totals, and the first buses that would go dark."""
+
+    id: str
+    more_missing: int
+    more_unobservable: int
+    goes_dark: list[str]
+
+
+class RepairPoint(TypedDict):
+    """Rank 1 is the most useful device to mend."""
+
+    point: str
+    device: str | None
+    rank: int
+
+
+class RiskPartRecord(Result):
+    """A share of the risk's lists, keyed `grid/epoch/part`."""
+
+    part: int
+    critical: list[str]
+    critical_devices: list[CriticalDeviceEntry]
+    repair: list[RepairPoint]
 
 
 class RejectedRecord(TypedDict):

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from gridsight_schemas.report import Suggestion
+from gridsight_schemas.risk import Repair
 
 T = TypeVar("T")
 
@@ -59,6 +60,13 @@ def suggestions(entries: Sequence[Suggestion], name_of: NameOf, limit: int, tota
         at = buses([entry.elements[0] for entry in shown], name_of, limit, total)
         return f"the injections at buses {at}"
     return some(shown, limit, lambda entry: suggestion(entry, name_of), total)
+
+
+def repair(entry: Repair) -> str:
+    if entry.device is not None and len(entry.points) > 2:
+        return f"{len(entry.points):,} points on {plain(entry.device)}"
+    points = f"point{'s' * (len(entry.points) > 1)} {some(entry.points, 3, plain)}"
+    return points if entry.device is None else f"{points} on {plain(entry.device)}"
 
 
 def cause(event: Mapping[str, Any]) -> str:

@@ -27,7 +27,7 @@ def test_an_alert_names_only_the_events_that_mattered_and_the_newly_dark_buses_f
     ]
     assert [cause["id"] for cause in third["causes"]] == ["P5"]
     assert third["unobservable_buses"] == ["4", "5", "6", "3"]
-    assert third["summary"].endswith("To restore it, add the injections at buses 1, 3 and 5.")
+    assert third["summary"].endswith("Failing that, add the injections at buses 1, 3 and 5.")
 
 
 def test_a_grid_that_starts_unobservable_opens_an_incident():

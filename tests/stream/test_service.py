@@ -41,7 +41,7 @@ def test_a_loss_is_published_announced_and_recovered(pipeline):
     assert lost["incident"]["id"] == restored["incident"]["id"] == report["incident"]
     assert lost["summary"] == (
         "six lost observability after device RTU1 failed. 3 buses are unobservable: 1, 2 and 3. "
-        "To restore it, add the injection at bus 1."
+        "To restore it, repair point P1 on RTU1. Failing that, add the injection at bus 1."
     )
     assert [cause["id"] for cause in worsened["causes"]] == ["RTU5"]
     assert lost["seq"] < worsened["seq"] < restored["seq"]
@@ -79,7 +79,8 @@ def test_bad_input_costs_no_good_event(pipeline):
     rejected = eventually(lambda: len(found := pipeline.read("rejected")) == len(bad) + 2 and found)
     for record, place, reason in zip(rejected, places, bad.values(), strict=False):
         assert reason in record["reason"]
-        assert (record["topic"], record["partition"], record["offset"]) == place[:2] + (
+        assert (record["topic"], record["partition"], record["offset"]) == (
+            *place[:2],
             place.offset,
         )
     assert [record["index"] for record in rejected[-3:]] == [None, 0, 2]

@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 
 from gridsight_engine import Monitor
@@ -38,7 +39,7 @@ class Scada:
         points, branches = model.points, model.grid.branches
         metered = ~points.pseudo & (points.kind != Kind.ZERO_INJECTION)
         self._meters = [points.ids[row] for row in metered.nonzero()[0]]
-        self._lines = [branches.ids[row] for row in branches.closed.all(axis=1).nonzero()[0]]
+        self._lines = [branches.ids[row] for row in np.flatnonzero(branches.closed.all(1)).tolist()]
         self._failed: set[str] = set()
 
     def _harm(self, kind: str, name: str) -> tuple[int, int]:

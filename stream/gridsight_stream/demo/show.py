@@ -95,7 +95,7 @@ def _prepare(folder: Path) -> Model:
         write_points(starter_points(grid), grid, file)
     model = load_model(GridSettings(NAME, CASE, str(points)))
     log.info(
-        "%s is a synthetic grid: %s and %s. Its %s on %s are made up, and their telemetry is simulated.",
+        "%s is a synthetic grid: %s and %s.\nIts %s on %s are made up, and the SCADA is simulated.",
         CASE,
         counted(len(grid.buses), "bus"),
         counted(len(grid.branches), "branch"),
@@ -117,7 +117,7 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         command += ["--points", model.settings.points, "--brokers", *connection.servers]
         service_log = folder / "service.log"
         ensure_topics(connection, quietly=True)
-        service = stack.enter_context(child([*command, "--http", http], service_log))
+        service = stack.enter_context(child([*command, "--http", http, "--risk"], service_log))
         scada = Scada(model, stack.enter_context(closing(Sender(connection))))
         states = stack.enter_context(closing(watch(connection, NAME)))
         alerts = stack.enter_context(closing(LogReader(connection)))

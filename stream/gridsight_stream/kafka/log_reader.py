@@ -75,7 +75,7 @@ class LogReader:
                 raise ServiceError(f"reading {partition.topic} stalled at offset {start}")
 
     def backwards(self, name: str, step: int) -> Iterator[list[Any]]:
-        """Stretches of the topic, the newest first, each in its own order. They grow from `step`."""
+        """Stretches of `step` offsets or more, the newest first, each in its own order."""
         first, end = self.bounds(name)
         length = step
         while end > first:

@@ -27,7 +27,7 @@ _API_VERSIONS_REQUEST = bytes.fromhex("0000000a 0012 0000 00000001 ffff")
 _TLS_ALERT = b"\x15\x03"
 _REMIND_EVERY = 30
 _HANG_UPS_BELIEVED = 5
-"""A broker that is stopping also hangs up, so a hang-up means "SASL is missing" only if it repeats."""
+"""A broker that is stopping also hangs up, so that means "no SASL login" only if it repeats."""
 
 
 class _NotUp(Exception):

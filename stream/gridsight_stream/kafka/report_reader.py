@@ -12,6 +12,7 @@ from typing import Any
 from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION
 from gridsight_schemas.report import (
     Island,
+    Reactive,
     Report,
     cheapest_first,
     largest_first,
@@ -56,6 +57,11 @@ class Published:
             unobservable_buses=_ordered(self._all("unobservable_buses")),
             deenergized=_ordered(self._all("deenergized")),
             restoration=cheapest_first(map(suggestion_from, self._all("restoration"))),
+            reactive=(
+                None
+                if self.status["reactive_unobservable_bus_count"] is None
+                else Reactive(_ordered(self._all("reactive_unobservable_buses")))
+            ),
         )
 
     def to_dict(self) -> Record:

@@ -33,6 +33,7 @@ SETTINGS = {
     "status": _COMPACTED,
     "islands": _COMPACTED,
     "restoration": _COMPACTED,
+    "risk": _COMPACTED,
     "alerts": {"cleanup.policy": "delete", "retention.ms": str(90 * _DAY_MS)},
     "rejected": {"cleanup.policy": "delete", "retention.bytes": str(2**30)},
     "checkpoints": _COMPACTED,

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import time
 from typing import cast
 
 from gridsight_engine.engine import RestorationRows
 from gridsight_schemas.events import format_time
-from gridsight_schemas.records import VERSION, AlertRecord, Offsets, SuggestionEntry
+from gridsight_schemas.records import VERSION, AlertRecord, Offsets, RepairEntry, SuggestionEntry
 from gridsight_schemas.report import Suggestion, cheapest_first
+from gridsight_schemas.risk import Repair
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
+from gridsight_stream.pipeline.allowance import Allowance
 from gridsight_stream.pipeline.incidents import Notice
 from gridsight_stream.pipeline.live_grid import LiveGrid
 
 MAX_BUSES = 50
 MAX_SUGGESTIONS = 20
+MAX_MISSING_FOR_REPAIR = 200
 _IN_A_SENTENCE = 3
 
 _HEADLINES = {
@@ -40,13 +44,28 @@ def first_suggestions(live: LiveGrid, limit: int) -> tuple[Suggestion, ...]:
     return cheapest_first(live.answers.suggestions(RestorationRows(*(c[:end] for c in rows))))
 
 
-def _advice(live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int) -> str:
+def _repair_entries(repairs: tuple[Repair, ...]) -> list[RepairEntry]:
+    return [
+        {"device": one.device, "points": list(one.points[:MAX_BUSES]), "missing": one.missing}
+        for one in repairs[:MAX_SUGGESTIONS]
+    ]
+
+
+def _advice(
+    live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int, repairs: tuple[Repair, ...]
+) -> str:
     name_of, short = live.model.grid.buses.name_of, live.engine.missing - offered
     listed = wording.suggestions(suggestions, name_of, _IN_A_SENTENCE, offered)
-    if not short:
-        return f"To restore it, add {listed}."
-    helps = f" It helps to add {listed}." if offered else ""
-    return f"The pseudo-measurements on offer fall {short:,} short of restoring it.{helps}"
+    if short:
+        helps = f" It helps to add {listed}." if offered else ""
+        adding = f"The pseudo-measurements on offer fall {short:,} short of restoring it.{helps}"
+    else:
+        adding = f"{'Failing that' if repairs else 'To restore it'}, add {listed}."
+    if not repairs:
+        return adding
+    mend = wording.some(repairs, _IN_A_SENTENCE, wording.repair)
+    purpose = "To restore part of it" if repairs[-1].missing else "To restore it"
+    return f"{purpose}, repair {mend}. {adding}"
 
 
 def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
@@ -68,28 +87,46 @@ def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
     return f"{grid} {headline}{after}. {dark}: {buses}. {advice}{doubt}"
 
 
-def write_alert(
-    live: LiveGrid, notice: Notice, *, seq: int, now: int, complete: bool, at: Offsets
-) -> AlertRecord:
-    suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), suggestion_count(live)
-    alert: AlertRecord = {
-        "version": VERSION,
-        "grid": live.name,
-        "seq": seq,
-        "type": notice.type,
-        "time": format_time(now),
-        "summary": "",
-        "incident": notice.incident,
-        "observable": live.engine.missing == 0,
-        "complete": complete,
-        "missing": live.engine.missing,
-        "unobservable_bus_count": len(notice.buses),
-        "unobservable_buses": list(live.answers.ids(notice.buses[:MAX_BUSES])),
-        "cause_count": notice.cause_count,
-        "causes": [live.describe(change) for change in notice.causes],
-        "restorable": offered == live.engine.missing,
-        "restoration": [cast(SuggestionEntry, entry.to_dict()) for entry in suggestions],
-        "offsets": at,
-    }
-    alert["summary"] = _summary(live, alert, _advice(live, suggestions, offered))
-    return alert
+class AlertWriter:
+    def __init__(self, live: LiveGrid) -> None:
+        self._live, self._shadow = live, live.shadow
+        self._seconds = Allowance(per_second=0.01, most=0.5)
+
+    def _repairs(self) -> tuple[Repair, ...] | None:
+        """An alert must not wait for them, so they are left out of a vast loss and of a storm."""
+        if self._live.engine.missing == 0:
+            return ()
+        if self._live.engine.missing > MAX_MISSING_FOR_REPAIR or self._seconds.left() <= 0:
+            return None
+        started = time.thread_time()
+        repairs = self._shadow.repairs(self._live.engine.snapshot())
+        self._seconds.spend(time.thread_time() - started)
+        return repairs
+
+    def write(
+        self, notice: Notice, *, seq: int, now: int, complete: bool, at: Offsets
+    ) -> AlertRecord:
+        live, repairs = self._live, self._repairs()
+        suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), suggestion_count(live)
+        alert: AlertRecord = {
+            "version": VERSION,
+            "grid": live.name,
+            "seq": seq,
+            "type": notice.type,
+            "time": format_time(now),
+            "summary": "",
+            "incident": notice.incident,
+            "observable": live.engine.missing == 0,
+            "complete": complete,
+            "missing": live.engine.missing,
+            "unobservable_bus_count": len(notice.buses),
+            "unobservable_buses": list(live.answers.ids(notice.buses[:MAX_BUSES])),
+            "cause_count": notice.cause_count,
+            "causes": [live.describe(change) for change in notice.causes],
+            "restorable": offered == live.engine.missing,
+            "restoration": [cast(SuggestionEntry, entry.to_dict()) for entry in suggestions],
+            "repair": None if repairs is None else _repair_entries(repairs),
+            "offsets": at,
+        }
+        alert["summary"] = _summary(live, alert, _advice(live, suggestions, offered, repairs or ()))
+        return alert

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
 from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
+from gridsight_engine.reactive import ReactiveModel
+from gridsight_engine.shadow import Shadow
 from gridsight_schemas import events
 from gridsight_schemas.events import CHANGED, NO_TIME, BadEvent, EventResolver, Resolved
 from gridsight_schemas.records import Cause
+from gridsight_schemas.report import Report
 from gridsight_stream.pipeline.model import Model
 
 RESYNC = "resync"
@@ -28,6 +33,25 @@ class LiveGrid:
             max_clock_skew=model.settings.max_clock_skew,
         )
         self._staged: list[Resolved] = []
+        self.steps = 0
+        """How many have changed something."""
+
+    @cached_property
+    def reactive(self) -> ReactiveModel:
+        return ReactiveModel(self.model.grid, self.model.points, self.answers)
+
+    @cached_property
+    def shadow(self) -> Shadow:
+        return Shadow(self.model.grid, self.model.points, self.reactive)
+
+    def report(self, name: str) -> Report:
+        reactive = self.reactive.report(self.engine.state.signals.value)
+        return replace(self.answers.report(name), reactive=reactive)
+
+    def warm_up(self) -> None:
+        """Build now what the first alert would otherwise have to wait for."""
+        self.report(self.name)
+        self.shadow.prepare_repairs()
 
     def take(self, event: Any, record_time: int) -> tuple[Resolved, int] | None:
         """Stage an event, and return it with its outcome. None for a resync."""
@@ -51,6 +75,7 @@ class LiveGrid:
         if not changes:
             return []
         self._staged = []
+        self.steps += 1
         self.engine.settle()
         return changes
 

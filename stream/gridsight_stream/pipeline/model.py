@@ -49,6 +49,9 @@ class GridSettings:
     resolve_after: float = option(
         0.0, options.seconds, "a recovery must last this long to resolve it (default 0)", "SECONDS"
     )
+    risk: bool = option(
+        False, options.switch, "keep the critical points, critical devices and repairs current"
+    )
     watch: tuple[str, ...] = option((), options.ids, "only these buses open incidents", "BUS")
     accept: tuple[str, ...] = option(
         (), options.ids, "a known blind area: these buses open no incident", "BUS"

@@ -39,11 +39,17 @@ class IslandParts:
         self._live = live
         self._unpublished = set(range(part_count(len(live.model.grid.buses))))
         self.unobservable: set[int] = set()
+        self.reactive_unobservable: set[int] = set()
 
     def changes(self) -> dict[int, Body]:
         engine, before = self._live.engine, self.unobservable
         self.unobservable = set(self._live.answers.unobservable_buses().tolist())
         changed = {bus // BUSES_PER_PART for bus in before ^ self.unobservable}
+        if (reactive := self._live.reactive.engine) is not None:
+            reactive.follow(engine.state.signals.value)
+            before = self.reactive_unobservable
+            self.reactive_unobservable = set(reactive.unreferenced_buses().tolist())
+            changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
         changed.update((engine.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
         self._unpublished = set()
         return {part: self._body(part) for part in sorted(changed)}
@@ -55,12 +61,16 @@ class IslandParts:
         for island, bus in zip(self._live.engine.island_ids[span].tolist(), ids[span], strict=True):
             members[island].append(bus)
         deenergized = members.pop(0, [])
-        dark = [ids[row] for row in sorted(self.unobservable.intersection(range(first, span.stop)))]
+        dark, reactive_dark = (
+            [ids[row] for row in sorted(rows.intersection(range(first, span.stop)))] if rows else []
+            for rows in (self.unobservable, self.reactive_unobservable)
+        )
         return {
             "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
             "deenergized": deenergized,
             "unobservable_buses": dark,
-            "names": _names(self._live, dark + deenergized),
+            "reactive_unobservable_buses": reactive_dark,
+            "names": _names(self._live, dark + reactive_dark + deenergized),
         }
 
 

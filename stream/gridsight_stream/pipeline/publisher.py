@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from gridsight_schemas.events import NO_TIME, format_time
 from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION, AlertRecord, StatusRecord
 from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.parts import IslandParts, RestorationParts
+from gridsight_stream.pipeline.parts import Body, IslandParts, RestorationParts
 
 HEARTBEAT = 10 * 10**6
 """Microseconds after which an unchanged status is repeated, to show that its owner is alive."""
 
 Emit = Callable[[str, str, Mapping[str, Any]], None]
 """Takes the topic's short name, the key and the record."""
+
+
+class RiskUpdate(NamedTuple):
+    summary: Body
+    parts: dict[int, Body]
+    """Those that have changed."""
+    whole: bytes
+    """JSON, for the HTTP route."""
 
 
 def part_key(grid: str, epoch: int, part: int) -> str:
@@ -29,7 +37,8 @@ class Publisher:
         self.seq = epoch * SEQ_PER_EPOCH
         self._islands, self._restoration = IslandParts(live), RestorationParts(live)
         self._counts: dict[tuple[str, int], int] = {}
-        self._checksum = 0
+        self._checksums: Counter[str] = Counter()
+        self.risk: RiskUpdate | None = None
         self._said: dict[str, Any] = {}
         self._said_at = 0
         self.status: StatusRecord | None = None
@@ -51,13 +60,25 @@ class Publisher:
         changes = {"islands": self._islands.changes(), "restoration": self._restoration.changes()}
         if not any(changes.values()):
             return
-        name, count = self._live.name, self.next_seq() % SEQ_PER_EPOCH
+        self.next_seq()
         for topic, bodies in changes.items():
-            for part, body in bodies.items():
-                self._checksum += count - self._counts.get((topic, part), 0)
-                self._counts[topic, part] = count
-                head = {"version": VERSION, "grid": name, "seq": self.seq, "part": part}
-                self._emit(topic, part_key(name, self.epoch, part), head | body)
+            self._send_parts(topic, bodies)
+
+    def _send_parts(self, topic: str, bodies: Mapping[int, Body]) -> None:
+        name, count = self._live.name, self.seq % SEQ_PER_EPOCH
+        for part, body in bodies.items():
+            self._checksums[topic] += count - self._counts.get((topic, part), 0)
+            self._counts[topic, part] = count
+            head = {"version": VERSION, "grid": name, "seq": self.seq, "part": part}
+            self._emit(topic, part_key(name, self.epoch, part), head | body)
+
+    def publish_risk(self, update: RiskUpdate, now: int) -> None:
+        before, self.risk = self.risk, update
+        if update.parts or before is None or update.summary != before.summary:
+            head = {"version": VERSION, "grid": self._live.name, "seq": self.next_seq()}
+            self._send_parts("risk", update.parts)
+            tail = {"time": format_time(now), "checksum": self._checksums["risk"]}
+            self._emit("risk", self._live.name, head | update.summary | tail)
 
     def publish_status(self, now: int, last_event_time: int, standing: Mapping[str, Any]) -> None:
         """`standing` has the status's fields that the engine does not know."""
@@ -70,8 +91,11 @@ class Publisher:
             "unobservable_bus_count": len(self._islands.unobservable),
             "deenergized_bus_count": len(self._live.model.grid.buses) - energized,
             "restorable": len(self._restoration) == engine.missing,
+            "reactive_unobservable_bus_count": (
+                len(self._islands.reactive_unobservable) if self._live.reactive.engine else None
+            ),
             **standing,
-            "checksum": self._checksum,
+            "checksum": self._checksums["islands"] + self._checksums["restoration"],
         }
         if self.status is None or content != self._said:
             seq = self.next_seq()

@@ -13,7 +13,7 @@ from typing import Any
 
 from gridsight_schemas.events import DEVICE, LATE, NO_TIME, format_time
 from gridsight_schemas.records import AlertType, IncidentEntry, Offsets
-from gridsight_stream.pipeline.alerts import write_alert
+from gridsight_stream.pipeline.alerts import AlertWriter
 from gridsight_stream.pipeline.completeness import Gap, is_before
 from gridsight_stream.pipeline.incidents import Incidents, Notice
 from gridsight_stream.pipeline.live_grid import LiveGrid
@@ -62,6 +62,8 @@ class Session:
         self._said_complete = said.complete
         self._missing = live.engine.missing
         self._unseen = self._unpublished = True
+        self._has_reactive = live.reactive.engine is not None
+        self._alerts = AlertWriter(live)
         self._work = live.engine.state.effort.spent.data
         self._outdated = live.engine.state.restoration.outdated.data
 
@@ -104,7 +106,7 @@ class Session:
         self.tally.update_seconds.recent.append(perf_counter() - started)
         self.tally.message_updates.recent.append(self._work[0])
         missing, before = self.live.engine.missing, self._missing
-        if self._outdated[0]:
+        if self._outdated[0] or self._has_reactive:
             self._unpublished = True
         # Measurements that are all lost, or all gained, cannot move a bus and keep the rank.
         if missing == before and (not missing or (len(changes) == 1 and changes[0][0] <= DEVICE)):
@@ -135,8 +137,7 @@ class Session:
             self._alert(notice)
 
     def _alert(self, notice: Notice) -> None:
-        alert = write_alert(
-            self.live,
+        alert = self._alerts.write(
             notice,
             seq=self.publisher.next_seq(),
             now=self.now,

@@ -1,6 +1,6 @@
 """What a checkpoint holds. Everything is stored by id, so it carries over to a changed model.
 
-Version 1 is one JSON object; docs/operations.md lists its fields, and tests/stream/stored has a sample.
+Version 1 is one JSON object. tests/stream/stored holds a sample that must always open.
 """
 
 from __future__ import annotations
@@ -56,6 +56,7 @@ def take_snapshot(session: Session) -> Snapshot:
             name: {
                 "value": signals.value[column.signals].copy(),
                 "time": signals.time[column.signals].copy(),
+                "since": signals.since[column.signals].copy(),
                 "doubted": gap.doubted[column.signals].astype(np.uint8) if gap else None,
             }
             for name, column in columns(session.live.model).items()
@@ -116,6 +117,7 @@ def restore(session: Session, snapshot: Mapping[str, Any]) -> None:
         initial = value.copy()
         mapping.carry(stored["value"], value)
         mapping.carry(stored["time"], time)
+        mapping.carry(stored["since"], signals.since[column.signals])
         np.copyto(value, initial, where=time == NO_TIME)
         if session.gap:
             mapping.carry(stored["doubted"], session.gap.doubted[column.signals])

@@ -18,7 +18,7 @@ class Staleness:
 
     def __init__(self, live: LiveGrid) -> None:
         settings, points = live.model.settings, live.model.points
-        self._live, self._device_of = live, memoryview(np.ascontiguousarray(points.device))
+        self._live, self._device_of = live, np.ascontiguousarray(points.device).data
         limits = np.full(len(points.device_ids) + 1, settings.device_stale_after or np.inf, float)
         for device, limit in settings.device_limits.items():
             limits[points.device_index[device]] = limit

@@ -13,6 +13,9 @@ from contextlib import suppress
 from typing import Any
 
 from gridsight_schemas.errors import InputError
+from gridsight_stream.analyst.client import Analyst
+from gridsight_stream.analyst.risk_keeper import keep_risk_current
+from gridsight_stream.analyst.routes import add_analyst_routes
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.probe import wait_for_broker
@@ -31,9 +34,7 @@ _STOP_TIMEOUT = 8
 
 def warm_up(models: dict[str, Model]) -> None:
     """Compile or load the kernels before joining the group, so that a takeover need not."""
-    live = LiveGrid(min(models.values(), key=lambda model: len(model.grid.buses)))
-    live.engine.restoration()
-    live.engine.unobservable_buses()
+    LiveGrid(min(models.values(), key=lambda model: len(model.grid.buses))).warm_up()
 
 
 class _Service:
@@ -109,15 +110,19 @@ async def serve(
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, stopping.set)
         loop.add_signal_handler(signal.SIGHUP, service.reload_wanted.set)
-        async with listening(create_web_app(service.worker), *settings.http) as address:
+        routes, analyst = create_web_app(service.worker), Analyst()
+        add_analyst_routes(routes, service.worker, analyst)
+        async with listening(routes, *settings.http) as address:
             on_listening(address)
             gc.freeze()
-            jobs = (service.work(), service.reload_on_request(), stopping.wait())
+            risk = keep_risk_current(service.worker, analyst)
+            jobs = (service.work(), service.reload_on_request(), risk, stopping.wait())
             tasks = [asyncio.create_task(job) for job in jobs]
             done, pending = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
             for task in pending:
                 task.cancel()
             await asyncio.wait(pending)
+            analyst.stop()
             # After a failure the state is not trusted, so nothing is checkpointed.
             for task in done:
                 task.result()

@@ -27,7 +27,7 @@ def share(
     Of two members that both claim to hold a grid, the one listed first keeps it.
     """
     shares: dict[str, list[str]] = {member: [] for member in able}
-    homeless = []
+    homeless: list[str] = []
     for grid in sorted({grid for grids in able.values() for grid in grids}):
         holder = next((m for m in holding if grid in holding[m] and grid in able[m]), None)
         (homeless if holder is None else shares[holder]).append(grid)

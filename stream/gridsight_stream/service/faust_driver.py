@@ -203,7 +203,7 @@ class Membership:
         return await self._on_thread(fetch())
 
     def commit(self, offsets: Mapping[TopicPartition, int]) -> None:
-        """For Kafka's lag tools only. Gridsight never reads these offsets, so failure is harmless."""
+        """For Kafka's lag tools only. Gridsight never reads these, so a failure is harmless."""
         assert self._loop is not None
         asyncio.run_coroutine_threadsafe(self._consumer.commit(dict(offsets)), self._loop)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 from gridsight_schemas.records import SEQ_PER_EPOCH
 from gridsight_stream.kafka.connection import Connection
@@ -15,22 +16,24 @@ from gridsight_stream.pipeline.session import Announced
 from gridsight_stream.pipeline.snapshot import Snapshot, announced_in
 from gridsight_stream.service import checkpoints
 
+Claim = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class History:
     epoch: int
     """The highest that has been used."""
-    claims: dict[int, int]
-    """By epoch that may still have records on the compacted topics: its number of parts."""
+    claims: dict[int, Claim]
+    """By epoch that may still have parts on the compacted topics."""
     checkpoint: Snapshot | None
     announced: Announced
     alerts_end: int
 
 
-def _claims(reader: LogReader, grid: str) -> dict[int, int]:
+def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
     records = reader.between("owners", *reader.bounds("owners"))
     current = {record.key: json_object(record.value) for record in records}
-    return {c["epoch"]: c["parts"] for c in current.values() if c and c.get("grid") == grid}
+    return {c["epoch"]: c for c in current.values() if c and c.get("grid") == grid}
 
 
 def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> tuple[Announced, int]:

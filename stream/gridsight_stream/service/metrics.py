@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import accumulate
+from typing import Any, cast
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import (
@@ -23,12 +24,24 @@ from gridsight_stream.pipeline.session import Session
 from gridsight_stream.pipeline.tally import Samples, Tally
 from gridsight_stream.service.worker import Worker
 
+Reading = Callable[[Session], float | None]
+"""None where the gauge does not apply to the grid."""
 
-def _status(field: str) -> Callable[[Session], float]:
-    return lambda session: float((session.publisher.status or {})[field])  # type: ignore[literal-required]
+
+def _status(field: str) -> Reading:
+    return lambda session: cast(dict[str, Any], session.publisher.status)[field]
 
 
-GAUGES: dict[str, tuple[str, Callable[[Session], float]]] = {
+def _risk(field: str) -> Reading:
+    return lambda session: risk.summary[field] if (risk := session.publisher.risk) else None
+
+
+def _reactive_observable(session: Session) -> float | None:
+    count = _status("reactive_unobservable_bus_count")(session)
+    return None if count is None else count == 0
+
+
+GAUGES: dict[str, tuple[str, Reading]] = {
     "observable": ("1 if each energized component is one island.", _status("observable")),
     "islands": ("Observable islands.", _status("island_count")),
     "missing_measurements": ("Equations needed to make the grid observable.", _status("missing")),
@@ -42,6 +55,17 @@ GAUGES: dict[str, tuple[str, Callable[[Session], float]]] = {
     "feed_stale": ("1 while the feed is past its staleness limit.", _status("feed_stale")),
     "stale_devices": ("Devices past their staleness limit.", lambda s: s.staleness.stale_devices),
     "incident_open": ("1 while an incident is open.", lambda s: s.incidents.open is not None),
+    "reactive_observable": ("1 if every energized bus's voltage is known.", _reactive_observable),
+    "reactive_unobservable_buses": (
+        "Energized buses whose reactive island holds no usable voltage.",
+        _status("reactive_unobservable_bus_count"),
+    ),
+    "critical_points": ("Usable points whose loss alone raises missing.", _risk("critical_count")),
+    "critical_devices": (
+        "Devices whose loss alone raises missing.",
+        _risk("critical_device_count"),
+    ),
+    "repair_points": ("Unusable points that are worth repairing.", _risk("repair_count")),
     "last_event_timestamp_seconds": (
         "The time of the last event's record, or 0 before any.",
         lambda s: s.last_event_time / 1e6,
@@ -88,10 +112,11 @@ def _histogram(name: str, help: str, series: Mapping[str | None, Samples]) -> Me
     return family
 
 
-def by_grid(name: str, help: str, values: Mapping[str, float]) -> Metric:
+def by_grid(name: str, help: str, values: Mapping[str, float | None]) -> Metric:
     family = GaugeMetricFamily(f"gridsight_{name}", help, labels=["grid"])
     for grid, value in values.items():
-        family.add_metric([grid], float(value))
+        if value is not None:
+            family.add_metric([grid], float(value))
     return family
 
 

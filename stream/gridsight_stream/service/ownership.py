@@ -72,6 +72,7 @@ class Ownership:
             "grid": self.name,
             "epoch": self._epoch,
             "parts": part_count(len(self.model.grid.buses)),
+            "topics": ["islands", "restoration", *["risk"] * self.model.settings.risk],
             "time": format_time(time.time_ns() // 1000),
         }
         self._outbox.put("owners", f"{self.name}/{self._epoch}", claim)
@@ -82,6 +83,7 @@ class Ownership:
         self.session = Session(live, publisher, cursor, tally, history.announced)
         if history.checkpoint:
             snapshot.restore(self.session, history.checkpoint)
+        live.warm_up()
         origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
 
@@ -109,7 +111,7 @@ class Ownership:
             session.gap = Gap(self.model, ends, len(session.live.engine.state.signals.value))
             self._checkpointed_at, self._checkpointed = -float("inf"), -1
             log.error(
-                "%s: STATE INCOMPLETE: %s. The verdict may be wrong until the feed resends its state",
+                "%s: STATE INCOMPLETE: %s. The verdict may be wrong until a full resend",
                 self.name,
                 "; ".join(lost),
             )
@@ -135,8 +137,8 @@ class Ownership:
         verdict = f"not observable, missing {engine.missing}" if engine.missing else "observable"
         log.info("%s: caught up: %s", self.name, verdict)
         for age, epoch in enumerate(sorted(self._earlier_claims, reverse=True), 1):
-            for topic in ("islands", "restoration"):
-                for part in range(self._earlier_claims[epoch]):
+            for topic in self._earlier_claims[epoch]["topics"]:
+                for part in range(self._earlier_claims[epoch]["parts"]):
                     self._outbox.put_raw(topic, part_key(self.name, epoch, part), None)
             if age >= _CLAIMS_KEPT:
                 self._outbox.put_raw("owners", f"{self.name}/{epoch}", None)

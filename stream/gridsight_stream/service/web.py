@@ -22,8 +22,12 @@ from gridsight_stream.service.worker import Worker
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
+def encoded_response(json: bytes) -> web.Response:
+    return web.Response(body=json, content_type="application/json", headers=_HEADERS)
+
+
 def json_response(body: Any) -> web.Response:
-    return web.Response(body=orjson.dumps(body), content_type="application/json", headers=_HEADERS)
+    return encoded_response(orjson.dumps(body))
 
 
 def refusal(kind: type[web.HTTPException], reason: str) -> web.HTTPException:
@@ -73,7 +77,7 @@ class _Routes:
         session = session_for(self._worker, request)
         name, status = session.live.name, dict(session.publisher.status or {})
         if name not in self._reports or self._reports[name][0] != session.publisher.seq:
-            self._reports[name] = session.publisher.seq, session.live.answers.report(name).to_dict()
+            self._reports[name] = session.publisher.seq, session.live.report(name).to_dict()
         standing = {field: status[field] for field in ("version", *STATUS_FIELDS)}
         return json_response(self._reports[name][1] | standing)
 
@@ -97,7 +101,7 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
         try:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"cannot listen on {joined(host, port)}: {cause}") from None
         yield f"http://{joined(host, runner.addresses[0][1])}"
     finally:

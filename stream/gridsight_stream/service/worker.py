@@ -67,6 +67,10 @@ class Worker:
             return {}
         return {name: held.session for name, held in self._owned.items() if held.session.caught_up}
 
+    def holds(self, session: Session) -> bool:
+        held = self._owned.get(session.live.name)
+        return held is not None and held.session is session
+
     @property
     def ready(self) -> bool:
         assignment = self._assignment
@@ -206,9 +210,10 @@ class Worker:
             if held.session.caught_up:
                 held.session.publish_changes()
                 held.session.publish_status()
-            elif held.has_caught_up(self._cursor.offsets):
-                await held.go_live()
             held.session.flush_counts()
+        for held in self._owned.values():
+            if not held.session.caught_up and held.has_caught_up(self._cursor.offsets):
+                await held.go_live()
         await self._outbox.send()
         self.intake.note_published()
 

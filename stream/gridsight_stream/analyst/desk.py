@@ -1,0 +1,86 @@
+"""The answers for one grid, encoded so that the worker has only to pass them on."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+import orjson
+
+from gridsight_engine.engine import Snapshot
+from gridsight_engine.kernels.containers import Longs
+from gridsight_engine.shadow import Shadow
+from gridsight_schemas.events import EventResolver, parse_message
+from gridsight_schemas.risk import Risk
+from gridsight_stream.pipeline.model import Model
+from gridsight_stream.pipeline.parts import Body, part_count
+from gridsight_stream.pipeline.publisher import RiskUpdate
+
+_GOES_DARK_IN_A_RECORD = 10
+
+
+class Desk:
+    def __init__(self, model: Model) -> None:
+        self._model, self._shadow = model, Shadow(model.grid, model.points)
+        admit = model.settings.admit_substituted
+        self._resolve = EventResolver(model.grid, model.points, admit_substituted=admit).resolve
+        self._published: tuple[int, list[Body]] = 0, []
+
+    def risk(self, snapshot: Snapshot, status: Body, epoch: int) -> RiskUpdate:
+        risk = self._shadow.risk(snapshot)
+        parts, (last_epoch, last) = self._parts(risk, status), self._published
+        self._published = epoch, parts
+        changed = {
+            n: body for n, body in enumerate(parts) if epoch != last_epoch or body != last[n]
+        }
+        summary = {
+            "as_of": status["seq"],
+            "missing": status["missing"],
+            "unobservable_bus_count": status["unobservable_bus_count"],
+            "critical_count": len(risk.critical),
+            "critical_device_count": len(risk.critical_devices),
+            "repair_count": len(risk.repair),
+        }
+        head = {key: status[key] for key in ("version", "grid")}
+        return RiskUpdate(summary, changed, orjson.dumps(head | summary | risk.to_dict()))
+
+    def _parts(self, risk: Risk, status: Body) -> list[Body]:
+        """Devices are told as differences from the present, so a far-off loss resends none."""
+        count = part_count(len(self._model.grid.buses))
+        parts: list[Body] = [
+            {"critical": [], "critical_devices": [], "repair": []} for _ in range(count)
+        ]
+
+        def add(field: str, name: str, item: Any) -> None:
+            parts[zlib.crc32(name.encode()) % count][field].append(item)
+
+        for point in risk.critical:
+            add("critical", point, point)
+        for device in sorted(risk.critical_devices, key=lambda device: device.id):
+            entry = {
+                "id": device.id,
+                "more_missing": device.missing - status["missing"],
+                "more_unobservable": device.unobservable_buses - status["unobservable_bus_count"],
+                "goes_dark": device.goes_dark[:_GOES_DARK_IN_A_RECORD],
+            }
+            add("critical_devices", device.id, entry)
+        for rank, repair in enumerate(risk.repair_by_device, 1):
+            for point in repair.points:
+                add("repair", point, {"point": point, "device": repair.device, "rank": rank})
+        return parts
+
+    def what_if(self, snapshot: Snapshot, events: bytes, head: Body, whole: bool) -> bytes:
+        forecast = self._shadow.what_if(snapshot, parse_message(events), self._resolve)
+        if whole:
+            return orjson.dumps(forecast.to_dict() | head)
+        brief = {
+            "observable": forecast.observable,
+            "missing": forecast.missing,
+            "restoration": [entry.to_dict() for entry in forecast.restoration],
+            "changes": forecast.changes(),
+            "rejected": forecast.rejections,
+        }
+        return orjson.dumps(head | brief)
+
+    def explain(self, snapshot: Snapshot, bus: int, since: Longs, head: Body) -> bytes:
+        return orjson.dumps(head | self._shadow.explain(snapshot, bus, since).to_dict())

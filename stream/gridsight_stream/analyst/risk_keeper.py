@@ -1,0 +1,42 @@
+"""Keep each grid's risk current, a little behind its events."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+
+from gridsight_stream.analyst.client import Analyst
+from gridsight_stream.errors import ServiceError
+from gridsight_stream.service.worker import Worker
+
+log = logging.getLogger("gridsight")
+
+_LEAST_REST = 0.5
+"""Seconds between rounds. After a longer round it rests as long again, up to `_MOST_REST`."""
+_MOST_REST = 5
+
+
+async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
+    answered: dict[str, tuple[int, int]] = {}
+    while True:
+        started = time.monotonic()
+        for name in worker.models:
+            session = worker.current().get(name)
+            if session is None or not session.live.model.settings.risk:
+                continue
+            publisher, live = session.publisher, session.live
+            state = publisher.epoch, live.steps
+            if answered.get(name) == state:
+                continue
+            try:
+                question = live.engine.snapshot(), publisher.status, publisher.epoch
+                update = await analyst.ask(live.model, "risk", *question)
+            except ServiceError as error:
+                log.error("%s: the risk is out of date: %s", name, error)
+                await asyncio.sleep(_MOST_REST)
+                continue
+            if worker.holds(session):
+                publisher.publish_risk(update, time.time_ns() // 1000)
+                answered[name] = state
+        await asyncio.sleep(min(_MOST_REST, max(_LEAST_REST, time.monotonic() - started)))

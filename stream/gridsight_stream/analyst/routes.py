@@ -1,0 +1,93 @@
+"""The routes that ask the analyst. They change nothing but cost work, so they are rationed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from aiohttp import web
+
+from gridsight_schemas.events import BadEvent, parse_message
+from gridsight_schemas.records import VERSION
+from gridsight_stream.analyst.client import Analyst
+from gridsight_stream.errors import ServiceError
+from gridsight_stream.pipeline.allowance import Allowance
+from gridsight_stream.pipeline.session import Session
+from gridsight_stream.service.web import encoded_response, refusal, session_for
+from gridsight_stream.service.worker import Worker
+
+MAX_EVENTS = 1000
+MAX_BYTES = 2**17
+PER_SECOND, BURST, WAITING = 5, 10, 4
+
+
+def _head(session: Session) -> dict[str, Any]:
+    assert session.publisher.status is not None
+    return {"version": VERSION, "grid": session.live.name, "as_of": session.publisher.status["seq"]}
+
+
+async def _events(request: web.Request) -> bytes:
+    if request.method == "POST":
+        raw = b""
+        while len(raw) <= MAX_BYTES and (more := await request.content.read(MAX_BYTES)):
+            raw += more
+    else:
+        raw = request.query.get("events", "").encode(errors="replace")
+    if len(raw) > MAX_BYTES:
+        raise refusal(web.HTTPBadRequest, f"a what-if takes at most {MAX_BYTES:,} bytes")
+    try:
+        message = parse_message(raw)
+    except BadEvent as error:
+        raise refusal(web.HTTPBadRequest, f"events: {error}") from None
+    if isinstance(message, list) and len(message) > MAX_EVENTS:
+        raise refusal(web.HTTPBadRequest, f"a what-if takes at most {MAX_EVENTS:,} events")
+    return raw
+
+
+class _Routes:
+    def __init__(self, worker: Worker, analyst: Analyst) -> None:
+        self._worker, self._analyst = worker, analyst
+        self._allowance, self._waiting = Allowance(PER_SECOND, BURST), 0
+
+    async def _ask(self, session: Session, question: str, *arguments: Any) -> web.Response:
+        if self._waiting >= WAITING or self._allowance.left() < 1:
+            busy = refusal(web.HTTPTooManyRequests, f"at most {PER_SECOND} questions a second")
+            busy.headers["Retry-After"] = "1"
+            raise busy
+        self._allowance.spend(1)
+        self._waiting += 1
+        try:
+            model, snapshot = session.live.model, session.live.engine.snapshot()
+            return encoded_response(await self._analyst.ask(model, question, snapshot, *arguments))
+        except ServiceError as error:
+            raise refusal(web.HTTPServiceUnavailable, str(error)) from None
+        finally:
+            self._waiting -= 1
+
+    async def what_if(self, request: web.Request) -> web.Response:
+        events = await _events(request)
+        session, whole = session_for(self._worker, request), request.query.get("report") != "false"
+        return await self._ask(session, "what_if", events, _head(session), whole)
+
+    async def explain(self, request: web.Request) -> web.Response:
+        session, bus = session_for(self._worker, request), request.query.get("bus", "")
+        row = session.live.model.grid.buses.index.get(bus)
+        if row is None:
+            raise refusal(web.HTTPNotFound, f"no bus {bus!r}; ask with ?bus=ID")
+        since = session.live.engine.state.signals.since.copy()
+        return await self._ask(session, "explain", row, since, _head(session))
+
+    async def risk(self, request: web.Request) -> web.Response:
+        session = session_for(self._worker, request)
+        if not session.live.model.settings.risk:
+            raise refusal(web.HTTPNotFound, "risk is off; serve this grid with --risk")
+        if session.publisher.risk is None:
+            raise refusal(web.HTTPServiceUnavailable, "the risk has not been worked out yet")
+        return encoded_response(session.publisher.risk.whole)
+
+
+def add_analyst_routes(app: web.Application, worker: Worker, analyst: Analyst) -> None:
+    routes = _Routes(worker, analyst)
+    app.router.add_get("/api/grids/{name}/whatif", routes.what_if)
+    app.router.add_post("/api/grids/{name}/whatif", routes.what_if)
+    app.router.add_get("/api/grids/{name}/explain", routes.explain)
+    app.router.add_get("/api/grids/{name}/risk", routes.risk)
