@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers import text
+from gridsight_schemas.readers.problems import brief
 
 MAX_MEMBERS = 10_000
 _MAX_NESTING = 3
@@ -49,7 +50,8 @@ def _undamaged(source: str) -> Iterator[None]:
     except InputError:
         raise
     except (*_DAMAGE, NotImplementedError) as error:
-        raise InputError(f"the archive is damaged or cut off: {error}", source=source) from None
+        cause = f"the archive is damaged or cut off: {brief(error)}"
+        raise InputError(cause, source=source) from None
 
 
 def _check_count(count: int, source: str) -> None:

@@ -68,3 +68,8 @@ def repeats(ids: Sequence[str]) -> Iterator[tuple[int, int]]:
 def printable(text: str) -> str:
     """A name on one line, without anything that a terminal would obey."""
     return text.strip() if text.isprintable() else _CONTROL.sub(" ", text).strip()
+
+
+def brief(error: Exception) -> str:
+    """A library's complaint, which may quote any amount of the file."""
+    return printable(str(error).partition("\n")[0])[:200]

@@ -15,7 +15,7 @@ from openpyxl.utils import range_boundaries
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.archives import open_zip
-from gridsight_schemas.readers.problems import Problems
+from gridsight_schemas.readers.problems import Problems, brief
 from gridsight_schemas.readers.table import (
     HEADER_WITHIN,
     Layout,
@@ -45,7 +45,7 @@ def read_workbook(data: bytes, source: str, layout: Layout) -> Table:
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML parser meets
-        raise InputError(f"the workbook is damaged: {error}", source=source) from None
+        raise InputError(f"the workbook is damaged: {brief(error)}", source=source) from None
 
 
 def _read(data: bytes, source: str, layout: Layout) -> Table:
