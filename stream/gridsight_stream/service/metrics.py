@@ -22,6 +22,7 @@ from prometheus_client.registry import Collector
 from gridsight_schemas import events
 from gridsight_stream.pipeline.session import Session
 from gridsight_stream.pipeline.tally import Samples, Tally
+from gridsight_stream.service.highlights import highlights
 from gridsight_stream.service.worker import Worker
 
 Reading = Callable[[Session], float | None]
@@ -130,6 +131,7 @@ class _WorkerCollector(Collector):
             yield by_grid(name, help, {grid: read(session) for grid, session in sessions.items()})
         owned = {grid: grid in sessions for grid in tallies}
         yield by_grid("grid_owned", "1 if this worker owns the grid and has caught up.", owned)
+        yield from highlights(sessions)
         yield from self._counters(tallies)
         yield from self._pipeline(tallies)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any
 
 import orjson
@@ -15,6 +16,7 @@ from gridsight_schemas.errors import InputError
 from gridsight_schemas.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.options import joined
+from gridsight_stream.page.routes import add_page
 from gridsight_stream.pipeline.session import Session
 from gridsight_stream.service.metrics import create_registry
 from gridsight_stream.service.worker import Worker
@@ -89,6 +91,7 @@ def create_web_app(worker: Worker) -> web.Application:
     app.router.add_get("/readyz", routes.readyz)
     app.router.add_get("/api/grids", routes.grids)
     app.router.add_get("/api/grids/{name}/report", routes.report)
+    add_page(app, partial(session_for, worker))
     return app
 
 

@@ -1,0 +1,89 @@
+"""What the page needs of a model, worked out once and away from the event loop."""
+
+from __future__ import annotations
+
+import asyncio
+import gzip
+import io
+import os
+import secrets
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from gridsight_schemas.points import Kind
+from gridsight_stream.errors import ServiceError
+from gridsight_stream.pipeline.model import Model
+
+_POSITIONS = (sys.executable, "-P", "-m", "gridsight_stream.page.positions")
+_ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def packed(body: Any) -> bytes:
+    return gzip.compress(orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), 3)
+
+
+class Atlas:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.id = secrets.token_hex(6)
+        """Rows mean something only to a browser that has the atlas with this id."""
+
+    @cached_property
+    def elements(self) -> asyncio.Future[bytes]:
+        """Gzipped JSON: the ids, and how the rows refer to each other."""
+        return asyncio.ensure_future(asyncio.to_thread(self._elements))
+
+    @cached_property
+    def positions(self) -> asyncio.Future[bytes]:
+        """Gzipped JSON: x and y for each bus in turn."""
+        return asyncio.ensure_future(asyncio.to_thread(self._positions))
+
+    def _ends(self) -> NDArray[np.int32]:
+        return np.concatenate([self.model.grid.branches.ends, self.model.grid.switches.ends])
+
+    def _columns(self) -> Iterator[tuple[str, Any]]:
+        grid, points = self.model.grid, self.model.points
+        element = points.element.copy()
+        for point, switch in points.switch_of.items():
+            if switch in grid.switches.index:
+                element[points.index[point]] = len(grid.branches) + grid.switches.index[switch]
+        yield "busIds", list(grid.buses.ids)
+        yield "busNames", list(grid.buses.names or ())
+        yield "branchCount", len(grid.branches)
+        yield "linkIds", [*grid.branches.ids, *grid.switches.ids]
+        yield "ends", self._ends().ravel()
+        yield "kinds", [{"name": kind.name.lower(), "onLink": kind.on_branch} for kind in Kind]
+        yield "pointIds", list(points.ids)
+        yield "pointKind", np.ascontiguousarray(points.kind)
+        yield "pointElement", element
+        yield "pointDevice", np.ascontiguousarray(points.device)
+        yield "pointPseudo", points.pseudo.astype(np.uint8)
+        yield "deviceIds", list(points.device_ids)
+
+    def _elements(self) -> bytes:
+        # A column at a time, because orjson keeps the interpreter's lock until it is done.
+        parts = {
+            name: orjson.Fragment(orjson.dumps(column, option=orjson.OPT_SERIALIZE_NUMPY))
+            for name, column in self._columns()
+        }
+        return packed(parts)
+
+    def _positions(self) -> bytes:
+        buses, question = self.model.grid.buses, io.BytesIO()
+        unknown = np.full((len(buses), 2), np.nan)
+        coordinates = unknown if buses.coordinates is None else buses.coordinates
+        np.savez(question, ends=self._ends(), coordinates=coordinates)
+        child = subprocess.run(
+            _POSITIONS, input=question.getvalue(), capture_output=True, env=os.environ | _ONE_CORE
+        )
+        if child.returncode:
+            cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise ServiceError(f"the layout failed with status {child.returncode}: {cause}")
+        return packed(np.frombuffer(child.stdout).round(2))

@@ -1,0 +1,83 @@
+// The marks. Each has a shape of its own, and the map, the lists and the legend share them.
+
+import { make } from "./dom.js";
+
+export const COLOURS = {
+  ground: "#0b1017",
+  line: "#47607f",
+  bus: "#7f97b5",
+  label: "#93a6bd",
+  dead: "#8b8b8b",
+  failed: "#ff5f5f",
+  suggested: "#4fe3c1",
+  critical: "#d9c58b",
+  noVoltage: "#c79bff",
+  chosen: "#ffffff",
+};
+const ISLANDS = ["#ffb000", "#ff8ac2", "#6cb8ff", "#ffe873", "#b9a0ff", "#ff9455", "#b5e36a"];
+
+export const islandColour = (id) => ISLANDS[id % ISLANDS.length];
+
+function circle(pen, x, y, r) {
+  pen.moveTo(x + r, y);
+  pen.arc(x, y, r, 0, 2 * Math.PI);
+}
+
+const polygon = (...corners) => (pen, x, y, r) => {
+  corners.forEach(([u, v], i) => pen[i ? "lineTo" : "moveTo"](x + u * r, y + v * r));
+  pen.closePath();
+};
+
+const strokes = (...lines) => (pen, x, y, r) => {
+  for (const [a, b, c, d] of lines) {
+    pen.moveTo(x + a * r, y + b * r);
+    pen.lineTo(x + c * r, y + d * r);
+  }
+};
+
+const both = (one, other) => (...where) => (one(...where), other(...where));
+const scaled = (shape, by) => (pen, x, y, r) => shape(pen, x, y, r * by);
+const square = polygon([-1, -1], [1, -1], [1, 1], [-1, 1]);
+const cross = strokes([-0.7, -0.7, 0.7, 0.7], [-0.7, 0.7, 0.7, -0.7]);
+const plus = strokes([-0.55, 0, 0.55, 0], [0, -0.55, 0, 0.55]);
+const diamond = polygon([0, -1.1], [1.1, 0], [0, 1.1], [-1.1, 0]);
+
+const GLYPHS = {
+  bus: { shape: scaled(circle, 0.45), solid: true },
+  line: { shape: strokes([-1.2, 0, 1.2, 0]), colour: COLOURS.bus },
+  open: { shape: strokes([-1.3, 0.4, -0.6, 0.4], [-0.6, 0.4, 0.5, -0.5], [0.6, 0.4, 1.3, 0.4]), colour: "#dfe6ee" },
+  dark: { shape: diamond, solid: true, colour: ISLANDS[0] },
+  apart: { shape: scaled(circle, 0.65), colour: ISLANDS[2] },
+  dead: { shape: scaled(square, 0.65) },
+  failed: { shape: cross, weight: 0.36 },
+  repair: { shape: both(square, scaled(cross, 0.75)), colour: COLOURS.suggested },
+  suggested: { shape: both(circle, plus) },
+  critical: { shape: polygon([0, -0.85], [0.85, 0.65], [-0.85, 0.65]), weight: 0.2 },
+  noVoltage: { shape: strokes([-0.7, -0.7, 0, 0.8], [0, 0.8, 0.7, -0.7]), weight: 0.3 },
+  preview: { shape: diamond, colour: COLOURS.chosen, weight: 0.22 },
+};
+
+export function drawGlyph(pen, name, x, y, radius, tint) {
+  const { shape, solid, weight = 0.26, colour = COLOURS[name] } = GLYPHS[name];
+  const width = Math.max(1, radius * weight);
+  pen.beginPath();
+  shape(pen, x, y, radius);
+  pen.lineCap = pen.lineJoin = "round";
+  if (radius > 3.5) {
+    pen.strokeStyle = pen.fillStyle = COLOURS.ground;
+    pen.lineWidth = width + 2.5;
+    pen.stroke();
+    pen.fill();
+  }
+  pen.strokeStyle = pen.fillStyle = tint ?? colour;
+  pen.lineWidth = width;
+  if (solid) pen.fill();
+  else pen.stroke();
+}
+
+export function icon(name, tint) {
+  const canvas = make("canvas", { className: "glyph", width: 64, height: 64 });
+  canvas.dataset.glyph = `${name} ${tint ?? ""}`;
+  if (name) drawGlyph(canvas.getContext("2d"), name, 32, 32, 20, tint);
+  return canvas;
+}

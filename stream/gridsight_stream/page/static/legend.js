@@ -1,0 +1,25 @@
+import { byId, make } from "./dom.js";
+import { icon } from "./glyphs.js";
+
+let shown = "";
+
+/** The rarer marks are explained only while they are on the map. */
+export function showLegend({ state, showRisk, preview }) {
+  const entries = [
+    ["bus", "observable", true],
+    ["dark", "unobservable", true],
+    ["apart", "separate island", state.apartBuses.length],
+    ["dead", "de-energized", true],
+    ["open", "open", true],
+    ["failed", "lost point", true],
+    ["repair", "repair first", state.repairPoints.length],
+    ["suggested", "pseudo-measurement", true],
+    ["noVoltage", "voltage unobservable", state.noVoltageBuses.length],
+    ["critical", "critical point", showRisk],
+    ["preview", "would go dark", preview?.goesDark?.length],
+  ].filter(([, , wanted]) => wanted);
+  const names = entries.map(([glyph]) => glyph).join();
+  if (names === shown) return;
+  shown = names;
+  byId("legend").replaceChildren(...entries.map(([glyph, text]) => make("li", {}, icon(glyph), text)));
+}

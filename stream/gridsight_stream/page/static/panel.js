@@ -1,0 +1,117 @@
+// Beside the map: what went dark, what caused it, what to do, what is at risk and what changed.
+
+import { byId, capitalized, counted, fill, make, number, timeOf } from "./dom.js";
+import { islandColour } from "./glyphs.js";
+import { elementRow, heading, list, note, row } from "./rows.js";
+import { DARK, FAILED } from "./state.js";
+
+function eventRow(state, { text, time, type, id, good, alert }) {
+  const onLink = type === "branch" || type === "switch";
+  const glyph = alert ? (good ? "" : "dark") : onLink ? (good ? "line" : "open") : good ? "bus" : "failed";
+  return row({ glyph, text: capitalized(text), aside: timeOf(time), target: state.model.find(type, id) });
+}
+
+function islandRow({ model }, { id, buses, watched }) {
+  const names = buses.slice(0, 4).map((bus) => model.busNames[bus] || model.busIds[bus]);
+  const aside = `${watched ? "" : "not watched, "}${counted(buses.length, "bus")}, island ${id}`;
+  const target = { type: "island", row: id };
+  return row({ glyph: "dark", tint: islandColour(id), text: names.join(", "), aside, target });
+}
+
+/** What is out of service at the unobservable buses: the best lead when the cause was not seen. */
+function suspects(state) {
+  const { model } = state;
+  const touchesDark = (element) => model.busesOf(element).some((bus) => state.bus[bus] & DARK);
+  const failedPoints = state.lostPoints.filter((point) => state.point[point] & FAILED);
+  return Object.entries({ device: state.lostDevices, point: failedPoints, link: state.openLinks })
+    .flatMap(([type, rows]) => rows.map((row) => ({ type, row })))
+    .filter(touchesDark);
+}
+
+function incident(state) {
+  const { incident: open, verdict } = state.sections;
+  if (!open && !verdict.missing) return [];
+  const parts = [open ? heading("Incident", `since ${timeOf(open.since)}`) : heading("No incident is open")];
+  if (open && !state.darkIslands.some((island) => island.watched)) {
+    parts.push(note("It has recovered, and resolves if that lasts."));
+  }
+  if (open && !open.seenOpening) {
+    parts.push(note("Its first cause is on the alerts topic; this worker does not hold it."));
+  }
+  if (open?.causes.length) {
+    parts.push(list("causes", open.causes, 2, (cause) => eventRow(state, cause), open.causeCount));
+  }
+  if (!open?.seenOpening || !open.causes.length) {
+    const found = suspects(state);
+    if (found.length) {
+      parts.push(make("h4", {}, "Out of service at these buses"));
+      parts.push(list("suspects", found, 3, (element) => elementRow(state, element)));
+    } else if (open?.seenOpening) parts.push(note("No event caused it: the point list leaves these buses unobservable."));
+  }
+  if (verdict.missing) {
+    parts.push(make("h4", {}, "Unobservable"));
+    parts.push(list("islands", state.darkIslands, 3, (island) => islandRow(state, island)));
+  }
+  return parts;
+}
+
+function repairRow({ model }, { text, type, id, missing }) {
+  const aside = missing ? `leaves ${number(missing)} missing` : "restores the grid";
+  return row({ glyph: "repair", text: capitalized(text), aside, target: model.find(type, id) });
+}
+
+function remedies(state) {
+  const { verdict, suggestions, repairs } = state.sections;
+  if (!verdict.missing) return [];
+  const suggestionRow = ({ text, type, id, cost }) =>
+    row({
+      glyph: "suggested",
+      text: capitalized(text.replace(/^the /, "")),
+      aside: `cost ${number(cost)}`,
+      target: state.model.find(type, id),
+    });
+  const short = verdict.missing - verdict.offered;
+  return [
+    heading("What to do"),
+    repairs.length > 0 && make("h4", {}, "Repair"),
+    list("repairs", repairs, 2, (repair) => repairRow(state, repair)),
+    verdict.offered > 0 && make("h4", {}, `${repairs.length ? "Or add" : "Add"} ${counted(verdict.offered, "pseudo-measurement")}`),
+    list("suggestions", suggestions, 3, suggestionRow, verdict.offered),
+    short > 0 && note(`The pseudo-measurements on offer fall ${number(short)} short.`),
+  ];
+}
+
+function reactive(state) {
+  const buses = state.noVoltageBuses;
+  const busRow = (bus) => elementRow(state, { type: "bus", row: bus }, "");
+  if (!buses.length) return [];
+  return [heading("Voltage unobservable", counted(buses.length, "bus")), list("voltages", buses, 2, busRow)];
+}
+
+function atRisk(state) {
+  const { risk, verdict } = state.sections;
+  if (!risk) return [];
+  const deviceRow = ({ id, darkens }) =>
+    row({
+      glyph: "critical",
+      text: id,
+      aside: darkens > 0 ? `would darken ${counted(darkens, "bus")}` : "would split an island",
+      target: state.model.find("device", id),
+    });
+  return [
+    heading("At risk", `${counted(risk.pointCount, "critical point")}, ${counted(risk.deviceCount, "device")}`),
+    list("devices", risk.devices, verdict.missing ? 2 : 6, deviceRow, risk.deviceCount),
+  ];
+}
+
+function changes(state) {
+  const { changes: entries } = state.sections;
+  const rows = entries.map((entry) => eventRow(state, entry));
+  return [heading("Recent changes"), ...(rows.length ? rows : [note("None yet.")])];
+}
+
+export function showPanel(state) {
+  for (const [id, build] of Object.entries({ incident, remedies, reactive, risk: atRisk, changes })) {
+    fill(byId(id), build(state));
+  }
+}

@@ -1,0 +1,41 @@
+// The lists in the panel and in the details. One listener in main.js acts on their data attributes.
+
+import { make, number } from "./dom.js";
+import { icon, islandColour } from "./glyphs.js";
+
+const MOST = 100;
+/** The names of the lists that have been unfolded. */
+export const unfolded = new Set();
+
+/** With a `target`, which is an element or an island, the row is a button that leads there. */
+export function row({ glyph, tint, text, aside, target }) {
+  const line = make(
+    target ? "button" : "div",
+    { className: "row", title: text },
+    icon(glyph, tint),
+    make("span", { className: "text" }, text),
+    aside && make("span", { className: "aside" }, aside),
+  );
+  if (target) Object.assign(line.dataset, { type: target.type, row: target.row });
+  return line;
+}
+
+export function elementRow(state, target, aside) {
+  const [status, glyph] = state.describe(target);
+  const tint = ["dark", "apart"].includes(glyph) ? islandColour(state.island[target.row]) : undefined;
+  const text = `${state.model.kindOf(target)} ${state.model.nameOf(target)}`;
+  return row({ glyph, tint, text, aside: aside ?? status, target });
+}
+
+/** The first `few` items, and a button for more. `total` counts those that were not sent too. */
+export function list(name, items, few, toRow, total = items.length) {
+  const shown = items.slice(0, unfolded.has(name) ? MOST : total > few + 1 ? few : total);
+  const rest = total > shown.length ? `${number(total - shown.length)} more` : "";
+  const label = unfolded.has(name) ? [rest, "show fewer"].filter(Boolean).join("; ") : rest;
+  const more = label && make("button", { className: "row more" }, icon(""), label);
+  if (more) more.dataset.list = name;
+  return make("div", { className: name }, shown.map(toRow), more);
+}
+
+export const heading = (title, aside) => make("h3", {}, title, aside && make("span", {}, aside));
+export const note = (text) => make("p", { className: "note" }, text);

@@ -1,0 +1,99 @@
+// The live state of each element. The flags are those of frame.py.
+
+export const [MAIN, DEENERGIZED] = [0, -1];
+export const [DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE] = [1, 2, 4, 8];
+export const OPEN = 1;
+export const [FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR] = [1, 2, 4, 8, 16];
+
+function rowsWhere(column, test) {
+  const rows = [];
+  for (let row = 0; row < column.length; row++) if (test(column[row], row)) rows.push(row);
+  return rows;
+}
+
+export class State {
+  constructor(model) {
+    this.model = model;
+    this.island = new Float64Array(model.busIds.length);
+    for (const type in model.ids) this[type] = new Uint8Array(model.ids[type].length);
+    this.sections = {};
+  }
+
+  /** Returns whether anything on the map has changed. */
+  apply({ reset, columns, sections }) {
+    if (reset) for (const name of ["island", ...Object.keys(this.model.ids)]) this[name].fill(0);
+    for (const [name, { rows, values }] of Object.entries(columns)) {
+      rows.forEach((row, i) => (this[name][row] = values[i]));
+    }
+    Object.assign(this.sections, sections);
+    const changed = reset || Object.keys(columns).length > 0;
+    if (changed) this.#list();
+    return changed;
+  }
+
+  /** Lists all that is out of the ordinary, so that drawing need not go through the whole grid. */
+  #list() {
+    const { model, island, bus, link, point, device } = this;
+    const having = (column, flag) => rowsWhere(column, (flags) => flags & flag);
+    this.darkBuses = having(bus, DARK);
+    this.deadBuses = rowsWhere(island, (id) => id === DEENERGIZED);
+    this.apartBuses = rowsWhere(island, (id, row) => id > 0 && !(bus[row] & DARK));
+    this.noVoltageBuses = having(bus, NO_VOLTAGE);
+    this.suggestedBuses = having(bus, SUGGESTED);
+    this.suggestedLinks = having(link, SUGGESTED);
+    this.openLinks = having(link, OPEN);
+    this.outerLinks = rowsWhere(link, (flags, row) =>
+      !(flags & OPEN) && (island[model.ends[2 * row]] || island[model.ends[2 * row + 1]]));
+    this.lostPoints = having(point, UNUSABLE).filter((row) => !model.pointPseudo[row]);
+    this.criticalPoints = having(point, CRITICAL);
+    this.repairPoints = having(point, REPAIR);
+    this.lostDevices = having(device, FAILED | SILENT);
+
+    const members = new Map();
+    for (const row of this.darkBuses) {
+      if (!members.has(island[row])) members.set(island[row], []);
+      members.get(island[row]).push(row);
+    }
+    const isWatched = (row) => !(bus[row] & UNWATCHED);
+    /** Those that users care about first, then the largest first. */
+    this.darkIslands = [...members]
+      .map(([id, buses]) => ({ id, buses, watched: buses.some(isWatched) }))
+      .sort((a, b) => b.watched - a.watched || b.buses.length - a.buses.length);
+  }
+
+  /** The first unobservable island, and the unobservable buses within two links of it, and so on. */
+  worstArea(limit) {
+    const area = new Set(this.darkIslands[0]?.buses.slice(0, limit));
+    const around = (bus) => this.model.linksAt(bus).flatMap((link) => this.model.endsOf(link));
+    for (const bus of area) {
+      for (const other of around(bus).flatMap(around)) {
+        if (this.bus[other] & DARK && area.size < limit) area.add(other);
+      }
+    }
+    return [...area];
+  }
+
+  /** In words, with the name of its glyph. */
+  describe({ type, row }) {
+    const flags = this[type][row];
+    if (type === "bus") return this.#describeBus(flags, this.island[row]);
+    if (type === "link") return flags & OPEN ? ["open", "open"] : ["closed", "line"];
+    if (flags & FAILED) return ["failed", "failed"];
+    if (type === "device" && flags & SILENT) return ["silent", "failed"];
+    if (flags & UNUSABLE) {
+      const device = this.device[this.model.pointDevice[row]];
+      if (device & FAILED) return ["device failed", "failed"];
+      return [device & SILENT ? "device silent" : "feed silent", "failed"];
+    }
+    if (type === "point" && this.model.pointPseudo[row]) return ["pseudo-measurement", "bus"];
+    const word = type === "point" ? "usable" : "available";
+    return flags & CRITICAL ? [`${word}, critical`, "critical"] : [word, "bus"];
+  }
+
+  #describeBus(flags, island) {
+    if (island === DEENERGIZED) return ["de-energized", "dead"];
+    if (flags & DARK) return [`unobservable, island ${island}`, "dark"];
+    if (flags & NO_VOLTAGE) return ["voltage unobservable", "noVoltage"];
+    return island === MAIN ? ["observable", "bus"] : [`observable, separate island ${island}`, "apart"];
+  }
+}

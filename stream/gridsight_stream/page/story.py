@@ -1,0 +1,125 @@
+"""The words beside the map: the incident, what to do, and what changed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gridsight_schemas.events import format_time
+from gridsight_schemas.records import AlertRecord, Cause
+from gridsight_stream import wording
+from gridsight_stream.page.frame import Frame, repairs
+from gridsight_stream.page.risk import RiskView
+from gridsight_stream.pipeline.columns import columns
+
+MAX_CHANGES = 12
+MAX_CAUSES = 20
+
+_KINDS = {
+    "points": ("measurement", "available"),
+    "devices": ("device", "available"),
+    "branch_from_ends": ("branch", "closed"),
+    "branch_to_ends": ("branch", "closed"),
+    "switches": ("switch", "closed"),
+}
+_ALERTS = {
+    "lost": "observability lost",
+    "worsened": "the incident worsened",
+    "changed": "the incident changed",
+    "restored": "the incident resolved",
+    "incomplete": "the state became incomplete",
+    "complete": "the state is complete again",
+}
+
+Entry = dict[str, Any]
+
+
+def _entry(cause: Cause | Entry, time: str) -> Entry:
+    good = cause.get("available", cause.get("closed", not cause.get("stale")))
+    subject = {"type": cause["type"], "id": cause.get("id")}
+    return {"time": time, "text": wording.cause(cause), "good": good} | subject
+
+
+def _causes(alert: AlertRecord) -> list[Entry]:
+    return [_entry(cause, cause.get("time", alert["time"])) for cause in alert["causes"]]
+
+
+def _incident(frame: Frame) -> Entry | None:
+    if frame.incident is None:
+        return None
+    told = [
+        a for a in frame.alerts if a["incident"] and a["incident"]["id"] == frame.incident["id"]
+    ]
+    return {
+        "id": frame.incident["id"],
+        "since": frame.incident["since"],
+        # Not so after a takeover, or when later alerts have pushed the first one out.
+        "seenOpening": any(alert["type"] == "lost" for alert in told),
+        "causes": [entry for alert in told for entry in _causes(alert)][:MAX_CAUSES],
+        "causeCount": sum(alert["cause_count"] for alert in told),
+    }
+
+
+def _latest_events(frame: Frame) -> Iterator[Entry]:
+    """The last change of each of the elements that changed last."""
+    at = columns(frame.model)
+    for name, (kind, field) in _KINDS.items():
+        ids, signals = at[name]
+        since, values = frame.since[signals], frame.values[signals]
+        changed = since.nonzero()[0]
+        for row in changed[np.argsort(-since[changed], kind="stable")[:MAX_CHANGES]].tolist():
+            event = {"type": kind, "id": ids[row], field: bool(values[row])}
+            if kind == "branch":
+                first = at["branch_from_ends"].signals.start + 2 * row
+                one, other = zip(frame.since[first:][:2], frame.values[first:][:2], strict=True)
+                if one != other:
+                    event["end"] = name.split("_")[1]
+                elif name == "branch_to_ends":
+                    continue
+            yield _entry(event, format_time(int(since[row])))
+
+
+def _changes(frame: Frame) -> list[Entry]:
+    entries = list(_latest_events(frame))
+    for alert in frame.alerts[-MAX_CHANGES:]:
+        entries += [_entry(cause, alert["time"]) for cause in alert["causes"] if "stale" in cause]
+        text, good = _ALERTS[alert["type"]], alert["type"] in ("restored", "complete")
+        entries.append({"time": alert["time"], "text": text, "good": good, "alert": True})
+    return sorted(entries, key=lambda entry: entry["time"])[::-1][:MAX_CHANGES]
+
+
+def _suggestions(frame: Frame) -> list[Entry]:
+    name_of = frame.model.grid.buses.name_of
+    return [
+        {
+            "text": wording.suggestion(entry, name_of),
+            "type": "branch" if entry.kind == "flow" else "bus",
+            "id": entry.elements[0],
+            "cost": entry.cost,
+        }
+        for entry in frame.suggestions
+    ]
+
+
+def _repairs(frame: Frame, risk: RiskView | None) -> list[Entry]:
+    entries = []
+    for one in repairs(frame, risk):
+        whole_device = one.device is not None and len(one.points) > 1
+        kind, subject = ("device", one.device) if whole_device else ("measurement", one.points[0])
+        entries.append(
+            {"text": wording.repair(one), "type": kind, "id": subject, "missing": one.missing}
+        )
+    return entries
+
+
+def sections(frame: Frame, risk: RiskView | None) -> dict[str, Any]:
+    return {
+        "verdict": frame.verdict,
+        "incident": _incident(frame),
+        "suggestions": _suggestions(frame),
+        "repairs": _repairs(frame, risk),
+        "risk": risk.section if risk else None,
+        "changes": _changes(frame),
+    }

@@ -1,0 +1,115 @@
+"""Series that name things: the incident, the largest islands, the suggestions and the risks.
+
+A grid has at most `TOP` of each, however much of it is dark, so Prometheus is never flooded.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from prometheus_client.core import GaugeMetricFamily, Metric
+
+from gridsight_schemas.spelling import counted
+from gridsight_stream import wording
+from gridsight_stream.pipeline.alerts import first_suggestions, suggestion_count
+from gridsight_stream.pipeline.session import Session
+from gridsight_stream.service.risk_lists import best_repairs, worst_devices
+
+TOP = 10
+MAX_LABEL_LENGTH = 1500
+_NAMED = 3
+
+Rows = Iterable[tuple[list[str], float]]
+"""The labels after `grid`, and the value."""
+
+
+def _present_state(session: Session, since: str) -> str:
+    """For an incident whose alerts were written by an earlier owner."""
+    live, buses = session.live, session.incidents.buses()
+    if not len(buses):
+        return f"{live.name} has recovered, and the incident resolves if that lasts."
+    name_of, offered = live.model.grid.buses.name_of, suggestion_count(live)
+    named = wording.buses(live.answers.ids(buses[:_NAMED]), name_of, _NAMED, len(buses))
+    listed = wording.suggestions(first_suggestions(live, _NAMED), name_of, _NAMED, offered)
+    advice = f" It helps to add {listed}." if offered else ""
+    dark = counted(len(buses), "unobservable bus")
+    return f"{live.name} lost observability at {since}. It has {dark}: {named}.{advice}"
+
+
+def _incident(session: Session) -> Rows:
+    if incident := session.incidents.open:
+        told = (
+            alert["summary"]
+            for alert in reversed(session.publisher.recent_alerts)
+            if alert["incident"] == incident and alert["type"] in ("lost", "worsened", "changed")
+        )
+        yield [incident["id"], next(told, None) or _present_state(session, incident["since"])], 1
+
+
+def _islands(session: Session) -> Rows:
+    live = session.live
+    of_bus = live.engine.island_ids
+    ids, sizes = np.unique(of_bus[of_bus != 0], return_counts=True)
+    dark = of_bus[live.engine.unobservable_buses()]
+    for place in np.argsort(-sizes, kind="stable")[:TOP]:
+        island, size = ids[place], int(sizes[place])
+        first = [live.model.grid.buses.ids[row] for row in (of_bus == island).nonzero()[0][:_NAMED]]
+        named = wording.buses(first, live.model.grid.buses.name_of, _NAMED, size)
+        yield [str(island), "unobservable" if island in dark else "observable", named], size
+
+
+def _suggestions(session: Session) -> Rows:
+    name_of = session.live.model.grid.buses.name_of
+    for entry in first_suggestions(session.live, TOP):
+        yield [wording.suggestion(entry, name_of)], entry.cost
+
+
+def _devices(session: Session) -> Rows:
+    if risk := session.publisher.risk:
+        yield from (([wording.plain(name)], buses) for name, buses in worst_devices(risk, TOP))
+
+
+def _repairs(session: Session) -> Rows:
+    if risk := session.publisher.risk:
+        yield from (([wording.repair(one)], one.missing) for one in best_repairs(risk, TOP))
+
+
+class _Family(NamedTuple):
+    help: str
+    labels: list[str]
+    rows: Callable[[Session], Rows]
+    ranked: bool = True
+
+
+_FAMILIES = {
+    "incident_info": _Family(
+        "The open incident, in a sentence.", ["incident", "summary"], _incident, ranked=False
+    ),
+    "top_island_buses": _Family(
+        "Buses in each of the ten largest islands.", ["island", "state", "buses"], _islands
+    ),
+    "top_suggestion_cost": _Family(
+        "The cost of each of the ten cheapest suggestions.", ["suggestion"], _suggestions
+    ),
+    "top_critical_device_buses": _Family(
+        "Further unobservable buses after losing each of the ten worst devices.",
+        ["device"],
+        _devices,
+    ),
+    "top_repair_missing_measurements": _Family(
+        "Measurements still missing after each of the first ten repairs.", ["repair"], _repairs
+    ),
+}
+
+
+def highlights(sessions: Mapping[str, Session]) -> Iterator[Metric]:
+    for name, family in _FAMILIES.items():
+        labels = ["grid", *family.labels, *["rank"] * family.ranked]
+        metric = GaugeMetricFamily(f"gridsight_{name}", family.help, labels=labels)
+        for grid, session in sessions.items():
+            for rank, (texts, value) in enumerate(family.rows(session), 1):
+                short = (text[:MAX_LABEL_LENGTH] for text in texts)
+                metric.add_metric([grid, *short, *[f"{rank:02}"] * family.ranked], value)
+        yield metric
