@@ -195,5 +195,10 @@ class Pipeline:
         for service in self.services:
             service.stop(signal.SIGKILL)
             print(service.log)
+        self.reconnect()
+
+    def reconnect(self):
+        """Make the next `send` look at the topics afresh."""
         if self._producer is not None:
             self._producer.close(timeout=1)
+        self._producer = None

@@ -88,7 +88,7 @@ class Rig:
 
     def checkpoint_records(self, number=1):
         state = snapshot.take_snapshot(self.session) | {"epoch": 1, "number": number}
-        encoded = checkpoints.encode(state | {"alerts_end": 0})
+        encoded = checkpoints.encode(state | {"alerts_end": 0, "topic_ids": {}})
         return [SimpleNamespace(key=key.encode(), value=value) for key, value in encoded]
 
     def checkpoint(self):

@@ -87,6 +87,16 @@ def ensure_topics(
         _check_policies(admin, {topic: wanted[topic]["cleanup.policy"] for topic in present})
 
 
+def input_topic_ids(connection: Connection) -> dict[str, str]:
+    """A topic that is deleted and created again has a new id. Old brokers give none."""
+    with (
+        kafka_errors("describing the input topics"),
+        closing(KafkaAdminClient(**connection.client_settings())) as admin,
+    ):
+        topics = admin.describe_topics([connection.topic(name) for name in INPUTS])
+    return {topic["name"]: str(topic["topic_id"]) for topic in topics if topic.get("topic_id")}
+
+
 def _check_policies(admin: KafkaAdminClient, wanted: dict[str, str]) -> None:
     if not wanted:
         return

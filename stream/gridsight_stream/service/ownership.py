@@ -54,6 +54,10 @@ def _total(offsets: Offsets) -> int:
     return sum(map(sum, offsets.values()))
 
 
+def _is_beyond(offsets: list[int], ends: list[int]) -> bool:
+    return len(offsets) > len(ends) or any(map(int.__gt__, offsets, ends))
+
+
 class Ownership:
     session: Session
 
@@ -65,6 +69,7 @@ class Ownership:
         self._checkpointed_at, self._checkpointed = -float("inf"), -1
         self._encoding: asyncio.Future[list[tuple[str, bytes]]] | None = None
         self._target: Offsets = {}
+        self._topic_ids = history.checkpoint["topic_ids"] if history.checkpoint else {}
 
     def claim(self) -> None:
         claim = {
@@ -87,26 +92,26 @@ class Ownership:
         origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
 
-    def locate(self, bounds: Mapping[TopicPartition, tuple[int, int]]) -> None:
+    def locate(
+        self, bounds: Mapping[TopicPartition, tuple[int, int]], topic_ids: Mapping[str, str]
+    ) -> None:
         """Fit `session.start` to what the topics hold now, and notice if that skips any record."""
-        session, start = self.session, {}
+        session, start, lost = self.session, {}, []
         ends = as_offsets({partition: end for partition, (_, end) in bounds.items()})
-        lost = []
-        for partition, (first, end) in bounds.items():
+        for topic in ends:
+            renewed = self._topic_ids.get(topic, topic_ids.get(topic)) != topic_ids.get(topic)
+            seen = (session.start.get(topic, []), session.silent_before.get(topic, []))
+            if renewed or any(_is_beyond(offsets, ends[topic]) for offsets in seen):
+                lost.append(f"{topic} was replaced or cut short")
+                session.start, session.silent_before = session.start | {topic: []}, {}
+        for partition, (first, _) in bounds.items():
             known = session.start.get(partition.topic, [])
             wanted = known[partition.partition] if partition.partition < len(known) else 0
-            start[partition] = wanted if first <= wanted <= end else first
-            place = f"{partition.topic} partition {partition.partition}"
+            start[partition] = max(wanted, first)
             if wanted < first:
+                place = f"{partition.topic} partition {partition.partition}"
                 lost.append(f"offsets {wanted} to {first - 1} of {place} were deleted unread")
-            elif wanted > end:
-                lost.append(
-                    f"{place} ends at offset {end}, before {wanted}, so it was cut or replaced"
-                )
-                session.silent_before = {}
-        for topic, offsets in session.start.items():
-            if len(ends.get(topic, ())) < len(offsets):
-                lost.append(f"{topic} has fewer partitions than it had, so it was replaced")
+        self._topic_ids = dict(topic_ids)
         if lost:
             session.gap = Gap(self.model, ends, len(session.live.engine.state.signals.value))
             self._checkpointed_at, self._checkpointed = -float("inf"), -1
@@ -164,7 +169,7 @@ class Ownership:
         await self._outbox.flush()
         self._number += 1
         state = snapshot.take_snapshot(self.session)
-        state |= {"epoch": self._epoch, "number": self._number}
+        state |= {"epoch": self._epoch, "number": self._number, "topic_ids": self._topic_ids}
         state["alerts_end"] = self._outbox.alerts_end
         self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])
         self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoints.encode, state))

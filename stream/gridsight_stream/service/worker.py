@@ -17,7 +17,7 @@ from faust.exceptions import ProducerSendError
 from gridsight_schemas.errors import InputError
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.probe import wait_for_broker
-from gridsight_stream.kafka.topics import INPUTS, ensure_topics, is_forbidden
+from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids, is_forbidden
 from gridsight_stream.pipeline.model import Model
 from gridsight_stream.pipeline.session import Cursor, Session
 from gridsight_stream.pipeline.tally import Tally
@@ -177,11 +177,17 @@ class Worker:
         gc.collect(1)
 
     async def _seek(self, assignment: Assignment) -> Backlog:
+        connection = self._settings.connection
+        if self._owned and len({partition.topic for partition in assignment.partitions}) < len(
+            INPUTS
+        ):
+            await asyncio.to_thread(ensure_topics, connection)
+            await asyncio.sleep(0.5)
+            raise Reassigned  # the group will be, once it sees the topic again
         bounds = await self._group.bounds(assignment)
-        if self._owned and len({partition.topic for partition in bounds}) < len(INPUTS):
-            raise ServiceError("an input topic is missing")
+        topic_ids = await asyncio.to_thread(input_topic_ids, connection) if self._owned else {}
         for held in self._owned.values():
-            held.locate(bounds)
+            held.locate(bounds, topic_ids)
         sessions = {name: held.session for name, held in self._owned.items()}
         positions = {
             partition: min(s.start[partition.topic][partition.partition] for s in sessions.values())

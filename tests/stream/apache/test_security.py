@@ -58,7 +58,7 @@ def broker(folder):
         "listener.name.clear.sasl.enabled.mechanisms": "SCRAM-SHA-256",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS;User:monitor",
-        "ssl.principal.mapping.rules": "RULE:.*/monitor/",
+        "ssl.principal.mapping.rules": "RULE:^.+$/monitor/",
     }
     users = " ".join(f'user_{user}="{PASSWORD}"' for user in USERS)
     plain = f"{MODULE}.plain.PlainLoginModule required {users};"

@@ -116,7 +116,17 @@ def test_an_input_topic_that_was_replaced_is_noticed(pipeline, admin):
     admin.delete_topics([topic])
     pipeline.report(complete=False, missing=1)
     assert topic in admin.list_topics()
-    assert service.process.poll() is None
+    pipeline.send({"type": "resync"}, topic="topology")
+    pipeline.report(complete=True)
+
+    # While no worker runs, and it has grown past the old offset, so that only its id tells.
+    service.stop()
+    admin.delete_topics([topic])
+    eventually(lambda: topic not in admin.list_topics())
+    pipeline.reconnect()
+    pipeline.send(rtu(5, False), *[rtu(2, True)] * 20)
+    pipeline.serve(*QUICK)
+    pipeline.report(complete=False, missing=2)
 
 
 def test_a_late_reader_rebuilds_the_report_after_compaction(pipeline, admin):

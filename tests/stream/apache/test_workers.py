@@ -59,6 +59,7 @@ def test_workers_share_the_grids_and_stand_in_for_each_other(apache_pipeline):
 
     with closing(KafkaAdminClient(**pipeline.connection.client_settings())) as admin:
         admin.create_partitions({pipeline.connection.topic("measurements"): 6})
+    pipeline.reconnect()
     pipeline.send(rtu(1, False, grid="west"), partition=5)
     pipeline.report("west", missing=1, complete=True)
 
