@@ -228,6 +228,26 @@ def test_psse_keeps_numbers_circuits_and_what_pypowsybl_skips(tmp_path, caplog):
     assert "1 induction machine left out" in caplog.text
 
 
+def substation(bus, *terminals):
+    nodes = [f"{node},'N{node}',{bus},1,1.0,0.0" for node in (1, 2)]
+    return [f"{bus},'S{bus}',0.0,0.0,0.1", *nodes, "0", "1,2,'1','CB',2,1,1", "0", *terminals, "0"]
+
+
+def test_psse_branch_status_counts_between_node_breaker_substations(tmp_path):
+    stations = [*substation(4, "4,2,'B',5,'1'"), *substation(5, "5,2,'B',4,'1'")]
+    text = re.sub(r"(?m)^(4,5,'1'.*),1$", r"\1,0", raw(substation=stations, switching=[]))
+    grid = load_grid(save(tmp_path, "case.raw", text))
+    assert set(grid.switches.ids) == {"VL4-Sw-1-2-1", "VL5-Sw-1-2-1"}
+    assert links(grid)["L-4-5-1"][2:] == (False, False)
+    assert not [bus for bus in marked(grid, "zero_injection") if "VL5" in bus]  # has the machine
+
+
+def test_psse_with_incomplete_substation_data_is_read_as_bus_branch(tmp_path, caplog):
+    grid = load_grid(save(tmp_path, "case.raw", raw(substation=substation(2, "2,2,'B',3,'1'"))))
+    assert set(grid.buses.ids) == set("12345")
+    assert "read without its substations" in caplog.text
+
+
 def test_psse_records_that_pypowsybl_drops_are_counted(tmp_path, caplog):
     load_grid(save(tmp_path, "case.raw", raw(load=["99,'1',1,1,1,10.0,1.0"])))
     assert "1 record left out: Load: bus not found I: 99" in caplog.text

@@ -36,7 +36,7 @@ class Timing:
     interrogate_every: float = 300
     interrogate_after_failure: float = 30
     pause: float = 1
-    """Between interrogations, and for the end of one that has given every mapped address."""
+    """Between interrogations, and for whatever may still come at the end of one."""
     buffer_replay: float = 60
     first_contact: float = 5
     """From the start until a link that is not yet up is reported as lost."""
@@ -53,6 +53,7 @@ class _Interrogation:
     deadline: float
     under_way: bool = False
     contradicted: bool = False
+    ended: bool = False
 
 
 class Session:
@@ -86,7 +87,8 @@ class Session:
     def poll(self, now: float) -> int | None:
         """The station to interrogate now, if any."""
         if self._asking and now >= self._asking.deadline:
-            self._finish(self._asking, now, "did not finish the interrogation in time")
+            late = "" if self._asking.ended else "did not finish the interrogation in time"
+            self._finish(self._asking, now, late)
         if self._asking or now < self.wake_at:
             return None
         station = min(self._due, key=self._due.__getitem__)
@@ -102,7 +104,8 @@ class Session:
             if item.address in self._entries:
                 self._read(item, asking, now)
             if asking and item.interrogated:
-                wait = self._timing.answer if asking.unanswered else self._timing.pause
+                awaited = asking.unanswered and not asking.ended
+                wait = self._timing.answer if awaited else self._timing.pause
                 limit = asking.started + self._timing.longest_interrogation
                 asking.under_way, asking.deadline = True, min(now + wait, limit)
         elif item.step is Step.RESTARTED:
@@ -112,7 +115,10 @@ class Session:
         elif asking and item.step is Step.REFUSED:
             self._finish(asking, now, "refused the interrogation")
         elif asking and asking.under_way:  # or else this ends an earlier one
-            self._finish(asking, now, "")
+            # Some outstations let the end overtake their last answers, so wait a moment for those.
+            asking.ended, asking.deadline = True, now + self._timing.pause
+            if not asking.unanswered:
+                self._finish(asking, now, "")
 
     def _read(self, reading: Reading, asking: _Interrogation | None, now: float) -> None:
         address = reading.address

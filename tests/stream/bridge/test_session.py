@@ -40,7 +40,7 @@ class Bench:
         [frame] = Encoder().encode([message(address, data, **options)])
         self.session.receive(*frames.decode(bytes(frame)), now)
 
-    def answer(self, data, now=0, meanwhile=()):
+    def answer(self, data, now=0, meanwhile=(), late=()):
         assert self.session.poll(now) == 1
         self.session.receive(Notice(1, Step.ACCEPTED), now)
         for address, item in meanwhile:
@@ -48,6 +48,10 @@ class Bench:
         for address, item in data.items():
             self.hear(address, item, now, cause="INTERROGATED_STATION")
         self.session.receive(Notice(1, Step.FINISHED), now)
+        for address, item in late:
+            self.hear(address, item, now + 0.5, cause="INTERROGATED_STATION")
+        if data.keys() != {address.number for address in self.entries}:
+            self.session.poll(now + 1.5)
 
     def published(self):
         return [tuple(event.values())[1:] for event in self.feed.take()]
@@ -97,6 +101,7 @@ def test_an_inverted_signal(tmp_path):
 def test_a_signal_of_the_wrong_kind_leaves_its_point_stale(tmp_path, caplog):
     bench = Bench(tmp_path)
     bench.answer(healthy() | {101: position("ON")})
+    bench.session.poll(1.5)
     assert ("P12", "stale") in bench.published()
     assert "address 101 is mapped to a measurement, but sends a position" in caplog.text
 
@@ -121,8 +126,16 @@ def test_a_point_that_vanishes_goes_stale_but_a_cyclic_one_does_not(tmp_path):
     bench.answer({101: value(), 102: value()})
     bench.hear(103, value(), now=290, cause="PERIODIC")
     bench.published()
-    bench.answer({101: value()}, now=300)
+    bench.answer({101: value()}, now=302)
     assert bench.published() == [("P23", "stale")]
+
+
+def test_answers_that_the_end_of_the_interrogation_overtook_still_count(bench):
+    data = healthy()
+    late = [(101, data.pop(101))]
+    bench.answer(data, now=300, late=late)
+    assert bench.session.wake_at > 600
+    assert bench.published() == []
 
 
 def test_a_restarted_station_is_interrogated(bench):

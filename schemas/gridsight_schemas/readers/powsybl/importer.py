@@ -9,6 +9,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from gridsight_schemas.errors import InputError
@@ -47,9 +48,20 @@ def read_model(files: Sequence[tuple[str, bytes]], form: str, source: str) -> Bu
         data = files[0][1]
         text = "" if form == "xiidm" else decode(data, source)  # XML declares its own encoding
         raw = RawFile(text, source) if form == "raw" else None
-        with open(path, "wb") as file:
-            file.write(text.encode() or data)
-        translation = Translation(_load(networks, path, form, source), source)
+        Path(path).write_bytes(text.encode() or data)
+        try:
+            network = _load(networks, path, form, source)
+        except InputError as error:
+            if not (raw and raw.has_substations):
+                raise
+            Path(path).write_bytes(raw.without_substations().encode())
+            network = _load(networks, path, form, source)
+            log.warning(
+                "%s is read without its substations and their breakers, because with them it %s",
+                source,
+                error.cause,
+            )
+        translation = Translation(network, source)
     if raw:
         raw.complete(translation)
     if form == "uct":  # a branch's id is two node codes and its order code

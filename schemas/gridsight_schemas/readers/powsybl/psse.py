@@ -57,7 +57,10 @@ class RawFile:
         self._sections: dict[str, list[str]] = defaultdict(list)
         names = iter(_SECTIONS[self._version])
         section = next(names)
+        self._before_substations = lines[:3]
         for line in lines[3:]:
+            if section != "substation":
+                self._before_substations.append(line)
             if _END.fullmatch(line):
                 section = next(names, "substation")
             elif line.strip().upper() == "Q":
@@ -67,6 +70,14 @@ class RawFile:
         if section not in ("switched shunt", "gne", "induction", "substation"):
             cause = f"the RAW file ends in its {section} data, with no closing Q; is it cut off?"
             raise InputError(cause, source=source)
+
+    @property
+    def has_substations(self) -> bool:
+        return bool(self._sections["substation"])
+
+    def without_substations(self) -> str:
+        """pypowsybl fails on incomplete substation data, even if told to ignore it."""
+        return "\n".join([*self._before_substations, "0", "Q", ""])
 
     def _records(self, section: str) -> list[list[str]]:
         return [_fields(line) for line in self._sections[section]]
@@ -85,7 +96,7 @@ class RawFile:
         # Between two node-breaker substations, pypowsybl takes no notice of a branch's status.
         out_of_service = {
             f"L-{_whole(fields, 0)}-{_whole(fields, 1)}-{fields[2]}"
-            for fields in (self._records("branch") if self._sections["substation"] else ())
+            for fields in (self._records("branch") if self.has_substations else ())
             if not _whole(fields, _BRANCH_STATUS[self._version], default=1)
         }
         for row, link in enumerate(builder.branches):
