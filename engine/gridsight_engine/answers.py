@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import groupby
 from operator import itemgetter
 
@@ -18,6 +18,9 @@ from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.report import Island, Report, Suggestion, cheapest_first, natural_key
 
+_SUGGESTIONS_KEPT = 1024
+"""Most suggestions outlast many events, and looking one up is quicker than wording it again."""
+
 
 def in_natural_order(ids: Sequence[str]) -> Ints:
     """The rows, sorted by their ids."""
@@ -25,9 +28,25 @@ def in_natural_order(ids: Sequence[str]) -> Ints:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int32)
 
 
+def _suggestion(grid: Grid, points: Points, rows: Iterable[tuple[int, ...]]) -> Suggestion:
+    links, parts = len(grid.branches) + len(grid.switches), []
+    for _, quantity, point in rows:
+        if quantity < links:
+            kind, element = FLOW, grid.branches.ids[quantity]
+        else:
+            is_angle, bus = divmod(quantity - links, len(grid.buses))
+            kind, element = ANGLE if is_angle else INJECTION, grid.buses.ids[bus]
+        parts.append((element, point))
+    parts.sort(key=lambda part: natural_key(part[0]))
+    costs = (DEFAULT_COST if point == NONE else float(points.cost[point]) for _, point in parts)
+    used = tuple(points.ids[point] for _, point in parts if point != NONE)
+    return Suggestion(kind, tuple(element for element, _ in parts), used, sum(costs))
+
+
 class Answers:
     def __init__(self, engine: Engine, grid: Grid, points: Points) -> None:
         self._engine, self._grid, self._points = engine, grid, points
+        self._suggestion = lru_cache(_SUGGESTIONS_KEPT)(partial(_suggestion, grid, points))
 
     @cached_property
     def _bus_ids(self) -> NDArray[np.object_]:
@@ -66,23 +85,7 @@ class Answers:
 
     def suggestions(self, rows: RestorationRows) -> list[Suggestion]:
         table = zip(*(column.tolist() for column in rows), strict=True)
-        return [self._suggestion(entry) for _, entry in groupby(table, key=itemgetter(0))]
-
-    def _suggestion(self, rows: Iterable[tuple[int, ...]]) -> Suggestion:
-        network = self._engine.state.network
-        parts = []
-        for _, quantity, point in rows:
-            if quantity < network.links:
-                kind, element = FLOW, self._grid.branches.ids[quantity]
-            else:
-                is_angle, bus = divmod(quantity - network.links, network.buses)
-                kind, element = ANGLE if is_angle else INJECTION, self._grid.buses.ids[bus]
-            parts.append((element, point))
-        if len(parts) > 1:
-            parts.sort(key=lambda part: natural_key(part[0]))
-        costs = (DEFAULT_COST if p == NONE else float(self._points.cost[p]) for _, p in parts)
-        used = tuple(self._points.ids[point] for _, point in parts if point != NONE)
-        return Suggestion(kind, tuple(element for element, _ in parts), used, sum(costs))
+        return [self._suggestion(tuple(entry)) for _, entry in groupby(table, key=itemgetter(0))]
 
     def report(self, name: str) -> Report:
         islands, deenergized = self.islands()

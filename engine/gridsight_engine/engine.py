@@ -21,7 +21,7 @@ _SIGNALS_PER_RESTART = 128
 
 
 class Snapshot(NamedTuple):
-    """Enough for another engine to answer as this one would. It shares no memory with it."""
+    """Enough for another engine to answer as this one would."""
 
     signals: Bytes
     island_ids: Longs
@@ -82,12 +82,12 @@ class Engine:
         self.missing = entry(cold.run_cold, long=True)(self.handle)
         self.cold_runs += 1
 
-    def snapshot(self) -> Snapshot:
-        """Take it between steps."""
+    def snapshot(self, *, copy: bool = True) -> Snapshot:
+        """Take it between steps. Without `copy`, it is only good until the next event is staged."""
         state = self.state
         return Snapshot(
-            state.signals.value.copy(),
-            self.island_ids.copy(),
+            np.array(state.signals.value, copy=copy),
+            np.array(self.island_ids, copy=copy),
             int(state.identity.next_id[0]),
             contents(state.restoration.chosen.members).copy(),
         )
@@ -145,6 +145,15 @@ class Engine:
     def island_ids(self) -> Longs:
         """By bus, 0 where it is de-energized. This is a live view."""
         return self.state.identity.of_bus
+
+    @property
+    def largest_island_id(self) -> int:
+        """Of any of the largest, or 0 if no bus is energized."""
+        islands = self.state.islands
+        live = islands.live.slots[: islands.live.size[0]]
+        if not len(live):
+            return 0
+        return int(self.state.identity.of_island[live[islands.size[live].argmax()]])
 
     def take_changed_buses(self) -> Ints:
         """The buses whose island id has changed since the last call."""

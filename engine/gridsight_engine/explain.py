@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Ints, Longs
-from gridsight_engine.repair import touching, unusable_points, worth_trying
+from gridsight_engine.kernels.containers import NONE, Ints, Longs, contents
+from gridsight_engine.kernels.critical import find_support
+from gridsight_engine.kernels.native import entry
+from gridsight_engine.repair import Failures, factors_of
 from gridsight_schemas.events import NO_TIME, format_time
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Kind, Points
@@ -20,10 +23,11 @@ from gridsight_schemas.report import Suggestion, cheapest_first
 
 
 class _Help(NamedTuple):
-    """A repaired point's id or a suggestion, and the quantities that it makes known."""
+    """One equation: from repairing these points, or from a suggestion."""
 
-    what: str | Suggestion
+    factor: int
     quantities: list[int]
+    source: list[str] | Suggestion
 
 
 class _Goal(NamedTuple):
@@ -31,60 +35,73 @@ class _Goal(NamedTuple):
     bus: int
     main_bus: int
 
-    def reached(self) -> bool:
+    def _reached(self) -> bool:
         return bool(self.engine.island_ids[self.bus] == self.engine.island_ids[self.main_bus])
 
-    def add(self, helps: Sequence[_Help], count: int) -> None:
-        self.engine.add_meters((one for help in helps for one in help.quantities), count)
+    def is_reached_by(self, quantity: int) -> bool:
+        self.engine.add_meters([quantity], 1)
+        reached = self._reached()
+        self.engine.add_meters([quantity], -1)
+        return reached
 
-    def fewest_of(self, helps: Sequence[_Help]) -> Sequence[_Help]:
-        """Some that reach the goal with none to spare, or nothing. The later are preferred."""
-        self.add(helps, 1)
-        if not self.reached():
-            self.add(helps, -1)
-            return []
-        needed = self._thin_out(helps)
-        self.add(needed, -1)
-        return needed
+    def fewest_of(self, helps: Sequence[_Help]) -> list[_Help]:
+        """Some that reach the goal with none to spare, or nothing. The earlier are preferred.
 
-    def _thin_out(self, helps: Sequence[_Help]) -> Sequence[_Help]:
-        self.add(helps, -1)
-        if self.reached():
-            return []
-        self.add(helps, 1)
-        half = len(helps) // 2
-        return [*self._thin_out(helps[:half]), *self._thin_out(helps[half:])] if half else helps
+        Of independent equations, those that the bus comes to rest on are exactly the ones needed.
+        """
+        engine, rank = self.engine, self.engine.state.messages.rank
+        kept, needed = [], set()
+        for help in helps:
+            before = int(rank[0])
+            engine.add_meters(help.quantities, 1)
+            if rank[0] == before:
+                engine.add_meters(help.quantities, -1)
+                continue
+            kept.append(help)
+            if self._reached():
+                entry(find_support)(engine.handle, self.bus, self.main_bus)
+                needed = set(contents(engine.state.scratch.ties).tolist())
+                break
+        engine.add_meters((quantity for help in kept for quantity in help.quantities), -1)
+        return [help for help in kept if help.factor in needed]
+
+
+def _border(engine: Engine, inside: NDArray[np.bool_]) -> Ints:
+    """The quantities whose equations tie the buses inside to others, or to the reference."""
+    network, topology = engine.state.network, engine.state.topology
+    ends = network.ends.reshape(-1, 2)
+    ties = (inside[ends[:, 0]] != inside[ends[:, 1]]) & (topology.closed != 0)
+    injections = np.isin(topology.node, topology.node[ends[ties]])
+    return np.flatnonzero(np.concatenate([ties, injections, inside])).astype(np.int32)
 
 
 class Explainer:
     """Leaves the engine's islands as they were, but not their ids."""
 
-    def __init__(self, engine: Engine, answers: Answers, grid: Grid, points: Points) -> None:
-        self._engine, self._answers, self._grid, self._points = engine, answers, grid, points
+    def __init__(self, failures: Failures, answers: Answers, grid: Grid, points: Points) -> None:
+        self._engine, self._failures, self._answers = failures.engine, failures, answers
+        self._grid, self._points = grid, points
 
-    def explain(self, bus: int, since: Longs, place: Ints) -> Explanation:
-        """`since` is by signal, and `place` gives the points' order."""
+    def explain(self, bus: int, since: Longs) -> Explanation:
+        """`since` is by signal."""
         engine, name = self._engine, self._grid.buses.ids[bus]
         dark = self._answers.unobservable_buses()
         if bus not in dark:
             return Explanation(name, "observable" if engine.island_ids[bus] else "deenergized")
-        network, component = engine.state.network, engine.state.topology.component
+        component, quantity = engine.state.topology.component, engine.state.telemetry.quantity
         inside, main = engine.island_ids == engine.island_ids[bus], component == component[bus]
         main[dark] = False
         goal = _Goal(engine, bus, int(main.argmax()))
         suggestions = self._suggestions()
 
-        bordering = touching(engine, inside)
-        bordering[network.links + network.buses :] = inside
-        border = unusable_points(engine, bordering, place).tolist()
-        enough = {point: bool(goal.fewest_of([self._repair(point)])) for point in border}
-        best_first = [point for point in border if enough[point]][:1] or [
-            *border,
-            *(point for point in worth_trying(engine, place).tolist() if point not in enough),
-        ]
-        repairs = [self._repair(point) for point in reversed(best_first)]
+        border = self._failures.on(_border(engine, inside)).tolist()
+        enough = {point: goal.is_reached_by(int(quantity[point])) for point in border}
+        failed = self._failures.on(self._failures.gaps()).tolist()
+        kind = self._points.kind
+        failed.sort(key=lambda point: (not enough.get(point), point not in enough, kind[point]))
+        repairs = self._repairs(np.array(failed, np.int32))
         found = [helps for helps in map(goal.fewest_of, (repairs, suggestions)) if helps]
-        found = found or [goal.fewest_of(suggestions + repairs)]
+        found = found or [goal.fewest_of(repairs + suggestions)]
         return Explanation(
             bus=name,
             status="unobservable",
@@ -93,15 +110,21 @@ class Explainer:
             remedies=tuple(_remedy(helps) for helps in found if helps),
         )
 
-    def _repair(self, point: int) -> _Help:
-        return _Help(self._points.ids[point], [int(self._engine.state.telemetry.quantity[point])])
+    def _repairs(self, failed: Ints) -> list[_Help]:
+        """By factor, with the first of the points on each quantity."""
+        quantities = self._engine.state.telemetry.quantity[failed]
+        columns = (factors_of(self._engine, quantities), quantities, failed)
+        ids: defaultdict[int, dict[int, str]] = defaultdict(dict)
+        for factor, quantity, point in zip(*(column.tolist() for column in columns), strict=True):
+            ids[factor].setdefault(quantity, self._points.ids[point])
+        return [_Help(factor, list(own), list(own.values())) for factor, own in ids.items()]
 
     def _suggestions(self) -> list[_Help]:
-        """The restoration, the dearest first."""
         rows = self._engine.restoration()
-        table = zip(rows.factors.tolist(), rows.quantities.tolist(), strict=True)
-        quantities = ([row[1] for row in entry] for _, entry in groupby(table, lambda row: row[0]))
-        return list(map(_Help, self._answers.suggestions(rows), quantities))[::-1]
+        needs: defaultdict[int, list[int]] = defaultdict(list)
+        for factor, quantity in zip(rows.factors.tolist(), rows.quantities.tolist(), strict=True):
+            needs[factor].append(quantity)
+        return list(map(_Help, needs, needs.values(), self._answers.suggestions(rows)))
 
     def _failed(self, point: int, since: Longs, enough: bool) -> FailedPoint:
         points, state = self._points, self._engine.state
@@ -128,5 +151,8 @@ class Explainer:
 
 
 def _remedy(helps: Sequence[_Help]) -> Remedy:
-    repair = tuple(help.what for help in reversed(helps) if isinstance(help.what, str))
-    return Remedy(repair, cheapest_first(h.what for h in helps if isinstance(h.what, Suggestion)))
+    sources = [help.source for help in helps]
+    return Remedy(
+        tuple(point for source in sources if isinstance(source, list) for point in source),
+        cheapest_first(source for source in sources if isinstance(source, Suggestion)),
+    )

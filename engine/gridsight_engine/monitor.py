@@ -89,7 +89,7 @@ class Monitor:
         return replace(
             self._answers.report(self._grid.name),
             reactive=self._reactive.report(self._engine.state.signals.value),
-            risk=self._shadow.risk(self._engine.snapshot()) if risk else None,
+            risk=self._shadow.risk(self._engine.snapshot(copy=False)) if risk else None,
         )
 
     def what_if(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Forecast:
@@ -105,7 +105,7 @@ class Monitor:
         >>> monitor.observable
         True
         """
-        return self._shadow.what_if(self._engine.snapshot(), message, self._resolve)
+        return self._shadow.what_if(self._engine.snapshot(copy=False), message, self._resolve)
 
     def explain(self, bus: str) -> Explanation:
         """Why a bus is unobservable, and what would bring it back. KeyError for an unknown id.
@@ -119,7 +119,7 @@ class Monitor:
         [('P1', ('device',))]
         """
         row, since = self._grid.buses.index[bus], self._engine.state.signals.since
-        return self._shadow.explain(self._engine.snapshot(), row, since)
+        return self._shadow.explain(self._engine.snapshot(copy=False), row, since)
 
     @cached_property
     def _shadow(self) -> Shadow:

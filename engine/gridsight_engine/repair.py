@@ -14,10 +14,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Ints
+from gridsight_engine.kernels.containers import NONE, Ints, contents
+from gridsight_engine.kernels.native import entry
+from gridsight_engine.kernels.survey import find_gaps
 
 Equation = tuple[int, ...]
 """The points that, brought back together, give one factor."""
@@ -29,59 +30,67 @@ class Visit(NamedTuple):
     missing: int
 
 
-def touching(engine: Engine, labels: NDArray[np.generic]) -> NDArray[np.bool_]:
-    """By quantity: whether its flow or injection spans buses of different labels."""
-    network, topology = engine.state.network, engine.state.topology
-    ends = network.ends.reshape(-1, 2)
-    found = np.zeros(network.links + 2 * network.buses, np.bool_)
-    found[: network.links] = (labels[ends[:, 0]] != labels[ends[:, 1]]) & (topology.closed != 0)
-    nodes = np.zeros(network.buses, np.bool_)
-    nodes[topology.node[ends[found[: network.links]]]] = True
-    found[network.links : network.links + network.buses] = nodes[topology.node]
-    return found
+class Failures:
+    """Finds an engine's unusable telemetry by quantity, with no pass over the points."""
+
+    def __init__(self, engine: Engine, place: Ints) -> None:
+        self.engine = engine
+        self.place = place
+        """By point: its place in reports."""
+        network, telemetry = engine.state.network, engine.state.telemetry
+        points = np.flatnonzero((telemetry.pseudo == 0) & (telemetry.quantity != NONE))
+        self._points = points[np.argsort(telemetry.quantity[points])].astype(np.int32)
+        self._quantities = telemetry.quantity[self._points]
+        self._angles = np.unique(
+            self._quantities[self._quantities >= network.links + network.buses]
+        )
+
+    def on(self, quantities: Ints) -> Ints:
+        """The unusable points on these quantities, in report order."""
+        first = self._quantities.searchsorted(quantities)
+        counts = self._quantities.searchsorted(quantities, "right") - first
+        at = np.repeat(first - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+        failed: Ints = self._points[at][self.engine.state.telemetry.usable[self._points[at]] == 0]
+        return failed.take(np.argsort(self.place[failed]))
+
+    def gaps(self) -> Ints:
+        """The unknown quantities that might help: those between islands, and any failed angle."""
+        state = self.engine.state
+        entry(find_gaps)(self.engine.handle)
+        angles = self._angles[state.telemetry.meters[self._angles] == 0]
+        energized = self.engine.island_ids[angles - state.network.links - state.network.buses] != 0
+        return np.concatenate([contents(state.scratch.ties), angles[energized]])
 
 
-def unusable_points(engine: Engine, quantities: NDArray[np.bool_], place: Ints) -> Ints:
-    """The unusable telemetry on these quantities, in the order that `place` gives by point."""
-    telemetry = engine.state.telemetry
-    failed = np.flatnonzero((telemetry.usable | telemetry.pseudo) == 0).astype(np.int32)
-    failed = failed[telemetry.quantity[failed] != NONE]
-    failed = failed[quantities[telemetry.quantity[failed]]]
-    return failed.take(np.argsort(place[failed]))
+def factors_of(engine: Engine, quantities: Ints) -> Ints:
+    """An injection belongs to its node's factor. Other quantities are numbered as their factors."""
+    network, factors = engine.state.network, quantities.copy()
+    injections = (quantities >= network.links) & (quantities < network.links + network.buses)
+    buses = quantities[injections] - network.links
+    factors[injections] = network.links + engine.state.topology.node[buses]
+    return factors
 
 
-def worth_trying(engine: Engine, place: Ints) -> Ints:
-    """The unusable points that measure something unknown, between islands or against the clock."""
-    network = engine.state.network
-    useful = touching(engine, engine.island_ids)
-    useful[network.links + network.buses :] = engine.island_ids != 0
-    return unusable_points(engine, useful & (engine.state.telemetry.meters == 0), place)
-
-
-def _equations_by_device(engine: Engine, failed: Ints) -> list[list[Equation]]:
+def _equations_by_device(failures: Failures) -> list[list[Equation]]:
     """What each device could give. Points without a device stand alone, and come last."""
-    state = engine.state
-    links, buses = state.network.links, state.network.buses
-    quantities = state.telemetry.quantity[failed].tolist()
-    devices = state.telemetry.device[failed].tolist()
+    telemetry, gaps = failures.engine.state.telemetry, failures.gaps()
+    failed = failures.on(gaps)
+    columns = (failed, telemetry.quantity[failed], telemetry.device[failed])
     points_of: defaultdict[int, dict[int, int]] = defaultdict(dict)
     any_point: dict[int, int] = {}
-    for point, quantity, device in zip(failed.tolist(), quantities, devices, strict=True):
+    for point, quantity, device in zip(*(column.tolist() for column in columns), strict=True):
         points_of[device if device != NONE else -1 - point].setdefault(quantity, point)
         any_point.setdefault(quantity, point)
 
-    lacking: dict[int, list[int]] = {}
-    injections = state.telemetry.meters[links : links + buses]
-    fused = np.flatnonzero((state.topology.next_in_node != np.arange(buses)) & (injections == 0))
-    by_node: defaultdict[int, list[int]] = defaultdict(list)
-    for bus, node in zip(fused.tolist(), state.topology.node[fused].tolist(), strict=True):
-        by_node[node].append(links + bus)
-        lacking[links + bus] = by_node[node]
+    factor_of = dict(zip(gaps.tolist(), factors_of(failures.engine, gaps).tolist(), strict=True))
+    lacking: defaultdict[int, list[int]] = defaultdict(list)
+    for quantity, factor in factor_of.items():
+        lacking[factor].append(quantity)
 
     groups = []
     for device in sorted(points_of, key=lambda device: device < 0):
         own = points_of[device]
-        needs = dict.fromkeys(tuple(lacking.get(quantity, (quantity,))) for quantity in own)
+        needs = (lacking[factor] for factor in dict.fromkeys(map(factor_of.__getitem__, own)))
         possible = (need for need in needs if all(one in any_point for one in need))
         equations = [tuple(own.get(one, any_point[one]) for one in need) for need in possible]
         groups.append(sorted(equations, key=len))
@@ -141,11 +150,12 @@ def _unreferenced_component(engine: Engine, equation: Equation) -> int:
     return int(topology.component[bus])
 
 
-def repairs(engine: Engine, place: Ints) -> list[Visit]:
-    """Ties go by `place`, the points' order. Leaves the engine's islands, but not their ids."""
+def repairs(failures: Failures) -> list[Visit]:
+    """Ties go by the points' ids. Leaves the engine's islands as they were, but not their ids."""
+    engine, place = failures.engine, failures.place
     if engine.missing == 0:
         return []
-    kept = _choose(engine, _equations_by_device(engine, worth_trying(engine, place)))
+    kept = _choose(engine, _equations_by_device(failures))
     components = [_unreferenced_component(engine, equation) for equation in kept]
     angles = Counter(components)
     device_of = engine.state.telemetry.device
@@ -154,7 +164,7 @@ def repairs(engine: Engine, place: Ints) -> list[Visit]:
     for equation, component in zip(kept, components, strict=True):
         if component == NONE or angles[component] > 1:
             equations_of.update({int(device_of[point]) for point in equation})
-            for point in sorted(equation, key=place.__getitem__):
+            for point in equation:
                 points_of[int(device_of[point])].append(point)
 
     trial, visits = _Trial(engine), []

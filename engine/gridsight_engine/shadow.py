@@ -37,8 +37,9 @@ class Shadow:
         self.reactive = reactive or ReactiveModel(grid, points, self._answers)
 
     @cached_property
-    def _point_place(self) -> Ints:
-        return np.argsort(in_natural_order(self._points.ids)).astype(np.int32)
+    def _failures(self) -> repair.Failures:
+        place = np.argsort(in_natural_order(self._points.ids)).astype(np.int32)
+        return repair.Failures(self._engine, place)
 
     @cached_property
     def _device_place(self) -> Ints:
@@ -52,7 +53,7 @@ class Shadow:
     def critical_points(self, snapshot: Snapshot) -> tuple[str, ...]:
         self._engine.follow(snapshot.signals)
         rows = critical.critical_points(self._engine)
-        in_order = rows[np.argsort(self._point_place[rows])]
+        in_order = rows[np.argsort(self._failures.place[rows])]
         return tuple(map(self._points.ids.__getitem__, in_order.tolist()))
 
     def critical_devices(self, snapshot: Snapshot) -> tuple[CriticalDevice, ...]:
@@ -70,8 +71,8 @@ class Shadow:
         )
 
     def prepare_repairs(self) -> None:
-        """Do now what the first `repairs` would have to: sort the points and load the kernel."""
-        self._point_place  # noqa: B018
+        """Do now what the first `repairs` would have to: sort the points and load the kernels."""
+        self._failures.gaps()
         self._engine.add_meters((), 0)
 
     def repairs(self, snapshot: Snapshot) -> tuple[Repair, ...]:
@@ -83,14 +84,14 @@ class Shadow:
                 tuple(ids[point] for point in points),
                 missing,
             )
-            for device, points, missing in repair.repairs(self._engine, self._point_place)
+            for device, points, missing in repair.repairs(self._failures)
         )
 
     def explain(self, snapshot: Snapshot, bus: int, since: Longs) -> Explanation:
         """`since` is the live engine's `state.signals.since`."""
         self._engine.imitate(snapshot)
-        explainer = Explainer(self._engine, self._answers, self._grid, self._points)
-        return explainer.explain(bus, since, self._point_place)
+        explainer = Explainer(self._failures, self._answers, self._grid, self._points)
+        return explainer.explain(bus, since)
 
     def what_if(
         self, snapshot: Snapshot, message: Any, resolve: Callable[[Any], Resolved]
@@ -109,9 +110,14 @@ class Shadow:
         restoration = cheapest_first(answers.suggestions(engine.restoration()))
         reactive = self.reactive.report(engine.state.signals.value)
 
+        # The report may be read after later steps. Most buses share an id, so keep only the rest.
+        common = engine.largest_island_id
+        others = (engine.island_ids != common).nonzero()[0]
+        other_ids = engine.island_ids[others]
+
         def build_report() -> Report:
-            by_bus = snapshot.island_ids.copy()
-            by_bus[changed] = new_ids
+            by_bus = np.full(len(self._grid.buses), common)
+            by_bus[others] = other_ids
             islands, dead = answers.islands(by_bus)
             return Report(self._grid.name, missing, islands, dark_ids, dead, restoration, reactive)
 

@@ -173,7 +173,7 @@ def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
             points=ints(factors),
         ),
         scratch=_scratch(variables, factors, edges=4 * links + 3 * buses + 2),
-        effort=arrays.Effort(cell(), cell(), cell()),
+        effort=arrays.Effort(cell(), cell(), cell(), cell()),
     )
 
 

@@ -14,11 +14,8 @@ from gridsight_engine.kernels.islands import hang, open_island
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.signals import first_end
 from gridsight_engine.kernels.state import ABSENT, INNER, SPARE, State
-from gridsight_engine.kernels.step import missing
+from gridsight_engine.kernels.step import budget_for, missing
 from gridsight_engine.kernels.topology import deenergize
-
-_SMALLEST_BUDGET = 20_000
-"""Messages. Below this, a cold run saves less than it costs to abandon the warm path."""
 
 
 @kernel
@@ -202,7 +199,6 @@ def run_cold(state: State) -> int:
             add_if_it_holds(state, factor)
     settle_ids(state)
     state.restoration.outdated[0] = 1
-    effort.spent[0] += network.buses + 2 * network.links
-    effort.warm_budget[0] = max(_SMALLEST_BUDGET, effort.spent[0] // 2)
-    effort.spent[0] += abandoned
+    effort.warm_budget[0], effort.gained[0] = budget_for(state, effort.spent[0]), 0
+    effort.spent[0] += network.buses + 2 * network.links + abandoned
     return missing(state)

@@ -13,11 +13,12 @@ from gridsight_engine.kernels.state import CROSSING, INNER, SPARE, State
 
 
 @kernel
-def _measure_depths(state: State) -> None:
-    """Write to `scratch.tally` how far each owned variable is from its probe."""
+def _prepare(state: State) -> None:
+    """Write each variable's depth to `scratch.tally`, and start a union-find in `scratch.head`."""
     messages, depth, path = state.messages, state.scratch.tally, state.scratch.near
     for variable in range(len(depth)):
-        depth[variable] = 0
+        depth[variable], state.scratch.head[variable] = 0, variable
+    state.scratch.reached.size[0] = state.scratch.ties.size[0] = 0
     for factor in range(len(messages.role)):
         if messages.role[factor] != INNER:
             continue
@@ -31,11 +32,10 @@ def _measure_depths(state: State) -> None:
 
 
 @inlined
-def _cover(state: State, factor: int) -> None:
-    """Contract the paths between the factor's variables, and queue the injections on them."""
+def _contract(state: State, count: int) -> None:
+    """Contract the paths between `scratch.variables[:count]`, and queue the injections on them."""
     scratch, messages = state.scratch, state.messages
     top, depth = scratch.head, scratch.tally
-    count = variables_of(state, factor)
     one = representative(top, scratch.variables[0])
     for i in range(1, count):
         other = representative(top, scratch.variables[i])
@@ -49,10 +49,18 @@ def _cover(state: State, factor: int) -> None:
 
 
 @inlined
+def _contract_queued(state: State) -> None:
+    queue = state.scratch.reached
+    while queue.size[0]:
+        queue.size[0] -= 1
+        _contract(state, variables_of(state, queue.items[queue.size[0]]))
+
+
+@inlined
 def _is_critical(state: State, factor: int) -> bool:
     messages, topology = state.messages, state.topology
     role = messages.role[factor]
-    if role != INNER and role != CROSSING:  # noqa: SIM109 (a tuple compiles to slower code)
+    if role != INNER and role != CROSSING:
         return False
     if factor >= angle_at(state, 0):  # the only angle takes the reference away with it
         first = topology.first_angle[topology.component[home_bus(state, factor)]]
@@ -65,17 +73,11 @@ def _is_critical(state: State, factor: int) -> bool:
 def find_critical(state: State) -> None:
     """Write the critical points to `scratch.ties`."""
     scratch, telemetry, links = state.scratch, state.telemetry, state.network.links
-    _measure_depths(state)
-    for variable in range(len(scratch.head)):
-        scratch.head[variable] = variable
-    queue = scratch.reached
-    queue.size[0] = scratch.ties.size[0] = 0
+    _prepare(state)
     for factor in range(len(state.messages.role)):
         if state.messages.role[factor] == SPARE:
-            push(queue, factor)
-        while queue.size[0]:
-            queue.size[0] -= 1
-            _cover(state, queue.items[queue.size[0]])
+            _contract(state, variables_of(state, factor))
+            _contract_queued(state)
     for point in range(len(telemetry.quantity)):
         factor = quantity = telemetry.quantity[point]
         if quantity == NONE or telemetry.pseudo[point] or not telemetry.usable[point]:
@@ -84,3 +86,15 @@ def find_critical(state: State) -> None:
             factor = injection_at(state, quantity - links)
         if telemetry.meters[quantity] == 1 and _is_critical(state, factor):
             push(scratch.ties, point)
+
+
+def find_support(state: State, one: int, other: int) -> None:
+    """Write to `scratch.ties` the matched factors that hold two buses of one island together."""
+    scratch = state.scratch
+    _prepare(state)
+    scratch.variables[0], scratch.variables[1] = one, other
+    _contract(state, 2)
+    _contract_queued(state)
+    for variable in range(len(scratch.head)):
+        if scratch.head[variable] != variable:
+            push(scratch.ties, state.messages.owner[variable])

@@ -80,6 +80,8 @@ def _heir(state: State, old: int) -> int:
                 lead = 1 if best == NONE else scratch.tally[island] - scratch.tally[best]
                 if lead > 0 or (lead == 0 and scratch.lowest[island] < scratch.lowest[best]):
                     best = island
+            elif 2 * scratch.tally[best] > state.identity.settled_size[old]:
+                break
         bus = scratch.chain[bus]
     return best
 

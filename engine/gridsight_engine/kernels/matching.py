@@ -61,17 +61,24 @@ def find_free(state: State, matching: Matching, factor: int, verdicts: int) -> i
 
 
 @kernel
-def draw(state: State, matching: Matching, factor: int) -> int:
-    """Shift the matching so that one of the factor's islands is free, and return it, or NONE."""
-    island = find_free(state, matching, factor, NO_VERDICTS)
-    if island == NONE:
-        return NONE
+def shift(state: State, matching: Matching, island: int) -> int:
+    """Shift the matching along the path by which a search found this free island.
+
+    Returns the island at the start of the path, which is then the free one.
+    """
     while state.scratch.came_from[island] != NONE:
         source = state.scratch.came_from[island]
         matching.owner[island] = matching.owner[source]
         island = source
     matching.owner[island] = NONE
     return island
+
+
+@kernel
+def draw(state: State, matching: Matching, factor: int) -> int:
+    """Shift the matching so that one of the factor's islands is free, and return it, or NONE."""
+    island = find_free(state, matching, factor, NO_VERDICTS)
+    return island if island == NONE else shift(state, matching, island)
 
 
 @kernel

@@ -9,28 +9,28 @@ variables are never visited.
 from gridsight_engine.kernels.containers import NONE, give_back, push
 from gridsight_engine.kernels.graph import factors_of, new_stamp, variables_of
 from gridsight_engine.kernels.islands import hang, list_members, move
-from gridsight_engine.kernels.matching import draw, find_free
+from gridsight_engine.kernels.matching import draw, find_free, shift
 from gridsight_engine.kernels.native import kernel
 from gridsight_engine.kernels.state import CROSSING, INNER, State
 
 
 @kernel
-def _sends_zero(state: State, factor: int, zero: int) -> bool:
+def _settle_variances(state: State, factor: int, zero: int) -> int:
     """Settle the variance of all that the factor depends on, as `zero` or `zero + 1` (infinite).
 
-    Islands newly found at zero are appended to `scratch.islands`.
+    Islands newly found at zero are appended to `scratch.islands`. Returns the free island that
+    makes the factor's variance infinite, or NONE.
     """
     scratch = state.scratch
-    island = find_free(state, state.matching, factor, zero)
+    island = free = find_free(state, state.matching, factor, zero)
     if island == NONE:
         for i in range(scratch.reached.size[0]):
             scratch.verdict[scratch.reached.items[i]] = zero
             push(scratch.islands, scratch.reached.items[i])
-        return True
     while island != NONE:
         scratch.verdict[island] = zero + 1
         island = scratch.came_from[island]
-    return False
+    return free
 
 
 @kernel
@@ -57,7 +57,7 @@ def _spread(state: State, zero: int) -> int:
                 factor = scratch.factors[i]
                 if state.messages.role[factor] == CROSSING and scratch.factor_mark[factor] != zero:
                     scratch.factor_mark[factor] = zero
-                    _sends_zero(state, factor, zero)
+                    _settle_variances(state, factor, zero)
     return largest
 
 
@@ -126,5 +126,8 @@ def merge_across(state: State, factor: int) -> None:
     scratch.verdict[probe] = scratch.factor_mark[factor] = zero
     scratch.islands.size[0] = 0
     push(scratch.islands, probe)
-    if _sends_zero(state, factor, zero):
+    free = _settle_variances(state, factor, zero)
+    if free == NONE:
         _absorb(state, _spread(state, zero))
+    else:  # bring it near, or every factor along a chain would search back to the chain's start
+        shift(state, matching, free)

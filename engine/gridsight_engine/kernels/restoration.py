@@ -8,7 +8,7 @@ kept.
 
 from gridsight_engine.kernels.containers import NONE, clear, include, push, sort_by
 from gridsight_engine.kernels.graph import angle_at, factors_of, home_bus, new_stamp
-from gridsight_engine.kernels.matching import NO_VERDICTS, crosses, draw, find_free
+from gridsight_engine.kernels.matching import crosses, draw
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import ABSENT, State
 from gridsight_engine.kernels.step import missing
@@ -102,7 +102,7 @@ def _is_independent(state: State, factor: int) -> bool:
         return False
     island = draw(state, trial, factor)
     trial.owner[island] = factor
-    if find_free(state, trial, factor, NO_VERDICTS) != NONE:
+    if draw(state, trial, factor) != NONE:
         return True
     # All that the search reached is one island by now. Merging it spares later searches.
     for k in range(reached.size[0]):

@@ -53,6 +53,7 @@ def _update_point(state: State, point: int) -> None:
         return
     telemetry.meters[quantity] += 1 if usable else -1
     if telemetry.meters[quantity] == usable:
+        state.effort.gained[0] += 1 if usable else -1
         include(state.signals.pending_quantities, quantity)
 
 

@@ -205,6 +205,8 @@ class Effort(NamedTuple):
     spent: Cell
     allowed: Cell
     warm_budget: Cell
+    gained: Cell
+    """Quantities that have become known since the last cold run, less those that were lost."""
 
 
 class State(NamedTuple):

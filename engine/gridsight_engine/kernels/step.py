@@ -11,6 +11,28 @@ from gridsight_engine.kernels.topology import flip
 
 _EXPECTED_PER_CHANGE = 24
 """Messages that a changed quantity or link is taken to cost before any has been looked at."""
+_SMALLEST_BUDGET = 20_000
+"""Messages. Below this, a cold run saves less than it costs to abandon the warm path."""
+_GAINS_TO_HALVE = 512
+"""New meters that are taken to halve the searching that a cold run has to do."""
+
+
+@inlined
+def budget_for(state: State, searched: int) -> int:
+    """What a warm step may spend, if a cold run reads the grid and then searches this much.
+
+    A warm message jumps about in memory, and takes the time of two or three cold ones.
+    """
+    return max(_SMALLEST_BUDGET, (state.network.buses + 2 * state.network.links + searched) // 4)
+
+
+@inlined
+def _allowance(state: State) -> int:
+    """The last cold run's budget, less the searches that new meters may have made needless."""
+    budget: int = state.effort.warm_budget[0]
+    for_searches = max(0, budget - budget_for(state, 0))
+    gained: int = max(0, state.effort.gained[0])
+    return budget - for_searches * gained // (gained + _GAINS_TO_HALVE)
 
 
 @inlined
@@ -59,7 +81,7 @@ def update_graph(state: State) -> None:
     signals, effort = state.signals, state.effort
     gained = signals.pending_quantities.members
     effort.spent[0] = 0
-    effort.allowed[0] = effort.warm_budget[0]
+    effort.allowed[0] = _allowance(state)
     spend(state, _EXPECTED_PER_CHANGE * (gained.size[0] + signals.pending_links.members.size[0]))
     effort.spent[0] = 0
 

@@ -1,10 +1,11 @@
 """What lies outside the main island of each component. The work follows that, not the grid."""
 
-from gridsight_engine.kernels.containers import NONE
-from gridsight_engine.kernels.graph import component_of
+from gridsight_engine.kernels.containers import NONE, push
+from gridsight_engine.kernels.graph import angle_at, component_of, factors_of, new_stamp
 from gridsight_engine.kernels.islands import list_members
+from gridsight_engine.kernels.matching import crosses
 from gridsight_engine.kernels.native import kernel
-from gridsight_engine.kernels.state import State
+from gridsight_engine.kernels.state import ABSENT, State
 
 
 @kernel
@@ -56,6 +57,38 @@ def list_outside(state: State) -> None:
 
 def find_unobservable(state: State) -> None:
     list_outside(state)
+
+
+@kernel
+def _list_unmetered(state: State, factor: int) -> None:
+    links, quantity = state.network.links, factor
+    while True:
+        if state.telemetry.meters[quantity] == 0:
+            push(state.scratch.ties, quantity)
+        if factor >= links:
+            quantity = links + state.topology.next_in_node[quantity - links]
+        if quantity == factor:
+            return
+
+
+def find_gaps(state: State) -> None:
+    """Write to `scratch.ties` the unknown flows and injections that span several islands."""
+    scratch = state.scratch
+    list_outside(state)
+    scratch.ties.size[0], seen = 0, new_stamp(state)
+    for m in range(scratch.members.size[0]):
+        for i in range(factors_of(state, scratch.members.items[m])):
+            factor = scratch.factors[i]
+            if state.messages.role[factor] != ABSENT or scratch.factor_mark[factor] == seen:
+                continue
+            scratch.factor_mark[factor] = seen
+            is_open = factor < state.network.links and not state.topology.closed[factor]
+            if (
+                factor < angle_at(state, 0)
+                and not is_open
+                and crosses(state, state.matching, factor)
+            ):
+                _list_unmetered(state, factor)
 
 
 def find_unreferenced(state: State) -> None:

@@ -1,0 +1,49 @@
+"""Each folder of tests/cases gives its expected answer, and the docstrings' examples run."""
+
+import doctest
+import json
+from pathlib import Path
+
+import pytest
+
+from gridsight_engine import Monitor, monitor
+from gridsight_engine.engine import Engine
+from gridsight_schemas import load_grid, load_points
+from gridsight_schemas.points import Kind
+from tests.oracle import Oracle
+from tests.random_grids import make_grid, make_points
+
+ROOT = Path(__file__).parents[2]
+CASES = sorted(path.parent for path in ROOT.glob("tests/cases/*/expected.json"))
+
+
+@pytest.mark.parametrize("folder", CASES, ids=lambda folder: folder.name)
+def test_case(folder):
+    grid = load_grid(folder / "grid.json")
+    points = load_points(folder / "points.csv", grid)
+    live, oracle, events = Monitor(grid, points), Oracle(grid, points), folder / "events.jsonl"
+    for line in events.read_text().splitlines() if events.exists() else []:
+        assert live.apply(json.loads(line)) == []
+        oracle.apply(json.loads(line))
+    report = live.report().to_dict()
+    oracle.check(report)
+    report["islands"] = [island["buses"] for island in report["islands"]]
+    expected = json.loads((folder / "expected.json").read_text())
+    why = expected.pop("why")
+    assert {key: report[key] for key in expected} == expected, why
+
+
+def test_the_examples_in_the_docstrings(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    failed, attempted = doctest.testmod(monitor)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("unmetered", [[0], [-1], [0, -1]])
+def test_a_chain_of_injections_costs_messages_in_proportion_to_its_length(unmetered):
+    count = 3000
+    grid = make_grid(count, [(bus, bus + 1) for bus in range(count - 1)])
+    metered = set(range(count)) - {bus % count for bus in unmetered}
+    engine = Engine(grid, make_points([(Kind.INJECTION, bus) for bus in sorted(metered)]))
+    assert engine.missing == len(unmetered) - 1
+    assert engine.state.effort.spent[0] < 100 * count
