@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import argparse
 
-from gridsight_stream.cli.arguments import add_offline_arguments
+from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_offline_arguments(parser, events_required=False)
+    add_risk_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -20,10 +21,9 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.render import print_json
 
     offline = OfflineRun(args)
-    for _ in offline.messages():
-        pass
+    offline.apply_all()
     if args.json:
-        print_json(offline.report().to_dict())
+        print_json(offline.report(risk=args.risk).to_dict())
     else:
-        print(offline.text())
+        print(offline.text(risk=args.risk))
     return 0

@@ -9,16 +9,24 @@ from gridsight_stream.pipeline.model import GridSettings
 
 GRID_HELP = "a grid file, or a MATPOWER case's name such as case_ACTIVSg2000"
 POINTS_HELP = "the point list; `gridsight points` writes one to start from"
+EVENTS_HELP = "one message on each line; - is standard input"
 
 
-def add_offline_arguments(parser: argparse.ArgumentParser, *, events_required: bool) -> None:
+def add_risk_flag(parser: argparse.ArgumentParser) -> None:
+    help = "also the critical points, the critical devices and the repairs"
+    parser.add_argument("--risk", action="store_true", help=help)
+
+
+def add_offline_arguments(
+    parser: argparse.ArgumentParser, *, events_required: bool, events_help: str = EVENTS_HELP
+) -> None:
     parser.add_argument("grid", metavar="GRID", help=GRID_HELP)
     parser.add_argument("--points", metavar="CSV", required=True, help=POINTS_HELP)
     parser.add_argument(
         "--events",
         metavar="JSONL",
         required=events_required,
-        help="one message on each line; - is standard input",
+        help=events_help,
     )
     parser.add_argument("--name", help="the grid's name; events that name another are rejected")
     for key in ("zero_injection", "admit_substituted"):

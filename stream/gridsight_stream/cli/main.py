@@ -21,6 +21,8 @@ COMMANDS = {
     "demo": "run the whole pipeline on an embedded broker, with simulated SCADA",
     "analyze": "report a grid's observability, after any events",
     "replay": "apply an event file message by message, without Kafka",
+    "whatif": "show what an outage would do, before it happens",
+    "explain": "say why a bus is unobservable, and what would bring it back",
     "points": "write a starter point list for a grid",
     "check": "list the problems in a grid and its point list, and the coverage",
     "convert": "write any grid model as Gridsight's own JSON",

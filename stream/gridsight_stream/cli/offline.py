@@ -7,7 +7,8 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from gridsight_schemas.events import NO_TIME, as_id, quoted
 from gridsight_schemas.readers.event_file import read_event_lines
@@ -16,7 +17,7 @@ from gridsight_schemas.spelling import counted
 from gridsight_stream.cli.render import compiling, if_slow, report_text
 from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.model import GridSettings, load_model
-from gridsight_stream.pipeline.router import Refusal, Router
+from gridsight_stream.pipeline.router import Refusal, Router, Target
 
 log = logging.getLogger("gridsight")
 
@@ -40,10 +41,20 @@ class _OneGridRouter(Router):
         return self._name
 
 
+class EventFile(NamedTuple):
+    name: str
+    lines: Iterator[tuple[int, bytes]]
+
+
+def open_events(path: str | None) -> EventFile:
+    """Call it before the model is read, so that a wrong path is told at once."""
+    name = "standard input" if path == "-" else path or ""
+    return EventFile(name, read_event_lines(path) if path else iter(()))
+
+
 class OfflineRun:
     def __init__(self, args: argparse.Namespace) -> None:
-        self._source = "standard input" if args.events == "-" else args.events
-        self._lines = read_event_lines(args.events) if args.events else iter(())
+        self.events = open_events(args.events)
         settings = GridSettings(
             args.name or "", args.grid, args.points, args.zero_injection, args.admit_substituted
         )
@@ -54,18 +65,27 @@ class OfflineRun:
         self.name = args.name or model.grid.name
         self.refusals: list[Refusal] = []
         """Those of the current message."""
-        router = Router if args.name else _OneGridRouter
-        self._router = router({self.name: self.live}, [self.name], self.refusals.append)
+        self._router = Router if args.name else _OneGridRouter
+        self.name_of = model.grid.buses.name_of
 
     def messages(self) -> Iterator[int]:
         """Apply each message, and yield its line number."""
+        return self.deliver(self.events, self.live)
+
+    def apply_all(self) -> None:
+        for _ in self.messages():
+            pass
+
+    def deliver(self, events: EventFile, target: Target) -> Iterator[int]:
+        """Hand each message to the target, warn of what it refuses, and yield the line number."""
+        router = self._router({self.name: target}, [self.name], self.refusals.append)
         rejected, reported = 0, time.monotonic()
-        for count, (line, raw) in enumerate(self._lines, 1):
+        for count, (line, raw) in enumerate(events.lines, 1):
             self.refusals.clear()
-            self._router.deliver(raw, NO_TIME)
+            router.deliver(raw, NO_TIME)
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
                 at = "" if refusal.position is None else f", event {refusal.position + 1}"
-                log.warning("%s line %d%s: rejected: %s", self._source, line, at, refusal.reason)
+                log.warning("%s line %d%s: rejected: %s", events.name, line, at, refusal.reason)
             rejected += len(self.refusals)
             yield line
             if count % 10_000 == 0 and time.monotonic() - reported > _PROGRESS_EVERY:
@@ -73,16 +93,20 @@ class OfflineRun:
                 reported = time.monotonic()
         sys.stdout.flush()
         if rejected > _WARNINGS:
-            log.warning("%s: %s rejected in all", self._source, counted(rejected, "event"))
-        if len(named := getattr(self._router, "named", ())) > 1:
+            log.warning("%s: %s rejected in all", events.name, counted(rejected, "event"))
+        if len(named := getattr(router, "named", ())) > 1:
             log.warning(
                 "%s names several grids (%s), and all were applied to this one; choose with --name",
-                self._source,
+                events.name,
                 ", ".join(sorted(map(quoted, named))),
             )
 
-    def report(self) -> Report:
-        return self.live.answers.report(self.name)
+    def report(self, *, risk: bool = False) -> Report:
+        report = self.live.report(self.name)
+        if not risk:
+            return report
+        with if_slow("Working out the risk. The first run also compiles the code for it."):
+            return replace(report, risk=self.live.shadow.risk(self.live.engine.snapshot()))
 
-    def text(self) -> str:
-        return report_text(self.report(), self.live.model.grid.buses.name_of)
+    def text(self, *, risk: bool = False) -> str:
+        return report_text(self.report(risk=risk), self.name_of)

@@ -5,17 +5,20 @@ from __future__ import annotations
 import logging
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 
-from gridsight_schemas.report import Report
+from gridsight_schemas.report import Island, Report, Suggestion
+from gridsight_schemas.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
 
 log = logging.getLogger("gridsight")
+
+T = TypeVar("T")
 
 _ROWS = 6
 _BUSES = 3
@@ -47,33 +50,82 @@ def verdict(missing: int, island_count: int) -> str:
     return f"OBSERVABLE, {islands}" if island_count else "OBSERVABLE, but no bus is energized"
 
 
-def _rest(total: int, noun: str) -> list[str]:
-    return [f"  ... and {counted(total - _ROWS, 'more ' + noun)}"] if total > _ROWS else []
+def rows(items: Sequence[T], say: Callable[[T], str], noun: str, limit: int = _ROWS) -> list[str]:
+    """An indented line for each of the first few, and a count of the rest."""
+    rest = [f"... and {counted(len(items) - limit, 'more ' + noun)}"] if len(items) > limit else []
+    return [f"  {line}" for line in [*map(say, items[:limit]), *rest]]
+
+
+def bus_lists(lists: Mapping[str, Sequence[str]], name_of: wording.NameOf) -> list[str]:
+    """A line for each title that has buses."""
+    return [
+        f"{title}: {counted(len(buses), 'bus')}: {wording.buses(buses, name_of, _BUSES)}"
+        for title, buses in lists.items()
+        if buses
+    ]
 
 
 def report_text(report: Report, name_of: wording.NameOf) -> str:
     lines = [f"{wording.plain(report.grid)}: {verdict(report.missing, len(report.islands))}"]
-    for title, buses in (
-        ("Unobservable", report.unobservable_buses),
-        ("De-energized", report.deenergized),
-    ):
-        if buses:
-            listed = wording.buses(buses, name_of, _BUSES)
-            lines.append(f"{title}: {counted(len(buses), 'bus')}: {listed}")
+    lists = {"Unobservable": report.unobservable_buses, "De-energized": report.deenergized}
+    lines += bus_lists(lists, name_of)
+    if report.reactive:
+        unknown = {"Reactive model: NOT OBSERVABLE": report.reactive.unobservable_buses}
+        lines += bus_lists(unknown, name_of) or ["Reactive model: observable"]
     if len(report.islands) > 1:
         dark = set(report.unobservable_buses)
-        lines += ["", "Islands"]
-        for island in report.islands[:_ROWS]:
+
+        def say(island: Island) -> str:
             is_dark = island.buses[0] in dark
             members = wording.buses(island.buses, name_of, _BUSES) if is_dark else "observable"
-            lines.append(f"  #{island.id:<5} {counted(len(island.buses), 'bus'):>12}  {members}")
-        lines += _rest(len(report.islands), "island")
-    if report.missing:
-        lines += ["", _restoration_title(report)]
-        for entry in report.restoration[:_ROWS]:
-            lines.append(f"  {wording.suggestion(entry, name_of)}, cost {entry.cost:g}")
-        lines += _rest(len(report.restoration), "measurement")
+            return f"#{island.id:<5} {counted(len(island.buses), 'bus'):>12}  {members}"
+
+        lines += ["", "Islands", *rows(report.islands, say, "island")]
+    if report.risk and report.missing:
+        lines += _repair_lines(report.risk)
+    lines += restoration_lines(report, name_of)
+    if report.risk:
+        lines += _critical_lines(report.risk, len(report.unobservable_buses), name_of)
     return "\n".join(lines)
+
+
+def restoration_lines(report: Report, name_of: wording.NameOf) -> list[str]:
+    def say(entry: Suggestion) -> str:
+        return f"{wording.suggestion(entry, name_of)}, cost {entry.cost:g}"
+
+    if report.observable:
+        return []
+    return ["", _restoration_title(report), *rows(report.restoration, say, "measurement")]
+
+
+def _repair_lines(risk: Risk) -> list[str]:
+    def say(repair: Repair) -> str:
+        device = "no device" if repair.device is None else wording.plain(repair.device)
+        points = wording.some(repair.points, _BUSES, wording.plain)
+        return f"{device}: {points}; leaves {repair.missing:,} missing"
+
+    if not risk.repair_by_device:
+        return ["", "No repair of a failed point would help."]
+    return ["", "Repair, the most useful first", *rows(risk.repair_by_device, say, "device")]
+
+
+def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> list[str]:
+    def say(device: CriticalDevice) -> str:
+        count = max(len(device.goes_dark), device.unobservable_buses - unobservable)
+        amount = "at least " * (len(device.goes_dark) == MAX_GOES_DARK) + counted(count, "bus")
+        dark = wording.buses(device.goes_dark, name_of, _BUSES - 1, count)
+        effect = f"darkens {amount}: {dark}" if count else "darkens no other bus"
+        return f"{wording.plain(device.id)}: {device.missing:,} missing, {effect}"
+
+    points, devices = risk.critical, risk.critical_devices
+    listed = f"{len(points):,}: {wording.some(points, _ROWS, wording.plain)}" if points else "none"
+    title = f"{len(devices):,}, worst first" if devices else "none"
+    return [
+        "",
+        f"Critical points: {listed}",
+        f"Critical devices: {title}",
+        *rows(devices, say, "device"),
+    ]
 
 
 def _restoration_title(report: Report) -> str:

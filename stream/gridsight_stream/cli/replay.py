@@ -1,7 +1,8 @@
 """Apply an event file one message at a time, as the service would, without Kafka.
 
 It prints each change of the verdict, then the final report. With --json it prints a line for
-every message: {"line", "observable", "missing", "island_count"}.
+every message: {"line", "observable", "missing", "island_count"}, and with --risk the
+risk's fields as well.
 
   gridsight replay grid.json --points points.csv --events events.jsonl
 """
@@ -12,7 +13,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-from gridsight_stream.cli.arguments import add_offline_arguments
+from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
 
 if TYPE_CHECKING:
     from gridsight_stream.cli.offline import OfflineRun
@@ -21,9 +22,10 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_offline_arguments(parser, events_required=True)
     parser.add_argument("--full", action="store_true", help="the whole report after each message")
+    add_risk_flag(parser)
 
 
-def _for_programs(offline: OfflineRun, full: bool, live: bool) -> None:
+def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
     from gridsight_stream.cli.render import print_json
 
     engine = offline.live.engine
@@ -34,8 +36,9 @@ def _for_programs(offline: OfflineRun, full: bool, live: bool) -> None:
             "missing": engine.missing,
             "island_count": engine.island_count,
         }
-        if full:
-            result |= offline.report().to_dict()
+        if full or risk:
+            report = offline.report(risk=risk)
+            result |= report.risk.to_dict() if report.risk and not full else report.to_dict()
         if offline.refusals:
             result["rejected"] = [
                 {"index": r.position, "reason": r.reason} for r in offline.refusals
@@ -45,7 +48,7 @@ def _for_programs(offline: OfflineRun, full: bool, live: bool) -> None:
             sys.stdout.flush()
 
 
-def _for_people(offline: OfflineRun, full: bool, live: bool) -> None:
+def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
     from gridsight_stream.cli.render import verdict
 
     engine = offline.live.engine
@@ -54,17 +57,17 @@ def _for_people(offline: OfflineRun, full: bool, live: bool) -> None:
     for line in offline.messages():
         now = engine.missing, engine.island_count
         if full:
-            print(f"\nAfter line {line}\n{offline.text()}", flush=live)
+            print(f"\nAfter line {line}\n{offline.text(risk=risk)}", flush=live)
         elif now != before:
             print(f"after line {line}: {verdict(*now)}", flush=live)
         before = now
     if not full:
-        print(f"\n{offline.text()}")
+        print(f"\n{offline.text(risk=risk)}")
 
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
 
     show = _for_programs if args.json else _for_people
-    show(OfflineRun(args), args.full, live=args.events == "-")
+    show(OfflineRun(args), args.full, args.risk, live=args.events == "-")
     return 0
