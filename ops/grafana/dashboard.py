@@ -1,0 +1,234 @@
+"""Write the Grafana dashboard: python -m ops.grafana.dashboard"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, table, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import common as styles
+from grafana_foundation_sdk.models import dashboard as parts
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+
+TARGET = Path(__file__).parent / "dashboards" / "gridsight.json"
+
+SOURCE = styles.DataSourceRef(type_val="prometheus", uid="${datasource}")
+GRID = '{grid="$grid"}'
+WORKERS = f"on (job, instance) gridsight_grid_owned{GRID}"
+"""After `and`, it keeps the series of the workers that serve the chosen grid."""
+
+
+def gauge(name: str) -> str:
+    return f"max(gridsight_{name}{GRID})"
+
+
+def rate(name: str, by: str) -> str:
+    return f"sum by ({by}) (rate(gridsight_{name}{GRID}[$__rate_interval]))"
+
+
+def quantiles(buckets: str) -> dict[str, str]:
+    return {
+        label: f"histogram_quantile({share}, sum by (le) ({buckets}))"
+        for label, share in (("median", 0.5), ("p99", 0.99))
+    }
+
+
+VERDICTS = [
+    ("OBSERVABLE", "green"),
+    ("UNCONFIRMED", "orange"),
+    ("NOT OBSERVABLE", "red"),
+    ("NO VERDICT", "purple"),
+]
+VERDICT = (
+    f"2 * (1 - min(gridsight_observable{GRID})) > 0"
+    f" or max(1 - gridsight_state_complete{GRID}) > 0"
+    f" or max(time() - gridsight_last_event_timestamp_seconds{GRID} > bool 300)"
+    " or vector(3)"
+)
+"""An index into VERDICTS."""
+
+
+def _stat(title: str, expression: str, description: str, width: int) -> stat.Panel:
+    # An instant query, so that a value from before the worker was lost is never shown.
+    return (
+        stat.Panel()
+        .title(title)
+        .description(description)
+        .datasource(SOURCE)
+        .span(width)
+        .height(4)
+        .with_target(prometheus.Dataquery().expr(expression).instant().ref_id("A"))
+        .reduce_options(common.ReduceDataOptions().calcs(["last"]))
+        .graph_mode(styles.BigValueGraphMode.NONE)
+        .no_value("unknown")
+    )
+
+
+def count(title: str, name: str, description: str) -> stat.Panel:
+    return _stat(title, gauge(name), description, 4).color_mode(styles.BigValueColorMode.NONE)
+
+
+def verdict() -> stat.Panel:
+    words = {
+        str(value): parts.ValueMappingResult(text=text, color=colour, index=value)
+        for value, (text, colour) in enumerate(VERDICTS)
+    }
+    grey = dashboard.ThresholdsConfig().mode(parts.ThresholdsMode.ABSOLUTE)
+    description = (
+        "Unconfirmed: observable as far as is known, but the state is incomplete or no event has "
+        "come for five minutes. No verdict: no worker answers for the grid."
+    )
+    return (
+        _stat("Verdict", VERDICT, description, 8)
+        .mappings([parts.ValueMap(options=words)])
+        .thresholds(grey.steps([parts.Threshold(color="gray")]))
+        .color_mode(styles.BigValueColorMode.BACKGROUND)
+    )
+
+
+def graph(title: str, lines: Mapping[str, str], unit: str = "short") -> timeseries.Panel:
+    legend = common.VizLegendOptions().show_legend(True).placement(styles.LegendPlacement.BOTTOM)
+    panel = (
+        timeseries.Panel()
+        .title(title)
+        .datasource(SOURCE)
+        .span(8)
+        .height(7)
+        .unit(unit)
+        .min(0)
+        .fill_opacity(12)
+        .line_interpolation(styles.LineInterpolation.STEP_AFTER)
+        .legend(legend.display_mode(styles.LegendDisplayMode.LIST))
+    )
+    for letter, (label, expression) in zip("ABCDEF", lines.items(), strict=False):
+        query = prometheus.Dataquery().expr(expression).range()
+        panel.with_target(query.legend_format(label).ref_id(letter))
+    return panel
+
+
+def listing(title: str, name: str, columns: Mapping[str, str], empty: str) -> table.Panel:
+    """`columns` maps labels, and "Value", to their headings. The first one orders the rows."""
+    labels = [column for column in columns if column != "Value"]
+    query = prometheus.Dataquery().expr(f"max by ({', '.join(labels)}) (gridsight_{name}{GRID})")
+    steps: dict[str, Any] = {
+        "sortBy": {"sort": [{"field": labels[0]}]},
+        "organize": {
+            "excludeByName": {"Time": True, "Value": "Value" not in columns},
+            "indexByName": {column: place for place, column in enumerate(columns)},
+            "renameByName": dict(columns),
+        },
+    }
+    return (
+        table.Panel()
+        .title(title)
+        .datasource(SOURCE)
+        .span(12)
+        .height(9)
+        .no_value(empty)
+        .with_target(query.instant().format(PromQueryFormat.TABLE).ref_id("A"))
+        .transformations(
+            [parts.DataTransformerConfig(id_val=k, options=v) for k, v in steps.items()]
+        )
+        .override_by_name("#", [parts.DynamicConfigValue(id_val="custom.width", value=50)])
+    )
+
+
+def observability() -> list[Any]:
+    incident = listing(
+        "Incident", "incident_info", {"incident": "Id", "summary": "What happened"}, "None reported"
+    )
+    wrapped = parts.DynamicConfigValue(id_val="custom.wrapText", value=True)
+    narrow = parts.DynamicConfigValue(id_val="custom.width", value=300)
+    incident.override_by_name("What happened", [wrapped]).override_by_name("Id", [narrow])
+    islands = {"rank": "#", "island": "Island", "Value": "Size", "state": "State", "buses": "Buses"}
+    suggestions = {"rank": "#", "suggestion": "Add", "Value": "Cost"}
+    return [
+        verdict(),
+        count("Unobservable buses", "unobservable_buses", "Outside their component's main island."),
+        count("Missing measurements", "missing_measurements", "Needed to make it observable."),
+        count("Islands", "islands", "A physical split also makes islands, and is no loss."),
+        count("De-energized buses", "deenergized_buses", "Cut off from supply."),
+        incident.span(24).height(5),
+        graph("Unobservable buses over time", {"buses": gauge("unobservable_buses")}),
+        graph("Missing measurements over time", {"missing": gauge("missing_measurements")}),
+        graph("Islands over time", {"islands": gauge("islands")}),
+        listing("Largest islands", "top_island_buses", islands, "None reported"),
+        listing("Suggestions", "top_suggestion_cost", suggestions, "None reported"),
+    ]
+
+
+def risk() -> list[Any]:
+    repairs = {"rank": "#", "repair": "Repair", "Value": "Then missing"}
+    devices = {"rank": "#", "device": "Device", "Value": "Buses that would go dark"}
+    empty = "None reported (needs --risk)"
+    critical = {"points": gauge("critical_points"), "devices": gauge("critical_devices")}
+    reactive = graph(
+        "Buses without an observable voltage", {"buses": gauge("reactive_unobservable_buses")}
+    )
+    return [
+        listing("Repair first", "top_repair_missing_measurements", repairs, empty),
+        listing("Most critical devices", "top_critical_device_buses", devices, empty),
+        graph("Critical points and devices", critical),
+        graph("Points worth repairing", {"points": gauge("repair_points")}),
+        reactive.description("Only for a point list that has reactive telemetry."),
+    ]
+
+
+def pipeline() -> list[Any]:
+    def of_workers(expression: str) -> str:
+        return f"{expression} and {WORKERS}"
+
+    def lately(name: str) -> str:
+        return f"sum(increase(gridsight_{name}_total{GRID}[10m]))"
+
+    latency = of_workers("rate(gridsight_latency_seconds_bucket[$__rate_interval])")
+    update = f"rate(gridsight_update_seconds_bucket{GRID}[$__rate_interval])"
+    silence = f"time() - max(gridsight_last_event_timestamp_seconds{GRID} > 0)"
+    rejects = of_workers("rate(gridsight_rejected_total[$__rate_interval])")
+    lag = f"sum by (instance) ({of_workers('gridsight_consumer_lag_records')})"
+    losses = {"incidents": lately("incidents"), "held back": lately("short_losses")}
+    return [
+        graph("Events", {"{{outcome}}": rate("events_total", "outcome")}, "ops"),
+        graph("From record to result", quantiles(latency), "s"),
+        graph("Engine time for a change", quantiles(update), "s"),
+        graph("Consumer lag, in records", {"{{instance}}": lag}),
+        graph("Rejected", {"{{instance}}": rejects}, "ops"),
+        graph("Time since the last event", {"silence": silence}, "s"),
+        graph("Owner", {"{{instance}}": f"gridsight_grid_owned{GRID}"}),
+        graph("Losses in ten minutes", losses),
+        graph("Memory", {"{{instance}}": of_workers("process_resident_memory_bytes")}, "bytes"),
+    ]
+
+
+def render() -> str:
+    grids = (
+        dashboard.QueryVariable("grid")
+        .label("Grid")
+        .datasource(SOURCE)
+        .query("label_values(gridsight_grid_owned, grid)")
+        .refresh(parts.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(parts.VariableSort.ALPHABETICAL_ASC)
+    )
+    board = (
+        dashboard.Dashboard("Gridsight")
+        .uid("gridsight")
+        .refresh("5s")
+        .time("now-1h", "now")
+        .tooltip(parts.DashboardCursorSync.CROSSHAIR)
+        .with_variable(
+            dashboard.DatasourceVariable("datasource").label("Source").type("prometheus")
+        )
+        .with_variable(grids)
+    )
+    rows = {"Observability": observability(), "Risk": risk(), "Pipeline": pipeline()}
+    for row, (title, panels) in enumerate(rows.items(), 1):
+        board.with_row(dashboard.Row(title).id(100 * row))
+        for number, panel in enumerate(panels, 100 * row + 1):
+            board.with_panel(panel.id(number))
+    return JSONEncoder(sort_keys=True, indent=1).encode(board.build()) + "\n"
+
+
+if __name__ == "__main__":
+    TARGET.write_text(render())

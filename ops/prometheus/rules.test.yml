@@ -1,0 +1,246 @@
+# Run with: promtool test rules ops/prometheus/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: an incident pages, outlasts a takeover and resolves, and the former owner's last word is forgotten
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_incident_open{grid="six", instance="a"}', values: '0 1 1 stale'}
+      - {series: 'gridsight_incident_open{grid="six", instance="b"}', values: '_x6 1 0 stale'}
+      - {series: 'gridsight_incident_info{grid="six", summary="RTU1 failed."}', values: '_ 1 1 stale'}
+    alert_rule_test:
+      - {alertname: GridsightObservabilityLost, eval_time: 0m, exp_alerts: []}
+      - {alertname: GridsightObservabilityLost, eval_time: 7m, exp_alerts: []}
+      - {alertname: GridsightObservabilityLost, eval_time: 12m, exp_alerts: []}
+      - alertname: GridsightObservabilityLost
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: six is not observable
+              description: "RTU1 failed."
+              runbook: docs/runbook.md#gridsightobservabilitylost
+      - alertname: GridsightObservabilityLost
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: six is not observable
+              description: "An incident was open when a worker last answered for six."
+              runbook: docs/runbook.md#gridsightobservabilitylost
+
+  - name: an accepted blind area does not page
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_observable{grid="six", instance="a"}', values: '0x5'}
+      - {series: 'gridsight_incident_open{grid="six", instance="a"}', values: '0x5'}
+    alert_rule_test:
+      - {alertname: GridsightObservabilityLost, eval_time: 5m, exp_alerts: []}
+
+  - name: not restorable counts only during an incident
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_restorable{grid="six", instance="a"}', values: '0x8 1'}
+      - {series: 'gridsight_incident_open{grid="six", instance="a"}', values: '0x4 1x4'}
+    alert_rule_test:
+      - {alertname: GridsightNotRestorable, eval_time: 4m, exp_alerts: []}
+      - {alertname: GridsightNotRestorable, eval_time: 9m, exp_alerts: []}
+      - alertname: GridsightNotRestorable
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: Pseudo-measurements cannot restore six
+              description: "Real telemetry has to come back, or the point list needs more pseudo rows."
+              runbook: docs/runbook.md#gridsightnotrestorable
+
+  - name: five minutes without an event is silence
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_feed_stale{grid="six", instance="a"}', values: '0x15'}
+      - {series: 'gridsight_last_event_timestamp_seconds{grid="six", instance="a"}', values: '0 60 120x9 720'}
+    alert_rule_test:
+      - {alertname: GridsightFeedSilent, eval_time: 7m, exp_alerts: []}
+      - {alertname: GridsightFeedSilent, eval_time: 12m, exp_alerts: []}
+      - alertname: GridsightFeedSilent
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: No events are arriving for six
+              description: "The verdict no longer follows the grid. Check the feed."
+              runbook: docs/runbook.md#gridsightfeedsilent
+
+  - name: so is a feed past its own limit
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_feed_stale{grid="six", instance="a"}', values: '0 1 1 1'}
+      - {series: 'gridsight_last_event_timestamp_seconds{grid="six", instance="a"}', values: '0x3'}
+    alert_rule_test:
+      - {alertname: GridsightFeedSilent, eval_time: 0m, exp_alerts: []}
+      - alertname: GridsightFeedSilent
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: No events are arriving for six
+              description: "The verdict no longer follows the grid. Check the feed."
+              runbook: docs/runbook.md#gridsightfeedsilent
+
+  - name: an incomplete state
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_state_complete{grid="six", instance="a"}', values: '1 0 stale _ 1'}
+    alert_rule_test:
+      - {alertname: GridsightStateIncomplete, eval_time: 0m, exp_alerts: []}
+      - {alertname: GridsightStateIncomplete, eval_time: 4m, exp_alerts: []}
+      - alertname: GridsightStateIncomplete
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: The verdict on six may be wrong
+              description: "Events were deleted from Kafka unread. Have the feed resend its whole state."
+              runbook: docs/runbook.md#gridsightstateincomplete
+
+  - name: the reactive model
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_reactive_unobservable_buses{grid="six", instance="a"}', values: '0 3 0 3 3 3 0'}
+    alert_rule_test:
+      - {alertname: GridsightVoltageUnobservable, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightVoltageUnobservable, eval_time: 6m, exp_alerts: []}
+      - alertname: GridsightVoltageUnobservable
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: warning}
+            exp_annotations:
+              summary: The reactive model of six is not observable
+              description: "Buses whose island holds no usable voltage: 3."
+              runbook: docs/runbook.md#gridsightvoltageunobservable
+
+  - name: a lasting rise in critical points warns, but not a dip and its end, or a small rise
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_critical_points{grid="six", instance="a"}', values: '100x60 50x5 100x20 105x20 120x20'}
+    alert_rule_test:
+      - {alertname: GridsightCriticalPointsRising, eval_time: 85m, exp_alerts: []}
+      - {alertname: GridsightCriticalPointsRising, eval_time: 108m, exp_alerts: []}
+      - {alertname: GridsightCriticalPointsRising, eval_time: 115m, exp_alerts: []}
+      - alertname: GridsightCriticalPointsRising
+        eval_time: 125m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: warning}
+            exp_annotations:
+              summary: six has lost redundancy
+              description: "Critical points have risen to 120. Losing any one of them loses observability."
+              runbook: docs/runbook.md#gridsightcriticalpointsrising
+
+  - name: a silent area
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_federation_silent_areas{grid="six", instance="a"}', values: '0 1 1 1 0'}
+    alert_rule_test:
+      - {alertname: GridsightAreaSilent, eval_time: 0m, exp_alerts: []}
+      - {alertname: GridsightAreaSilent, eval_time: 4m, exp_alerts: []}
+      - alertname: GridsightAreaSilent
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: warning}
+            exp_annotations:
+              summary: six does not hear from all its areas
+              description: "Silent areas: 1."
+              runbook: docs/runbook.md#gridsightareasilent
+
+  - name: a tie in conflict
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_federation_tie_conflicts{grid="six", instance="a"}', values: '0 1 0 2 2 2'}
+    alert_rule_test:
+      - {alertname: GridsightTieConflict, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightTieConflict, eval_time: 2m, exp_alerts: []}
+      - alertname: GridsightTieConflict
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: warning}
+            exp_annotations:
+              summary: six and a neighbour disagree about a tie line
+              description: "Ties in conflict: 2."
+              runbook: docs/runbook.md#gridsighttieconflict
+
+  - name: a takeover is quiet, but a standby that does not take over pages, and so do dead workers
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_grid_owned{grid="six", instance="a"}', values: '1 1 stale'}
+      - {series: 'gridsight_grid_owned{grid="six", instance="b"}', values: '0 0 0 1 1 0 0 0 1 stale'}
+    alert_rule_test:
+      - {alertname: GridsightGridUnowned, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightGridUnowned, eval_time: 2m, exp_alerts: []}
+      - {alertname: GridsightGridUnowned, eval_time: 4m, exp_alerts: []}
+      - {alertname: GridsightGridUnowned, eval_time: 8m, exp_alerts: []}
+      - alertname: GridsightGridUnowned
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: Nothing is watching six
+              description: "No worker owns it and has caught up, so a loss would go unnoticed."
+              runbook: docs/runbook.md#gridsightgridunowned
+      - alertname: GridsightGridUnowned
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: critical}
+            exp_annotations:
+              summary: Nothing is watching six
+              description: "No worker owns it and has caught up, so a loss would go unnoticed."
+              runbook: docs/runbook.md#gridsightgridunowned
+
+  - name: no worker was ever reached
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_grid_owned{grid="six", instance="a"}', values: '_x5 0 0'}
+    alert_rule_test:
+      - {alertname: GridsightDown, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightDown, eval_time: 6m, exp_alerts: []}
+      - alertname: GridsightDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Prometheus reaches no Gridsight worker
+              description: "No grid is being watched, or the scrape targets are wrong."
+              runbook: docs/runbook.md#gridsightdown
+
+  - name: a burst is no lag, but a backlog is
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_consumer_lag_records{instance="a", topic="measurements"}', values: '0 50000 0 9000x5'}
+      - {series: 'gridsight_consumer_lag_records{instance="a", topic="topology"}', values: '0x2 3000x5'}
+    alert_rule_test:
+      - {alertname: GridsightConsumerLag, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightConsumerLag, eval_time: 2m, exp_alerts: []}
+      - alertname: GridsightConsumerLag
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations:
+              summary: a is behind its events
+              description: "12k records are waiting, so its verdicts are late."
+              runbook: docs/runbook.md#gridsightconsumerlag
+
+  - name: a stray reject is quiet, and a steady trickle warns until it ends
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_rejected_total{instance="a"}', values: '0x5 1x13 1+1x20 21x20'}
+    alert_rule_test:
+      - {alertname: GridsightRejectsRising, eval_time: 15m, exp_alerts: []}
+      - {alertname: GridsightRejectsRising, eval_time: 55m, exp_alerts: []}
+      - alertname: GridsightRejectsRising
+        eval_time: 38m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations:
+              summary: a is rejecting events
+              description: "A rejected event changes nothing, so the verdict may miss a real change."
+              runbook: docs/runbook.md#gridsightrejectsrising

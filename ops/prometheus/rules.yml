@@ -1,0 +1,165 @@
+# A verdict is exported only by the worker that owns the grid, so it vanishes during a restart or a
+# takeover. The alerts therefore read the last value that any owner gave, for up to a day: a gap
+# neither resolves an alert nor pages a second time.
+groups:
+  - name: gridsight-grids
+    rules:
+      - record: grid:gridsight_incident_open:max
+        expr: max by (grid) (gridsight_incident_open)
+      - record: grid:gridsight_restorable:min
+        expr: min by (grid) (gridsight_restorable)
+      - record: grid:gridsight_state_complete:min
+        expr: min by (grid) (gridsight_state_complete)
+      - record: grid:gridsight_reactive_unobservable_buses:max
+        expr: max by (grid) (gridsight_reactive_unobservable_buses)
+      - record: grid:gridsight_critical_points:max
+        expr: max by (grid) (gridsight_critical_points)
+      - record: grid:gridsight_feed_silent:max
+        expr: |
+          max by (grid) (
+            gridsight_feed_stale == 1
+            or (time() - gridsight_last_event_timestamp_seconds > bool 300)
+          )
+
+      # No `for`: the service has already applied its hold times, and --watch and --accept.
+      - alert: GridsightObservabilityLost
+        expr: last_over_time(grid:gridsight_incident_open:max[1d]) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.grid }} is not observable"
+          description: >-
+            {{ with printf "gridsight_incident_info{grid=%q}" $labels.grid | query -}}
+            {{ . | first | label "summary" }}
+            {{- else -}}
+            An incident was open when a worker last answered for {{ $labels.grid }}.
+            {{- end }}
+          runbook: docs/runbook.md#gridsightobservabilitylost
+
+      - alert: GridsightNotRestorable
+        expr: |
+          last_over_time(grid:gridsight_restorable:min[1d]) == 0
+          and last_over_time(grid:gridsight_incident_open:max[1d]) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Pseudo-measurements cannot restore {{ $labels.grid }}"
+          description: Real telemetry has to come back, or the point list needs more pseudo rows.
+          runbook: docs/runbook.md#gridsightnotrestorable
+
+      - alert: GridsightFeedSilent
+        expr: last_over_time(grid:gridsight_feed_silent:max[1d]) == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "No events are arriving for {{ $labels.grid }}"
+          description: The verdict no longer follows the grid. Check the feed.
+          runbook: docs/runbook.md#gridsightfeedsilent
+
+      - alert: GridsightStateIncomplete
+        expr: last_over_time(grid:gridsight_state_complete:min[1d]) == 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "The verdict on {{ $labels.grid }} may be wrong"
+          description: Events were deleted from Kafka unread. Have the feed resend its whole state.
+          runbook: docs/runbook.md#gridsightstateincomplete
+
+      - alert: GridsightVoltageUnobservable
+        expr: last_over_time(grid:gridsight_reactive_unobservable_buses:max[1d]) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The reactive model of {{ $labels.grid }} is not observable"
+          description: "Buses whose island holds no usable voltage: {{ $value }}."
+          runbook: docs/runbook.md#gridsightvoltageunobservable
+
+      # Against the median and not the minimum, because the count can dip during an incident.
+      - alert: GridsightCriticalPointsRising
+        expr: |
+          last_over_time(grid:gridsight_critical_points:max[10m])
+          > 1.1 * quantile_over_time(0.5, grid:gridsight_critical_points:max[6h])
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.grid }} has lost redundancy"
+          description: "Critical points have risen to {{ $value }}. Losing any one of them loses observability."
+          runbook: docs/runbook.md#gridsightcriticalpointsrising
+
+  - name: gridsight-federation
+    rules:
+      - record: grid:gridsight_federation_silent_areas:max
+        expr: max by (grid) (gridsight_federation_silent_areas)
+      - record: grid:gridsight_federation_tie_conflicts:max
+        expr: max by (grid) (gridsight_federation_tie_conflicts)
+
+      - alert: GridsightAreaSilent
+        expr: last_over_time(grid:gridsight_federation_silent_areas:max[10m]) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.grid }} does not hear from all its areas"
+          description: "Silent areas: {{ $value }}."
+          runbook: docs/runbook.md#gridsightareasilent
+
+      - alert: GridsightTieConflict
+        expr: last_over_time(grid:gridsight_federation_tie_conflicts:max[10m]) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.grid }} and a neighbour disagree about a tie line"
+          description: "Ties in conflict: {{ $value }}."
+          runbook: docs/runbook.md#gridsighttieconflict
+
+  - name: gridsight-pipeline
+    rules:
+      # Dead workers export nothing, so the grids are those that any worker has named in a day.
+      - alert: GridsightGridUnowned
+        expr: |
+          group by (grid) (last_over_time(gridsight_grid_owned[1d]))
+          unless on (grid) gridsight_grid_owned == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Nothing is watching {{ $labels.grid }}"
+          description: No worker owns it and has caught up, so a loss would go unnoticed.
+          runbook: docs/runbook.md#gridsightgridunowned
+
+      - alert: GridsightDown
+        expr: absent(gridsight_grid_owned)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Prometheus reaches no Gridsight worker
+          description: No grid is being watched, or the scrape targets are wrong.
+          runbook: docs/runbook.md#gridsightdown
+
+      - alert: GridsightConsumerLag
+        expr: sum by (job, instance) (gridsight_consumer_lag_records) > 10000
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} is behind its events"
+          description: "{{ $value | humanize }} records are waiting, so its verdicts are late."
+          runbook: docs/runbook.md#gridsightconsumerlag
+
+      - alert: GridsightRejectsRising
+        expr: |
+          increase(gridsight_rejected_total[1h]) > 10
+          and increase(gridsight_rejected_total[10m]) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} is rejecting events"
+          description: A rejected event changes nothing, so the verdict may miss a real change.
+          runbook: docs/runbook.md#gridsightrejectsrising
