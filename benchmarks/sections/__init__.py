@@ -1,0 +1,1 @@
+"""One section of the benchmark in each module: `run(long)` yields its rows."""

@@ -1,0 +1,36 @@
+"""The cold run on 70,000 buses, against the floor."""
+
+from collections.abc import Iterable, Iterator
+
+from benchmarks.grids import case, floor
+from benchmarks.results import Row, at_most, median, timed, versus
+from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
+from gridsight_engine.engine import Engine
+
+
+def _measure(name: str, sets: Iterable[Metering], limit: float) -> Iterator[Row]:
+    floors, wired, whole = [], [], []
+    for one in sets:
+        points = one.points()
+        for _ in range(3):
+            floors.append(floor(one.grid))
+            seconds, engine = timed(Engine, one.grid, points)
+            one.answer.check(engine.island_ids, engine.missing)
+            whole.append(seconds)
+            wired.append(timed(engine.restart)[0])
+            one.answer.check(engine.island_ids, engine.missing)
+            del engine
+    for how, seconds in (("wired arrays", median(wired)), ("with allocation", median(whole))):
+        base = median(floors)
+        yield at_most(
+            f"Cold run / floor, {name}, {how}", seconds / base, limit, versus(seconds, base)
+        )
+
+
+def run(long: bool) -> Iterator[Row]:
+    for group in PAPER_GROUPS:
+        sets = in_group(case(), group, 500 if long else 25)
+        yield from _measure("{} to {} islands".format(*group), sets, 3)
+    for chances, limit in zip(SPARSE, (10, 30), strict=True):
+        drawn = (draw(case(), chances, seed) for seed in range(20 if long else 2))
+        yield from _measure("sparse {}/{}".format(*chances), drawn, limit)

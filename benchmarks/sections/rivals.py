@@ -1,0 +1,120 @@
+"""Islands by the paper's rivals and by its own sweeps, against the cold run."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from benchmarks.grids import LARGEST, PAPER_GRIDS, case
+from benchmarks.plots import box_plot
+from benchmarks.reference import Ints
+from benchmarks.results import Row, at_least, duration, median, ratio, timed
+from benchmarks.rivals import nodal, sweeps, topological
+from benchmarks.rivals.wiring import wiring
+from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
+from gridsight_engine.engine import Engine
+from gridsight_engine.kernels.state import INNER
+from gridsight_schemas import Points
+
+TOPOLOGICAL, NODAL = "Topological", "Nodal numerical"
+SWEEPS = {"GBP, up to 100 sweeps": 100, "GBP, up to 1,000 sweeps": 1000}
+SMALL = PAPER_GRIDS[:2]
+
+
+@dataclass
+class Record:
+    seconds: list[float] = field(default_factory=list)
+    ratios: list[float] = field(default_factory=list)
+    wrong: int = 0
+
+    def __add__(self, other: "Record") -> "Record":
+        return Record(
+            self.seconds + other.seconds, self.ratios + other.ratios, self.wrong + other.wrong
+        )
+
+    @property
+    def detail(self) -> str:
+        return f"{duration(median(self.seconds))}; wrong in {self.wrong:,} of {len(self.ratios):,}"
+
+
+def _prepare(rival: str, one: Metering, points: Points, engine: Engine) -> Callable[[], Ints]:
+    grid = wiring(one.grid)
+    if rival == TOPOLOGICAL:
+        return partial(topological.islands, grid, points.kind, points.element)
+    if rival == NODAL:
+        return partial(nodal.islands, grid, one.flows, one.injections)
+    independent, links = np.flatnonzero(engine.state.messages.role >= INNER), len(one.flows)
+    flows, injections = independent[independent < links], independent[independent >= links] - links
+    graph = sweeps.factor_graph(grid, flows, injections)
+    return partial(sweeps.islands, graph, len(one.injections), SWEEPS[rival])
+
+
+def _race(sets: Iterable[Metering], rivals: Sequence[str]) -> dict[str, Record]:
+    """A quick rival runs twice, as the engine does, so that both are timed on warm caches."""
+    records: dict[str, Record] = defaultdict(Record)
+    for one in sets:
+        points = one.points()
+        engine = Engine(one.grid, points)
+        for rival in rivals:
+            solve, record = _prepare(rival, one, points, engine), records[rival]
+            if rival == TOPOLOGICAL or not record.seconds:
+                solve()
+            seconds, labels = timed(solve)
+            engine.restart()
+            cold = timed(engine.restart)[0]
+            one.answer.check(engine.island_ids, engine.missing)
+            record.seconds.append(seconds)
+            record.ratios.append(seconds / cold)
+            record.wrong += not one.answer.agrees(labels)
+    return records
+
+
+def _plot(results: dict[tuple[str, tuple[int, int]], dict[str, Record]]) -> None:
+    places = {
+        "{:,} buses\n{} to {} islands".format(len(case(name).buses), *group): results[name, group]
+        for group in PAPER_GROUPS
+        for name in SMALL
+    }
+    box_plot(
+        "islands-small",
+        "Finding the islands of the two smaller grids",
+        {rival: {x: r[rival].ratios for x, r in places.items()} for rival in (NODAL, TOPOLOGICAL)},
+    )
+    box_plot(
+        "islands-large",
+        "Finding the islands of the three larger grids: the topological method",
+        {
+            f"{len(case(name).buses):,} buses": {
+                "{} to {} islands".format(*group): results[name, group][TOPOLOGICAL].ratios
+                for group in PAPER_GROUPS
+            }
+            for name in PAPER_GRIDS[2:]
+        },
+    )
+
+
+def run(long: bool) -> Iterator[Row]:
+    scale, results = 10 if long else 1, {}
+    for name in PAPER_GRIDS:
+        rivals = [TOPOLOGICAL, NODAL] if name in SMALL else [TOPOLOGICAL]
+        for group in PAPER_GROUPS:
+            results[name, group] = _race(in_group(case(name), group, 60 * scale), rivals)
+        for rival in rivals:
+            record = sum((results[name, group][rival] for group in PAPER_GROUPS), Record())
+            what, value = f"{rival} / cold run, {name}", median(record.ratios)
+            if rival == TOPOLOGICAL:
+                yield at_least(what, value, 1, record.detail)
+            else:
+                yield ratio(what, value, record.detail)
+    _plot(results)
+
+    sets = (one for group in PAPER_GROUPS for one in in_group(case(), group, 3 * scale))
+    for rival, record in _race(sets, list(SWEEPS)).items():
+        yield at_least(f"{rival} / cold run, {LARGEST}", median(record.ratios), 10, record.detail)
+    for chances in SPARSE:
+        drawn = (draw(case(SMALL[0]), chances, seed) for seed in range(20 * scale))
+        for rival, record in _race(drawn, [TOPOLOGICAL, NODAL, *SWEEPS]).items():
+            what = "{} / cold run, {}, sparse {}/{}".format(rival, SMALL[0], *chances)
+            yield ratio(what, median(record.ratios), record.detail)

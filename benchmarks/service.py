@@ -1,0 +1,115 @@
+"""`gridsight serve` on 70,000 buses, behind a real broker on loopback."""
+
+from __future__ import annotations
+
+import shutil
+import signal
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import orjson
+import uvloop
+from aiokafka import AIOKafkaProducer
+
+from benchmarks import feed
+from benchmarks.results import require
+from gridsight_stream.children import free_port
+from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.kafka.embedded import embedded_broker
+from gridsight_stream.kafka.topics import ensure_topics
+from gridsight_stream.options import addresses
+from ops.kafka.broker import ApacheKafka
+from tests.harness import Pipeline, Service
+
+NAME = "bench"
+APACHE = all(shutil.which(tool) for tool in ("java", "mvn"))
+BROKER = "Apache Kafka" if APACHE else "the embedded broker"
+_PATIENCE = 600
+
+
+@contextmanager
+def broker() -> Iterator[str]:
+    """Its address."""
+    with TemporaryDirectory() as folder:
+        if APACHE:
+            with ApacheKafka(Path(folder)) as kafka:
+                yield kafka.address
+        else:
+            with embedded_broker(port := free_port(), Path(folder)):
+                yield f"127.0.0.1:{port}"
+
+
+class Rig:
+    """One prefix's topics and workers, and how far into a feed they are."""
+
+    def __init__(self, address: str, prefix: str, events: feed.Feed) -> None:
+        self.address, self.feed, self.sent = address, events, 0
+        self.connection = Connection(brokers=addresses(address), prefix=prefix)
+        self.topic = self.connection.topic("measurements")
+        self._encoded = list(map(orjson.dumps, events.events))
+        self._stack = ExitStack()
+        self.folder = Path(self._stack.enter_context(TemporaryDirectory()))
+        self._model = feed.model_arguments(self.folder)
+        self._pipeline = Pipeline(self.connection, self.folder)
+        ensure_topics(self.connection)
+
+    def serve(self, *flags: str) -> Service:
+        service = self._pipeline.serve(*self._model, "--name", NAME, *flags)
+        self._stack.callback(service.stop, signal.SIGKILL)
+        deadline = time.monotonic() + _PATIENCE
+        while service.get("/readyz")[0] != 200:
+            if service.process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"the service did not get ready:\n{service.log}")
+            time.sleep(0.02)
+        return service
+
+    def take(self, count: int) -> Iterator[bytes]:
+        """The feed's next events, which the caller must send."""
+        first = self.sent % len(self._encoded)
+        self.sent += count
+        return islice(cycle(self._encoded), first, first + count)
+
+    def send(self, count: int, per_record: int = 1) -> None:
+        events = self.take(count)
+        arrays = (
+            b"[%b]" % b",".join(islice(events, per_record)) for _ in range(count // per_record)
+        )
+        uvloop.run(self._produce(events if per_record == 1 else arrays))
+
+    async def _produce(self, values: Iterable[bytes]) -> None:
+        async with AIOKafkaProducer(
+            bootstrap_servers=self.address, max_batch_size=2**16
+        ) as producer:
+            batch = producer.create_batch()
+            for value in values:
+                while batch.append(key=None, value=value, timestamp=None) is None:
+                    await (await producer.send_batch(batch, self.topic, partition=0))
+                    batch = producer.create_batch()
+            await (await producer.send_batch(batch, self.topic, partition=0))
+
+    def wait_for(self, service: Service, poll: float = 0.05) -> None:
+        """Until a worker that has run from the start has applied all that was sent."""
+        deadline = time.monotonic() + _PATIENCE
+        while (service.metric("events_total") or 0) < self.sent:
+            if service.process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"the service did not catch up:\n{service.log}")
+            time.sleep(poll)
+        require(not service.metric("rejected_total"), "the service rejected events")
+
+    def check(self) -> None:
+        """The report that a reader rebuilds from the output topics."""
+        at = (self.sent - 1) % len(self.feed.events)
+        self.feed.check(self._pipeline.report(NAME, missing=self.feed.missing[at]), self.sent)
+
+    def close(self) -> None:
+        self._stack.close()
+
+
+@contextmanager
+def rig(events: feed.Feed) -> Iterator[Rig]:
+    with broker() as address, closing(Rig(address, NAME, events)) as one:
+        yield one

@@ -1,0 +1,75 @@
+"""Areas in one process, exchanging their summaries as JSON until nothing changes."""
+
+import json
+from collections import defaultdict
+from dataclasses import replace
+
+from gridsight_engine.answers import Answers
+from gridsight_engine.federation.area import AreaEngine
+from gridsight_engine.federation.cut import split
+from gridsight_schemas.events import BadEvent, EventResolver
+from gridsight_schemas.summaries import is_sound
+
+
+class Area:
+    def __init__(self, grid, points):
+        self.name, self.grid, self.points = grid.name, grid, points
+        self.engine = AreaEngine(grid.name, grid, points)
+        self._answers = Answers(self.engine, grid, points)
+        self._resolve = EventResolver(grid, points).resolve
+
+    def apply(self, events):
+        """Those that name something of this area."""
+        for event in events:
+            try:
+                self.engine.stage(*self._resolve(event))
+            except BadEvent as error:
+                assert "unknown" in str(error)
+        self.engine.settle()
+
+    def report(self):
+        return replace(self._answers.report(self.name), federation=self.engine.standing).to_dict()
+
+
+class Federation:
+    def __init__(self, grid, points, area_of_bus):
+        names = [f"area{number}" for number in range(max(area_of_bus) + 1)]
+        self.areas = [Area(*files) for files in split(grid, points, area_of_bus, names)]
+        self.sent, self.silent, self.messages = {}, set(), 0
+        self.settle()
+
+    def apply(self, events):
+        for area in self.areas:
+            area.apply(events)
+        return self.settle()
+
+    def alive(self):
+        return [area for area in self.areas if area.name not in self.silent]
+
+    def settle(self, again=False):
+        """Returns the number of rounds in which something was sent."""
+        for rounds in range(10):
+            current = {area.name: json.loads(json.dumps(area.engine.summary)) for area in self.alive()}
+            changed = [name for name in current if current[name] != self.sent.get(name)]
+            if not changed and not again:
+                return rounds
+            assert all(is_sound(current[name]) for name in changed)
+            self.sent, self.messages, again = current, self.messages + len(changed), False
+            for area in self.alive():
+                others = {name: one for name, one in current.items() if name != area.name}
+                area.engine.hear(others, self.silent, incomplete=False)
+        raise AssertionError("the areas never settle")
+
+
+def combined(reports):
+    """The areas' reports as one, with islands joined by their ids."""
+    verdicts = {(report["missing"], report["restorable"]) for report in reports}
+    assert len(verdicts) == 1
+    members = defaultdict(list)
+    for report in reports:
+        for island in report["islands"]:
+            members[island["id"]] += island["buses"]
+    whole = reports[0] | {"islands": [{"id": id, "buses": buses} for id, buses in members.items()]}
+    for key in ("unobservable_buses", "deenergized", "restoration"):
+        whole[key] = [item for report in reports for item in report[key]]
+    return whole

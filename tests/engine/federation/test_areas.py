@@ -1,0 +1,181 @@
+"""Seeded property tests: areas that exchange only summaries reach the central oracle's answer."""
+
+import json
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridsight_engine import Monitor
+from gridsight_engine.federation.cut import balanced_areas, switch_groups, whole_groups
+from gridsight_schemas import load_grid
+from gridsight_schemas.points import Kind
+from gridsight_schemas.starter import starter_points
+from gridsight_schemas.summaries import is_sound
+from tests.engine.federation.exchange import Area, Federation, combined
+from tests.oracle import Oracle
+from tests.random_grids import make_grid, make_points, random_event, random_grid, random_points
+
+
+def scenario(seed):
+    rng = random.Random(seed)
+    grid = random_grid(rng, rng.choice([4, 8, 14, 30, 70]))
+    points = random_points(rng, grid)
+    count = min(rng.choice([2, 2, 3, 5, 12]), switch_groups(grid).max() + 1)
+    if rng.random() < 0.5:
+        area = balanced_areas(grid, count)
+    else:
+        area = whole_groups(grid, np.array([rng.randrange(count) for _ in grid.buses.ids]))
+    area = np.unique(area, return_inverse=True)[1]
+    return rng, grid, points, Federation(grid, points, area)
+
+
+def check(federation, oracle, central):
+    reports = [area.report() for area in federation.areas]
+    assert all(report["federation"]["settled"] for report in reports)
+    whole = combined(reports)
+    oracle.check(whole)
+    assert sum(len(island["buses"]) for island in whole["islands"]) + len(whole["deenergized"]) == len(oracle.grid.buses)
+    if len({area.points.pseudo.any() for area in federation.areas}) == 1:  # the same offers
+        costs = sorted(entry["cost"] for entry in whole["restoration"])
+        assert costs == [entry.cost for entry in central.report().restoration]
+
+
+@pytest.mark.parametrize("block", range(4))
+def test_random_cuts_and_events_equal_the_central_oracle(block):
+    for seed in range(25 * block, 25 * block + 25):
+        rng, grid, points, federation = scenario(seed)
+        oracle, central = Oracle(grid, points), Monitor(grid, points)
+        check(federation, oracle, central)
+        for _ in range(6):
+            events = [random_event(rng, grid, points, 0.4) for _ in range(rng.choice([1, 4]))]
+            oracle.apply(events)
+            central.apply(events)
+            assert federation.apply(events) <= 4
+            check(federation, oracle, central)
+
+
+def test_no_area_claims_what_rested_on_a_silent_one_and_all_agree_when_it_returns():
+    for seed in range(100, 140):
+        _, grid, points, federation = scenario(seed)
+        if len(federation.areas) < 2:
+            continue
+        gone = federation.areas[0]
+        federation.silent = {gone.name}
+        federation.settle(again=True)
+        reports = [area.report() for area in federation.alive()]
+        assert not any(r["observable"] or r["federation"]["settled"] for r in reports)
+
+        blind = replace(grid.buses, supply=np.ones(len(grid.buses), bool))
+        oracle = Oracle(replace(grid, buses=blind), points)
+        oracle.apply([{"type": "measurement", "id": p, "available": False} for p in gone.points.ids])
+        known, claimed = oracle.solve().islands, combined(reports)
+        assert all(any(set(i["buses"]) <= one for one in known) for i in claimed["islands"])
+        assert set(claimed["deenergized"]) <= Oracle(grid, points).solve().deenergized
+
+        federation.silent = set()
+        federation.settle()
+        check(federation, Oracle(grid, points), Monitor(grid, points))
+
+
+def test_the_standing_alone_is_what_the_areas_own_buses_lack_on_its_own_telemetry():
+    for seed in range(140, 190):
+        _, _, _, federation = scenario(seed)
+        for area in federation.areas:
+            report, buses = area.report(), area.grid.buses
+            supplied = np.array([bus not in report["deenergized"] for bus in buses.ids]) & ~buses.foreign
+            oracle = Oracle(replace(area.grid, buses=replace(buses, supply=supplied)), area.points)
+            # Angles at all its own buses leave only the far ends' freedom.
+            angles = [(Kind.ANGLE, bus) for bus in np.flatnonzero(~buses.foreign).tolist()]
+            lacking = oracle.solve().missing - oracle.solve(angles).missing if supplied.any() else 0
+            assert report["federation"]["alone"] == {"observable": not lacking, "missing": lacking}
+
+
+def test_several_areas_fix_a_loop_that_none_fixes_alone():
+    grid = make_grid(4, [(0, 1), (1, 2), (2, 3), (3, 0)])
+    points = make_points([(Kind.INJECTION, bus) for bus in range(3)])
+    federation = Federation(grid, points, np.array([0, 1, 2, 2]))
+    assert all(len({bus["variable"] for bus in s["buses"]}) > 2 for s in federation.sent.values())
+    reports = [area.report() for area in federation.areas]
+    assert combined(reports)["observable"] and len(combined(reports)["islands"]) == 1
+    assert reports[2]["federation"]["alone"] == {"observable": False, "missing": 1}
+
+
+def test_a_summary_follows_the_boundary_and_names_nothing_inside():
+    grid = load_grid("case_ACTIVSg2000")
+    points, area = starter_points(grid), balanced_areas(grid, 4)
+    assert np.bincount(area).tolist() == [500] * 4
+    federation = Federation(grid, points, area)
+    ties = np.flatnonzero(area[grid.branches.ends[:, 0]] != area[grid.branches.ends[:, 1]])
+    public = {grid.buses.ids[bus] for bus in grid.branches.ends[ties].ravel()}
+    public |= {grid.branches.ids[tie] for tie in ties} | {"marks_supply"}
+    texts = set()
+    json.loads(json.dumps(federation.sent), object_hook=lambda o: texts.update(v for v in o.values() if isinstance(v, str)))
+    assert texts <= public and len(ties) < 250
+    for summary in federation.sent.values():
+        assert len(summary["variables"]) + len(summary["equations"]) < 2 * len(summary["buses"])
+
+    central, before, quiet = Monitor(grid, points), federation.messages, 0
+    main = federation.areas[0].report()["islands"][0]["id"]
+    for point in random.Random(0).sample(points.ids, 40):
+        event = {"type": "measurement", "id": point, "available": False}
+        central.apply(event)
+        federation.apply([event])
+        quiet += federation.messages == before
+        before = federation.messages
+        assert {area.report()["islands"][0]["id"] for area in federation.areas} == {main}
+    assert quiet > 30
+
+
+def two_areas():
+    grid = make_grid(4, [(0, 1), (1, 2), (2, 3)], supply=[0])
+    points = make_points([(Kind.FLOW, branch) for branch in range(3)])
+    return Federation(grid, points, np.array([0, 0, 1, 1]))
+
+
+def test_one_area_may_know_only_its_own_end_but_a_contradiction_is_told_to_both():
+    federation = two_areas()
+    near, far = federation.areas
+    near.apply([{"type": "branch", "id": "L2", "end": "from", "closed": False}])
+    federation.settle()
+    assert (far.report()["deenergized"], far.report()["federation"]["settled"]) == (["3", "4"], True)
+
+    near.apply([{"type": "branch", "id": "L2", "closed": False}])
+    federation.settle()
+    for area in federation.areas:
+        standing = area.report()["federation"]
+        assert not standing["settled"]
+        assert standing["tie_conflicts"][0]["reason"] == (
+            "area0 has the end at bus 3 open, and area1 has it closed"
+        )
+
+
+def test_areas_that_wire_a_tie_differently_are_both_told():
+    federation = two_areas()
+    far = federation.areas[1]
+    far.grid.branches.ends[0] = far.grid.buses.index["2"], far.grid.buses.index["4"]
+    federation.areas[1] = Area(far.grid, far.points)
+    federation.settle()
+    for area in federation.areas:
+        report = area.report()
+        assert not report["observable"] and not report["federation"]["settled"]
+        assert {conflict["tie"] for conflict in report["federation"]["tie_conflicts"]} == {"L2"}
+
+
+def test_a_damaged_summary_is_refused_or_does_no_harm():
+    rng, used = random.Random(0), 0
+    for seed in range(200, 230):
+        federation = scenario(seed)[3]
+        *others, last = federation.areas
+        for _ in range(25 if others else 0):
+            summary = json.loads(json.dumps(federation.sent[others[0].name]))
+            place = summary
+            while isinstance(place, list | dict) and place:
+                holder, key = place, rng.choice(list(place) if isinstance(place, dict) else range(len(place)))
+                place = holder[key] if rng.random() < 0.9 else None
+            holder[key] = rng.choice([-1, 0, 1, 3, 10**6, None, "x", [], [[]], True])
+            if is_sound(summary):
+                last.engine.hear({others[0].name: summary}, (), incomplete=False)
+                used += 1
+    assert used > 50
