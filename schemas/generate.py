@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from gridsight_schemas import events, records
+from gridsight_schemas import events, records, summaries
 from gridsight_schemas.grid import FORMAT_VERSION, MAX_ID_LENGTH
 from gridsight_schemas.readers.native import KEYS
 from gridsight_schemas.report import Report
@@ -27,6 +27,11 @@ OUTPUTS = {
     "alerts": records.AlertRecord,
     "rejected": records.RejectedRecord,
 }
+MIXED = {
+    "risk": (records.RiskRecord, records.RiskPartRecord),
+    "federation": (summaries.HeartbeatRecord, summaries.SummaryRecord),
+}
+"""Topics that hold records of two kinds."""
 
 # Draft 7 is the one that AsyncAPI 3 builds on.
 _DRAFT = {"$schema": "http://json-schema.org/draft-07/schema#"}
@@ -69,12 +74,16 @@ def event_schema() -> Schema:
         {"if": _object({"type": {"const": name}}, "type"), "then": by_type[code]}
         for name, code in events.TYPES.items()
     ]
-    event = {"$ref": "#/definitions/Event"}
+    event = {"anyOf": [{"$ref": "#/definitions/Event"}, {"$ref": "#/definitions/Resync"}]}
+    resync = _object({"type": {"const": events.RESYNC}, "grid": common["grid"]}, "type")
     return _DRAFT | {
         "title": "EventMessage",
         "description": "One event, or an array of events that is applied as one step.",
         "oneOf": [event, {"type": "array", "items": event, "maxItems": events.MAX_MESSAGE_EVENTS}],
-        "definitions": {"Event": _object(common, "type", "id") | {"allOf": rules}},
+        "definitions": {
+            "Event": _object(common, "type", "id") | {"allOf": rules},
+            "Resync": resync | {"description": "The feed has resent its whole state."},
+        },
     }
 
 
@@ -82,7 +91,7 @@ def grid_schema() -> Schema:
     fields = {
         **dict.fromkeys(("id", "from", "to"), _ID),
         **dict.fromkeys(("name", "area", "substation", "circuit"), _TEXT),
-        **dict.fromkeys(("supply", "zero_injection"), _BOOLEAN | {"default": False}),
+        **dict.fromkeys(("supply", "zero_injection", "foreign"), _BOOLEAN | {"default": False}),
         **{axis: {"type": "number"} for axis in "xy"},
         "closed": _BOOLEAN | {"default": True},
         "end": {"enum": list(events.ENDS), "description": "The only end that `closed` is about."},
@@ -116,8 +125,17 @@ def record_schema(record: type) -> Schema:
     return schema
 
 
+def mixed_schema(kinds: tuple[type, ...]) -> Schema:
+    choices, definitions = msgspec.json.schema_components(
+        kinds, ref_template="#/definitions/{name}"
+    )
+    for kind in kinds:
+        definitions[kind.__name__]["properties"]["version"] = {"const": records.VERSION}
+    return _DRAFT | {"oneOf": list(choices), "definitions": definitions}
+
+
 def asyncapi() -> Schema:
-    payloads = dict.fromkeys(INPUTS, "event") | {topic: topic for topic in OUTPUTS}
+    payloads = dict.fromkeys(INPUTS, "event") | {topic: topic for topic in [*OUTPUTS, "risk"]}
     channels = {
         topic: {
             "address": f"{{prefix}}.{topic}",
@@ -160,6 +178,7 @@ def asyncapi() -> Schema:
 def files() -> dict[str, str]:
     schemas = {"event": event_schema(), "grid": grid_schema(), "report": report_schema()}
     schemas |= {topic: record_schema(record) for topic, record in OUTPUTS.items()}
+    schemas |= {topic: mixed_schema(kinds) for topic, kinds in MIXED.items()}
     documents = {f"{name}.schema.json": schema for name, schema in schemas.items()}
     documents["asyncapi.json"] = asyncapi()
     return {name: json.dumps(document, indent=2) + "\n" for name, document in documents.items()}

@@ -81,6 +81,7 @@ class Answers:
         spans = zip(*(column[order].tolist() for column in (ids, starts, sizes)), strict=True)
         groups = {id: names[start : start + size] for id, start, size in spans}
         deenergized = groups.pop(0, ())
+        groups.pop(NONE, ())  # the far ends of an area's ties
         return tuple(Island(id, buses) for id, buses in groups.items()), deenergized
 
     def suggestions(self, rows: RestorationRows) -> list[Suggestion]:

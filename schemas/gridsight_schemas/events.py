@@ -29,6 +29,8 @@ QUALITIES = {
 
 MEASUREMENT, DEVICE, BRANCH, SWITCH, FROM_END, TO_END = range(6)
 TYPES = {"measurement": MEASUREMENT, "device": DEVICE, "branch": BRANCH, "switch": SWITCH}
+RESYNC = "resync"
+"""The type of the event by which a feed says that it has resent its whole state."""
 ENDS = {"from": FROM_END, "to": TO_END}
 
 LATE, UNCHANGED, CHANGED = range(3)

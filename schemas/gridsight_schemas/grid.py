@@ -63,6 +63,8 @@ class Buses:
     """An empty string for a bus that the source puts in none."""
     numbers: NDArray[np.int64] | None = None
     """The ids as integers, as for `Links`."""
+    foreign: NDArray[np.bool_] | None = None
+    """In one area of a federation: the far ends of its ties, which belong to its neighbours."""
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -17,6 +17,33 @@ class Result(TypedDict):
     seq: int
 
 
+class Alone(TypedDict):
+    """An area's own buses, on its own telemetry."""
+
+    observable: bool
+    missing: int
+
+
+class TieConflict(TypedDict):
+    tie: str
+    areas: list[str]
+    reason: str
+
+
+class FederationStanding(TypedDict):
+    """`settled` means that every area is present, whole, and has answered the others' summaries."""
+
+    settled: bool
+    areas: list[str]
+    silent_areas: list[str]
+    incomplete_areas: list[str]
+    unclaimed_far_ends: int
+    tie_conflict_count: int
+    tie_conflicts: list[TieConflict]
+    suggested_elsewhere: int
+    alone: Alone
+
+
 class StatusRecord(Result):
     """The verdict, keyed by grid. It is repeated with the same `seq` while nothing changes."""
 
@@ -32,6 +59,7 @@ class StatusRecord(Result):
     feed_stale: bool
     incident: str | None
     last_event_time: str | None
+    federation: NotRequired[FederationStanding]
     checksum: int
 
 
@@ -67,9 +95,9 @@ class RestorationRecord(Result):
 
 
 class Cause(TypedDict):
-    """An event that changed the state, or a device or feed that fell silent or came back."""
+    """An event, a device or feed that fell silent or came back, or news from another area."""
 
-    type: Literal["measurement", "device", "branch", "switch", "feed"]
+    type: Literal["measurement", "device", "branch", "switch", "feed", "area"]
     id: NotRequired[str]
     available: NotRequired[bool]
     closed: NotRequired[bool]
@@ -97,7 +125,9 @@ class RepairEntry(TypedDict):
     missing: int
 
 
-AlertType = Literal["lost", "worsened", "changed", "restored", "incomplete", "complete"]
+AlertType = Literal[
+    "lost", "worsened", "changed", "restored", "incomplete", "complete", "federation"
+]
 
 
 class AlertRecord(Result):
@@ -117,6 +147,7 @@ class AlertRecord(Result):
     restorable: bool
     restoration: list[SuggestionEntry]
     repair: list[RepairEntry] | None
+    federation: NotRequired[FederationStanding]
     offsets: Offsets
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from gridsight_schemas.records import FederationStanding
 from gridsight_schemas.risk import Risk
 
 _DIGITS = re.compile(r"[0-9]+")
@@ -94,6 +95,8 @@ class Report:
     """None unless the point list has reactive telemetry."""
     risk: Risk | None = None
     """None unless it was asked for."""
+    federation: FederationStanding | None = None
+    """For one area of a federation. Its lists are the area's, and `missing` is the whole's."""
 
     @property
     def observable(self) -> bool:
@@ -101,7 +104,8 @@ class Report:
 
     @property
     def restorable(self) -> bool:
-        return len(self.restoration) == self.missing
+        elsewhere = self.federation["suggested_elsewhere"] if self.federation else 0
+        return len(self.restoration) + elsewhere == self.missing
 
     def to_dict(self) -> dict[str, Any]:
         """The report as `gridsight analyze --json` prints it."""
@@ -116,4 +120,5 @@ class Report:
             "restoration": [suggestion.to_dict() for suggestion in self.restoration],
             **({"reactive": self.reactive.to_dict()} if self.reactive else {}),
             **(self.risk.to_dict() if self.risk else {}),
+            **({"federation": self.federation} if self.federation else {}),
         }

@@ -66,6 +66,7 @@ def _buses(buses: Buses) -> Iterator[dict[str, object]]:
         "substation": buses.substations,
         "supply": buses.supply.tolist(),
         "zero_injection": buses.zero_injection.tolist(),
+        "foreign": None if buses.foreign is None else buses.foreign.tolist(),
     }
     positions = [] if buses.coordinates is None else buses.coordinates.tolist()
     for row, bus in enumerate(buses.ids):

@@ -6,8 +6,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from gridsight_schemas.records import FederationStanding
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
+from gridsight_schemas.spelling import counted
 
 T = TypeVar("T")
 
@@ -71,9 +73,32 @@ def repair(entry: Repair) -> str:
 
 def cause(event: Mapping[str, Any]) -> str:
     subject = "the feed" if event["type"] == "feed" else f"{event['type']} {plain(event['id'])}"
+    if event["type"] == "area" and "stale" not in event:
+        return f"{subject} reported a change"
     if "stale" in event:
         return f"{subject} {'fell silent' if event['stale'] else 'was heard again'}"
     if "closed" in event:
         end = f" at its {event['end']} end" if "end" in event else ""
         return f"{subject} {'closed' if event['closed'] else 'opened'}{end}"
     return f"{subject} {'returned' if event['available'] else 'failed'}"
+
+
+def federation_troubles(standing: FederationStanding) -> list[str]:
+    """What keeps an area from knowing the whole."""
+    troubles = []
+    if silent := standing["silent_areas"]:
+        verb = "is" if len(silent) == 1 else "are"
+        troubles.append(f"{some(silent, 5, plain)} fell silent and {verb} left out")
+    elif unclaimed := standing["unclaimed_far_ends"]:
+        troubles.append(f"no area answers for {counted(unclaimed, 'far end')} of ties")
+    if incomplete := standing["incomplete_areas"]:
+        troubles.append(f"events were lost in {some(incomplete, 5, plain)}")
+    if conflicts := standing["tie_conflicts"]:
+        listed = some(
+            conflicts,
+            2,
+            lambda c: plain(f"{c['tie']} ({c['reason']})"[:600]),
+            standing["tie_conflict_count"],
+        )
+        troubles.append(f"the areas disagree on tie {listed}")
+    return troubles

@@ -4,6 +4,7 @@ import io
 import itertools
 import json
 import runpy
+from functools import partial
 
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid, load_points
@@ -70,7 +71,7 @@ def test_a_report_with_every_section_is_valid(tmp_path):
 
 def test_what_the_service_publishes_is_valid(embedded_pipeline):
     pipeline = embedded_pipeline
-    pipeline.serve(*SIX).ready()
+    pipeline.serve(*SIX, "--risk").ready()
     pipeline.send(b"not json", [rtu(99, False), rtu(1, False, time="2026-03-01T10:00:00Z")])
     pipeline.report(observable=False)
     pipeline.send(rtu(1, True))
@@ -85,7 +86,5 @@ def test_what_the_service_publishes_is_valid(embedded_pipeline):
         payload = api["components"]["messages"][message]["payload"]["$ref"]
         assert (FOLDER / payload).exists()
         if api["operations"][topic]["action"] == "send":
-            records = pipeline.read(topic)
-            assert records
-            for record in records:
+            for record in eventually(partial(pipeline.read, topic)):
                 validate(record, message)

@@ -23,7 +23,7 @@ log = logging.getLogger("gridsight")
 
 _LINK_KEYS = ("id", "from", "to", "closed", "end", "circuit")
 KEYS = {
-    "buses": ("id", "name", "area", "substation", "supply", "zero_injection", "x", "y"),
+    "buses": ("id", "name", "area", "substation", "supply", "zero_injection", "foreign", "x", "y"),
     "branches": _LINK_KEYS,
     "switches": _LINK_KEYS,
 }
@@ -187,6 +187,7 @@ def _buses(section: _Section) -> Buses:
         section.labels("area"),
         coordinates,
         section.labels("substation"),
+        foreign=section.flags("foreign", default=False) if "foreign" in section.used else None,
     )
 
 

@@ -49,6 +49,8 @@ class _Routes:
         self._allowance, self._waiting = Allowance(PER_SECOND, BURST), 0
 
     async def _ask(self, session: Session, question: str, *arguments: Any) -> web.Response:
+        if session.live.federation:
+            raise refusal(web.HTTPNotFound, "an area cannot answer this without the whole model")
         if self._waiting >= WAITING or self._allowance.left() < 1:
             busy = refusal(web.HTTPTooManyRequests, f"at most {PER_SECOND} questions a second")
             busy.headers["Retry-After"] = "1"

@@ -8,6 +8,7 @@ inside `run`, so that `--help` stays quick.
 from __future__ import annotations
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -26,6 +27,7 @@ COMMANDS = {
     "points": "write a starter point list for a grid",
     "check": "list the problems in a grid and its point list, and the coverage",
     "convert": "write any grid model as Gridsight's own JSON",
+    "split": "cut a grid into areas that can run as a federation",
     "serve": "run the service",
     "send": "publish an event file to Kafka",
     "status": "show the current report, rebuilt from the output topics",
@@ -105,4 +107,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return BAD_INPUT
     _log_to_stderr()
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a name that the terminal cannot show is no failure
+        sys.stdout.reconfigure(errors="backslashreplace")
     return exit_status_of(lambda: args.run(args))

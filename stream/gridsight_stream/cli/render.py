@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import orjson
 
+from gridsight_schemas.records import FederationStanding
 from gridsight_schemas.report import Island, Report, Suggestion
 from gridsight_schemas.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
 from gridsight_schemas.spelling import counted
@@ -67,6 +68,8 @@ def bus_lists(lists: Mapping[str, Sequence[str]], name_of: wording.NameOf) -> li
 
 def report_text(report: Report, name_of: wording.NameOf) -> str:
     lines = [f"{wording.plain(report.grid)}: {verdict(report.missing, len(report.islands))}"]
+    if report.federation:
+        lines += _federation_lines(report.federation)
     lists = {"Unobservable": report.unobservable_buses, "De-energized": report.deenergized}
     lines += bus_lists(lists, name_of)
     if report.reactive:
@@ -87,6 +90,16 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     if report.risk:
         lines += _critical_lines(report.risk, len(report.unobservable_buses), name_of)
     return "\n".join(lines)
+
+
+def _federation_lines(standing: FederationStanding) -> list[str]:
+    state = "settled" if standing["settled"] else "NOT SETTLED"
+    lacking = standing["alone"]["missing"]
+    alone = f"{counted(lacking, 'measurement')} missing" if lacking else "observable"
+    return [
+        f"Federation of {counted(len(standing['areas']), 'area')}: {state}. On its own: {alone}",
+        *(f"  {trouble}" for trouble in wording.federation_troubles(standing)),
+    ]
 
 
 def restoration_lines(report: Report, name_of: wording.NameOf) -> list[str]:
@@ -130,8 +143,12 @@ def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> l
 
 def _restoration_title(report: Report) -> str:
     cost = f"total cost {sum(entry.cost for entry in report.restoration):g}"
+    elsewhere = report.federation["suggested_elsewhere"] if report.federation else 0
+    if report.restorable and elsewhere:
+        here = f", and this one ({cost})" if report.restoration else ""
+        return f"To restore observability, other areas must add {elsewhere:,}{here}"
     if report.restorable:
         return f"To restore observability ({cost}), add"
-    short = report.missing - len(report.restoration)
+    short = report.missing - len(report.restoration) - elsewhere
     title = f"NOT RESTORABLE: the pseudo-measurements on offer fall {short:,} short."
     return f"{title} These help ({cost})" if report.restoration else title

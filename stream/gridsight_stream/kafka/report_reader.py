@@ -57,6 +57,7 @@ class Published:
             unobservable_buses=_ordered(self._all("unobservable_buses")),
             deenergized=_ordered(self._all("deenergized")),
             restoration=cheapest_first(map(suggestion_from, self._all("restoration"))),
+            federation=self.status.get("federation"),
             reactive=(
                 None
                 if self.status["reactive_unobservable_bus_count"] is None

@@ -62,9 +62,16 @@ def ensure_topics(
     connection: Connection, names: Iterable[str] = SETTINGS, *, quietly: bool = False
 ) -> None:
     """Create those that are missing, with one partition and the broker's replication factor."""
-    wanted = {connection.topic(name): SETTINGS[name] for name in names}
+    _ensure(connection, {connection.topic(name): SETTINGS[name] for name in names}, quietly)
+
+
+def ensure_federation_topic(connection: Connection, topic: str) -> None:
+    _ensure(connection, {topic: _COMPACTED}, quietly=False)
+
+
+def _ensure(connection: Connection, wanted: dict[str, dict[str, str]], quietly: bool) -> None:
     with (
-        kafka_errors(f"creating the topics {connection.topic('*')}"),
+        kafka_errors("creating the topics that are missing"),
         closing(KafkaAdminClient(**connection.client_settings())) as admin,
     ):
         present = wanted.keys() & set(admin.list_topics())

@@ -18,7 +18,7 @@ from gridsight_schemas.records import AlertRecord, IncidentEntry
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
 from gridsight_stream.page.risk import RiskView
-from gridsight_stream.pipeline.alerts import first_suggestions, suggestion_count
+from gridsight_stream.pipeline.alerts import first_suggestions
 from gridsight_stream.pipeline.columns import columns as signal_columns
 from gridsight_stream.pipeline.model import Model
 from gridsight_stream.pipeline.publisher import RiskUpdate
@@ -61,7 +61,7 @@ def moment_of(session: Session) -> Hashable:
 
 def capture(session: Session) -> Frame:
     live = session.live
-    engine, offered = live.engine, suggestion_count(live)
+    engine, offered = live.engine, live.offered
     dark, settings = engine.unobservable_buses(), live.model.settings
     values, no_voltage = engine.state.signals.value.copy(), np.empty(0, np.int32)
     if reactive := live.reactive.engine:

@@ -29,11 +29,6 @@ _HEADLINES = {
 INCOMPLETE = "events were deleted from Kafka before they were read, so the verdict may be wrong"
 
 
-def suggestion_count(live: LiveGrid) -> int:
-    live.engine.restoration()
-    return int(live.engine.state.restoration.chosen.members.size[0])
-
-
 def first_suggestions(live: LiveGrid, limit: int) -> tuple[Suggestion, ...]:
     """The cheapest few, without building the rest."""
     rows = live.engine.restoration()
@@ -54,11 +49,14 @@ def _repair_entries(repairs: tuple[Repair, ...]) -> list[RepairEntry]:
 def _advice(
     live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int, repairs: tuple[Repair, ...]
 ) -> str:
-    name_of, short = live.model.grid.buses.name_of, live.engine.missing - offered
+    name_of, short = live.model.grid.buses.name_of, live.shortfall
     listed = wording.suggestions(suggestions, name_of, _IN_A_SENTENCE, offered)
     if short:
         helps = f" It helps to add {listed}." if offered else ""
         adding = f"The pseudo-measurements on offer fall {short:,} short of restoring it.{helps}"
+    elif live.engine.missing > offered:
+        ours = f"Add {listed} here. " if offered else ""
+        adding = f"{ours}To restore it, other areas must add {live.engine.missing - offered:,}."
     else:
         adding = f"{'Failing that' if repairs else 'To restore it'}, add {listed}."
     if not repairs:
@@ -78,7 +76,8 @@ def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
     after = f" after {causes}" if causes else ""
     doubt = "" if alert["complete"] else f" The state is incomplete: {INCOMPLETE}."
     if kind == "restored":
-        subject = grid if alert["observable"] else f"The watched part of {grid}"
+        whole = alert["observable"] or live.federation
+        subject = grid if whole else f"The watched part of {grid}"
         return f"{subject} is observable again{after}.{doubt}"
     count, name_of = alert["unobservable_bus_count"], live.model.grid.buses.name_of
     buses = wording.buses(alert["unobservable_buses"], name_of, _IN_A_SENTENCE, count)
@@ -89,17 +88,18 @@ def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
 
 class AlertWriter:
     def __init__(self, live: LiveGrid) -> None:
-        self._live, self._shadow = live, live.shadow
+        self._live = live
         self._seconds = Allowance(per_second=0.01, most=0.5)
 
     def _repairs(self) -> tuple[Repair, ...] | None:
         """An alert must not wait for them, so they are left out of a vast loss and of a storm."""
         if self._live.engine.missing == 0:
             return ()
-        if self._live.engine.missing > MAX_MISSING_FOR_REPAIR or self._seconds.left() <= 0:
+        vast = self._live.engine.missing > MAX_MISSING_FOR_REPAIR
+        if vast or self._live.federation or self._seconds.left() <= 0:
             return None
         started = time.thread_time()
-        repairs = self._shadow.repairs(self._live.engine.snapshot())
+        repairs = self._live.shadow.repairs(self._live.engine.snapshot())
         self._seconds.spend(time.thread_time() - started)
         return repairs
 
@@ -107,7 +107,7 @@ class AlertWriter:
         self, notice: Notice, *, seq: int, now: int, complete: bool, at: Offsets
     ) -> AlertRecord:
         live, repairs = self._live, self._repairs()
-        suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), suggestion_count(live)
+        suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), live.offered
         alert: AlertRecord = {
             "version": VERSION,
             "grid": live.name,
@@ -123,10 +123,14 @@ class AlertWriter:
             "unobservable_buses": list(live.answers.ids(notice.buses[:MAX_BUSES])),
             "cause_count": notice.cause_count,
             "causes": [live.describe(change) for change in notice.causes],
-            "restorable": offered == live.engine.missing,
+            "restorable": live.shortfall == 0,
             "restoration": [cast(SuggestionEntry, entry.to_dict()) for entry in suggestions],
             "repair": None if repairs is None else _repair_entries(repairs),
             "offsets": at,
         }
-        alert["summary"] = _summary(live, alert, _advice(live, suggestions, offered, repairs or ()))
+        if live.federation:
+            alert["federation"] = live.federation
+        alert["summary"] = notice.sentence or _summary(
+            live, alert, _advice(live, suggestions, offered, repairs or ())
+        )
         return alert

@@ -26,6 +26,8 @@ class Notice(NamedTuple):
     """Those that have gone dark since the last notice come first."""
     causes: list[Resolved]
     cause_count: int
+    sentence: str = ""
+    """Its summary, where that is not about the buses."""
 
 
 class Incidents:
@@ -42,7 +44,7 @@ class Incidents:
         self._open_after = round(settings.open_after * 1e6)
         self._resolve_after = round(settings.resolve_after * 1e6)
         self._cared_for = None
-        if settings.watch or settings.accept:
+        if settings.watch or settings.accept or settings.federation:
             self._cared_for = np.full(len(buses), not settings.watch)
             self._cared_for[[buses.index[bus] for bus in settings.watch]] = True
             self._cared_for[[buses.index[bus] for bus in settings.accept]] = False

@@ -13,18 +13,15 @@ from gridsight_engine.reactive import ReactiveModel
 from gridsight_engine.shadow import Shadow
 from gridsight_schemas import events
 from gridsight_schemas.events import CHANGED, NO_TIME, BadEvent, EventResolver, Resolved
-from gridsight_schemas.records import Cause
+from gridsight_schemas.records import Cause, FederationStanding
 from gridsight_schemas.report import Report
 from gridsight_stream.pipeline.model import Model
-
-RESYNC = "resync"
-"""The type of the event by which a feed says that it has resent its whole state."""
 
 
 class LiveGrid:
     def __init__(self, model: Model) -> None:
         self.model, self.name = model, model.settings.name
-        self.engine = Engine(model.grid, model.points)
+        self.engine = self._new_engine()
         self.answers = Answers(self.engine, model.grid, model.points)
         self.resolver = EventResolver(
             model.grid,
@@ -35,6 +32,30 @@ class LiveGrid:
         self._staged: list[Resolved] = []
         self.steps = 0
         """How many have changed something."""
+
+    def _new_engine(self) -> Engine:
+        return Engine(self.model.grid, self.model.points)
+
+    @property
+    def solver(self) -> Engine:
+        """The engine whose island ids and suggestions a checkpoint keeps."""
+        return self.engine
+
+    @property
+    def federation(self) -> FederationStanding | None:
+        return None
+
+    @property
+    def offered(self) -> int:
+        """How many suggestions there are."""
+        self.engine.restoration()
+        return int(self.engine.state.restoration.chosen.members.size[0])
+
+    @property
+    def shortfall(self) -> int:
+        """What would still be missing after all the suggestions, other areas' included."""
+        elsewhere = self.federation["suggested_elsewhere"] if self.federation else 0
+        return self.engine.missing - self.offered - elsewhere
 
     @cached_property
     def reactive(self) -> ReactiveModel:
@@ -58,7 +79,7 @@ class LiveGrid:
         try:
             resolved = self.resolver.resolve(event, record_time)
         except BadEvent:
-            if event.get("type") == RESYNC:
+            if event.get("type") == events.RESYNC:
                 return None
             raise
         return resolved, self.stage(resolved)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ from gridsight_stream.options import option
 if TYPE_CHECKING:
     from gridsight_schemas.grid import Grid
     from gridsight_schemas.points import Points
+
+log = logging.getLogger("gridsight")
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,15 @@ class GridSettings:
     accept: tuple[str, ...] = option(
         (), options.ids, "a known blind area: these buses open no incident", "BUS"
     )
+    federation: str | None = option(
+        None, options.name, "run as one area, exchanging summaries on this topic", "NAME"
+    )
+    federation_timeout: float = option(
+        15.0,
+        options.positive_seconds,
+        "drop an area after this much silence (default 15)",
+        "SECONDS",
+    )
 
 
 @dataclass(frozen=True)
@@ -81,4 +93,55 @@ def load_model(settings: GridSettings) -> Model:
             if name not in known:
                 hint = suggestion(name, known)
                 raise InputError(f"{key} names no {kind} {quoted(name)} in {source}{hint}")
+    if settings.federation:
+        _check_area(settings, grid, points)
     return Model(settings, grid, points)
+
+
+def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
+    import numpy as np
+
+    from gridsight_schemas.points import NO_ELEMENT, Kind
+    from gridsight_schemas.spelling import quoted
+
+    if settings.risk:
+        raise InputError("--risk needs the whole model, so it cannot go with --federation")
+    if (points.kind >= Kind.REACTIVE_FLOW).any():
+        log.warning(
+            "%s: an area has no reactive model; its reactive points go unused", settings.name
+        )
+    foreign = grid.buses.foreign
+    if foreign is None:
+        return
+    on_bus = (points.element != NO_ELEMENT) & ~np.isin(
+        points.kind, [k for k in Kind if k.on_branch]
+    )
+    on_bus[on_bus] = foreign[points.element[on_bus]]
+    for faulty, ids, cause, source in (
+        (
+            foreign[grid.switches.ends].any(1),
+            grid.switches.ids,
+            "switch {} ends at a foreign bus; a tie must be a branch",
+            settings.grid,
+        ),
+        (
+            foreign[grid.branches.ends].all(1),
+            grid.branches.ids,
+            "branch {} has both ends at foreign buses",
+            settings.grid,
+        ),
+        (
+            foreign & grid.buses.zero_injection,
+            grid.buses.ids,
+            "foreign bus {} cannot be zero-injection here",
+            settings.grid,
+        ),
+        (
+            on_bus,
+            points.ids,
+            "point {} is on a foreign bus; it belongs to that bus's area",
+            settings.points,
+        ),
+    ):
+        if faulty.any():
+            raise InputError(cause.format(quoted(ids[int(faulty.argmax())])), source=source)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridsight_engine.engine import RestorationRows
+from gridsight_engine.kernels.containers import NONE
 from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.wording import MAX_NAME_LENGTH
 
@@ -38,7 +39,9 @@ class IslandParts:
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
         self._unpublished = set(range(part_count(len(live.model.grid.buses))))
+        self.deenergized_count = 0
         self.unobservable: set[int] = set()
+        self._deenergized = [0] * len(self._unpublished)
         self.reactive_unobservable: set[int] = set()
 
     def changes(self) -> dict[int, Body]:
@@ -61,6 +64,9 @@ class IslandParts:
         for island, bus in zip(self._live.engine.island_ids[span].tolist(), ids[span], strict=True):
             members[island].append(bus)
         deenergized = members.pop(0, [])
+        self.deenergized_count += len(deenergized) - self._deenergized[part]
+        self._deenergized[part] = len(deenergized)
+        members.pop(NONE, None)  # the far ends of an area's ties
         dark, reactive_dark = (
             [ids[row] for row in sorted(rows.intersection(range(first, span.stop)))] if rows else []
             for rows in (self.unobservable, self.reactive_unobservable)

@@ -83,18 +83,20 @@ class Publisher:
     def publish_status(self, now: int, last_event_time: int, standing: Mapping[str, Any]) -> None:
         """`standing` has the status's fields that the engine does not know."""
         engine = self._live.engine
-        energized = int(engine.state.topology.energized_buses[0])
+        federation = self._live.federation
+        elsewhere = federation["suggested_elsewhere"] if federation else 0
         content = {
             "observable": engine.missing == 0,
             "missing": engine.missing,
             "island_count": engine.island_count,
             "unobservable_bus_count": len(self._islands.unobservable),
-            "deenergized_bus_count": len(self._live.model.grid.buses) - energized,
-            "restorable": len(self._restoration) == engine.missing,
+            "deenergized_bus_count": self._islands.deenergized_count,
+            "restorable": len(self._restoration) + elsewhere == engine.missing,
             "reactive_unobservable_bus_count": (
                 len(self._islands.reactive_unobservable) if self._live.reactive.engine else None
             ),
             **standing,
+            **({"federation": federation} if federation else {}),
             "checksum": self._checksums["islands"] + self._checksums["restoration"],
         }
         if self.status is None or content != self._said:

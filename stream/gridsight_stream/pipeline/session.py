@@ -15,6 +15,7 @@ from gridsight_schemas.events import DEVICE, LATE, NO_TIME, format_time
 from gridsight_schemas.records import AlertType, IncidentEntry, Offsets
 from gridsight_stream.pipeline.alerts import AlertWriter
 from gridsight_stream.pipeline.completeness import Gap, is_before
+from gridsight_stream.pipeline.exchange import Exchange
 from gridsight_stream.pipeline.incidents import Incidents, Notice
 from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.publisher import Publisher
@@ -56,6 +57,7 @@ class Session:
         """The state already reflects the records before these offsets."""
         self.silent_before = said.offsets
         self.gap: Gap | None = None
+        self.exchange: Exchange | None = None
         self.last_event_time = NO_TIME
         self.caught_up = False
         self.now = NO_TIME
@@ -123,8 +125,13 @@ class Session:
         if self.now >= self.staleness.due:
             self.staleness.expire(self.now)
             self.settle()
+        self._listen()
         if self.now >= self.incidents.due:
             self._look()
+
+    def _listen(self) -> None:
+        if self.exchange is not None and self.exchange.listen(incomplete=self.gap is not None):
+            self.settle()
 
     def _look(self) -> None:
         record = self._cursor.record
@@ -152,6 +159,13 @@ class Session:
             self._said_complete = self.gap is None
             kind: AlertType = "complete" if self._said_complete else "incomplete"
             self._alert(Notice(kind, self.incidents.open, self.incidents.buses(), [], 0))
+        if self.exchange is not None:
+            self._listen()
+            self.exchange.speak(self.now)
+            if news := self.exchange.news():
+                self._alert(
+                    Notice("federation", self.incidents.open, self.incidents.buses(), [], 0, news)
+                )
         if self._unseen:
             self._look()
         if self._unpublished:

@@ -63,8 +63,8 @@ def take_snapshot(session: Session) -> Snapshot:
         },
         "device_heard_at": heard_at[:-1] * session.staleness.enabled,
         "feed_heard_at": int(heard_at[-1]) * session.staleness.enabled,
-        "island_ids": engine.island_ids.copy(),
-        "next_island_id": int(engine.state.identity.next_id[0]),
+        "island_ids": session.live.solver.island_ids.copy(),
+        "next_island_id": int(session.live.solver.state.identity.next_id[0]),
         "suggested": [
             [entry.kind, entry.elements[0]]
             for entry in session.live.answers.suggestions(engine.restoration())
@@ -134,7 +134,7 @@ def restore(session: Session, snapshot: Mapping[str, Any]) -> None:
 
 def _prefer(session: Session, suggested: list[list[str]]) -> None:
     """Make the stored suggestions the previous ones, so that a restart does not change them."""
-    grid, state = session.live.model.grid, session.live.engine.state
+    grid, state = session.live.model.grid, session.live.solver.state
     links, chosen = state.network.links, state.restoration.chosen
     factors = set()
     for kind, element in suggested:
@@ -143,6 +143,8 @@ def _prefer(session: Session, suggested: list[list[str]]) -> None:
             factors.add(links + int(state.topology.node[row]))
         elif row is not None:
             factors.add(row if kind == "flow" else links + len(grid.buses) + row)
+    chosen.holds[:] = 0
+    state.restoration.outdated[0] = 1
     chosen.members.items[: len(factors)] = sorted(factors)
     chosen.members.size[0] = len(factors)
     chosen.holds[sorted(factors)] = 1

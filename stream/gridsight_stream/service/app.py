@@ -59,13 +59,15 @@ class _Service:
             # It never drops a dead member, but it lets one of the same name take its place.
             self._group.instance_id = "gridsight"
         self._starting = asyncio.create_task(self._run_faust())
-        working = asyncio.create_task(self.worker.run())
+        jobs = self.worker.run(), *(feed.run() for feed in self.worker.feeds.values())
+        working = [asyncio.create_task(job) for job in jobs]
         try:
-            done, _ = await asyncio.wait([self._starting, working], return_when="FIRST_COMPLETED")
+            done, _ = await asyncio.wait([self._starting, *working], return_when="FIRST_COMPLETED")
             done.pop().result()
         finally:
-            working.cancel()
-            await asyncio.wait([working])
+            for task in working:
+                task.cancel()
+            await asyncio.wait(working, timeout=_STOP_TIMEOUT)
 
     async def _run_faust(self) -> None:
         try:

@@ -29,7 +29,7 @@ from gridsight_stream.service.config import ServiceSettings
 T = TypeVar("T")
 
 REQUEST_TIMEOUT = 20
-_FETCH_WAIT = 0.1
+FETCH_WAIT = 0.1
 _LEASE_SHARE = 0.8
 """Of the session timeout. The rest allows for clocks that run at different rates."""
 
@@ -82,7 +82,7 @@ class Membership:
             enable_auto_commit=False,
             auto_offset_reset="none",
             isolation_level="read_committed",
-            fetch_max_wait_ms=round(_FETCH_WAIT * 1000),
+            fetch_max_wait_ms=round(FETCH_WAIT * 1000),
             fetch_max_bytes=8 * 2**20,
             max_poll_records=2000,
             session_timeout_ms=session_ms,
@@ -176,8 +176,10 @@ class Membership:
 
         await self._on_thread(seek())
 
-    async def fetch(self, assignment: Assignment, paused: Collection[TopicPartition]) -> Fetch:
-        """What has arrived, after a short wait if nothing has."""
+    async def fetch(
+        self, assignment: Assignment, paused: Collection[TopicPartition], wait: float
+    ) -> Fetch:
+        """What has arrived, after `wait` seconds if nothing has."""
 
         async def fetch() -> Fetch:
             consumer = self._consumer
@@ -186,8 +188,8 @@ class Membership:
                 consumer.resume(*was_paused.difference(paused))
             consumer.pause(*paused)
             try:
-                async with asyncio.timeout(10 * _FETCH_WAIT):  # a rebalance would block it
-                    records = await consumer.getmany(timeout_ms=_FETCH_WAIT * 1000)
+                async with asyncio.timeout(10 * FETCH_WAIT):  # a rebalance would block it
+                    records = await consumer.getmany(timeout_ms=wait * 1000)
             except TimeoutError:
                 records = {}
             finally:

@@ -13,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
-from gridsight_stream.pipeline.alerts import first_suggestions, suggestion_count
+from gridsight_stream.pipeline.alerts import first_suggestions
 from gridsight_stream.pipeline.session import Session
 from gridsight_stream.service.risk_lists import best_repairs, worst_devices
 
@@ -30,7 +30,7 @@ def _present_state(session: Session, since: str) -> str:
     live, buses = session.live, session.incidents.buses()
     if not len(buses):
         return f"{live.name} has recovered, and the incident resolves if that lasts."
-    name_of, offered = live.model.grid.buses.name_of, suggestion_count(live)
+    name_of, offered = live.model.grid.buses.name_of, live.offered
     named = wording.buses(live.answers.ids(buses[:_NAMED]), name_of, _NAMED, len(buses))
     listed = wording.suggestions(first_suggestions(live, _NAMED), name_of, _NAMED, offered)
     advice = f" It helps to add {listed}." if offered else ""
@@ -51,7 +51,7 @@ def _incident(session: Session) -> Rows:
 def _islands(session: Session) -> Rows:
     live = session.live
     of_bus = live.engine.island_ids
-    ids, sizes = np.unique(of_bus[of_bus != 0], return_counts=True)
+    ids, sizes = np.unique(of_bus[of_bus > 0], return_counts=True)
     dark = of_bus[live.engine.unobservable_buses()]
     for place in np.argsort(-sizes, kind="stable")[:TOP]:
         island, size = ids[place], int(sizes[place])

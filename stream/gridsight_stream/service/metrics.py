@@ -20,6 +20,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from gridsight_schemas import events
+from gridsight_schemas.records import FederationStanding
 from gridsight_stream.pipeline.session import Session
 from gridsight_stream.pipeline.tally import Samples, Tally
 from gridsight_stream.service.highlights import highlights
@@ -35,6 +36,10 @@ def _status(field: str) -> Reading:
 
 def _risk(field: str) -> Reading:
     return lambda session: risk.summary[field] if (risk := session.publisher.risk) else None
+
+
+def _federation(read: Callable[[FederationStanding], float]) -> Reading:
+    return lambda session: read(standing) if (standing := session.live.federation) else None
 
 
 def _reactive_observable(session: Session) -> float | None:
@@ -67,6 +72,22 @@ GAUGES: dict[str, tuple[str, Reading]] = {
         _risk("critical_device_count"),
     ),
     "repair_points": ("Unusable points that are worth repairing.", _risk("repair_count")),
+    "federation_settled": (
+        "1 if every area is present and agrees.",
+        _federation(lambda f: f["settled"]),
+    ),
+    "federation_areas": (
+        "Areas heard from, this one included.",
+        _federation(lambda f: len(f["areas"])),
+    ),
+    "federation_silent_areas": (
+        "Areas that fell silent; at least 1 while a tie's far end is unclaimed.",
+        _federation(lambda f: max(len(f["silent_areas"]), bool(f["unclaimed_far_ends"]))),
+    ),
+    "federation_tie_conflicts": (
+        "This area's ties that a neighbour describes differently.",
+        _federation(lambda f: f["tie_conflict_count"]),
+    ),
     "last_event_timestamp_seconds": (
         "The time of the last event's record, or 0 before any.",
         lambda s: s.last_event_time / 1e6,

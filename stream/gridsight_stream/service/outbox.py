@@ -31,10 +31,14 @@ class Outbox:
         return len(self._waiting)
 
     def put(self, topic: str, key: str, record: Mapping[str, Any]) -> None:
-        self._waiting.append((topic, key, orjson.dumps(record)))
+        self.put_raw(topic, key, orjson.dumps(record))
 
     def put_raw(self, topic: str, key: str, value: bytes | None) -> None:
-        self._waiting.append((topic, key, value))
+        self._waiting.append((self._topic(topic), key, value))
+
+    def put_shared(self, topic: str, key: str, record: Mapping[str, Any]) -> None:
+        """On a topic outside our prefix."""
+        self._waiting.append((topic, key, orjson.dumps(record)))
 
     def _on_answer(self, delivery: asyncio.Future[Any]) -> None:
         self._in_flight.discard(delivery)
@@ -55,7 +59,7 @@ class Outbox:
         while self._waiting:
             await self._hold_lease()
             topic, key, value = self._waiting[0]
-            delivery = await self._send(self._topic(topic), key.encode(), value)
+            delivery = await self._send(topic, key.encode(), value)
             self._waiting.popleft()
             self._in_flight.add(delivery)
             delivery.add_done_callback(self._on_answer)

@@ -18,6 +18,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping
+from functools import partial
 
 from aiokafka import TopicPartition
 
@@ -25,8 +26,11 @@ from gridsight_schemas.events import format_time
 from gridsight_schemas.records import VERSION, Offsets
 from gridsight_stream.pipeline import snapshot
 from gridsight_stream.pipeline.completeness import Gap
+from gridsight_stream.pipeline.exchange import Exchange
+from gridsight_stream.pipeline.live_area import LiveArea
 from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.model import Model
+from gridsight_stream.pipeline.neighbours import Neighbours
 from gridsight_stream.pipeline.parts import part_count
 from gridsight_stream.pipeline.publisher import Publisher, part_key
 from gridsight_stream.pipeline.session import Cursor, Session
@@ -82,10 +86,15 @@ class Ownership:
         }
         self._outbox.put("owners", f"{self.name}/{self._epoch}", claim)
 
-    def load(self, history: History, cursor: Cursor, tally: Tally) -> None:
-        live = LiveGrid(self.model)
+    def load(
+        self, history: History, cursor: Cursor, tally: Tally, neighbours: Neighbours | None
+    ) -> None:
+        live = LiveArea(self.model) if neighbours else LiveGrid(self.model)
         publisher = Publisher(live, self._epoch, self._outbox.put)
         self.session = Session(live, publisher, cursor, tally, history.announced)
+        if neighbours and isinstance(live, LiveArea):
+            emit = partial(self._outbox.put_shared, str(self.model.settings.federation))
+            self.session.exchange = Exchange(live, neighbours, publisher.next_seq, emit)
         if history.checkpoint:
             snapshot.restore(self.session, history.checkpoint)
         live.warm_up()

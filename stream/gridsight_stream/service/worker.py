@@ -23,7 +23,14 @@ from gridsight_stream.pipeline.session import Cursor, Session
 from gridsight_stream.pipeline.tally import Tally
 from gridsight_stream.service.backlog import Backlog
 from gridsight_stream.service.config import ServiceSettings
-from gridsight_stream.service.faust_driver import Assignment, Membership, Reassigned, Send
+from gridsight_stream.service.faust_driver import (
+    FETCH_WAIT,
+    Assignment,
+    Membership,
+    Reassigned,
+    Send,
+)
+from gridsight_stream.service.federation_feed import FederationFeed
 from gridsight_stream.service.history import read_histories
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.service.outbox import Outbox
@@ -37,6 +44,8 @@ _RENEW_BELOW = 0.7
 """Of the lease."""
 _COMMIT_EVERY = 5
 _OUT_OF_TOUCH = 5
+_WAIT_IN_A_FEDERATION = 0.01
+"""Seconds for input, before the other areas' summaries get their turn."""
 
 
 class LeaseLost(ServiceError):
@@ -51,6 +60,8 @@ class Worker:
         self.models = models
         """Replace an entry, and the grid is taken over again with the new one."""
         self.tallies = {name: Tally() for name in models}
+        topics = {grid.federation for grid in settings.grids if grid.federation}
+        self.feeds = {topic: FederationFeed(settings.connection, topic) for topic in topics}
         self._cursor = Cursor()
         self._outbox = Outbox(settings.connection, send, self._hold_lease)
         self.intake = Intake(self._cursor, self._outbox)
@@ -170,7 +181,11 @@ class Worker:
             raise Reassigned
         for held in taken:
             history = histories[held.name]
-            await asyncio.to_thread(held.load, history, self._cursor, self.tallies[held.name])
+            feed = self.feeds.get(held.model.settings.federation or "")
+            if feed:
+                await feed.caught_up.wait()
+            parts = self._cursor, self.tallies[held.name], feed.neighbours if feed else None
+            await asyncio.to_thread(held.load, history, *parts)
             self._outbox.alerts_end = history.alerts_end
             self._owned[held.name] = held
         del histories, history
@@ -207,7 +222,8 @@ class Worker:
         if backlog.ready or about_to_go_live:
             await asyncio.sleep(0)
         else:
-            backlog.add(await self._group.fetch(assignment, backlog.full))
+            wait = _WAIT_IN_A_FEDERATION if self.feeds else FETCH_WAIT
+            backlog.add(await self._group.fetch(assignment, backlog.full, wait))
         self.intake.apply(backlog.drain())
         backlog.skip_unreadable(offsets)
 

@@ -49,7 +49,9 @@ class Federation:
     def settle(self, again=False):
         """Returns the number of rounds in which something was sent."""
         for rounds in range(10):
-            current = {area.name: json.loads(json.dumps(area.engine.summary)) for area in self.alive()}
+            current = {
+                area.name: json.loads(json.dumps(area.engine.summary)) for area in self.alive()
+            }
             changed = [name for name in current if current[name] != self.sent.get(name)]
             if not changed and not again:
                 return rounds

@@ -36,7 +36,9 @@ def check(federation, oracle, central):
     assert all(report["federation"]["settled"] for report in reports)
     whole = combined(reports)
     oracle.check(whole)
-    assert sum(len(island["buses"]) for island in whole["islands"]) + len(whole["deenergized"]) == len(oracle.grid.buses)
+    assert sum(len(island["buses"]) for island in whole["islands"]) + len(
+        whole["deenergized"]
+    ) == len(oracle.grid.buses)
     if len({area.points.pseudo.any() for area in federation.areas}) == 1:  # the same offers
         costs = sorted(entry["cost"] for entry in whole["restoration"])
         assert costs == [entry.cost for entry in central.report().restoration]
@@ -69,7 +71,9 @@ def test_no_area_claims_what_rested_on_a_silent_one_and_all_agree_when_it_return
 
         blind = replace(grid.buses, supply=np.ones(len(grid.buses), bool))
         oracle = Oracle(replace(grid, buses=blind), points)
-        oracle.apply([{"type": "measurement", "id": p, "available": False} for p in gone.points.ids])
+        oracle.apply(
+            [{"type": "measurement", "id": p, "available": False} for p in gone.points.ids]
+        )
         known, claimed = oracle.solve().islands, combined(reports)
         assert all(any(set(i["buses"]) <= one for one in known) for i in claimed["islands"])
         assert set(claimed["deenergized"]) <= Oracle(grid, points).solve().deenergized
@@ -84,7 +88,9 @@ def test_the_standing_alone_is_what_the_areas_own_buses_lack_on_its_own_telemetr
         _, _, _, federation = scenario(seed)
         for area in federation.areas:
             report, buses = area.report(), area.grid.buses
-            supplied = np.array([bus not in report["deenergized"] for bus in buses.ids]) & ~buses.foreign
+            supplied = (
+                np.array([bus not in report["deenergized"] for bus in buses.ids]) & ~buses.foreign
+            )
             oracle = Oracle(replace(area.grid, buses=replace(buses, supply=supplied)), area.points)
             # Angles at all its own buses leave only the far ends' freedom.
             angles = [(Kind.ANGLE, bus) for bus in np.flatnonzero(~buses.foreign).tolist()]
@@ -111,7 +117,10 @@ def test_a_summary_follows_the_boundary_and_names_nothing_inside():
     public = {grid.buses.ids[bus] for bus in grid.branches.ends[ties].ravel()}
     public |= {grid.branches.ids[tie] for tie in ties} | {"marks_supply"}
     texts = set()
-    json.loads(json.dumps(federation.sent), object_hook=lambda o: texts.update(v for v in o.values() if isinstance(v, str)))
+    json.loads(
+        json.dumps(federation.sent),
+        object_hook=lambda o: texts.update(v for v in o.values() if isinstance(v, str)),
+    )
     assert texts <= public and len(ties) < 250
     for summary in federation.sent.values():
         assert len(summary["variables"]) + len(summary["equations"]) < 2 * len(summary["buses"])
@@ -139,7 +148,10 @@ def test_one_area_may_know_only_its_own_end_but_a_contradiction_is_told_to_both(
     near, far = federation.areas
     near.apply([{"type": "branch", "id": "L2", "end": "from", "closed": False}])
     federation.settle()
-    assert (far.report()["deenergized"], far.report()["federation"]["settled"]) == (["3", "4"], True)
+    assert (far.report()["deenergized"], far.report()["federation"]["settled"]) == (
+        ["3", "4"],
+        True,
+    )
 
     near.apply([{"type": "branch", "id": "L2", "closed": False}])
     federation.settle()
@@ -172,7 +184,10 @@ def test_a_damaged_summary_is_refused_or_does_no_harm():
             summary = json.loads(json.dumps(federation.sent[others[0].name]))
             place = summary
             while isinstance(place, list | dict) and place:
-                holder, key = place, rng.choice(list(place) if isinstance(place, dict) else range(len(place)))
+                holder, key = (
+                    place,
+                    rng.choice(list(place) if isinstance(place, dict) else range(len(place))),
+                )
                 place = holder[key] if rng.random() < 0.9 else None
             holder[key] = rng.choice([-1, 0, 1, 3, 10**6, None, "x", [], [[]], True])
             if is_sound(summary):

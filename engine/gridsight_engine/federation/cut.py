@@ -1,0 +1,150 @@
+"""Divide a model into areas. A switch is never cut, because a fused node has a single equation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import splu
+
+from gridsight_engine.federation.hypergraph import joined
+from gridsight_schemas.grid import Buses, Grid, Links
+from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
+
+Rows = NDArray[np.intp]
+
+_ITERATIONS = 20
+
+
+def switch_groups(grid: Grid) -> Rows:
+    """By bus: a label shared by those that switches, open or closed, could fuse."""
+    return np.array(joined(len(grid.buses), grid.switches.ends.tolist()), np.intp)
+
+
+def _bisection_order(adjacency: Any) -> Rows:
+    """By the Laplacian's Fiedler vector, found by inverse iteration."""
+    laplacian = diags_array(adjacency.sum(axis=1) + 1e-7) - adjacency
+    factors = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    vector = np.random.default_rng(0).random(adjacency.shape[0])
+    for _ in range(_ITERATIONS):
+        vector = factors.solve(vector - vector.mean())
+        vector /= np.abs(vector).max() or 1
+    return np.argsort(vector, kind="stable")
+
+
+def balanced_areas(grid: Grid, count: int) -> Rows:
+    """By bus: one of `count` areas of about one size, with few ties. Needs that many groups."""
+    group = switch_groups(grid)
+    weight, ends = np.bincount(group), group[grid.branches.ends]
+    links = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(weight),) * 2)
+    adjacency, area = links + links.T, np.zeros(len(weight), np.intp)
+    work = [(np.arange(len(weight)), 0, count)]
+    for members, first, parts in work:
+        area[members] = first
+        if parts > 1:
+            ordered, left = members[_bisection_order(adjacency[members][:, members])], parts // 2
+            sizes = weight[ordered].cumsum()
+            at = int(np.searchsorted(sizes, sizes[-1] * left / parts, "right"))
+            at = min(max(at, left), len(ordered) - (parts - left))
+            work += [(ordered[:at], first, left), (ordered[at:], first + left, parts - left)]
+    return area[group]
+
+
+def whole_groups(grid: Grid, area: Rows) -> Rows:
+    """Move each bus to the area of the first bus that a switch could fuse it with."""
+    group = switch_groups(grid)
+    return area[np.unique(group, return_index=True)[1]][group]
+
+
+def point_areas(grid: Grid, points: Points, area: Rows) -> Rows:
+    """A point on a tie goes to the end where its device has more points, or else the from end."""
+    result = np.zeros(len(points), np.intp)
+    on_branch = np.isin(points.kind, [kind for kind in Kind if kind.on_branch])
+    placed = points.element != NO_ELEMENT
+    ends = area[grid.branches.ends[points.element[on_branch & placed]]]
+    result[on_branch & placed] = ends[:, 0]
+    result[~on_branch & placed] = area[points.element[~on_branch & placed]]
+    for point in np.flatnonzero(~placed).tolist():
+        switch = grid.switches.index[points.switch_of[points.ids[point]]]
+        result[point] = area[grid.switches.ends[switch, 0]]
+    is_tie = ends[:, 0] != ends[:, 1]
+    on_ties = np.flatnonzero(on_branch & placed)[is_tie]
+    inside = np.ones(len(points), np.bool_)
+    inside[on_ties] = False
+    for point, (near, far) in zip(on_ties, ends[is_tie], strict=True):
+        if points.device[point] != NO_DEVICE:
+            homes = result[inside & (points.device == points.device[point])]
+            result[point] = far if (homes == far).sum() > (homes == near).sum() else near
+    return result
+
+
+def _picked(column: Sequence[str] | None, rows: Rows, blanks: int = 0) -> Any:
+    return None if column is None else [*(column[row] for row in rows.tolist()), *[""] * blanks]
+
+
+def _links(links: Links, rows: Rows, new_bus: Rows) -> Links:
+    ends = new_bus[links.ends[rows]].astype(np.int32)
+    return Links(_picked(links.ids, rows), ends, links.closed[rows], _picked(links.circuits, rows))
+
+
+def extract(
+    grid: Grid, points: Points, is_own: NDArray[np.bool_], own_points: Rows, name: str
+) -> tuple[Grid, Points]:
+    """One area: its buses, its ties, and of its neighbours only the ids of the ties' far ends."""
+    buses, own = grid.buses, np.flatnonzero(is_own)
+    branches = np.flatnonzero(is_own[grid.branches.ends].any(axis=1))
+    far = np.setdiff1d(grid.branches.ends[branches], own)
+    new_bus, new_branch = np.zeros(len(buses), np.intp), np.zeros(len(grid.branches), np.intp)
+    new_bus[np.concatenate([own, far])] = np.arange(len(own) + len(far))
+    new_branch[branches] = np.arange(len(branches))
+
+    def padded(column: Any, fill: Any) -> Any:
+        return np.concatenate([column[own], np.full((len(far), *column.shape[1:]), fill)])
+
+    area = Grid(
+        name,
+        Buses(
+            ids=_picked(buses.ids, np.concatenate([own, far])),
+            # Read on its own, an area must not take what a tie may feed for de-energized.
+            supply=padded(buses.supply, bool(buses.supply.any())),
+            zero_injection=padded(buses.zero_injection, False),
+            names=_picked(buses.names, own, len(far)),
+            areas=_picked(buses.areas, own, len(far)),
+            coordinates=None if buses.coordinates is None else padded(buses.coordinates, np.nan),
+            substations=_picked(buses.substations, own, len(far)),
+            foreign=padded(np.zeros(len(buses), np.bool_), True),
+        ),
+        _links(grid.branches, branches, new_bus),
+        _links(grid.switches, np.flatnonzero(is_own[grid.switches.ends[:, 0]]), new_bus),
+    )
+    kind, element = points.kind[own_points], points.element[own_points]
+    device = points.device[own_points]
+    on_branch = np.isin(kind, [one for one in Kind if one.on_branch])
+    for which, new_row in ((on_branch, new_branch), (~on_branch, new_bus)):
+        element[which & (element != NO_ELEMENT)] = new_row[element[which & (element != NO_ELEMENT)]]
+    devices = np.unique(device[device != NO_DEVICE]).astype(np.intp)
+    device[device != NO_DEVICE] = np.searchsorted(devices, device[device != NO_DEVICE])
+    return area, Points(
+        ids=_picked(points.ids, own_points),
+        kind=kind,
+        element=element,
+        device=device,
+        pseudo=points.pseudo[own_points],
+        cost=points.cost[own_points],
+        device_ids=_picked(points.device_ids, devices),
+        switch_of=points.switch_of,
+    )
+
+
+def split(
+    grid: Grid, points: Points, area: Rows, names: Sequence[str]
+) -> list[tuple[Grid, Points]]:
+    """`area` gives each bus's place in `names`, and must not part the ends of a switch."""
+    homes = point_areas(grid, points, area)
+    return [
+        extract(grid, points, area == number, np.flatnonzero(homes == number), name)
+        for number, name in enumerate(names)
+    ]
