@@ -16,7 +16,7 @@ test-kafka: .venv/.dev kernels
 
 # Needs Prometheus, promtool, Alertmanager and Chromium.
 test-monitoring: .venv/.dev kernels
-	$(BIN)/pytest -m "monitoring or browser" $(ARGS)
+	$(BIN)/pytest -n 2 -m "monitoring or browser" $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
