@@ -7,6 +7,8 @@ Laplacian makes cheap, so that a few dozen steps are enough at any size.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
@@ -18,12 +20,12 @@ Places = NDArray[np.complex128]
 """x + iy for each bus."""
 
 _PIVOTS = 30
-_STEPS = 60
+_STEPS = 45
 _STRIDE = 0.6
 """Of the way to where the forces balance. Whole steps oscillate."""
 _NEIGHBOURS = 6
 _EXACT_BELOW = 400
-_SMOOTHING_STEPS = 12
+_SMOOTHING_STEPS = 10
 
 
 def adjacency(buses: int, ends: NDArray[np.integer]) -> sparse.csr_array:
@@ -71,6 +73,12 @@ def _repulsion(gaps: Places, softness: float) -> Places:
     return np.asarray(gaps / (np.abs(gaps) ** 2 + softness**2) ** 1.5)
 
 
+@lru_cache(1)
+def _mesh_kernel(side: int) -> NDArray[np.complex64]:
+    steps = fft.fftfreq(side, 1 / side)
+    return np.asarray(fft.fft2(_repulsion(steps[:, None] + 1j * steps, 0.5)), np.complex64)
+
+
 def _push_from_all(places: Places) -> Places:
     """Summed on a mesh by FFT, or pair by pair for a small grid."""
     if len(places) < _EXACT_BELOW:
@@ -85,13 +93,11 @@ def _push_from_all(places: Places) -> Places:
     corners = cell + np.array([0, 1, side, side + 1])[:, None]
     shares = np.array([(1 - right) * (1 - up), (1 - right) * up, right * (1 - up), right * up])
     charge = np.bincount(corners.ravel(), shares.ravel(), side * side).reshape(side, side)
-    steps = fft.fftfreq(side, 1 / side) * width
-    kernel = _repulsion(steps[:, None] + 1j * steps, width / 2)
-    field = fft.ifft2(fft.fft2(charge) * fft.fft2(kernel)).ravel()
-    return np.asarray((field[corners] * shares).sum(axis=0))
+    field = fft.ifft2(fft.fft2(charge.astype(np.float32)) * _mesh_kernel(side)).ravel()
+    return np.asarray((field[corners] * shares).sum(axis=0) / width**2)
 
 
-def make_room(places: Places, room: float) -> Places:
+def _make_room(places: Places, room: float) -> Places:
     """The move that takes each bus towards `room` from its nearest neighbours."""
     plane = np.column_stack([places.real, places.imag])
     _, near = KDTree(plane).query(plane, range(2, min(_NEIGHBOURS + 1, len(places)) + 1))
@@ -112,8 +118,8 @@ def lay_out(graph: sparse.csr_array) -> Places:
     if buses < 2:
         return np.zeros(buses, np.complex128)
     graph = _connected(graph)
-    noise = np.random.default_rng(0).normal(0, 0.2, (2, buses))
-    places = _scaled(_pivot_mds(graph)) + noise[0] + 1j * noise[1]
+    noise = np.random.default_rng(0).normal(0, 0.2, (buses, 2)) @ np.array([1, 1j])
+    places = _scaled(_pivot_mds(graph)) + noise
     laplacian = csgraph.laplacian(graph)
     inertia = 0.15
     springs = factorize(laplacian + inertia * sparse.eye_array(buses))
@@ -123,6 +129,8 @@ def lay_out(graph: sparse.csr_array) -> Places:
         charge = np.vdot(places, laplacian @ places).real / np.vdot(places, push).real
         goal = solve(springs, inertia * places + charge * push)
         places = _scaled(places + _STRIDE * (goal - places))
+    if buses >= _EXACT_BELOW:  # on the mesh, buses with the same neighbours fall together
+        places = places + noise / 4
     for _ in range(_SMOOTHING_STEPS):
-        places = places + make_room(places, 0.7)
+        places = places + _make_room(places, 0.7)
     return np.asarray(places * np.exp(-0.5j * np.angle(np.sum(places**2))))

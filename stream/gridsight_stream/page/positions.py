@@ -84,6 +84,6 @@ def has_a_map(coordinates: NDArray[np.float64]) -> bool:
 
 
 if __name__ == "__main__":
-    os.nice(10)
+    os.nice(5)
     with np.load(io.BytesIO(sys.stdin.buffer.read())) as arrays:
         sys.stdout.buffer.write(positions(arrays["ends"], arrays["coordinates"]).tobytes())

@@ -1,6 +1,7 @@
-// Nobody zooms a wall display. So while the map shows the whole grid, an inset shows the worst area.
+// Nobody zooms a wall display. So an inset shows the worst area whenever the map itself does not.
 
 import { byId, unit } from "./dom.js";
+import { DETAIL } from "./draw-marks.js";
 import { GridMap } from "./map.js";
 import { DARK } from "./state.js";
 
@@ -17,9 +18,10 @@ export class CloseUp {
   }
 
   refresh() {
-    const { view, scene, isWhole } = this.map;
-    const wanted = view && isWhole && !scene.chosen && view.scale < 30 * unit();
-    this.#element.hidden = !(wanted && scene.state.darkIslands[0]?.watched);
+    const { view, scene } = this.map;
+    const worst = view && !scene.chosen && scene.state.darkIslands[0];
+    const isLegible = (bus) => view.scale >= DETAIL * unit() && view.holds(...view.at(bus), 0);
+    this.#element.hidden = !worst?.watched || worst.buses.some(isLegible);
     if (this.#element.hidden) return;
     this.area = scene.state.worstArea(MOST_BUSES);
     this.#takeEmptiestCorner(view, scene.state);

@@ -1,7 +1,7 @@
 // The card for the chosen element: its state, what it is tied to, and what its loss would do.
 
 import { byId, capitalized, counted, fill, make, number } from "./dom.js";
-import { elementRow, heading, list, note } from "./rows.js";
+import { elementRow, heading, list, note, row } from "./rows.js";
 
 const elements = (type, rows) => rows.map((row) => ({ type, row }));
 
@@ -39,7 +39,7 @@ function outcome({ error, missing, missingBefore, goesDark, losesSupply, noVolta
 }
 
 function previewBox(state, type, preview) {
-  const busRow = (bus) => elementRow(state, { type: "bus", row: bus }, "would go dark");
+  const busRow = (bus) => row({ glyph: "preview", text: state.model.nameOf({ type: "bus", row: bus }), target: { type: "bus", row: bus } });
   return make(
     "div",
     { id: "preview" },

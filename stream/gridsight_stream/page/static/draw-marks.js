@@ -4,12 +4,12 @@ import { counted } from "./dom.js";
 import { clamp, strokeLinks } from "./draw-grid.js";
 import { COLOURS, drawGlyph, islandColour } from "./glyphs.js";
 import { Labels } from "./labels.js";
-import { DARK, DEENERGIZED, REPAIR, UNWATCHED } from "./state.js";
+import { DARK, DEENERGIZED, MAIN, REPAIR, UNWATCHED } from "./state.js";
 
-/** Zooms, in pixels between neighbouring buses, from which each level of detail is drawn. */
-const [DETAIL, ALL_NAMES] = [30, 62];
-const [MOST_RINGS, MOST_LABELS, CROWD] = [24, 400, 3000];
-const RING = "#ffb000";
+/** The zoom, in pixels between neighbouring buses, from which there is room for names. */
+export const DETAIL = 30;
+const [MOST_RINGS, MOST_LABELS, CROWD] = [24, 260, 3000];
+const RING = COLOURS.dark;
 
 class Painter {
   constructor(pen, view, { state, chosen, preview, showRisk }, unit) {
@@ -61,12 +61,18 @@ class Painter {
     return near === far ? this.#beside(near, -1.45, -1.45) : this.#along(near, far, 4 * this.radius, 0.42);
   };
 
+  #colourOf = (bus) => {
+    const island = this.state.island[bus];
+    if (this.state.bus[bus] & DARK) return islandColour(island);
+    return { [MAIN]: COLOURS.chosen, [DEENERGIZED]: COLOURS.dead }[island] ?? COLOURS.apart;
+  };
+
   #links() {
     const { state, model, unit } = this;
     const groups = new Map();
     for (const link of state.outerLinks) {
-      const [one, other] = model.endsOf(link).map((bus) => state.island[bus]);
-      const key = one !== other ? "tie" : one === DEENERGIZED ? COLOURS.dead : islandColour(one);
+      const [one, other] = model.endsOf(link);
+      const key = state.island[one] === state.island[other] ? this.#colourOf(one) : "tie";
       if (!groups.has(key)) groups.set(key, []);
       groups.get(key).push(link);
     }
@@ -74,7 +80,10 @@ class Painter {
     const width = crowded ? 1 / devicePixelRatio : clamp(this.zoom / 18, 1.4, 3.2) * unit;
     for (const [key, links] of groups) {
       if (key !== "tie") this.#stroke(links, key, width);
-      else if (!crowded) this.#stroke(links, "#e3cfa4", width * 0.6, [1.5 * unit, 3.5 * unit]);
+      else if (!crowded) {
+        this.#stroke(links, COLOURS.ground, width);
+        this.#stroke(links, "#c9b892", width * 0.6, [2 * unit, 4 * unit]);
+      }
     }
     this.#stroke(state.openLinks, COLOURS.ground, 3.5 * unit);
     this.#stroke(state.openLinks, COLOURS.dead, unit, [6 * unit, 5 * unit]);
@@ -97,27 +106,29 @@ class Painter {
   }
 
   #marks() {
-    const { state, model } = this;
-    const tint = (bus) => islandColour(state.island[bus]);
-    const placed = (points) => points.filter((point) => model.pointElement[point] >= 0);
-    const at = this.#atPoint;
-    if (this.showRisk) this.#mark("critical", "point", placed(state.criticalPoints), { at, size: 0.75 });
-    this.#mark("open", "link", state.openLinks, { at: this.#middle });
+    const { state, model, preview } = this;
+    const far = this.zoom < DETAIL;
+    const markPoints = (glyph, points) => {
+      // From afar, the points lost at an unobservable bus would bury it.
+      const buries = (point) => far && model.busesOf({ type: "point", row: point }).some((bus) => state.bus[bus] & DARK);
+      const shown = points.filter((point) => model.pointElement[point] >= 0 && !buries(point));
+      this.#mark(glyph, "point", shown, { at: this.#atPoint, size: far ? 1 : 0.75 });
+    };
+    const beside = (right, down) => (bus) => this.#beside(bus, right, down);
+    if (this.showRisk) markPoints("critical", state.criticalPoints);
+    this.#mark("open", "link", state.openLinks, { at: this.#middle, size: far ? 1.3 : 1 });
     this.#mark("dead", "bus", state.deadBuses, { size: 1.15 });
-    this.#mark("apart", "bus", state.apartBuses, { tint });
-    this.#mark("noVoltage", "bus", state.noVoltageBuses, { at: (bus) => this.#beside(bus, 0, 1.9), size: 0.75 });
-    // With the feed gone every point is lost, and marking them all would hide the islands.
-    const flooded = state.lostPoints.length > CROWD && state.darkBuses.length > CROWD && this.zoom < DETAIL;
-    const isRepair = (point) => state.point[point] & REPAIR;
-    if (!flooded) this.#mark("failed", "point", placed(state.lostPoints).filter((p) => !isRepair(p)), { at, size: 0.8 });
-    this.#mark("dark", "bus", state.darkBuses, { tint });
-    if (!flooded) {
-      this.#mark("repair", "point", placed(state.repairPoints), { at, size: 0.75 });
-      this.#mark("suggested", "bus", state.suggestedBuses, { at: (bus) => this.#beside(bus, 1.5, -1.5), size: 0.9 });
-      this.#mark("suggested", "link", state.suggestedLinks, { at: this.#middle, size: 0.9 });
+    this.#mark("apart", "bus", state.apartBuses);
+    this.#mark("noVoltage", "bus", state.noVoltageBuses, { at: beside(0, 1.9), size: 0.75 });
+    if (!far || state.darkBuses.length <= CROWD) {
+      markPoints("failed", state.lostPoints.filter((point) => !(state.point[point] & REPAIR)));
+      markPoints("repair", state.repairPoints);
+      this.#mark("suggested", "bus", state.suggestedBuses, { at: beside(1.5, -1.5), size: 0.85 });
+      this.#mark("suggested", "link", state.suggestedLinks, { at: this.#middle, size: 0.85 });
     }
-    this.#mark("dead", "bus", this.preview?.losesSupply ?? [], { size: 1.4, tint: () => COLOURS.chosen });
-    this.#mark("preview", "bus", this.preview?.goesDark ?? []);
+    this.#mark("dark", "bus", state.darkBuses, { tint: this.#colourOf });
+    this.#mark("dead", "bus", preview?.losesSupply ?? [], { size: 1.4, tint: () => COLOURS.chosen });
+    this.#mark("preview", "bus", preview?.goesDark ?? []);
   }
 
   #ring(x, y, radius, colour, width) {
@@ -149,42 +160,52 @@ class Painter {
     }
   }
 
-  #choice() {
-    const { chosen, model, view, unit } = this;
-    if (chosen.type === "link") this.#stroke([chosen.row], COLOURS.chosen, 3 * unit);
-    const points = { point: [chosen.row], device: chosen.type === "device" && model.pointsOf(chosen.row) };
-    const spots = points[chosen.type]?.filter((p) => model.pointElement[p] >= 0).map(this.#atPoint);
-    for (const [x, y] of spots ?? chosen.buses?.map((bus) => view.at(bus)) ?? model.busesOf(chosen).map((bus) => view.at(bus))) {
-      if (view.holds(x, y)) this.#ring(x, y, this.radius * (spots ? 1.25 : 1.9), COLOURS.chosen, spots ? 1.2 : 2);
+  /** A device is shown by the branches that it meters and the buses where it stands. */
+  #chosenParts() {
+    const { chosen, model } = this;
+    if (!chosen) return [[], []];
+    if (chosen.type === "island") return [chosen.buses, []];
+    if (chosen.type === "bus" || chosen.type === "link") {
+      return [model.busesOf(chosen), chosen.type === "link" ? [chosen.row] : []];
     }
+    const all = chosen.type === "point" ? [chosen.row] : model.pointsOf(chosen.row);
+    const points = all.filter((point) => model.pointElement[point] >= 0);
+    const links = points.filter((point) => model.isOnLink(point)).map((point) => model.pointElement[point]);
+    return [[...new Set(points.map((point) => model.sitesOf(point)[0]))], links];
+  }
+
+  #inView(buses) {
+    const found = [];
+    for (const bus of buses) if (this.view.holds(this.view.xOf(bus), this.view.yOf(bus), 0)) found.push(bus);
+    return found;
   }
 
   #names(buses, style) {
-    let left = MOST_LABELS;
-    for (const bus of buses) {
-      const [x, y] = this.view.at(bus);
-      if (this.named.has(bus) || !this.view.holds(x, y, 0)) continue;
-      if (!left--) return;
-      this.named.add(bus);
-      this.labels.add(this.model.busNames[bus] || this.model.busIds[bus], x, y, this.radius * 0.8, style(bus));
+    for (const bus of buses.slice(0, MOST_LABELS)) {
+      this.labels.add(this.model.busNames[bus] || this.model.busIds[bus], ...this.view.at(bus), this.radius, style(bus));
       this.drawn += 10;
     }
   }
 
   paint(withAllNames) {
-    const { state, model, chosen } = this;
-    this.named = new Set();
+    const { state, model, view, unit } = this;
+    const [chosenBuses, chosenLinks] = this.#chosenParts();
     this.#glow();
     this.#links();
+    this.#stroke(chosenLinks, "#ffffffb0", 2 * unit);
+    for (const bus of this.#inView(chosenBuses).slice(0, CROWD)) {
+      this.#ring(...view.at(bus), this.radius * 1.7, COLOURS.chosen, 1.5);
+    }
     this.#marks();
-    if (chosen) this.#choice();
-    const strong = (colour) => ({ colour, size: 12.5, weight: 600 });
-    const colourOf = (bus) => (state.bus[bus] & DARK ? islandColour(state.island[bus]) : COLOURS.chosen);
-    if (chosen) this.#names(chosen.buses ?? model.busesOf(chosen), (bus) => strong(colourOf(bus)));
-    if (this.zoom < DETAIL) return this.#beacons();
-    this.#names([...state.darkBuses, ...(this.preview?.goesDark ?? [])], (bus) => strong(colourOf(bus)));
-    this.#names(state.deadBuses, () => strong(COLOURS.dead));
-    if (withAllNames && this.zoom >= ALL_NAMES) this.#names(model.busIds.keys(), () => ({}));
+    const far = this.zoom < DETAIL;
+    if (far) this.#beacons();
+    const notable = new Set([chosenBuses, far ? [] : [state.darkBuses, this.preview?.goesDark ?? [], state.deadBuses]].flat(2));
+    const size = clamp(this.zoom / 12, 12.5, 17);
+    this.#names(this.#inView(notable), (bus) => ({ colour: this.#colourOf(bus), size, weight: 600 }));
+    const others = far || !withAllNames ? [] : this.#inView(model.busIds.keys()).filter((bus) => !notable.has(bus));
+    if (others.length > MOST_LABELS) return;
+    for (const bus of others) this.labels.reserve(view.xOf(bus) - 2, view.yOf(bus) - 2, 4, 4);
+    this.#names(others, () => ({ size: size - 1.5 }));
   }
 }
 

@@ -7,6 +7,8 @@ export const COLOURS = {
   line: "#47607f",
   bus: "#7f97b5",
   label: "#93a6bd",
+  dark: "#ffb000",
+  apart: "#6cb8ff",
   dead: "#8b8b8b",
   failed: "#ff5f5f",
   suggested: "#4fe3c1",
@@ -14,7 +16,7 @@ export const COLOURS = {
   noVoltage: "#c79bff",
   chosen: "#ffffff",
 };
-const ISLANDS = ["#ffb000", "#ff8ac2", "#6cb8ff", "#ffe873", "#b9a0ff", "#ff9455", "#b5e36a"];
+const ISLANDS = ["#ffe873", "#c9a6ff", "#ffb000", "#ff8ac2", "#c4e56a", "#ff9455"];
 
 export const islandColour = (id) => ISLANDS[id % ISLANDS.length];
 
@@ -46,8 +48,8 @@ const GLYPHS = {
   bus: { shape: scaled(circle, 0.45), solid: true },
   line: { shape: strokes([-1.2, 0, 1.2, 0]), colour: COLOURS.bus },
   open: { shape: strokes([-1.3, 0.4, -0.6, 0.4], [-0.6, 0.4, 0.5, -0.5], [0.6, 0.4, 1.3, 0.4]), colour: "#dfe6ee" },
-  dark: { shape: diamond, solid: true, colour: ISLANDS[0] },
-  apart: { shape: scaled(circle, 0.65), colour: ISLANDS[2] },
+  dark: { shape: diamond, solid: true },
+  apart: { shape: scaled(circle, 0.65) },
   dead: { shape: scaled(square, 0.65) },
   failed: { shape: cross, weight: 0.36 },
   repair: { shape: both(square, scaled(cross, 0.75)), colour: COLOURS.suggested },

@@ -32,6 +32,7 @@ async function chooseGrid() {
 }
 
 const grid = await chooseGrid();
+// The browser tests read these two.
 export const scene = { state: null, chosen: null, preview: null, showRisk: address.has("risk") };
 export const map = new GridMap(byId("map"), scene);
 const closeUp = new CloseUp(map, (buses) => (map.flyTo(buses), closeUp.refresh()));

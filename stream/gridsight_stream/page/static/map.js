@@ -11,12 +11,13 @@ const [FLIGHT, REST] = [450, 140];
 
 export class GridMap {
   view = null;
-  /** Whether the view is the whole grid, which it then stays when the window changes. */
-  isWhole = true;
   onRest = () => {};
+  /** Whether the view is the whole grid, which it then stays when the window changes. */
+  #isWhole = true;
   #drawnView = null;
   #marks = { drawn: 0, targets: [] };
   #gridCost = 0;
+  #flying = false;
   #frame = 0;
   #timer = 0;
 
@@ -27,6 +28,10 @@ export class GridMap {
     new ResizeObserver(() => this.refresh()).observe(element);
   }
 
+  get isAtRest() {
+    return this.view !== null && this.view === this.#drawnView && !this.#timer && !this.#flying;
+  }
+
   /** The scene or the element's size has changed. */
   refresh() {
     const places = this.scene.state?.model.places;
@@ -34,11 +39,11 @@ export class GridMap {
     for (const layer of this.layers) layer.hidden = !places;
     if (!places) this.view = null;
     if (!places || !width || !height) return;
-    if (places !== this.view?.places) [this.view, this.isWhole] = [new View(places, 0, 0), true];
+    if (places !== this.view?.places) [this.view, this.#isWhole] = [new View(places, 0, 0), true];
     if (width !== this.view.width || height !== this.view.height) {
       this.view = this.view.with({ width, height });
-      this.whole = this.view.fitted(null, { margin: 45 * unit(), closest: 220 * unit() });
-      if (this.isWhole) this.view = this.whole;
+      this.whole = this.view.fitted(null, { margin: 45 * unit(), closest: 300 * unit() });
+      if (this.#isWhole) this.view = this.whole;
     }
     if (!this.#timer) this.#draw();
   }
@@ -77,7 +82,7 @@ export class GridMap {
   move(change) {
     if (!this.view) return;
     cancelAnimationFrame(this.#frame);
-    [this.view, this.isWhole] = [change(this.view), false];
+    [this.view, this.#isWhole, this.#flying] = [change(this.view), false, false];
     this.#frame = requestAnimationFrame(() => this.view && this.#show(this.view));
   }
 
@@ -89,14 +94,14 @@ export class GridMap {
   }
 
   #around(buses, left) {
-    const closest = Math.max(85 * unit(), this.whole.scale);
-    return this.view.fitted(buses, { margin: Math.min(this.view.height / 6, 110 * unit()), closest, left });
+    const closest = Math.max(120 * unit(), this.whole.scale);
+    return this.view.fitted(buses, { margin: Math.min(this.view.height / 7, 110 * unit()), closest, left });
   }
 
   jumpTo(buses) {
     this.refresh();
     if (!this.view) return;
-    [this.view, this.isWhole] = [this.#around(buses), false];
+    [this.view, this.#isWhole] = [this.#around(buses), false];
     this.#draw();
   }
 
@@ -106,15 +111,17 @@ export class GridMap {
     const [from, to] = [this.view, buses ? this.#around(buses, left) : this.whole];
     const start = performance.now() - (matchMedia("(prefers-reduced-motion)").matches ? FLIGHT : 0);
     const step = () => {
+      this.#flying = false;
       if (this.view?.places !== to.places) return;
       const done = Math.min(1, (performance.now() - start) / FLIGHT);
       const between = (a, b) => a + (b - a) * done * (2 - done);
       const scale = 1 / between(1 / from.scale, 1 / to.scale);
       this.#show(this.view.with({ x: between(from.x, to.x), y: between(from.y, to.y), scale }));
-      if (done < 1) this.#frame = requestAnimationFrame(step);
+      this.#flying = done < 1;
+      if (this.#flying) this.#frame = requestAnimationFrame(step);
     };
     cancelAnimationFrame(this.#frame);
-    this.isWhole = !buses;
+    this.#isWhole = !buses;
     step();
   }
 

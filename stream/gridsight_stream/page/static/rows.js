@@ -22,7 +22,7 @@ export function row({ glyph, tint, text, aside, target }) {
 
 export function elementRow(state, target, aside) {
   const [status, glyph] = state.describe(target);
-  const tint = ["dark", "apart"].includes(glyph) ? islandColour(state.island[target.row]) : undefined;
+  const tint = glyph === "dark" ? islandColour(state.island[target.row]) : undefined;
   const text = `${state.model.kindOf(target)} ${state.model.nameOf(target)}`;
   return row({ glyph, tint, text, aside: aside ?? status, target });
 }

@@ -37,7 +37,7 @@ function counts(state) {
     "unobservable buses": verdict.unobservable,
     "missing measurements": verdict.missing,
     [verdict.islands === 1 ? "island" : "islands"]: verdict.islands,
-    "de-energized": state.deadBuses.length,
+    "de\u2011energized buses": state.deadBuses.length,
   }).map(([name, count]) => make("div", {}, make("dt", {}, name), make("dd", {}, number(count))));
 }
 
@@ -52,6 +52,6 @@ export function showVerdict(grid, feed) {
   byId("outage").hidden = !(trouble && heardAt);
   if (trouble && heardAt) setText(byId("outage"), `${trouble}. This picture is from ${timeOf(heardAt)}.`);
   setText(byId("silence"), trouble || silence === null ? "" : `last event ${duration(silence)} ago`);
-  setText(byId("clock"), timeOf(Date.now(), { timeZoneName: "short" }));
+  setText(byId("clock"), timeOf(Date.now(), { timeStyle: "long" }));
   if (heardAt) fill(byId("counts"), counts(state));
 }
