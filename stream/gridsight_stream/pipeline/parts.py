@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -61,8 +61,10 @@ class IslandParts:
         first, ids = part * BUSES_PER_PART, self._live.model.grid.buses.ids
         span = slice(first, first + BUSES_PER_PART)
         members: dict[int, list[str]] = defaultdict(list)
-        for island, bus in zip(self._live.engine.island_ids[span].tolist(), ids[span], strict=True):
-            members[island].append(bus)
+        islands = self._live.engine.island_ids[span]
+        starts = ((islands[1:] != islands[:-1]).nonzero()[0] + 1).tolist()
+        for start, end in pairwise([0, *starts, len(islands)]):  # runs of buses in one island
+            members[int(islands[start])] += ids[first + start : first + end]
         deenergized = members.pop(0, [])
         self.deenergized_count += len(deenergized) - self._deenergized[part]
         self._deenergized[part] = len(deenergized)

@@ -84,7 +84,7 @@ class Membership:
             isolation_level="read_committed",
             fetch_max_wait_ms=round(FETCH_WAIT * 1000),
             fetch_max_bytes=8 * 2**20,
-            max_poll_records=2000,
+            max_poll_records=8000,
             session_timeout_ms=session_ms,
             rebalance_timeout_ms=session_ms,
             heartbeat_interval_ms=min(500, session_ms // 4),
