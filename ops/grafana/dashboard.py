@@ -44,6 +44,7 @@ VERDICTS = [
 VERDICT = (
     f"2 * (1 - min(gridsight_observable{GRID})) > 0"
     f" or max(1 - gridsight_state_complete{GRID}) > 0"
+    f" or max(1 - gridsight_federation_settled{GRID}) > 0"
     f" or max(time() - gridsight_last_event_timestamp_seconds{GRID} > bool 300)"
     " or vector(3)"
 )
@@ -77,8 +78,8 @@ def verdict() -> stat.Panel:
     }
     grey = dashboard.ThresholdsConfig().mode(parts.ThresholdsMode.ABSOLUTE)
     description = (
-        "Unconfirmed: observable as far as is known, but the state is incomplete or no event has "
-        "come for five minutes. No verdict: no worker answers for the grid."
+        "Unconfirmed: observable as far as is known, but the state is incomplete, the federation is "
+        "not settled, or no event has come for five minutes. No verdict: no worker answers."
     )
     return (
         _stat("Verdict", VERDICT, description, 8)

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.kernels.containers import Bytes, Ints, Longs
-from gridsight_schemas.records import AlertRecord, IncidentEntry
+from gridsight_schemas.records import AlertRecord, FederationStanding, IncidentEntry
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
+from gridsight_stream import wording
 from gridsight_stream.page.risk import RiskView
 from gridsight_stream.pipeline.alerts import first_suggestions
 from gridsight_stream.pipeline.columns import columns as signal_columns
@@ -27,7 +28,7 @@ from gridsight_stream.pipeline.session import Session
 MAX_SUGGESTIONS = 50
 
 # The page reads these as they are: see static/state.js.
-MAIN, DEENERGIZED = 0, -1
+MAIN, DEENERGIZED, FOREIGN = 0, -1, -2
 DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE = 1, 2, 4, 8
 OPEN = 1
 FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR = 1, 2, 4, 8, 16
@@ -59,6 +60,14 @@ def moment_of(session: Session) -> Hashable:
     return session.publisher.seq, session.live.steps, session.gap is None
 
 
+def _federation(standing: FederationStanding) -> dict[str, Any]:
+    return {
+        "settled": standing["settled"],
+        "troubles": wording.federation_troubles(standing),
+        "suggestedElsewhere": standing["suggested_elsewhere"],
+    }
+
+
 def capture(session: Session) -> Frame:
     live = session.live
     engine, offered = live.engine, live.offered
@@ -74,6 +83,8 @@ def capture(session: Session) -> Frame:
         "unobservable": len(dark),
         "noVoltage": len(no_voltage),
         "offered": offered,
+        "shortfall": live.shortfall,
+        "federation": _federation(live.federation) if live.federation else None,
         "complete": session.gap is None,
         "feedStale": session.staleness.feed_is_stale,
     }
@@ -98,11 +109,11 @@ def capture(session: Session) -> Frame:
 def _islands(frame: Frame) -> Longs:
     """The largest island is MAIN whatever its id, so that a new id for it changes no bus."""
     ids = frame.island_ids
-    seen = ids != 0
+    seen = ids > 0
     seen[frame.dark] = False
     candidates, sizes = np.unique(ids[seen], return_counts=True)
     main = candidates[sizes.argmax()] if len(sizes) else 0
-    return np.select([ids == 0, ids == main], [DEENERGIZED, MAIN], ids)
+    return np.select([ids == 0, ids < 0, ids == main], [DEENERGIZED, FOREIGN, MAIN], ids)
 
 
 def repairs(frame: Frame, risk: RiskView | None) -> list[Repair]:

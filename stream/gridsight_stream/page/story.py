@@ -85,7 +85,8 @@ def _changes(frame: Frame) -> list[Entry]:
     entries = list(_latest_events(frame))
     for alert in frame.alerts[-MAX_CHANGES:]:
         entries += [_entry(cause, alert["time"]) for cause in alert["causes"] if "stale" in cause]
-        text, good = _ALERTS[alert["type"]], alert["type"] in ("restored", "complete")
+        text = _ALERTS.get(alert["type"], alert["summary"])
+        good = alert["type"] in ("restored", "complete", "federation")
         entries.append({"time": alert["time"], "text": text, "good": good, "alert": True})
     return sorted(entries, key=lambda entry: entry["time"])[::-1][:MAX_CHANGES]
 

@@ -94,7 +94,7 @@ _FAMILIES = {
         "The cost of each of the ten cheapest suggestions.", ["suggestion"], _suggestions
     ),
     "top_critical_device_buses": _Family(
-        "Further unobservable buses after losing each of the ten worst devices.",
+        "Buses that would go dark with each of the ten worst devices.",
         ["device"],
         _devices,
     ),

@@ -11,7 +11,7 @@ from gridsight_schemas import load_grid
 from gridsight_schemas.starter import starter_points
 from gridsight_schemas.writers import write_points
 from gridsight_stream.children import free_port
-from tests.harness import SIX, SIX_BUS, eventually, rtu
+from tests.harness import SIX, SIX_BUS, eventually, gridsight, rtu
 
 pytestmark = pytest.mark.browser
 
@@ -156,6 +156,27 @@ def test_the_grid_selector_and_an_accepted_blind_area(embedded_pipeline, screen)
     screen.shows("#verdict", "Not observable", "No watched bus is affected")
     screen.shows("#incident", "No incident is open", "not watched")
     assert level(screen) == "warning"
+
+
+def test_an_area_is_not_green_without_its_neighbour(embedded_pipeline, screen):
+    pipeline, folder = embedded_pipeline, embedded_pipeline.folder / "areas"
+    assert gridsight("split", *SIX[:3], "--areas", 2, "--out", folder).returncode == 0
+
+    def serve(name):
+        own = ("--prefix", f"{pipeline.connection.prefix}-{name}", "--name", name)
+        files = (folder / name / "grid.json", "--points", folder / name / "points.csv")
+        return pipeline.serve(*files, *own, "--federation", pipeline.connection.prefix).ready()
+
+    screen.open(serve("area1")).shows("#verdict", "Cannot vouch for the whole: no area answers")
+    assert level(screen) != "good"
+    screen.shows("#legend", "another area's")
+    assert screen.read("scene.state.deadBuses") == []
+    far_end = screen.read("scene.state.model.busIds[scene.state.foreignBuses[0]]")
+    screen.search(f"bus {far_end}")
+    screen.shows("#details", "In another area")
+
+    serve("area2")
+    screen.shows("#verdict", "Observable as far as is known. No event has arrived yet")
 
 
 def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):

@@ -4,7 +4,7 @@ import { counted } from "./dom.js";
 import { clamp, strokeLinks } from "./draw-grid.js";
 import { COLOURS, drawGlyph, islandColour } from "./glyphs.js";
 import { Labels } from "./labels.js";
-import { DARK, DEENERGIZED, MAIN, REPAIR, UNWATCHED } from "./state.js";
+import { DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR, UNWATCHED } from "./state.js";
 
 /** The zoom, in pixels between neighbouring buses, from which there is room for names. */
 export const DETAIL = 30;
@@ -64,7 +64,7 @@ class Painter {
   #colourOf = (bus) => {
     const island = this.state.island[bus];
     if (this.state.bus[bus] & DARK) return islandColour(island);
-    return { [MAIN]: COLOURS.chosen, [DEENERGIZED]: COLOURS.dead }[island] ?? COLOURS.apart;
+    return { [MAIN]: COLOURS.chosen, [FOREIGN]: COLOURS.bus, [DEENERGIZED]: COLOURS.dead }[island] ?? COLOURS.apart;
   };
 
   #links() {
@@ -87,6 +87,10 @@ class Painter {
     }
     this.#stroke(state.openLinks, COLOURS.ground, 3.5 * unit);
     this.#stroke(state.openLinks, COLOURS.dead, unit, [6 * unit, 5 * unit]);
+    if (this.zoom < DETAIL) return;
+    // Rubbing out those links has cut into the buses at their ends.
+    const ends = [...state.openLinks, ...(groups.get("tie") ?? [])].flatMap((link) => model.endsOf(link));
+    this.#mark("bus", "bus", ends.filter((bus) => state.island[bus] === MAIN));
   }
 
   #glow() {
@@ -118,6 +122,7 @@ class Painter {
     if (this.showRisk) markPoints("critical", state.criticalPoints);
     this.#mark("open", "link", state.openLinks, { at: this.#middle, size: far ? 1.3 : 1 });
     this.#mark("dead", "bus", state.deadBuses, { size: 1.15 });
+    this.#mark("foreign", "bus", state.foreignBuses);
     this.#mark("apart", "bus", state.apartBuses);
     this.#mark("noVoltage", "bus", state.noVoltageBuses, { at: beside(0, 1.9), size: 0.75 });
     if (!far || state.darkBuses.length <= CROWD) {

@@ -50,6 +50,7 @@ const GLYPHS = {
   open: { shape: strokes([-1.3, 0.4, -0.6, 0.4], [-0.6, 0.4, 0.5, -0.5], [0.6, 0.4, 1.3, 0.4]), colour: "#dfe6ee" },
   dark: { shape: diamond, solid: true },
   apart: { shape: scaled(circle, 0.65) },
+  foreign: { shape: polygon([-0.7, -0.6], [0.2, -0.6], [0.85, 0], [0.2, 0.6], [-0.7, 0.6]), colour: COLOURS.bus },
   dead: { shape: scaled(square, 0.65) },
   failed: { shape: cross, weight: 0.36 },
   repair: { shape: both(square, scaled(cross, 0.75)), colour: COLOURS.suggested },

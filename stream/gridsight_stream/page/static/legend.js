@@ -9,6 +9,7 @@ export function showLegend({ state, showRisk, preview }) {
     ["bus", "observable", true],
     ["dark", "unobservable", true],
     ["apart", "separate island", state.apartBuses.length],
+    ["foreign", "another area's", state.foreignBuses.length],
     ["dead", "de-energized", true],
     ["open", "open", true],
     ["failed", "lost point", true],

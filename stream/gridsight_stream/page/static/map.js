@@ -42,7 +42,8 @@ export class GridMap {
     if (places !== this.view?.places) [this.view, this.#isWhole] = [new View(places, 0, 0), true];
     if (width !== this.view.width || height !== this.view.height) {
       this.view = this.view.with({ width, height });
-      this.whole = this.view.fitted(null, { margin: 45 * unit(), closest: 300 * unit() });
+      const margin = (places.length < 100 ? 110 : 45) * unit();
+      this.whole = this.view.fitted(null, { margin, closest: 300 * unit() });
       if (this.#isWhole) this.view = this.whole;
     }
     if (!this.#timer) this.#draw();

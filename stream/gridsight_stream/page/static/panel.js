@@ -7,7 +7,8 @@ import { DARK, FAILED } from "./state.js";
 
 function eventRow(state, { text, time, type, id, good, alert }) {
   const onLink = type === "branch" || type === "switch";
-  const glyph = alert ? (good ? "" : "dark") : onLink ? (good ? "line" : "open") : good ? "bus" : "failed";
+  const [whenGood, whenBad] = alert ? ["", "dark"] : onLink ? ["line", "open"] : ["bus", "failed"];
+  const glyph = type === "area" ? "foreign" : good ? whenGood : whenBad;
   return row({ glyph, text: capitalized(text), aside: timeOf(time), target: state.model.find(type, id) });
 }
 
@@ -30,13 +31,13 @@ function suspects(state) {
 
 function incident(state) {
   const { incident: open, verdict } = state.sections;
-  if (!open && !verdict.missing) return [];
+  if (!open && !verdict.unobservable) return [];
   const parts = [open ? heading("Incident", `since ${timeOf(open.since)}`) : heading("No incident is open")];
   if (open && !state.darkIslands.some((island) => island.watched)) {
     parts.push(note("It has recovered, and resolves if that lasts."));
   }
   if (open && !open.seenOpening) {
-    parts.push(note("Its first cause is on the alerts topic; this worker does not hold it."));
+    parts.push(note("Its first cause is only on the alerts topic."));
   }
   if (open?.causes.length) {
     parts.push(list("causes", open.causes, 2, (cause) => eventRow(state, cause), open.causeCount));
@@ -48,7 +49,7 @@ function incident(state) {
       parts.push(list("suspects", found, 3, (element) => elementRow(state, element)));
     } else if (open?.seenOpening) parts.push(note("No event caused it: the point list leaves these buses unobservable."));
   }
-  if (verdict.missing) {
+  if (verdict.unobservable) {
     parts.push(make("h4", {}, "Unobservable"));
     parts.push(list("islands", state.darkIslands, 3, (island) => islandRow(state, island)));
   }
@@ -70,13 +71,14 @@ function remedies(state) {
       aside: `cost ${number(cost)}`,
       target: state.model.find(type, id),
     });
-  const short = verdict.missing - verdict.offered;
+  const [short, elsewhere] = [verdict.shortfall, verdict.federation?.suggestedElsewhere];
   return [
     heading("What to do"),
     repairs.length > 0 && make("h4", {}, "Repair"),
     list("repairs", repairs, 2, (repair) => repairRow(state, repair)),
     verdict.offered > 0 && make("h4", {}, `${repairs.length ? "Or add" : "Add"} ${counted(verdict.offered, "pseudo-measurement")}`),
     list("suggestions", suggestions, 3, suggestionRow, verdict.offered),
+    elsewhere > 0 && note(`Other areas are to add ${counted(elsewhere, "pseudo-measurement")}.`),
     short > 0 && note(`The pseudo-measurements on offer fall ${number(short)} short.`),
   ];
 }

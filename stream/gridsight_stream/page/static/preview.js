@@ -7,10 +7,10 @@ import { FAILED, OPEN, SILENT, UNUSABLE } from "./state.js";
 const PAUSE = 2000;
 const PATIENCE = 30_000;
 
-/** The event that takes the element out of service, or null if there is nothing to lose. */
+/** The event that takes the element out of service, if it is in service. An area has no what-if. */
 function lossOf(state, element) {
   const { type, row } = element;
-  if (type === "bus" || type === "island") return null;
+  if (type === "bus" || type === "island" || state.sections.verdict.federation) return null;
   const id = state.model.ids[type][row];
   if (type === "link") return state.link[row] & OPEN ? null : { type: state.model.kindOf(element), id, closed: false };
   if (state[type][row] & (FAILED | SILENT | UNUSABLE)) return null;

@@ -1,6 +1,6 @@
 // The live state of each element. The flags are those of frame.py.
 
-export const [MAIN, DEENERGIZED] = [0, -1];
+export const [MAIN, DEENERGIZED, FOREIGN] = [0, -1, -2];
 export const [DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE] = [1, 2, 4, 8];
 export const OPEN = 1;
 export const [FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR] = [1, 2, 4, 8, 16];
@@ -37,13 +37,15 @@ export class State {
     const having = (column, flag) => rowsWhere(column, (flags) => flags & flag);
     this.darkBuses = having(bus, DARK);
     this.deadBuses = rowsWhere(island, (id) => id === DEENERGIZED);
+    this.foreignBuses = rowsWhere(island, (id) => id === FOREIGN);
     this.apartBuses = rowsWhere(island, (id, row) => id > 0 && !(bus[row] & DARK));
     this.noVoltageBuses = having(bus, NO_VOLTAGE);
     this.suggestedBuses = having(bus, SUGGESTED);
     this.suggestedLinks = having(link, SUGGESTED);
     this.openLinks = having(link, OPEN);
+    const isOuter = (one, other) => (one || other) && one !== FOREIGN && other !== FOREIGN;
     this.outerLinks = rowsWhere(link, (flags, row) =>
-      !(flags & OPEN) && (island[model.ends[2 * row]] || island[model.ends[2 * row + 1]]));
+      !(flags & OPEN) && isOuter(island[model.ends[2 * row]], island[model.ends[2 * row + 1]]));
     this.lostPoints = having(point, UNUSABLE).filter((row) => !model.pointPseudo[row]);
     this.criticalPoints = having(point, CRITICAL);
     this.repairPoints = having(point, REPAIR);
@@ -61,13 +63,13 @@ export class State {
       .sort((a, b) => b.watched - a.watched || b.buses.length - a.buses.length);
   }
 
-  /** The first unobservable island, and the unobservable buses within two links of it, and so on. */
+  /** The first unobservable island, and all that is unobservable or suggested within two links. */
   worstArea(limit) {
     const area = new Set(this.darkIslands[0]?.buses.slice(0, limit));
     const around = (bus) => this.model.linksAt(bus).flatMap((link) => this.model.endsOf(link));
     for (const bus of area) {
       for (const other of around(bus).flatMap(around)) {
-        if (this.bus[other] & DARK && area.size < limit) area.add(other);
+        if (this.bus[other] & (DARK | SUGGESTED) && area.size < limit) area.add(other);
       }
     }
     return [...area];
@@ -91,6 +93,7 @@ export class State {
   }
 
   #describeBus(flags, island) {
+    if (island === FOREIGN) return ["in another area", "foreign"];
     if (island === DEENERGIZED) return ["de-energized", "dead"];
     if (flags & DARK) return [`unobservable, island ${island}`, "dark"];
     if (flags & NO_VOLTAGE) return ["voltage unobservable", "noVoltage"];

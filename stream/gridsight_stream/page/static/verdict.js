@@ -5,8 +5,10 @@ import { byId, counted, duration, fill, make, number, setText, timeOf } from "./
 /** Seconds without an event after which "observable" describes the past. As GridsightFeedSilent. */
 const QUIET = 300;
 
-function doubts({ complete, feedStale }, silence) {
+function doubts({ complete, feedStale, federation }, silence) {
+  const unsettled = federation && !federation.settled;
   return [
+    unsettled && `Cannot vouch for the whole: ${federation.troubles.join("; ") || "the areas have yet to agree"}.`,
     !complete && "Events were lost, so this may be wrong until the feed resends its state.",
     feedStale && "The feed is silent, so no telemetry is trusted.",
     !feedStale && silence === null && "No event has arrived yet: this is the model as loaded.",
@@ -20,8 +22,8 @@ function judge({ trouble, state, silence }) {
   const reasons = doubts(verdict, silence);
   if (verdict.missing) {
     const accepted = !incident && !state.darkIslands.some((island) => island.watched);
-    if (accepted) reasons.push("No watched bus is affected.");
-    if (verdict.offered < verdict.missing) reasons.push("Pseudo-measurements alone cannot restore it.");
+    if (accepted) reasons.push(verdict.unobservable ? "No watched bus is affected." : "No bus of this area is affected.");
+    if (verdict.shortfall > 0) reasons.push("Pseudo-measurements alone cannot restore it.");
     return [accepted ? "warning" : "bad", "Not observable", reasons];
   }
   if (reasons.length) return ["warning", "Unconfirmed", ["Observable as far as is known.", ...reasons]];
