@@ -78,8 +78,9 @@ def verdict() -> stat.Panel:
     }
     grey = dashboard.ThresholdsConfig().mode(parts.ThresholdsMode.ABSOLUTE)
     description = (
-        "Unconfirmed: observable as far as is known, but the state is incomplete, the federation is "
-        "not settled, or no event has come for five minutes. No verdict: no worker answers."
+        "Unconfirmed: observable as far as is known, but the state is incomplete, the "
+        "federation is not settled, or no event has come for five minutes. "
+        "No verdict: no worker answers."
     )
     return (
         _stat("Verdict", VERDICT, description, 8)

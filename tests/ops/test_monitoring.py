@@ -1,0 +1,110 @@
+"""The real Prometheus and Alertmanager, watching the real service."""
+
+import math
+import subprocess
+import sys
+
+import pytest
+
+from gridsight_stream.children import free_port
+from ops.grafana.dashboard import VERDICT, VERDICTS
+from tests.harness import SIX, SIX_BUS, eventually, rtu
+from tests.ops.files import OPS, queries
+from tests.ops.stack import Stack, tool
+
+pytestmark = pytest.mark.monitoring
+
+
+def promtool(*arguments, **options):
+    result = subprocess.run(
+        [tool("promtool"), *arguments], capture_output=True, text=True, **options
+    )
+    return result.returncode, result.stdout + result.stderr
+
+
+def health(check, service):
+    address = service.address.removeprefix("http://")
+    return subprocess.run([sys.executable, OPS / "health.py", check, address]).returncode
+
+
+def families(service):
+    return {line for line in service.get("/metrics")[1].splitlines() if line.startswith("# TYPE")}
+
+
+def test_the_rules_fire_when_they_should_and_only_then():
+    status, output = promtool("test", "rules", OPS / "prometheus/rules.test.yml")
+    assert status == 0, output
+
+
+def test_the_configurations_are_valid_as_shipped():
+    status, output = promtool("check", "config", OPS / "prometheus/prometheus.yml")
+    assert status == 0, output
+    subprocess.run(
+        [tool("amtool"), "check-config", OPS / "alertmanager/alertmanager.yml"], check=True
+    )
+
+
+def test_every_metric_is_declared_from_start_up_and_passes_promtool(embedded_pipeline):
+    waiting = embedded_pipeline.serve(*SIX, "--brokers", f"127.0.0.1:{free_port()}")
+    working = embedded_pipeline.serve(*SIX, "--risk").ready()
+    assert [health("ready", waiting), health("ready", working), health("fed", working)] == [1, 0, 1]
+    embedded_pipeline.send(rtu(1, False))
+    eventually(lambda: working.metric("top_repair_missing_measurements") == 0)
+    assert health("fed", working) == 0
+    assert families(waiting) == families(working)
+    for service in (waiting, working):
+        assert promtool("check", "metrics", input=service.get("/metrics")[1]) == (0, "")
+
+
+def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline, tmp_path):
+    pipeline, address, points = embedded_pipeline, f"127.0.0.1:{free_port()}", tmp_path / "list.csv"
+    points.write_text((SIX_BUS / "points.csv").read_text() + "V4,voltage,4,RTU4\n")
+    arguments = (*SIX, "--points", points, "--risk", "--http", address)
+    service = pipeline.serve(*arguments).ready()
+    with Stack() as stack:
+
+        def verdict_becomes(text):
+            eventually(lambda: [VERDICTS[int(v)][0] for v in stack.values(VERDICT)] == [text])
+
+        def pages():
+            return stack.pages("GridsightObservabilityLost")
+
+        stack.start(tmp_path, address)
+        verdict_becomes("UNCONFIRMED")
+        pipeline.send(rtu(1, True))
+        verdict_becomes("OBSERVABLE")
+        assert pages() == []
+
+        pipeline.send(rtu(1, False))
+        (page,) = eventually(pages)
+        assert (page["status"], page["labels"]["grid"]) == ("firing", "six")
+        assert page["annotations"]["description"] == pipeline.read("alerts")[0]["summary"]
+        assert "device RTU1 failed" in page["annotations"]["description"]
+
+        verdict_becomes("NOT OBSERVABLE")
+        for title, target in queries():
+
+            def has_data(title=title, expression=target["expr"]):
+                values = stack.values(expression)
+                assert values and all(map(math.isfinite, values)), (title, expression)
+                return True
+
+            eventually(has_data)
+        assert stack.api("label/grid/values", **{"match[]": "gridsight_grid_owned"}) == ["six"]
+        groups = stack.api("rules")["groups"]
+        assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}
+
+        service.stop()
+        verdict_becomes("NO VERDICT")
+        eventually(lambda: stack.values('ALERTS{alertname="GridsightGridUnowned"}'))
+        assert stack.values('ALERTS{alertname="GridsightObservabilityLost"}') == [1]
+        pipeline.serve(*arguments).ready()
+        verdict_becomes("NOT OBSERVABLE")
+        assert pages() == [page]
+
+        pipeline.send(rtu(1, True))
+        eventually(lambda: len(pages()) > 1)
+        assert [(one["status"], one["startsAt"]) for one in pages()] == [
+            ("firing", page["startsAt"]),
+            ("resolved", page["startsAt"]),
+        ]
