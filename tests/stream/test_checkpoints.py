@@ -8,8 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gridsight_schemas import load_grid, load_points
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas import InputError, load_grid, load_points
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.pipeline.completeness import Gap
 from gridsight_stream.service import checkpoints
@@ -90,7 +89,7 @@ def test_damage_to_any_piece_falls_back_to_the_checkpoint_before(monkeypatch):
 
 def test_a_checkpoint_from_a_later_release_is_refused():
     record = SimpleNamespace(key=b"six/0/0", value=b'{"version": 2}\n')
-    with pytest.raises(ServiceError, match="upgrade"):
+    with pytest.raises(InputError, match="upgrade"):
         checkpoints.latest([record], "six")
 
 

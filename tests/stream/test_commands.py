@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from gridsight_stream.cli.main import COMMANDS
+from tests.console import blocks, matches
 from tests.harness import GRIDSIGHT, ROOT, SIX, SIX_BUS, eventually, gridsight, http_get, rtu
 
 
@@ -97,13 +98,13 @@ def test_status_follows_changes(embedded_pipeline):
             follower.terminate()
 
 
-def test_the_demo_shows_loss_and_recovery():
-    result = gridsight("demo", "--once", "--json")
+def test_the_demo_tells_the_story_that_the_readme_shows():
+    result = gridsight("demo", "--once")
     assert result.returncode == 0, result.stderr
-    scenes = [json.loads(line) for line in result.stdout.splitlines()]
-    missing = [scene["report"]["missing"] for scene in scenes]
-    assert missing[:2] == missing[-2:] == [0, 0] and 0 < missing[2] < missing[3]
-    assert "lost observability after device RTU" in scenes[2]["alerts"][0]
+    assert "matched an offline analysis" in result.stderr
+    (shown,) = blocks((ROOT / "README.md").read_text(), "text")
+    assert matches(f"...\n{shown}...\n", result.stdout), result.stdout
+    assert "lost more observability after branch" in result.stdout
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

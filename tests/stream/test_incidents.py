@@ -127,3 +127,14 @@ def test_one_bad_clock_cannot_freeze_a_point():
     rig.batch(rtu(1, True, time=START + 61), rtu(2, True, time=START + 60))
     rig.batch(rtu(1, False), at=1)
     assert (rig.rebuilt().missing, rig.session.tally.times_replaced) == (1, 1)
+
+
+@pytest.mark.parametrize("caught_up", [True, False])
+@pytest.mark.parametrize("ahead", [3600, 2**62 / 1000])
+def test_nor_can_a_producer_whose_records_come_from_the_future(caught_up, ahead):
+    rig = Rig(six_bus(), caught_up=caught_up)
+    events = rtu(1, False), rtu(1, True, time=START + ahead), rtu(5, False)
+    rig.batch(*events, times=[0, ahead, 1], at=1)
+    assert rig.session.live.engine.missing == 1
+    rig.batch(rtu(1, False), at=2)
+    assert rig.session.live.engine.missing == 2

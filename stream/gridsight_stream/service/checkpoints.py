@@ -15,7 +15,7 @@ from typing import Any
 
 import orjson
 
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors import InputError
 from gridsight_stream.kafka.log_reader import json_object
 from gridsight_stream.pipeline.snapshot import Snapshot
 
@@ -61,7 +61,7 @@ def _head(record: Any, grid: str) -> dict[str, Any] | None:
         return None
     head = json_object((record.value or b"").partition(b"\n")[0]) or {}
     if isinstance(head.get("version"), int) and head["version"] > VERSION:
-        raise ServiceError(
+        raise InputError(
             f"{grid} has a checkpoint of version {head['version']}, from a later Gridsight; upgrade"
         )
     numbers = ("epoch", "number", "piece", "pieces")

@@ -24,6 +24,9 @@ _LOG_BURST, _LOG_WINDOW = 10, 60
 _SLICE = 0.05
 """Seconds of applying after which results go out and HTTP gets its turn."""
 _OUTBOX_FULL = 2000
+_FUTURE = 60 * 10**6
+"""A record stamped further ahead than this counts as sent now or, when it is read again, as sent
+with the records before it. Otherwise a producer's bad clock would freeze its points."""
 
 
 class Intake:
@@ -32,6 +35,7 @@ class Intake:
         self._sessions: Mapping[str, Session] = {}
         self._router = Router({}, (), self._refuse)
         self._keeper = ""
+        self._replayed_to = NO_TIME
         self._log_window, self._refused_in_window = -float("inf"), 0
         self.rejected = 0
         self.latency = Samples(SECONDS[8:])
@@ -47,6 +51,7 @@ class Intake:
         cursor, router, sessions = self._cursor, self._router, self._sessions
         offsets, deliver, timestamps = cursor.offsets, router.deliver, self.timestamps
         now, started = time.time_ns() // 1000, time.monotonic()
+        horizon = now + _FUTURE
         behind = [session for session in sessions.values() if not session.caught_up]
         uneven = any(session.offsets != offsets for session in sessions.values())
         for session in sessions.values():
@@ -60,8 +65,11 @@ class Intake:
                     n: s for n, s in sessions.items() if not is_before(s.start, *position)
                 }
             record_time = record.timestamp * 1000 if record.timestamp > 0 else NO_TIME
+            if record_time > horizon:
+                record_time = self._replayed_to if behind else now
             cursor.record = record
             for session in behind:
+                self._replayed_to = max(self._replayed_to, record_time)
                 if session.live.name in router.targets:
                     session.tick(min(record_time, now))
             offsets[record.topic][record.partition] = record.offset + 1

@@ -44,6 +44,7 @@ _RENEW_BELOW = 0.7
 """Of the lease."""
 _COMMIT_EVERY = 5
 _OUT_OF_TOUCH = 5
+_LONGEST_PAUSE = 15
 _WAIT_IN_A_FEDERATION = 0.01
 """Seconds for input, before the other areas' summaries get their turn."""
 
@@ -71,6 +72,7 @@ class Worker:
         self._backlog: Backlog | None = None
         """None when the consumer must seek."""
         self._committed_at = 0.0
+        self._failures = 0
 
     def current(self) -> dict[str, Session]:
         """The grids that this worker can answer for right now."""
@@ -97,6 +99,8 @@ class Worker:
         while True:
             try:
                 await self._turn()
+                if self._failures and self.ready:
+                    self._failures = 0
             except (Reassigned, errors.OffsetOutOfRangeError):
                 self._stop_reading()
                 await asyncio.sleep(0.05)
@@ -266,7 +270,8 @@ class Worker:
         self._owned.clear()
         self._stop_reading()
         await self._outbox.reset()
-        await asyncio.sleep(0.5)
+        self._failures += 1
+        await asyncio.sleep(min(_LONGEST_PAUSE, self._failures**2 / 2))
         await wait_for_broker(self._settings.connection)
         try:
             await asyncio.to_thread(ensure_topics, self._settings.connection)

@@ -1,0 +1,73 @@
+"""The docs' commands and snippets run, their links lead somewhere, and nothing is left out."""
+
+import json
+import re
+import shutil
+from contextlib import chdir
+
+import pytest
+
+import gridsight_engine
+import gridsight_schemas
+from gridsight_stream.cli.main import COMMANDS, build_parser
+from gridsight_stream.kafka.topics import SETTINGS
+from gridsight_stream.service.config import settings_from
+from tests.console import blocks, run_console_blocks
+from tests.harness import ROOT, SIX, SIX_BUS, gridsight, rtu
+from tests.schemas.published import validate
+
+PAGES = {path: path.read_text() for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
+
+
+def page(name):
+    return PAGES[ROOT / name]
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/federation.md"])
+def test_the_commands_print_what_is_shown(name, tmp_path):
+    assert run_console_blocks(page(name), shutil.copytree(SIX_BUS, tmp_path / "six-bus"))
+
+
+def test_the_readmes_python_prints_what_its_comment_says(capsys):
+    (code,) = blocks(page("README.md"), "python")
+    with chdir(SIX_BUS):
+        exec(code, {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]
+
+
+def test_the_sample_events_and_report_are_real():
+    events, report = blocks(page("docs/events.md"), "json")
+    for line in events.splitlines():
+        validate(json.loads(line), "event")
+    printed = gridsight("analyze", *SIX, "--events", "-", "--json", input=json.dumps(rtu(1, False)))
+    assert json.loads(printed.stdout) == json.loads(report)
+
+
+def test_the_sample_configuration_is_read(tmp_path):
+    (tmp_path / "g.toml").write_text(*blocks(page("docs/operations.md"), "toml"))
+    args = build_parser("serve").parse_args(["serve", "--config", str(tmp_path / "g.toml")])
+    assert [grid.name for grid in settings_from(args).grids] == ["north", "south"]
+
+
+def test_every_public_name_command_flag_and_topic_is_documented():
+    reference, manual = page("docs/reference.md"), "".join(PAGES.values())
+    for name in [*gridsight_schemas.__all__, *gridsight_engine.__all__]:
+        assert f"`{name}" in reference
+    assert all(f"`{m}" in reference for m in vars(gridsight_engine.Monitor) if m[0] != "_")
+    for command in COMMANDS:
+        assert f"`gridsight {command}" in reference
+        subparser = build_parser(command)._subparsers._group_actions[0].choices[command]
+        for flag in re.findall(r"^  (?:-\w.*, )?--([\w-]+)", subparser.format_help(), re.MULTILINE):
+            assert f"--{flag}" in manual or f"`{flag.replace('-', '_')}`" in manual, (command, flag)
+    assert all(f"`{topic}`" in page("docs/operations.md") for topic in SETTINGS)
+
+
+def test_every_link_leads_somewhere():
+    for path, text in PAGES.items():
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", text):
+            target = (path.parent / file).resolve() if file else path
+            assert target.exists(), f"{path.name} links to {file}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                slugs = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+                assert anchor in slugs, f"{path.name} links to {file}#{anchor}"
