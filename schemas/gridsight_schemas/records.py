@@ -1,6 +1,8 @@
 """The records on the output topics. Fields are added within a version, never changed or removed."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
+
+import orjson
 
 VERSION = 1
 
@@ -201,3 +203,12 @@ class RejectedRecord(TypedDict):
     offset: int
     index: int | None
     excerpt: str
+
+
+def parse_record(value: bytes | None) -> dict[str, Any] | None:
+    """A record's value, or None for a tombstone or anything that we did not write."""
+    try:
+        record = orjson.loads(value or b"")
+    except orjson.JSONDecodeError:
+        return None
+    return record if isinstance(record, dict) and "version" in record else None

@@ -7,6 +7,7 @@ import faust
 import pytest
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.consumer.subscription_state import Assignment, SubscriptionState, TopicPartitionState
+from faust.tables import TableManager
 from faust.transport import consumer
 from faust.transport.drivers import aiokafka as driver
 
@@ -26,6 +27,7 @@ Thread = driver.AIOKafkaConsumerThread
         (driver.Consumer.verify_event_path, ["now", "tp"], consumer.Consumer),
         (driver.Producer._settings_auth, [], driver.Producer._new_producer),
         (faust.App._new_transport, [], faust.App.transport.fget),
+        (TableManager._update_channels, [], TableManager.on_start),
         (GroupCoordinator._do_heartbeat, [], GroupCoordinator._heartbeat_routine),
         (GroupCoordinator._maybe_leave_group, [], GroupCoordinator.close),
     ],

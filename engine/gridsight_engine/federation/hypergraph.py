@@ -6,8 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+import scipy  # its submodules load on first use, which spares a service that is no area
 
 from gridsight_engine.engine import Engine
 from gridsight_schemas.grid import Buses, Grid, Links
@@ -27,8 +26,10 @@ class Solution(NamedTuple):
 def joined(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
     """By item: a label from 0 up, shared by those that the pairs connect."""
     ends = np.array(pairs, np.int32).reshape(-1, 2)
-    graph = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
-    labels: list[int] = connected_components(graph, directed=False)[1].tolist()
+    graph = scipy.sparse.csr_array(
+        (np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count)
+    )
+    labels: list[int] = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
     return labels
 
 
@@ -82,8 +83,10 @@ def constraining(rows: Sequence[Row], boundary: Collection[int]) -> list[int]:
     if not columns:
         return list(range(len(rows)))
     starts = np.cumsum([0, *map(len, inner)])
-    graph = csr_array((np.ones(len(columns)), columns, starts), (len(rows), max(columns) + 1))
-    matched = maximum_bipartite_matching(graph, perm_type="column").tolist()
+    graph = scipy.sparse.csr_array(
+        (np.ones(len(columns)), columns, starts), (len(rows), max(columns) + 1)
+    )
+    matched = scipy.sparse.csgraph.maximum_bipartite_matching(graph, perm_type="column").tolist()
     owner = {variable: row for row, variable in enumerate(matched)}
     queue = [row for row, variable in enumerate(matched) if variable < 0]
     kept = set(queue)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from gridsight_engine import Monitor
 from gridsight_schemas import Report, load_grid
+from gridsight_schemas.records import parse_record
 from gridsight_schemas.spelling import counted
 from gridsight_schemas.starter import starter_points
 from gridsight_schemas.writers import write_points
@@ -23,7 +24,7 @@ from gridsight_stream.demo.scada import Scada, Scene
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.embedded import embedded_broker
-from gridsight_stream.kafka.log_reader import LogReader, json_object
+from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import Published, Rebuilder, watch
 from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
@@ -74,7 +75,7 @@ class _Stage:
         with kafka_errors("reading the alerts"):
             start, self._alerts_read = self._alerts_read, self._alerts.bounds("alerts")[1]
             records = self._alerts.between("alerts", start, self._alerts_read)
-            return [alert["summary"] for r in records if (alert := json_object(r.value))]
+            return [alert["summary"] for r in records if (alert := parse_record(r.value))]
 
     def show(self, scene: Scene, as_json: bool) -> None:
         self._history += scene.events

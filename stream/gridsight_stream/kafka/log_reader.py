@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import orjson
 from kafka import KafkaConsumer, TopicPartition
 
 from gridsight_stream.errors import ServiceError
@@ -14,15 +13,6 @@ from gridsight_stream.kafka.connection import Connection
 
 _STALL = 30
 """Seconds without progress after which the broker is taken to be gone."""
-
-
-def json_object(value: bytes | None) -> dict[str, Any] | None:
-    """A record's value, or None for a tombstone or anything that we did not write."""
-    try:
-        record = orjson.loads(value or b"")
-    except orjson.JSONDecodeError:
-        return None
-    return record if isinstance(record, dict) and "version" in record else None
 
 
 class LogReader:

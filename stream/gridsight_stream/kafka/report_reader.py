@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION
+from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION, parse_record
 from gridsight_schemas.report import (
     Island,
     Reactive,
@@ -21,7 +21,7 @@ from gridsight_schemas.report import (
 )
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.connection import Connection
-from gridsight_stream.kafka.log_reader import LogReader, json_object
+from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.topics import kafka_errors
 
 Record = dict[str, Any]
@@ -128,7 +128,7 @@ class Rebuilder:
 def _result(record: Any, grid: str) -> Record | None:
     if (record.key or b"").partition(b"/")[0] != grid.encode():
         return None
-    result = json_object(record.value)
+    result = parse_record(record.value)
     if result and result["version"] != VERSION:
         raise ServiceError(f"{record.topic} has format version {result['version']}; upgrade")
     return result

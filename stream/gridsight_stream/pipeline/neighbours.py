@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any, cast
 
 from gridsight_engine.federation.shares import MAX_AREAS
-from gridsight_schemas.records import VERSION
+from gridsight_schemas.records import VERSION, parse_record
 from gridsight_schemas.summaries import Summary, is_sound
-from gridsight_stream.kafka.log_reader import json_object
 from gridsight_stream.wording import plain
 
 log = logging.getLogger("gridsight")
@@ -51,7 +50,7 @@ class Neighbours:
             if key == name.encode():
                 self._areas.pop(name, None)
             return
-        record = json_object(value)
+        record = parse_record(value)
         if not record or record.get("grid") != name or type(record.get("seq")) is not int:
             return
         if name not in self._areas and len(self._areas) >= MAX_AREAS - 1:

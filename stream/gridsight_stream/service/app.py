@@ -14,8 +14,6 @@ from typing import Any
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.analyst.client import Analyst
-from gridsight_stream.analyst.risk_keeper import keep_risk_current
-from gridsight_stream.analyst.routes import add_analyst_routes
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.probe import wait_for_broker
@@ -24,6 +22,8 @@ from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.model import Model, load_model
 from gridsight_stream.service.config import ServiceSettings
 from gridsight_stream.service.faust_driver import Membership, create_app
+from gridsight_stream.service.questions import add_analyst_routes
+from gridsight_stream.service.risk_keeper import keep_risk_current
 from gridsight_stream.service.web import create_web_app, listening
 from gridsight_stream.service.worker import KAFKA_FAILURES, Worker
 

@@ -16,7 +16,7 @@ from typing import Any
 import orjson
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream.kafka.log_reader import json_object
+from gridsight_schemas.records import parse_record
 from gridsight_stream.pipeline.snapshot import Snapshot
 
 log = logging.getLogger("gridsight")
@@ -59,7 +59,7 @@ def _json_chunks(value: Any) -> Iterator[bytes]:
 def _head(record: Any, grid: str) -> dict[str, Any] | None:
     if not (record.key or b"").startswith(f"{grid}/".encode()):
         return None
-    head = json_object((record.value or b"").partition(b"\n")[0]) or {}
+    head = parse_record((record.value or b"").partition(b"\n")[0]) or {}
     if isinstance(head.get("version"), int) and head["version"] > VERSION:
         raise InputError(
             f"{grid} has a checkpoint of version {head['version']}, from a later Gridsight; upgrade"

@@ -20,6 +20,7 @@ import aiokafka
 import faust
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
+from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
 from gridsight_stream.kafka.topics import INPUTS
@@ -241,6 +242,12 @@ def create_app(settings: ServiceSettings, membership: Membership, data: str) -> 
         def _settings_auth(self) -> Mapping[str, Any]:
             return settings.connection.security()
 
+    class Tables(TableManager):
+        async def on_start(self) -> None:
+            """Faust's, less the second that it waits for tables. There are none."""
+            await self._update_channels()
+            await self.recovery.start()
+
     class Transport(driver.Transport):
         pass
 
@@ -257,6 +264,7 @@ def create_app(settings: ServiceSettings, membership: Membership, data: str) -> 
         broker_client_id="gridsight",
         datadir=data,
         loop=asyncio.get_running_loop(),
+        TableManager=Tables,
         web_enabled=False,
         topic_allow_declare=False,
         topic_disable_leader=True,

@@ -7,9 +7,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from gridsight_schemas.records import SEQ_PER_EPOCH
+from gridsight_schemas.records import SEQ_PER_EPOCH, parse_record
 from gridsight_stream.kafka.connection import Connection
-from gridsight_stream.kafka.log_reader import LogReader, json_object
+from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import recent_statuses
 from gridsight_stream.kafka.topics import kafka_errors
 from gridsight_stream.pipeline.session import Announced
@@ -32,7 +32,7 @@ class History:
 
 def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
     records = reader.between("owners", *reader.bounds("owners"))
-    current = {record.key: json_object(record.value) for record in records}
+    current = {record.key: parse_record(record.value) for record in records}
     return {c["epoch"]: c for c in current.values() if c and c.get("grid") == grid}
 
 
@@ -42,7 +42,7 @@ def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> tup
     seq, since = (checkpoint["seq"], checkpoint["alerts_end"]) if checkpoint else (0, 0)
     first, end = reader.bounds("alerts")
     for record in reader.between("alerts", since if first <= since <= end else first, end):
-        alert = json_object(record.value) if record.key == grid.encode() else None
+        alert = parse_record(record.value) if record.key == grid.encode() else None
         if alert and alert["seq"] > seq:
             seq = alert["seq"]
             announced = Announced(alert["offsets"], alert["incident"], alert["complete"])
