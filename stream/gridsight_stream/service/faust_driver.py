@@ -169,6 +169,11 @@ class Membership:
 
         return await self._on_thread(ask()) if assignment.partitions else {}
 
+    async def end_of(self, topic: str) -> int:
+        """The next offset of an output topic."""
+        partition = TopicPartition(topic, 0)
+        return int((await self._on_thread(self._consumer.end_offsets([partition])))[partition])
+
     async def seek(self, assignment: Assignment, offsets: Mapping[TopicPartition, int]) -> None:
         async def seek() -> None:
             self._require(assignment)

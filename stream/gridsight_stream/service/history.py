@@ -27,7 +27,6 @@ class History:
     """By epoch that may still have parts on the compacted topics."""
     checkpoint: Snapshot | None
     announced: Announced
-    alerts_end: int
 
 
 def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
@@ -36,7 +35,7 @@ def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
     return {c["epoch"]: c for c in current.values() if c and c.get("grid") == grid}
 
 
-def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> tuple[Announced, int]:
+def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> Announced:
     """The checkpoint's, or that of the last alert after it."""
     announced = announced_in(checkpoint) if checkpoint else Announced()
     seq, since = (checkpoint["seq"], checkpoint["alerts_end"]) if checkpoint else (0, 0)
@@ -46,18 +45,18 @@ def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> tup
         if alert and alert["seq"] > seq:
             seq = alert["seq"]
             announced = Announced(alert["offsets"], alert["incident"], alert["complete"])
-    return announced, end
+    return announced
 
 
 def _history(reader: LogReader, grid: str) -> History:
     claims = _claims(reader, grid)
     stretches = reader.backwards("checkpoints", 8)
     checkpoint = checkpoints.latest((r for part in stretches for r in reversed(part)), grid)
-    announced, alerts_end = _announced(reader, grid, checkpoint)
+    announced = _announced(reader, grid, checkpoint)
     # The claims alone decide the epoch, unless someone has deleted their topic.
     published = (status["seq"] // SEQ_PER_EPOCH for status in recent_statuses(reader, grid))
     epoch = max(checkpoint["epoch"] if checkpoint else 0, 0, *claims, *published)
-    return History(epoch, claims, checkpoint, announced, alerts_end)
+    return History(epoch, claims, checkpoint, announced)
 
 
 def read_histories(connection: Connection, grids: Collection[str]) -> dict[str, History]:

@@ -23,9 +23,6 @@ class Outbox:
         self._waiting: deque[tuple[str, str, bytes | None]] = deque()
         self._in_flight: set[asyncio.Future[Any]] = set()
         self._failure: BaseException | None = None
-        self._alerts = connection.topic("alerts")
-        self.alerts_end = 0
-        """No alert that is sent from now on can have a lower offset."""
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -42,12 +39,8 @@ class Outbox:
 
     def _on_answer(self, delivery: asyncio.Future[Any]) -> None:
         self._in_flight.discard(delivery)
-        if delivery.cancelled():
-            return
-        if delivery.exception() is not None:
+        if not delivery.cancelled() and delivery.exception() is not None:
             self._failure = delivery.exception()
-        elif delivery.result().topic == self._alerts:
-            self.alerts_end = delivery.result().offset + 1
 
     def _raise_any_failure(self) -> None:
         if self._failure is not None:

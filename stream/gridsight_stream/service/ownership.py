@@ -17,7 +17,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 
 from aiokafka import TopicPartition
@@ -65,9 +65,17 @@ def _is_beyond(offsets: list[int], ends: list[int]) -> bool:
 class Ownership:
     session: Session
 
-    def __init__(self, model: Model, history: History, tenure: object, outbox: Outbox) -> None:
+    def __init__(
+        self,
+        model: Model,
+        history: History,
+        tenure: object,
+        outbox: Outbox,
+        alerts_end: Callable[[], Awaitable[int]],
+    ) -> None:
         self.model, self.tenure, self._outbox = model, tenure, outbox
         self.name, self._epoch = model.settings.name, history.epoch + 1
+        self._alerts_end = alerts_end
         self._earlier_claims = history.claims
         self._number = history.checkpoint["number"] if history.checkpoint else 0
         self._checkpointed_at, self._checkpointed = -float("inf"), -1
@@ -176,10 +184,11 @@ class Ownership:
 
     async def _begin_checkpoint(self) -> None:
         await self._outbox.flush()
+        alerts_end = await self._alerts_end()  # the next owner need not read the alerts before it
         self._number += 1
         state = snapshot.take_snapshot(self.session)
         state |= {"epoch": self._epoch, "number": self._number, "topic_ids": self._topic_ids}
-        state["alerts_end"] = self._outbox.alerts_end
+        state["alerts_end"] = alerts_end
         self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])
         self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoints.encode, state))
 

@@ -10,6 +10,7 @@ import gc
 import logging
 import time
 from collections.abc import Mapping
+from functools import partial
 
 from aiokafka import TopicPartition, errors
 from faust.exceptions import ProducerSendError
@@ -174,8 +175,15 @@ class Worker:
         if not names:
             return
         histories = await asyncio.to_thread(read_histories, self._settings.connection, names)
+        alerts_end = partial(self._group.end_of, self._settings.connection.topic("alerts"))
         taken = [
-            Ownership(self.models[name], histories[name], assignment.tenures[name], self._outbox)
+            Ownership(
+                self.models[name],
+                histories[name],
+                assignment.tenures[name],
+                self._outbox,
+                alerts_end,
+            )
             for name in names
         ]
         for held in taken:
@@ -190,7 +198,6 @@ class Worker:
                 await feed.caught_up.wait()
             parts = self._cursor, self.tallies[held.name], feed.neighbours if feed else None
             await asyncio.to_thread(held.load, history, *parts)
-            self._outbox.alerts_end = history.alerts_end
             self._owned[held.name] = held
         del histories, history
         gc.collect(1)

@@ -12,8 +12,10 @@ from kafka import KafkaAdminClient
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 from kafka.admin import ACLResourcePatternType as PatternType
 
+from gridsight_stream.children import child
 from ops.kafka.broker import ApacheKafka
-from tests.harness import SIX, Service, eventually, gridsight, rtu
+from tests.harness import GRIDSIGHT, SIX, Service, eventually, gridsight, rtu
+from tests.stream.bridge.outstation import Outstation, load, position, running, value
 
 pytestmark = pytest.mark.kafka
 
@@ -116,6 +118,26 @@ def exercise(connection, folder):
 )
 def test_every_command_gets_in(broker, folder, words):
     exercise(flags(broker, folder, words), folder)
+
+
+def test_the_bridge_the_simulator_and_an_area_get_in_too(broker, folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("GRIDSIGHT_SASL_PASSWORD", PASSWORD)
+    load(tmp_path)
+    files = (tmp_path / "ring.json", "--points", tmp_path / "points.csv", "--name", "ring")
+    connection, outstation = flags(broker, folder, f"SASL {LOGIN} SCRAM-SHA-512"), Outstation()
+    outstation.data[102], outstation.data[201] = value(invalid=True), position("OFF")
+    area = Service([*files, *connection, "--federation", connection[3]], tmp_path / "serve.log")
+    try:
+        with running(outstation):
+            link = ("--map", tmp_path / "map.csv", "--outstation", f"127.0.0.1:{outstation.port}")
+            for words, missing in ((("bridge", *files, *link), 1), (("simulate", *files), 0)):
+                with child([*GRIDSIGHT, *map(str, words), *connection], tmp_path / "log"):
+                    eventually(lambda n=missing: area.metric("missing_measurements") == n)
+            refused = gridsight("bridge", *files, *link, *connection, "--sasl-username", "nobody")
+        assert refused.returncode == 2 and "wrong user name or password" in refused.stderr
+    finally:
+        area.stop()
+    assert PASSWORD not in (tmp_path / "log").read_text()
 
 
 @pytest.mark.parametrize(
