@@ -62,14 +62,17 @@ class _ColumnType(types.Type):
         super().__init__(f"column_{dtype}")
 
 
-@cache
-def _build_key() -> str:
-    # Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
-    # It does key on argument types, so the types' names carry a digest of all the kernels.
+def _digest_of_sources() -> str:
     digest = hashlib.sha256(bytes([_CHECKED]))
     for path in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
+
+
+_BUILD_KEY = _digest_of_sources()
+"""Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
+So the names of the types and of the cache's files carry a digest of all the kernels, as imported.
+"""
 
 
 @cache
@@ -84,7 +87,7 @@ def _numba_type(hint: Any) -> Any:
         member = _numba_type(member_hint)
         fields[name] = (words, member)
         words += getattr(member, "words", 1)
-    return _GroupType(f"{hint.__name__}_{_build_key()}", fields, words)
+    return _GroupType(f"{hint.__name__}_{_BUILD_KEY}", fields, words)
 
 
 @register_model(_GroupType)
@@ -229,7 +232,10 @@ def entry(function: F, *, long: bool = False) -> F:
     """
     if not _COMPILED:
         return function
+    function.__qualname__ = f"{function.__name__}_{_BUILD_KEY}"
     dispatcher = _dispatcher(function, nogil=long)
-    with suppress(RuntimeError):  # no folder is writable: compile at every start rather than fail
-        dispatcher.enable_caching()
+    with suppress(RuntimeError, OSError):  # as when no folder is writable: compile, and go on
+        # After an upgrade under a running process, its kernels may be any mix of old and new.
+        if _digest_of_sources() == _BUILD_KEY:
+            dispatcher.enable_caching()
     return cast(F, dispatcher.compile(_signature(function)))
