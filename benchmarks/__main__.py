@@ -25,6 +25,7 @@ SECTIONS = (
     "restoration",
     "scale",
     "risk",
+    "federation",
     "peers",
     "replay",
     "startup",

@@ -25,7 +25,7 @@ async def relay(address: str, source: str, target: str) -> None:
             for records in (await consumer.getmany(timeout_ms=1000)).values():
                 for record in records:
                     result = {"event": orjson.loads(record.value), "time": record.timestamp}
-                    await producer.send(target, orjson.dumps(result), partition=0)
+                    await producer.send(target, orjson.dumps(result), b"relay", partition=0)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ NAME = "bench"
 APACHE = all(shutil.which(tool) for tool in ("java", "mvn"))
 BROKER = "Apache Kafka" if APACHE else "the embedded broker"
 _PATIENCE = 600
+_FASTEST = 500_000
+"""Events a second, beyond what any worker does."""
 
 
 @contextmanager
@@ -91,13 +93,16 @@ class Rig:
                     batch = producer.create_batch()
             await (await producer.send_batch(batch, self.topic, partition=0))
 
-    def wait_for(self, service: Service, poll: float = 0.05) -> None:
-        """Until a worker that has run from the start has applied all that was sent."""
+    def wait_for(self, service: Service) -> None:
+        """Until a worker that has run from the start has applied all that was sent.
+
+        Asking costs the worker time, so it is asked often only near the end.
+        """
         deadline = time.monotonic() + _PATIENCE
-        while (service.metric("events_total") or 0) < self.sent:
+        while (left := self.sent - (service.metric("events_total") or 0)) > 0:
             if service.process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"the service did not catch up:\n{service.log}")
-            time.sleep(poll)
+            time.sleep(left / _FASTEST)
         require(not service.metric("rejected_total"), "the service rejected events")
 
     def check(self) -> None:

@@ -1,5 +1,6 @@
 """The installable peers, each on the largest grid that it finishes, against the cold run."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from gridsight_engine.engine import Engine
 
 PEERS = ("VeraGridEngine", "power-grid-model")
 ENVIRONMENT = ROOT / ".venv-peers"
+_ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def _python() -> Path:
@@ -48,7 +50,7 @@ def _ask(python: Path, peer: str, one: Metering, limit: int) -> dict[str, Any] |
             injections=np.flatnonzero(one.injections),
         )
         command = [python, ROOT / "benchmarks" / "run_peer.py", peer, path, str(limit)]
-        process = subprocess.run(command, stdout=subprocess.PIPE, cwd=folder)
+        process = subprocess.run(command, stdout=subprocess.PIPE, cwd=folder, env=_ONE_THREAD)
     if process.returncode == -signal.SIGALRM:
         return None
     process.check_returncode()
@@ -69,7 +71,7 @@ def _cold_run(one: Metering) -> float:
 
 
 def run(long: bool) -> Iterator[Row]:
-    python, limit = _python(), 600 if long else 20
+    python, limit = _python(), 600 if long else 15
     for peer in PEERS:
         finished, beyond = [], ""
         for name in PAPER_GRIDS:

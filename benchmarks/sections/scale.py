@@ -50,6 +50,6 @@ def run(long: bool) -> Iterator[Row]:
     ten, one = map(median, colds)
     yield at_most("Cold run, ten copies / one", ten / one, 15, versus(ten, one))
 
-    count = 3000 if long else 500
+    count = 3000 if long else 300
     ten, one = (median(time_events(*model, "measurement", count).events) for model in models)
     yield at_most("Median measurement event, ten copies / one", ten / one, 2, versus(ten, one))

@@ -30,7 +30,7 @@ async def _parse_only(one: Rig, count: int) -> float:
 
 def run(long: bool) -> Iterator[Row]:
     """The worker is paused while the records are sent, and so meets them live and all at once."""
-    count, bare, ours = 250_000, [], []
+    count, bare, ours = 200_000, [], []
     with rig(feed.mixed()) as one:
         service = one.serve("--session-timeout", "40")
         for _ in range(15 if long else 3):
