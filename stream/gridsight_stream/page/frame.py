@@ -117,13 +117,16 @@ def _islands(frame: Frame) -> Longs:
 
 
 def repairs(frame: Frame, risk: RiskView | None) -> list[Repair]:
-    """The risk's, or else the last alert's. None at all if a point in them has since returned."""
-    found = risk.repairs if risk else []
-    if not risk and frame.alerts and frame.alerts[-1]["missing"] == frame.verdict["missing"]:
-        entries = frame.alerts[-1]["repair"] or ()
+    """The risk's, or else the last alert's. Both can be behind, so they must still fit."""
+    if risk:
+        missing, found = risk.source.summary["missing"], risk.repairs
+    elif frame.alerts:
+        missing, entries = frame.alerts[-1]["missing"], frame.alerts[-1]["repair"] or ()
         found = [Repair(one["device"], tuple(one["points"]), one["missing"]) for one in entries]
+    else:
+        return []
     rows = [frame.model.points.index[point] for one in found for point in one.points]
-    return [] if frame.usable[rows].any() else found
+    return found if missing == frame.verdict["missing"] and not frame.usable[rows].any() else []
 
 
 def columns(frame: Frame, risk: RiskView | None) -> Columns:

@@ -31,6 +31,7 @@ def risk_view(risk: RiskUpdate, points: Points) -> RiskView:
         )
 
     section = {
+        "missing": risk.summary["missing"],
         "pointCount": risk.summary["critical_count"],
         "deviceCount": risk.summary["critical_device_count"],
         "devices": [{"id": name, "darkens": n} for name, n in worst_devices(risk, MAX_LISTED)],

@@ -13,6 +13,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
+from gridsight_stream.analyst.desk import Desk
 from gridsight_stream.page import atlas, frame, routes
 from tests.harness import ROOT, rtu
 from tests.oracle import Oracle
@@ -148,6 +149,24 @@ async def test_the_incident_has_its_causes_and_repairs_and_outlasts_a_restart():
         }
         assert viewer.texts("changes") == ["branch 1-3 opened at its to end", *causes[1::-1]]
         assert viewer.having("device", frame.FAILED) == {0, 4}
+
+
+@run
+async def test_repairs_that_are_behind_the_events_are_not_shown():
+    rig = Rig(six_bus())
+    rig.batch(rtu(1, False))
+    live, publisher = rig.session.live, rig.session.publisher
+    publisher.publish_risk(Desk(live.model).risk(live.engine.snapshot(), publisher.status, 1), 0)
+    async with viewing(rig) as viewer:
+        await viewer.poll()
+        assert viewer.texts("repairs") == ["point P1 on RTU1"]
+        assert viewer.having("point", frame.REPAIR) == {0}
+        assert viewer.having("point", frame.CRITICAL) == {1, 2, 3, 4}
+        for step in (rtu(5, False), rtu(1, True)):
+            rig.batch(step)
+            await viewer.poll()
+            assert (viewer.texts("repairs"), viewer.having("point", frame.REPAIR)) == ([], set())
+            assert viewer.having("point", frame.CRITICAL) == {1, 2, 3}
 
 
 @run

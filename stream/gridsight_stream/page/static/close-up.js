@@ -1,11 +1,10 @@
 // Nobody zooms a wall display. So an inset shows the worst area whenever the map itself does not.
 
-import { byId, unit } from "./dom.js";
-import { DETAIL } from "./draw-marks.js";
+import { byId, counted, setText, unit } from "./dom.js";
+import { CROWD, DETAIL } from "./draw-marks.js";
 import { GridMap } from "./map.js";
 import { DARK } from "./state.js";
 
-const MOST_BUSES = 60;
 const MARGIN = 14;
 
 export class CloseUp {
@@ -13,17 +12,18 @@ export class CloseUp {
 
   constructor(map, onClick) {
     this.map = map;
-    this.inset = new GridMap(byId("close-up-map"), map.scene, { withAllNames: false });
+    this.inset = new GridMap(byId("close-up-map"), map.scene, { isInset: true });
     this.#element.onclick = () => onClick(this.area);
   }
 
   refresh() {
     const { view, scene } = this.map;
-    const worst = view && !scene.chosen && scene.state.darkIslands[0];
+    const wanted = view && !scene.chosen && scene.state.darkBuses.length <= CROWD;
+    this.area = wanted ? scene.state.worstArea() : [];
     const isLegible = (bus) => view.scale >= DETAIL * unit() && view.holds(...view.at(bus), 0);
-    this.#element.hidden = !worst?.watched || worst.buses.some(isLegible);
+    this.#element.hidden = !this.area.length || this.area.some(isLegible);
     if (this.#element.hidden) return;
-    this.area = scene.state.worstArea(MOST_BUSES);
+    setText(this.#element.firstElementChild, `Close-up: ${counted(this.area.length, "bus")}`);
     this.#takeEmptiestCorner(view, scene.state);
     this.inset.jumpTo(this.area);
   }
@@ -35,7 +35,9 @@ export class CloseUp {
       lefts.map((left) => {
         let covered = 0;
         state.bus.forEach((flags, bus) => {
-          const x = view.xOf(bus) - left, y = view.yOf(bus) - top, clear = flags & DARK ? 60 : 0;
+          const x = view.xOf(bus) - left,
+            y = view.yOf(bus) - top,
+            clear = flags & DARK ? 60 : 0;
           if (x > -clear && y > -clear && x < width + clear && y < height + clear) {
             covered += flags & DARK ? state.bus.length : 1;
           }

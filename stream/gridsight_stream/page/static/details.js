@@ -12,7 +12,10 @@ function related(model, { type, row, buses }) {
     const device = model.pointDevice[row];
     const kind = model.kinds[model.pointKind[row]].name.replace("_", " ");
     const measured = model.measuredBy(row);
-    return { [`${kind} of`]: measured ? [measured] : [], Device: elements("device", device < 0 ? [] : [device]) };
+    return {
+      [`${kind} of`]: measured ? [measured] : [],
+      Device: elements("device", device < 0 ? [] : [device]),
+    };
   }
   const links = type === "bus" ? model.linksAt(row) : [];
   const points = type === "bus" ? model.pointsAt(row) : model.pointsOn(row);
@@ -21,7 +24,10 @@ function related(model, { type, row, buses }) {
   return {
     Between: type === "link" ? elements("bus", model.endsOf(row)) : [],
     Points: elements("point", points),
-    Devices: elements("device", [...devices].filter((device) => device >= 0)),
+    Devices: elements(
+      "device",
+      [...devices].filter((device) => device >= 0),
+    ),
     "Branches and switches": elements("link", links),
   };
 }
@@ -33,13 +39,22 @@ function outcome({ error, missing, missingBefore, goesDark, losesSupply, noVolta
     goesDark.length && `${counted(goesDark.length, "bus")} would become unobservable.`,
     losesSupply.length && `${counted(losesSupply.length, "bus")} would lose supply.`,
     noVoltage && `The voltage at ${counted(noVoltage, "bus")} would become unobservable.`,
-    missing !== missingBefore && `Missing measurements would go from ${number(missingBefore)} to ${number(missing)}.`,
+    missing !== missingBefore &&
+      `Missing measurements would go from ${number(missingBefore)} to ${number(missing)}.`,
   ].filter(Boolean);
-  return effects.join(" ") || (missing ? "No further bus would become unobservable." : "The grid would stay observable.");
+  return (
+    effects.join(" ") ||
+    (missing ? "No further bus would become unobservable." : "The grid would stay observable.")
+  );
 }
 
 function previewBox(state, type, preview) {
-  const busRow = (bus) => row({ glyph: "preview", text: state.model.nameOf({ type: "bus", row: bus }), target: { type: "bus", row: bus } });
+  const busRow = (bus) =>
+    row({
+      glyph: "preview",
+      text: state.model.nameOf({ type: "bus", row: bus }),
+      target: { type: "bus", row: bus },
+    });
   return make(
     "div",
     { id: "preview" },
@@ -54,7 +69,9 @@ export function showDetails({ state, chosen, preview }) {
   if (!chosen) return;
   const { model } = state;
   const isIsland = chosen.type === "island";
-  const title = isIsland ? `island ${chosen.row}` : `${model.kindOf(chosen)} ${model.nameOf(chosen)}`;
+  const title = isIsland
+    ? `island ${chosen.row}`
+    : `${model.kindOf(chosen)} ${model.nameOf(chosen)}`;
   const groups = Object.entries(related(model, chosen)).filter(([, members]) => members.length);
   fill(
     byId("details"),

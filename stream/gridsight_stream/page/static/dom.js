@@ -16,7 +16,8 @@ export function setText(element, text) {
 /** Replaces the children only if they differ, so that focus and clicks survive an update. */
 export function fill(element, ...children) {
   const fresh = make("div", {}, ...children);
-  const same = fresh.childNodes.length === element.childNodes.length &&
+  const same =
+    fresh.childNodes.length === element.childNodes.length &&
     [...fresh.childNodes].every((child, i) => child.isEqualNode(element.childNodes[i]));
   if (!same) element.replaceChildren(...fresh.childNodes);
 }

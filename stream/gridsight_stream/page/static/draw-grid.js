@@ -14,11 +14,11 @@ export function strokeLinks(pen, view, ends, links, colour, width, dashes = []) 
   pen.beginPath();
   let drawn = 0;
   for (const link of links) {
-    const from = ends[2 * link], to = ends[2 * link + 1];
-    const x = view.xOf(from), y = view.yOf(from), u = view.xOf(to), v = view.yOf(to);
-    if (!view.mayCross(x, y, u, v)) continue;
-    pen.moveTo(x, y);
-    pen.lineTo(u, v);
+    const from = ends[2 * link],
+      to = ends[2 * link + 1];
+    if (!view.mayCross(from, to)) continue;
+    pen.moveTo(view.xOf(from), view.yOf(from));
+    pen.lineTo(view.xOf(to), view.yOf(to));
     if (++drawn % LINKS_PER_PATH === 0) {
       pen.stroke();
       pen.beginPath();
@@ -40,7 +40,8 @@ export function drawGrid(pen, view, model, unit) {
   const radius = clamp(zoom / 13, 0.8, 5) * unit;
   pen.fillStyle = COLOURS.bus;
   for (let bus = 0; bus < model.busIds.length; bus++) {
-    const x = view.xOf(bus), y = view.yOf(bus);
+    const x = view.xOf(bus),
+      y = view.yOf(bus);
     if (!view.holds(x, y)) continue;
     drawn++;
     if (radius < 1.2) {

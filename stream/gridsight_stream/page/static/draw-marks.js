@@ -8,7 +8,9 @@ import { DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR, UNWATCHED } from "./state.js"
 
 /** The zoom, in pixels between neighbouring buses, from which there is room for names. */
 export const DETAIL = 30;
-const [MOST_RINGS, MOST_LABELS, CROWD] = [24, 260, 3000];
+/** So many marks of one kind are drawn small and plain. */
+export const CROWD = 3000;
+const [MOST_COUNTS, MOST_RINGS, MOST_LABELS] = [5, 120, 260];
 const RING = COLOURS.dark;
 
 class Painter {
@@ -38,7 +40,8 @@ class Painter {
       if (!this.view.holds(x, y) || used.has(key)) continue;
       used.add(key);
       drawGlyph(this.pen, glyph, x, y, radius, tint?.(row));
-      if (!crowded) this.labels.reserve(x - radius * 0.7, y - radius * 0.7, radius * 1.4, radius * 1.4);
+      if (!crowded)
+        this.labels.reserve(x - radius * 0.7, y - radius * 0.7, radius * 1.4, radius * 1.4);
       this.targets.push([x, y, { type, row }]);
     }
     this.drawn += 4 * used.size;
@@ -58,20 +61,36 @@ class Painter {
 
   #atPoint = (point) => {
     const [near, far] = this.model.sitesOf(point);
-    return near === far ? this.#beside(near, -1.45, -1.45) : this.#along(near, far, 4 * this.radius, 0.42);
+    return near === far
+      ? this.#beside(near, -1.45, -1.45)
+      : this.#along(near, far, 4 * this.radius, 0.42);
   };
+
+  #mayShow(point) {
+    const { model, view } = this;
+    const row = model.pointElement[point];
+    if (row < 0) return false;
+    return model.isOnLink(point)
+      ? view.mayCross(model.ends[2 * row], model.ends[2 * row + 1])
+      : view.mayCross(row, row);
+  }
 
   #colourOf = (bus) => {
     const island = this.state.island[bus];
     if (this.state.bus[bus] & DARK) return islandColour(island);
-    return { [MAIN]: COLOURS.chosen, [FOREIGN]: COLOURS.bus, [DEENERGIZED]: COLOURS.dead }[island] ?? COLOURS.apart;
+    return (
+      { [MAIN]: COLOURS.chosen, [FOREIGN]: COLOURS.bus, [DEENERGIZED]: COLOURS.dead }[island] ??
+      COLOURS.apart
+    );
   };
 
   #links() {
     const { state, model, unit } = this;
     const groups = new Map();
     for (const link of state.outerLinks) {
-      const [one, other] = model.endsOf(link);
+      const one = model.ends[2 * link],
+        other = model.ends[2 * link + 1];
+      if (!this.view.mayCross(one, other)) continue;
       const key = state.island[one] === state.island[other] ? this.#colourOf(one) : "tie";
       if (!groups.has(key)) groups.set(key, []);
       groups.get(key).push(link);
@@ -89,8 +108,14 @@ class Painter {
     this.#stroke(state.openLinks, COLOURS.dead, unit, [6 * unit, 5 * unit]);
     if (this.zoom < DETAIL) return;
     // Rubbing out those links has cut into the buses at their ends.
-    const ends = [...state.openLinks, ...(groups.get("tie") ?? [])].flatMap((link) => model.endsOf(link));
-    this.#mark("bus", "bus", ends.filter((bus) => state.island[bus] === MAIN));
+    const ends = [...state.openLinks, ...(groups.get("tie") ?? [])].flatMap((link) =>
+      model.endsOf(link),
+    );
+    this.#mark(
+      "bus",
+      "bus",
+      ends.filter((bus) => state.island[bus] === MAIN),
+    );
   }
 
   #glow() {
@@ -114,8 +139,9 @@ class Painter {
     const far = this.zoom < DETAIL;
     const markPoints = (glyph, points) => {
       // From afar, the points lost at an unobservable bus would bury it.
-      const buries = (point) => far && model.busesOf({ type: "point", row: point }).some((bus) => state.bus[bus] & DARK);
-      const shown = points.filter((point) => model.pointElement[point] >= 0 && !buries(point));
+      const buries = (point) =>
+        far && model.busesOf({ type: "point", row: point }).some((bus) => state.bus[bus] & DARK);
+      const shown = points.filter((point) => this.#mayShow(point) && !buries(point));
       this.#mark(glyph, "point", shown, { at: this.#atPoint, size: far ? 1 : 0.75 });
     };
     const beside = (right, down) => (bus) => this.#beside(bus, right, down);
@@ -126,13 +152,19 @@ class Painter {
     this.#mark("apart", "bus", state.apartBuses);
     this.#mark("noVoltage", "bus", state.noVoltageBuses, { at: beside(0, 1.9), size: 0.75 });
     if (!far || state.darkBuses.length <= CROWD) {
-      markPoints("failed", state.lostPoints.filter((point) => !(state.point[point] & REPAIR)));
+      markPoints(
+        "failed",
+        state.lostPoints.filter((point) => !(state.point[point] & REPAIR)),
+      );
       markPoints("repair", state.repairPoints);
       this.#mark("suggested", "bus", state.suggestedBuses, { at: beside(1.5, -1.5), size: 0.85 });
       this.#mark("suggested", "link", state.suggestedLinks, { at: this.#middle, size: 0.85 });
     }
     this.#mark("dark", "bus", state.darkBuses, { tint: this.#colourOf });
-    this.#mark("dead", "bus", preview?.losesSupply ?? [], { size: 1.4, tint: () => COLOURS.chosen });
+    this.#mark("dead", "bus", preview?.losesSupply ?? [], {
+      size: 1.4,
+      tint: () => COLOURS.chosen,
+    });
     this.#mark("preview", "bus", preview?.goesDark ?? []);
   }
 
@@ -145,24 +177,35 @@ class Painter {
 
   /** From afar, one unobservable bus is a few pixels. A ring and a count make it seen. */
   #beacons() {
-    const { state, view, unit } = this;
-    const groups = [];
-    for (const bus of state.darkBuses) {
-      const [x, y] = view.at(bus);
-      if (state.bus[bus] & UNWATCHED || !view.holds(x, y)) continue;
-      const group = groups.find(([[u, v]]) => Math.hypot(u - x, v - y) < 110 * unit);
-      if (group) group.push([x, y]);
-      else if (groups.push([[x, y]]) > MOST_RINGS) return;
-    }
-    for (const group of groups) {
-      const [x, y] = [0, 1].map((axis) => group.reduce((sum, at) => sum + at[axis], 0) / group.length);
+    const { unit } = this;
+    const few = this.#groups(110 * unit, MOST_COUNTS);
+    for (const group of few ?? this.#groups(30 * unit, MOST_RINGS) ?? []) {
+      const [x, y] = [0, 1].map(
+        (axis) => group.reduce((sum, at) => sum + at[axis], 0) / group.length,
+      );
       const reach = group.reduce((most, [u, v]) => Math.max(most, Math.hypot(u - x, v - y)), 0);
-      const radius = reach + 22 * unit;
-      this.#ring(x, y, radius + 4 * unit, `${RING}30`, 8);
-      this.#ring(x, y, radius, RING, 2);
+      const radius = reach + (few ? 22 : 10) * unit;
+      this.#ring(x, y, radius, RING, few ? 2 : 1.3);
+      if (!few) continue;
+      this.#ring(x, y, radius + 5 * unit, `${RING}30`, 8);
       const text = `${counted(group.length, "bus")} unobservable`;
       this.labels.add(text, x, y, radius + 6 * unit, { colour: RING, size: 16, weight: 600 });
     }
+  }
+
+  /** The spots of the watched unobservable buses, by neighbourhood. Null if that makes too many. */
+  #groups(reach, most) {
+    const { state, view } = this;
+    const groups = [];
+    if (state.darkBuses.length > CROWD) return null;
+    for (const bus of state.darkBuses) {
+      const [x, y] = view.at(bus);
+      if (state.bus[bus] & UNWATCHED || !view.holds(x, y)) continue;
+      const group = groups.find(([[u, v]]) => Math.hypot(u - x, v - y) < reach);
+      if (group) group.push([x, y]);
+      else if (groups.push([[x, y]]) > most) return null;
+    }
+    return groups;
   }
 
   /** A device is shown by the branches that it meters and the buses where it stands. */
@@ -175,24 +218,32 @@ class Painter {
     }
     const all = chosen.type === "point" ? [chosen.row] : model.pointsOf(chosen.row);
     const points = all.filter((point) => model.pointElement[point] >= 0);
-    const links = points.filter((point) => model.isOnLink(point)).map((point) => model.pointElement[point]);
+    const links = points
+      .filter((point) => model.isOnLink(point))
+      .map((point) => model.pointElement[point]);
     return [[...new Set(points.map((point) => model.sitesOf(point)[0]))], links];
   }
 
   #inView(buses) {
     const found = [];
-    for (const bus of buses) if (this.view.holds(this.view.xOf(bus), this.view.yOf(bus), 0)) found.push(bus);
+    for (const bus of buses)
+      if (this.view.holds(this.view.xOf(bus), this.view.yOf(bus), 0)) found.push(bus);
     return found;
   }
 
   #names(buses, style) {
     for (const bus of buses.slice(0, MOST_LABELS)) {
-      this.labels.add(this.model.busNames[bus] || this.model.busIds[bus], ...this.view.at(bus), this.radius, style(bus));
+      this.labels.add(
+        this.model.busNames[bus] || this.model.busIds[bus],
+        ...this.view.at(bus),
+        this.radius,
+        style(bus),
+      );
       this.drawn += 10;
     }
   }
 
-  paint(withAllNames) {
+  paint(isInset) {
     const { state, model, view, unit } = this;
     const [chosenBuses, chosenLinks] = this.#chosenParts();
     this.#glow();
@@ -203,11 +254,13 @@ class Painter {
     }
     this.#marks();
     const far = this.zoom < DETAIL;
-    if (far) this.#beacons();
-    const notable = new Set([chosenBuses, far ? [] : [state.darkBuses, this.preview?.goesDark ?? [], state.deadBuses]].flat(2));
+    if (far && !isInset) this.#beacons();
+    const unusual = far ? [] : [state.darkBuses, this.preview?.goesDark ?? [], state.deadBuses];
+    const notable = new Set([chosenBuses, ...unusual].flatMap((buses) => this.#inView(buses)));
     const size = clamp(this.zoom / 12, 12.5, 17);
-    this.#names(this.#inView(notable), (bus) => ({ colour: this.#colourOf(bus), size, weight: 600 }));
-    const others = far || !withAllNames ? [] : this.#inView(model.busIds.keys()).filter((bus) => !notable.has(bus));
+    this.#names([...notable], (bus) => ({ colour: this.#colourOf(bus), size, weight: 600 }));
+    const others =
+      far || isInset ? [] : this.#inView(model.busIds.keys()).filter((bus) => !notable.has(bus));
     if (others.length > MOST_LABELS) return;
     for (const bus of others) this.labels.reserve(view.xOf(bus) - 2, view.yOf(bus) - 2, 4, 4);
     this.#names(others, () => ({ size: size - 1.5 }));
@@ -215,8 +268,8 @@ class Painter {
 }
 
 /** Returns how much it drew, and the marks that can be clicked. */
-export function drawMarks(pen, view, scene, unit, withAllNames) {
+export function drawMarks(pen, view, scene, unit, isInset) {
   const painter = new Painter(pen, view, scene, unit);
-  painter.paint(withAllNames);
+  painter.paint(isInset);
   return painter;
 }

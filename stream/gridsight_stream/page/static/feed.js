@@ -13,12 +13,19 @@ export async function ask(path, query = {}, patience = PATIENCE) {
   const signal = AbortSignal.timeout(patience);
   const response = await fetch(`${path}?${new URLSearchParams(query)}`, { signal });
   if (response.ok) return [await response.json(), response.headers];
-  const reason = await response.json().then((body) => body.error, () => undefined);
-  throw Object.assign(new Error(reason ?? `HTTP ${response.status}`), { status: response.status, reason });
+  const reason = await response.json().then(
+    (body) => body.error,
+    () => undefined,
+  );
+  throw Object.assign(new Error(reason ?? `HTTP ${response.status}`), {
+    status: response.status,
+    reason,
+  });
 }
 
 function troubleOf(error) {
-  if (error.status === 503 && error.reason) return "This worker does not own the grid, or is catching up";
+  if (error.status === 503 && error.reason)
+    return "This worker does not own the grid, or is catching up";
   if (error.status === 404 && error.reason) return "The service has no grid of this name";
   return error.status === 409 ? "The model is being reloaded" : "No contact with the service";
 }
@@ -40,7 +47,9 @@ export class Feed {
 
   /** Why the state cannot be trusted, or null. It holds even if `run` is stuck or was asleep. */
   get trouble() {
-    return this.#trouble ?? (Math.abs(Date.now() - this.heardAt) > SHELF_LIFE ? troubleOf({}) : null);
+    return (
+      this.#trouble ?? (Math.abs(Date.now() - this.heardAt) > SHELF_LIFE ? troubleOf({}) : null)
+    );
   }
 
   async run() {
@@ -66,12 +75,18 @@ export class Feed {
     const askedAt = Date.now();
     const [answer, headers] = await ask(`${this.path}/changes`, { since: this.#cursor });
     if (answer.atlas !== this.state?.model.atlas) {
-      const [elements] = await ask(`${this.path}/elements`, { atlas: answer.atlas }, LOADING_PATIENCE);
+      const [elements] = await ask(
+        `${this.path}/elements`,
+        { atlas: answer.atlas },
+        LOADING_PATIENCE,
+      );
       this.state = new State(new Model(answer.atlas, elements));
       this.#place(this.state.model);
     }
     const mapChanged = this.state.apply(answer);
-    this.silence = headers.has("Gridsight-Silence") ? Number(headers.get("Gridsight-Silence")) : null;
+    this.silence = headers.has("Gridsight-Silence")
+      ? Number(headers.get("Gridsight-Silence"))
+      : null;
     [this.#cursor, this.#trouble, this.heardAt] = [answer.cursor, null, askedAt];
     return mapChanged;
   }
@@ -80,7 +95,11 @@ export class Feed {
   async #place(model) {
     while (model === this.state.model && !model.places) {
       try {
-        const [places] = await ask(`${this.path}/positions`, { atlas: model.atlas }, LOADING_PATIENCE);
+        const [places] = await ask(
+          `${this.path}/positions`,
+          { atlas: model.atlas },
+          LOADING_PATIENCE,
+        );
         model.places = Float64Array.from(places);
         this.layoutFailed = false;
       } catch (error) {

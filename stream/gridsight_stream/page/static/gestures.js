@@ -1,6 +1,11 @@
 // Mouse, touch and keys on the map.
 
-const KEY_PANS = { ArrowLeft: [80, 0], ArrowRight: [-80, 0], ArrowUp: [0, 80], ArrowDown: [0, -80] };
+const KEY_PANS = {
+  ArrowLeft: [80, 0],
+  ArrowRight: [-80, 0],
+  ArrowUp: [0, 80],
+  ArrowDown: [0, -80],
+};
 const KEY_ZOOMS = { "+": 1.6, "=": 1.6, "-": 1 / 1.6 };
 const CLICK_SLACK = 5;
 
@@ -33,7 +38,8 @@ export function listen(map, { onClick, onHover }) {
     map.zoom(gap(x, y) / gap(u, v), ...other);
   };
   element.onpointerup = (event) => {
-    if (fingers.delete(event.pointerId) && travelled < CLICK_SLACK) onClick(map.pick(...where(event)));
+    if (fingers.delete(event.pointerId) && travelled < CLICK_SLACK)
+      onClick(map.pick(...where(event)));
   };
   element.onpointercancel = (event) => fingers.delete(event.pointerId);
   element.onpointerleave = () => onHover(null);

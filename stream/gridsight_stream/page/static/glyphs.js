@@ -25,19 +25,25 @@ function circle(pen, x, y, r) {
   pen.arc(x, y, r, 0, 2 * Math.PI);
 }
 
-const polygon = (...corners) => (pen, x, y, r) => {
-  corners.forEach(([u, v], i) => pen[i ? "lineTo" : "moveTo"](x + u * r, y + v * r));
-  pen.closePath();
-};
+const polygon =
+  (...corners) =>
+  (pen, x, y, r) => {
+    corners.forEach(([u, v], i) => pen[i ? "lineTo" : "moveTo"](x + u * r, y + v * r));
+    pen.closePath();
+  };
 
-const strokes = (...lines) => (pen, x, y, r) => {
-  for (const [a, b, c, d] of lines) {
-    pen.moveTo(x + a * r, y + b * r);
-    pen.lineTo(x + c * r, y + d * r);
-  }
-};
+const strokes =
+  (...lines) =>
+  (pen, x, y, r) => {
+    for (const [a, b, c, d] of lines) {
+      pen.moveTo(x + a * r, y + b * r);
+      pen.lineTo(x + c * r, y + d * r);
+    }
+  };
 
-const both = (one, other) => (...where) => (one(...where), other(...where));
+const both =
+  (one, other) =>
+  (...where) => (one(...where), other(...where));
 const scaled = (shape, by) => (pen, x, y, r) => shape(pen, x, y, r * by);
 const square = polygon([-1, -1], [1, -1], [1, 1], [-1, 1]);
 const cross = strokes([-0.7, -0.7, 0.7, 0.7], [-0.7, 0.7, 0.7, -0.7]);
@@ -47,10 +53,16 @@ const diamond = polygon([0, -1.1], [1.1, 0], [0, 1.1], [-1.1, 0]);
 const GLYPHS = {
   bus: { shape: scaled(circle, 0.45), solid: true },
   line: { shape: strokes([-1.2, 0, 1.2, 0]), colour: COLOURS.bus },
-  open: { shape: strokes([-1.3, 0.4, -0.6, 0.4], [-0.6, 0.4, 0.5, -0.5], [0.6, 0.4, 1.3, 0.4]), colour: "#dfe6ee" },
+  open: {
+    shape: strokes([-1.3, 0.4, -0.6, 0.4], [-0.6, 0.4, 0.5, -0.5], [0.6, 0.4, 1.3, 0.4]),
+    colour: "#dfe6ee",
+  },
   dark: { shape: diamond, solid: true },
   apart: { shape: scaled(circle, 0.65) },
-  foreign: { shape: polygon([-0.7, -0.6], [0.2, -0.6], [0.85, 0], [0.2, 0.6], [-0.7, 0.6]), colour: COLOURS.bus },
+  foreign: {
+    shape: polygon([-0.7, -0.6], [0.2, -0.6], [0.85, 0], [0.2, 0.6], [-0.7, 0.6]),
+    colour: COLOURS.bus,
+  },
   dead: { shape: scaled(square, 0.65) },
   failed: { shape: cross, weight: 0.36 },
   repair: { shape: both(square, scaled(cross, 0.75)), colour: COLOURS.suggested },

@@ -25,7 +25,8 @@ export class Labels {
   }
 
   #isFree(left, top, width, height) {
-    if (!this.view.holds(left, top, 0) || !this.view.holds(left + width, top + height, 0)) return false;
+    if (!this.view.holds(left, top, 0) || !this.view.holds(left + width, top + height, 0))
+      return false;
     for (const cell of this.#cells(left, top, width, height)) if (this.taken[cell]) return false;
     return true;
   }

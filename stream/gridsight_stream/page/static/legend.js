@@ -22,5 +22,7 @@ export function showLegend({ state, showRisk, preview }) {
   const names = entries.map(([glyph]) => glyph).join();
   if (names === shown) return;
   shown = names;
-  byId("legend").replaceChildren(...entries.map(([glyph, text]) => make("li", {}, icon(glyph), text)));
+  byId("legend").replaceChildren(
+    ...entries.map(([glyph, text]) => make("li", {}, icon(glyph), text)),
+  );
 }

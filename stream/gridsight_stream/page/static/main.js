@@ -21,8 +21,11 @@ async function chooseGrid() {
       const [{ grids }] = await ask("api/grids");
       const grid = address.get("grid") ?? (grids.find(({ status }) => status) ?? grids[0]).name;
       const names = new Set([...grids.map(({ name }) => name), grid]);
-      byId("grids").append(...[...names].map((name) => make("option", { value: name, selected: name === grid }, name)));
-      byId("grids").onchange = ({ target }) => (location.search = new URLSearchParams({ grid: target.value }));
+      byId("grids").append(
+        ...[...names].map((name) => make("option", { value: name, selected: name === grid }, name)),
+      );
+      byId("grids").onchange = ({ target }) =>
+        (location.search = new URLSearchParams({ grid: target.value }));
       return grid;
     } catch {
       showVerdict("", { trouble: "No contact with the service" });
@@ -48,9 +51,15 @@ function show(mapChanged) {
   showDetails(scene);
   showLegend(scene);
   byId("risk-layer").hidden = !sections.risk;
-  const sizes = [[model.busIds.length, "bus"], [model.branchCount, "branch"], [model.pointIds.length, "point"]];
+  const sizes = [
+    [model.busIds.length, "bus"],
+    [model.branchCount, "branch"],
+    [model.pointIds.length, "point"],
+  ];
   setText(byId("size"), sizes.map((size) => counted(...size)).join(" · "));
-  const waiting = feed.layoutFailed ? "The layout failed: see the service's log." : "Laying out the grid…";
+  const waiting = feed.layoutFailed
+    ? "The layout failed: see the service's log."
+    : "Laying out the grid…";
   setText(byId("map-note"), model.places ? "" : waiting);
   if (mapChanged) {
     map.refresh();
@@ -94,7 +103,10 @@ function hover(element, x, y) {
   map.element.classList.toggle("over-element", Boolean(element));
   if (!element) return;
   const { model } = scene.state;
-  setText(tip, `${model.kindOf(element)} ${model.nameOf(element)}: ${scene.state.describe(element)[0]}`);
+  setText(
+    tip,
+    `${model.kindOf(element)} ${model.nameOf(element)}: ${scene.state.describe(element)[0]}`,
+  );
   tip.style.left = `${Math.max(0, Math.min(x + 14, map.element.clientWidth - tip.offsetWidth))}px`;
   tip.style.top = `${Math.min(y + 18, map.element.clientHeight - tip.offsetHeight)}px`;
 }

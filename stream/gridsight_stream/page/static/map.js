@@ -22,8 +22,8 @@ export class GridMap {
   #timer = 0;
 
   /** `scene` has the state, the chosen element, the preview and `showRisk`. */
-  constructor(element, scene, { withAllNames = true } = {}) {
-    Object.assign(this, { element, scene, withAllNames });
+  constructor(element, scene, { isInset = false } = {}) {
+    Object.assign(this, { element, scene, isInset });
     this.layers = [0, 1].map(() => element.appendChild(make("canvas", { className: "layer" })));
     new ResizeObserver(() => this.refresh()).observe(element);
   }
@@ -63,14 +63,15 @@ export class GridMap {
     if (view !== this.#drawnView) {
       this.#gridCost = drawGrid(this.#pen(this.layers[0]), view, scene.state.model, unit());
     }
-    this.#marks = drawMarks(this.#pen(this.layers[1]), view, scene, unit(), this.withAllNames);
+    this.#marks = drawMarks(this.#pen(this.layers[1]), view, scene, unit(), this.isInset);
     this.#drawnView = view;
   }
 
   #show(view) {
     this.view = view;
     if (this.#gridCost + this.#marks.drawn < CHEAP) this.#draw();
-    else for (const layer of this.layers) layer.style.transform = view.transformFrom(this.#drawnView);
+    else
+      for (const layer of this.layers) layer.style.transform = view.transformFrom(this.#drawnView);
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
       this.#timer = 0;
@@ -96,7 +97,11 @@ export class GridMap {
 
   #around(buses, left) {
     const closest = Math.max(120 * unit(), this.whole.scale);
-    return this.view.fitted(buses, { margin: Math.min(this.view.height / 7, 110 * unit()), closest, left });
+    return this.view.fitted(buses, {
+      margin: Math.min(this.view.height / 7, 110 * unit()),
+      closest,
+      left,
+    });
   }
 
   jumpTo(buses) {
@@ -131,17 +136,22 @@ export class GridMap {
     const { view } = this;
     if (!view || view !== this.#drawnView) return null;
     const { ends, busIds } = this.scene.state.model;
-    let best = null, least = 10 * unit();
-    const offer = (distance, type, row) => distance < least && ([best, least] = [{ type, row }, distance]);
-    for (const [u, v, { type, row }] of this.#marks.targets) offer(Math.hypot(u - x, v - y), type, row);
+    let best = null,
+      least = 10 * unit();
+    const offer = (distance, type, row) =>
+      distance < least && ([best, least] = [{ type, row }, distance]);
+    for (const [u, v, { type, row }] of this.#marks.targets)
+      offer(Math.hypot(u - x, v - y), type, row);
     if (best) return best;
     for (let bus = 0; bus < busIds.length; bus++) {
       offer(Math.sqrt((view.xOf(bus) - x) ** 2 + (view.yOf(bus) - y) ** 2), "bus", bus);
     }
     if (best) return best;
     for (let end = 0; end < ends.length; end += 2) {
-      const u = view.xOf(ends[end]) - x, v = view.yOf(ends[end]) - y;
-      const du = view.xOf(ends[end + 1]) - x - u, dv = view.yOf(ends[end + 1]) - y - v;
+      const u = view.xOf(ends[end]) - x,
+        v = view.yOf(ends[end]) - y;
+      const du = view.xOf(ends[end + 1]) - x - u,
+        dv = view.yOf(ends[end + 1]) - y - v;
       const part = clamp(-(u * du + v * dv) / (du * du + dv * dv), 0, 1);
       offer(Math.sqrt((u + part * du) ** 2 + (v + part * dv) ** 2) * 1.5, "link", end / 2);
     }

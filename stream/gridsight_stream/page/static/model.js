@@ -17,7 +17,12 @@ export class Model {
 
   constructor(atlas, elements) {
     Object.assign(this, elements, { atlas, ends: Int32Array.from(elements.ends) });
-    this.ids = { bus: this.busIds, link: this.linkIds, point: this.pointIds, device: this.deviceIds };
+    this.ids = {
+      bus: this.busIds,
+      link: this.linkIds,
+      point: this.pointIds,
+      device: this.deviceIds,
+    };
     /** x and y for each bus in turn, once the layout has arrived. */
     this.places = null;
     const buses = this.busIds.length;
@@ -25,7 +30,9 @@ export class Model {
       grouped(keys, (add) => this.pointIds.forEach((_, p) => keyOf(p) >= 0 && add(keyOf(p), p)));
     this.linksAt = grouped(buses, (add) => this.ends.forEach((bus, end) => add(bus, end >> 1)));
     this.pointsAt = pointsBy(buses, (p) => (this.isOnLink(p) ? -1 : this.pointElement[p]));
-    this.pointsOn = pointsBy(this.linkIds.length, (p) => (this.isOnLink(p) ? this.pointElement[p] : -1));
+    this.pointsOn = pointsBy(this.linkIds.length, (p) =>
+      this.isOnLink(p) ? this.pointElement[p] : -1,
+    );
     this.pointsOf = pointsBy(this.deviceIds.length, (p) => this.pointDevice[p]);
   }
 

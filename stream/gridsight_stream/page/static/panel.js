@@ -9,7 +9,12 @@ function eventRow(state, { text, time, type, id, good, alert }) {
   const onLink = type === "branch" || type === "switch";
   const [whenGood, whenBad] = alert ? ["", "dark"] : onLink ? ["line", "open"] : ["bus", "failed"];
   const glyph = type === "area" ? "foreign" : good ? whenGood : whenBad;
-  return row({ glyph, text: capitalized(text), aside: timeOf(time), target: state.model.find(type, id) });
+  return row({
+    glyph,
+    text: capitalized(text),
+    aside: timeOf(time),
+    target: state.model.find(type, id),
+  });
 }
 
 function islandRow({ model }, { id, buses, watched }) {
@@ -32,7 +37,9 @@ function suspects(state) {
 function incident(state) {
   const { incident: open, verdict } = state.sections;
   if (!open && !verdict.unobservable) return [];
-  const parts = [open ? heading("Incident", `since ${timeOf(open.since)}`) : heading("No incident is open")];
+  const parts = [
+    open ? heading("Incident", `since ${timeOf(open.since)}`) : heading("No incident is open"),
+  ];
   if (open && !state.darkIslands.some((island) => island.watched)) {
     parts.push(note("It has recovered, and resolves if that lasts."));
   }
@@ -47,7 +54,8 @@ function incident(state) {
     if (found.length) {
       parts.push(make("h4", {}, "Out of service at these buses"));
       parts.push(list("suspects", found, 3, (element) => elementRow(state, element)));
-    } else if (open?.seenOpening) parts.push(note("No event caused it: the point list leaves these buses unobservable."));
+    } else if (open?.seenOpening)
+      parts.push(note("No event caused it: the point list leaves these buses unobservable."));
   }
   if (verdict.unobservable) {
     parts.push(make("h4", {}, "Unobservable"));
@@ -75,8 +83,13 @@ function remedies(state) {
   return [
     heading("What to do"),
     repairs.length > 0 && make("h4", {}, "Repair"),
-    list("repairs", repairs, 2, (repair) => repairRow(state, repair)),
-    verdict.offered > 0 && make("h4", {}, `${repairs.length ? "Or add" : "Add"} ${counted(verdict.offered, "pseudo-measurement")}`),
+    list("repairs", repairs, 2, (repair) => repairRow(state, repair), null),
+    verdict.offered > 0 &&
+      make(
+        "h4",
+        {},
+        `${repairs.length ? "Or add" : "Add"} ${counted(verdict.offered, "pseudo-measurement")}`,
+      ),
     list("suggestions", suggestions, 3, suggestionRow, verdict.offered),
     elsewhere > 0 && note(`Other areas are to add ${counted(elsewhere, "pseudo-measurement")}.`),
     short > 0 && note(`The pseudo-measurements on offer fall ${number(short)} short.`),
@@ -87,7 +100,10 @@ function reactive(state) {
   const buses = state.noVoltageBuses;
   const busRow = (bus) => elementRow(state, { type: "bus", row: bus }, "");
   if (!buses.length) return [];
-  return [heading("Voltage unobservable", counted(buses.length, "bus")), list("voltages", buses, 2, busRow)];
+  return [
+    heading("Voltage unobservable", counted(buses.length, "bus")),
+    list("voltages", buses, 2, busRow),
+  ];
 }
 
 function atRisk(state) {
@@ -101,7 +117,11 @@ function atRisk(state) {
       target: state.model.find("device", id),
     });
   return [
-    heading("At risk", `${counted(risk.pointCount, "critical point")}, ${counted(risk.deviceCount, "device")}`),
+    heading(
+      "At risk",
+      `${counted(risk.pointCount, "critical point")}, ${counted(risk.deviceCount, "device")}`,
+    ),
+    risk.missing !== verdict.missing && note("From before the latest changes; being updated."),
     list("devices", risk.devices, verdict.missing ? 2 : 6, deviceRow, risk.deviceCount),
   ];
 }
@@ -113,7 +133,13 @@ function changes(state) {
 }
 
 export function showPanel(state) {
-  for (const [id, build] of Object.entries({ incident, remedies, reactive, risk: atRisk, changes })) {
+  for (const [id, build] of Object.entries({
+    incident,
+    remedies,
+    reactive,
+    risk: atRisk,
+    changes,
+  })) {
     fill(byId(id), build(state));
   }
 }

@@ -12,7 +12,8 @@ function lossOf(state, element) {
   const { type, row } = element;
   if (type === "bus" || type === "island" || state.sections.verdict.federation) return null;
   const id = state.model.ids[type][row];
-  if (type === "link") return state.link[row] & OPEN ? null : { type: state.model.kindOf(element), id, closed: false };
+  if (type === "link")
+    return state.link[row] & OPEN ? null : { type: state.model.kindOf(element), id, closed: false };
   if (state[type][row] & (FAILED | SILENT | UNUSABLE)) return null;
   return { type: type === "point" ? "measurement" : "device", id, available: false };
 }
@@ -38,7 +39,8 @@ export class Previewer {
     const event = chosen && lossOf(state, chosen);
     this.scene.preview = event ? (this.scene.preview ?? {}) : null;
     this.#outdated ||= stateChanged;
-    if (event && this.#outdated && !this.#busy && Date.now() - this.#askedAt > PAUSE) this.#ask(event);
+    if (event && this.#outdated && !this.#busy && Date.now() - this.#askedAt > PAUSE)
+      this.#ask(event);
   }
 
   async #ask(event) {

@@ -27,10 +27,12 @@ export function elementRow(state, target, aside) {
   return row({ glyph, tint, text, aside: aside ?? status, target });
 }
 
-/** The first `few` items, and a button for more. `total` counts those that were not sent too. */
+/** The first `few` items, and a button for more. `total` counts the unsent too; null if unknown. */
 export function list(name, items, few, toRow, total = items.length) {
-  const shown = items.slice(0, unfolded.has(name) ? MOST : total > few + 1 ? few : total);
-  const rest = total > shown.length ? `${number(total - shown.length)} more` : "";
+  const count = total ?? items.length;
+  const shown = items.slice(0, unfolded.has(name) ? MOST : count > few + 1 ? few : count);
+  const rest =
+    count <= shown.length ? "" : total === null ? "more" : `${number(total - shown.length)} more`;
   const label = unfolded.has(name) ? [rest, "show fewer"].filter(Boolean).join("; ") : rest;
   const more = label && make("button", { className: "row more" }, icon(""), label);
   if (more) more.dataset.list = name;

@@ -8,8 +8,17 @@ const folded = new WeakMap();
 function columnsOf(model) {
   if (!folded.has(model)) {
     const { bus, device, link, point } = model.ids;
-    const columns = [["bus", bus], ["bus", model.busNames], ["device", device], ["link", link], ["point", point]];
-    folded.set(model, columns.map(([type, texts]) => [type, texts.map((text) => text.toLowerCase())]));
+    const columns = [
+      ["bus", bus],
+      ["bus", model.busNames],
+      ["device", device],
+      ["link", link],
+      ["point", point],
+    ];
+    folded.set(
+      model,
+      columns.map(([type, texts]) => [type, texts.map((text) => text.toLowerCase())]),
+    );
   }
   return folded.get(model);
 }
@@ -18,7 +27,11 @@ function matches(model, query) {
   const found = new Map();
   // "branch 12" looks among the branches as well.
   const [, kind, rest] = query.match(/^(bus|branch|switch|point|device)\s+(.+)/) ?? [];
-  const tests = [(text, q) => text === q, (text, q) => text.startsWith(q), (text, q) => text.includes(q)];
+  const tests = [
+    (text, q) => text === q,
+    (text, q) => text.startsWith(q),
+    (text, q) => text.includes(q),
+  ];
   for (const test of tests) {
     for (const [type, texts] of columnsOf(model)) {
       for (let row = 0; row < texts.length && found.size < MOST; row++) {
@@ -32,7 +45,8 @@ function matches(model, query) {
 
 export function offerSearch(scene, onChoose) {
   const [input, menu] = [byId("search"), byId("matches")];
-  let found = [], active = 0;
+  let found = [],
+    active = 0;
 
   function show(open) {
     menu.hidden = !open;
@@ -42,12 +56,19 @@ export function offerSearch(scene, onChoose) {
     const items = found.map((element, i) =>
       make(
         "li",
-        { id: `match-${i}`, role: "option", ariaSelected: i === active, onmousedown: () => choose(element) },
+        {
+          id: `match-${i}`,
+          role: "option",
+          ariaSelected: i === active,
+          onmousedown: () => choose(element),
+        },
         make("span", { className: "kind" }, model.kindOf(element)),
         make("span", { className: "text" }, model.nameOf(element)),
       ),
     );
-    menu.replaceChildren(...(items.length ? items : [make("li", { className: "note" }, "Nothing matches.")]));
+    menu.replaceChildren(
+      ...(items.length ? items : [make("li", { className: "note" }, "Nothing matches.")]),
+    );
     input.setAttribute("aria-activedescendant", `match-${active}`);
   }
 

@@ -44,8 +44,11 @@ export class State {
     this.suggestedLinks = having(link, SUGGESTED);
     this.openLinks = having(link, OPEN);
     const isOuter = (one, other) => (one || other) && one !== FOREIGN && other !== FOREIGN;
-    this.outerLinks = rowsWhere(link, (flags, row) =>
-      !(flags & OPEN) && isOuter(island[model.ends[2 * row]], island[model.ends[2 * row + 1]]));
+    this.outerLinks = rowsWhere(
+      link,
+      (flags, row) =>
+        !(flags & OPEN) && isOuter(island[model.ends[2 * row]], island[model.ends[2 * row + 1]]),
+    );
     this.lostPoints = having(point, UNUSABLE).filter((row) => !model.pointPseudo[row]);
     this.criticalPoints = having(point, CRITICAL);
     this.repairPoints = having(point, REPAIR);
@@ -63,16 +66,23 @@ export class State {
       .sort((a, b) => b.watched - a.watched || b.buses.length - a.buses.length);
   }
 
-  /** The first unobservable island, and all that is unobservable or suggested within two links. */
-  worstArea(limit) {
-    const area = new Set(this.darkIslands[0]?.buses.slice(0, limit));
+  /** The largest group of watched, unobservable buses, each within two links of another. */
+  worstArea() {
     const around = (bus) => this.model.linksAt(bus).flatMap((link) => this.model.endsOf(link));
-    for (const bus of area) {
-      for (const other of around(bus).flatMap(around)) {
-        if (this.bus[other] & (DARK | SUGGESTED) && area.size < limit) area.add(other);
-      }
+    const left = new Set(this.darkBuses.filter((bus) => !(this.bus[bus] & UNWATCHED)));
+    let worst = [];
+    for (const first of left) {
+      const area = [first];
+      left.delete(first);
+      for (const bus of area)
+        area.push(
+          ...around(bus)
+            .flatMap(around)
+            .filter((other) => left.delete(other)),
+        );
+      if (area.length > worst.length) worst = area;
     }
-    return [...area];
+    return worst;
   }
 
   /** In words, with the name of its glyph. */
@@ -97,6 +107,8 @@ export class State {
     if (island === DEENERGIZED) return ["de-energized", "dead"];
     if (flags & DARK) return [`unobservable, island ${island}`, "dark"];
     if (flags & NO_VOLTAGE) return ["voltage unobservable", "noVoltage"];
-    return island === MAIN ? ["observable", "bus"] : [`observable, separate island ${island}`, "apart"];
+    return island === MAIN
+      ? ["observable", "bus"]
+      : [`observable, separate island ${island}`, "apart"];
   }
 }

@@ -8,7 +8,8 @@ const QUIET = 300;
 function doubts({ complete, feedStale, federation }, silence) {
   const unsettled = federation && !federation.settled;
   return [
-    unsettled && `Cannot vouch for the whole: ${federation.troubles.join("; ") || "the areas have yet to agree"}.`,
+    unsettled &&
+      `Cannot vouch for the whole: ${federation.troubles.join("; ") || "the areas have yet to agree"}.`,
     !complete && "Events were lost, so this may be wrong until the feed resends its state.",
     feedStale && "The feed is silent, so no telemetry is trusted.",
     !feedStale && silence === null && "No event has arrived yet: this is the model as loaded.",
@@ -22,13 +23,21 @@ function judge({ trouble, state, silence }) {
   const reasons = doubts(verdict, silence);
   if (verdict.missing) {
     const accepted = !incident && !state.darkIslands.some((island) => island.watched);
-    if (accepted) reasons.push(verdict.unobservable ? "No watched bus is affected." : "No bus of this area is affected.");
+    if (accepted)
+      reasons.push(
+        verdict.unobservable ? "No watched bus is affected." : "No bus of this area is affected.",
+      );
     if (verdict.shortfall > 0) reasons.push("Pseudo-measurements alone cannot restore it.");
     return [accepted ? "warning" : "bad", "Not observable", reasons];
   }
-  if (reasons.length) return ["warning", "Unconfirmed", ["Observable as far as is known.", ...reasons]];
+  if (reasons.length)
+    return ["warning", "Unconfirmed", ["Observable as far as is known.", ...reasons]];
   if (verdict.noVoltage) {
-    return ["warning", "Angles only", [`The voltage at ${counted(verdict.noVoltage, "bus")} is unobservable.`]];
+    return [
+      "warning",
+      "Angles only",
+      [`The voltage at ${counted(verdict.noVoltage, "bus")} is unobservable.`],
+    ];
   }
   return ["good", "Observable", ["The telemetry determines every energized bus."]];
 }
@@ -52,8 +61,12 @@ export function showVerdict(grid, feed) {
   setText(byId("headline"), headline);
   setText(byId("reason"), reasons.join(" "));
   byId("outage").hidden = !(trouble && heardAt);
-  if (trouble && heardAt) setText(byId("outage"), `${trouble}. This picture is from ${timeOf(heardAt)}.`);
-  setText(byId("silence"), trouble || silence === null ? "" : `last event ${duration(silence)} ago`);
+  if (trouble && heardAt)
+    setText(byId("outage"), `${trouble}. This picture is from ${timeOf(heardAt)}.`);
+  setText(
+    byId("silence"),
+    trouble || silence === null ? "" : `last event ${duration(silence)} ago`,
+  );
   setText(byId("clock"), timeOf(Date.now(), { timeStyle: "long" }));
   if (heardAt) fill(byId("counts"), counts(state));
 }

@@ -20,7 +20,11 @@ export class View {
     }
     if (west > east) return this;
     const room = (pixels) => Math.max(pixels - 2 * margin, pixels / 3, 1);
-    const scale = Math.min(room(this.width - left) / (east - west), room(this.height) / (north - south), closest);
+    const scale = Math.min(
+      room(this.width - left) / (east - west),
+      room(this.height) / (north - south),
+      closest,
+    );
     return this.with({ x: (west + east) / 2 - left / 2 / scale, y: (south + north) / 2, scale });
   }
 
@@ -50,8 +54,18 @@ export class View {
     return x > -margin && y > -margin && x < this.width + margin && y < this.height + margin;
   }
 
-  mayCross(x, y, u, v) {
-    return Math.max(x, u) > 0 && Math.min(x, u) < this.width && Math.max(y, v) > 0 && Math.min(y, v) < this.height;
+  /** Whether the line between two buses may be in view. */
+  mayCross(from, to) {
+    const x = this.xOf(from),
+      y = this.yOf(from),
+      u = this.xOf(to),
+      v = this.yOf(to);
+    return (
+      Math.max(x, u) > 0 &&
+      Math.min(x, u) < this.width &&
+      Math.max(y, v) > 0 &&
+      Math.min(y, v) < this.height
+    );
   }
 
   /** The CSS transform that makes a picture drawn for `drawn` fit this view. */
