@@ -30,7 +30,7 @@ install: .venv/.demo
 
 # Compile once, so that parallel tests do not each do it.
 kernels: .venv/.dev
-	@$(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv >/dev/null
+	@$(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv --risk >/dev/null
 
 .venv/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing Gridsight and its $* extra into .venv ..."
