@@ -1,6 +1,8 @@
 """The real Prometheus and Alertmanager, watching the real service."""
 
 import math
+import os
+import re
 import subprocess
 import sys
 
@@ -42,6 +44,14 @@ def test_the_configurations_are_valid_as_shipped():
     subprocess.run(
         [tool("amtool"), "check-config", OPS / "alertmanager/alertmanager.yml"], check=True
     )
+
+
+def test_the_dockerfiles_steps_after_the_install_still_run(tmp_path):
+    recipe = (OPS / "Dockerfile").read_text().replace("\\\n", "").partition("\nUSER ")[2]
+    path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"
+    for step in re.findall(r"^RUN (.*)", recipe, re.M):
+        subprocess.run(step, shell=True, check=True, cwd=tmp_path, env=os.environ | {"PATH": path})
+    assert (tmp_path / "texas.csv").read_text().startswith("id,kind,element")
 
 
 def test_every_metric_is_declared_from_start_up_and_passes_promtool(embedded_pipeline):
