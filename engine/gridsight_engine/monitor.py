@@ -11,7 +11,7 @@ from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
 from gridsight_engine.reactive import ReactiveModel
 from gridsight_engine.shadow import Shadow
-from gridsight_schemas.events import BadEvent, EventResolver, Rejection
+from gridsight_schemas.events import BadEvent, EventResolver, Rejection, is_resync
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.questions import Explanation, Forecast
@@ -55,7 +55,8 @@ class Monitor:
             try:
                 engine.stage(*self._resolve(event))
             except BadEvent as error:
-                rejections.append(Rejection(index if is_array else None, str(error)))
+                if not is_resync(event):
+                    rejections.append(Rejection(index if is_array else None, str(error)))
         engine.settle()
         return rejections
 

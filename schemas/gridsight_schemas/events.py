@@ -96,6 +96,11 @@ def check_array(events: list[Any] | tuple[Any, ...]) -> None:
         raise BadEvent(f"the array has {len(events):,} events; the limit is {MAX_MESSAGE_EVENTS:,}")
 
 
+def is_resync(event: object) -> bool:
+    """It names no element, so `EventResolver` refuses it, but it is no mistake."""
+    return isinstance(event, Mapping) and event.get("type") == RESYNC
+
+
 def as_id(value: object) -> str | None:
     """Ids are text, and a JSON number is read as its digits."""
     if isinstance(value, str):

@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from gridsight_schemas import load_grid
 from gridsight_schemas.starter import starter_points
 from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_stream.pipeline.risk_lists import first_entries
 from gridsight_stream.service.highlights import TOP, highlights
-from gridsight_stream.service.risk_lists import first_entries
 from tests.harness import rtu
 from tests.stream.rig import Rig, model_of, six_bus
 

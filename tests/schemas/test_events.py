@@ -110,3 +110,7 @@ def test_no_message_raises_anything_but_a_rejection():
         accepted += not rejections
         assert all(len(rejection.reason) < 250 for rejection in rejections)
     assert accepted > 1000
+
+
+def test_a_resync_is_no_mistake():
+    assert Monitor(GRID, POINTS).apply({"type": "resync"}) == []

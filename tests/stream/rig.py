@@ -4,6 +4,8 @@ import json
 from types import SimpleNamespace
 from unittest import mock
 
+import orjson
+
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.pipeline import snapshot
 from gridsight_stream.pipeline.live_grid import LiveGrid
@@ -43,7 +45,7 @@ class Rig:
         self.batch(at=at)
 
     def put(self, topic, key, record):
-        self.sent.append((topic, key, json.loads(json.dumps(record))))
+        self.sent.append((topic, key, json.loads(orjson.dumps(record))))
 
     def __len__(self):
         return 0

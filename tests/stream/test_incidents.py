@@ -138,3 +138,17 @@ def test_nor_can_a_producer_whose_records_come_from_the_future(caught_up, ahead)
     assert rig.session.live.engine.missing == 1
     rig.batch(rtu(1, False), at=2)
     assert rig.session.live.engine.missing == 2
+
+
+def test_a_storm_of_changes_is_told_once_a_second_but_a_new_low_at_once():
+    rig = Rig(six_bus())
+    rig.batch(rtu(1, False))
+    for number in range(200):
+        rig.batch(rtu(5, number % 2 == 1))
+    assert len(rig.on("alerts")) <= 22 and len(rig.on("status")) == 202
+    rig.batch(rtu(5, False), rtu(3, False))
+    assert (rig.on("alerts")[-1]["type"], rig.on("alerts")[-1]["missing"]) == ("worsened", 3)
+    rig.batch(rtu(3, True))
+    assert rig.on("alerts")[-1]["missing"] == 3
+    rig.batch(at=1.5)
+    assert (rig.on("alerts")[-1]["type"], rig.on("alerts")[-1]["missing"]) == ("changed", 2)

@@ -24,7 +24,7 @@ def main() -> None:
 
 
 try:
-    os.nice(5)
+    os.nice(10)
     main()
 except (BrokenPipeError, EOFError, pickle.UnpicklingError):  # the worker is gone
     os._exit(0)

@@ -31,7 +31,9 @@ class Desk:
         parts, (last_epoch, last) = self._parts(risk, status), self._published
         self._published = epoch, parts
         changed = {
-            n: body for n, body in enumerate(parts) if epoch != last_epoch or body != last[n]
+            n: {field: orjson.dumps(items) for field, items in body.items()}
+            for n, body in enumerate(parts)
+            if epoch != last_epoch or body != last[n]
         }
         summary = {
             "as_of": status["seq"],

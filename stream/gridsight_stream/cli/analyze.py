@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.cli.render import print_json
+    from gridsight_stream.render import print_json
 
     offline = OfflineRun(args)
     offline.apply_all()

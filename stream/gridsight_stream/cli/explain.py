@@ -73,7 +73,7 @@ def _remedy(remedy: Remedy, name_of: NameOf) -> str:
 
 def _text(found: Explanation, name_of: NameOf) -> str:
     from gridsight_stream import wording
-    from gridsight_stream.cli.render import bus_lists, rows
+    from gridsight_stream.render import bus_lists, rows
 
     subject = f"Bus {wording.bus(found.bus, name_of)}"
     if found.status == "observable":
@@ -95,7 +95,7 @@ def _text(found: Explanation, name_of: NameOf) -> str:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.cli.render import compiling, print_json
+    from gridsight_stream.render import compiling, print_json
 
     offline = OfflineRun(args)
     live = offline.live

@@ -14,10 +14,10 @@ from gridsight_schemas.events import NO_TIME, as_id, quoted
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.report import Report
 from gridsight_schemas.spelling import counted
-from gridsight_stream.cli.render import compiling, if_slow, report_text
 from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.model import GridSettings, load_model
 from gridsight_stream.pipeline.router import Refusal, Router, Target
+from gridsight_stream.render import compiling, if_slow, report_text
 
 log = logging.getLogger("gridsight")
 

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
-    from gridsight_stream.cli.render import print_json
+    from gridsight_stream.render import print_json
 
     engine = offline.live.engine
     for line in offline.messages():
@@ -49,7 +49,7 @@ def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> No
 
 
 def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
-    from gridsight_stream.cli.render import verdict
+    from gridsight_stream.render import verdict
 
     engine = offline.live.engine
     before = engine.missing, engine.island_count

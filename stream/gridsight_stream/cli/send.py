@@ -25,9 +25,9 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_schemas.events import MAX_MESSAGE_BYTES
     from gridsight_schemas.readers.event_file import read_event_lines
     from gridsight_schemas.spelling import counted
-    from gridsight_stream.cli.render import print_json
     from gridsight_stream.kafka.probe import require_broker
     from gridsight_stream.kafka.sender import Sender
+    from gridsight_stream.render import print_json
 
     connection, lines = connection_from(args), read_event_lines(args.events)
     require_broker(connection)

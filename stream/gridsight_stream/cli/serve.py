@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     import uvloop
 
     from gridsight_stream.cli.main import exit_status_of
-    from gridsight_stream.cli.render import compiling, print_json
+    from gridsight_stream.render import compiling, print_json
     from gridsight_stream.service.app import serve, warm_up
 
     def on_listening(address: str) -> None:

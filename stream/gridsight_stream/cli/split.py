@@ -100,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_engine.federation.cut import split
     from gridsight_schemas import load_grid, load_points
     from gridsight_schemas.spelling import counted
-    from gridsight_stream.cli.render import if_slow, print_json
+    from gridsight_stream.render import if_slow, print_json
 
     grid = load_grid(args.grid, zero_injection=args.zero_injection)
     points = load_points(args.points, grid)

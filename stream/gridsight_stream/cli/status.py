@@ -38,7 +38,7 @@ def _is_outdated(published: Published) -> bool:
 
 
 def _show(published: Published, outdated: bool, as_json: bool) -> None:
-    from gridsight_stream.cli.render import print_json, report_text
+    from gridsight_stream.render import print_json, report_text
 
     status, names = published.status, published.names()
     doubts = []

@@ -80,7 +80,7 @@ class _Supposed:
 def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
     from gridsight_schemas.spelling import counted
     from gridsight_stream import wording
-    from gridsight_stream.cli.render import bus_lists, restoration_lines, verdict
+    from gridsight_stream.render import bus_lists, restoration_lines, verdict
 
     report, engine = forecast.report, offline.live.engine
     lines = [
@@ -105,7 +105,7 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun, open_events
-    from gridsight_stream.cli.render import print_json
+    from gridsight_stream.render import print_json
 
     if not args.events and not args.lose:
         raise InputError("nothing to suppose: give --lose ID or --events JSONL")

@@ -19,7 +19,6 @@ from gridsight_schemas.spelling import counted
 from gridsight_schemas.starter import starter_points
 from gridsight_schemas.writers import write_points
 from gridsight_stream.children import child, free_port
-from gridsight_stream.cli.render import compiling, print_json, report_text
 from gridsight_stream.demo.scada import Scada, Scene
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.connection import Connection
@@ -29,6 +28,7 @@ from gridsight_stream.kafka.report_reader import Published, Rebuilder, watch
 from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
 from gridsight_stream.pipeline.model import GridSettings, Model, load_model
+from gridsight_stream.render import compiling, print_json, report_text
 
 log = logging.getLogger("gridsight")
 
@@ -127,8 +127,9 @@ def run_demo(*, once: bool, as_json: bool) -> None:
             f"\n  Live map  http://{http}/\n  Metrics   http://{http}/metrics\n"
             f"  Report    gridsight status --name {NAME} --brokers {connection.servers[0]}"
         )
-        log.info("Starting the service on the embedded broker ...\n%s", where)
+        log.info("Starting the service on the embedded broker ...")
         stage.show(Scene("The service has caught up", []), as_json)
+        log.info("%s", where)
         while True:
             for scene in scada.story():
                 scada.idle(0.3 if once else 5)

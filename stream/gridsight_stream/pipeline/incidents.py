@@ -14,6 +14,8 @@ from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.staleness import NEVER
 
 MAX_CAUSES = 20
+_CHANGE_EVERY, _CHANGE_BURST = 10**6, 20
+"""In a storm, an open incident's lesser changes are told once a second, after a first burst."""
 _NO_BUSES = np.empty(0, np.int32)
 
 
@@ -57,6 +59,7 @@ class Incidents:
         self.due = NEVER
         """When the hold ends."""
         self.short_losses = 0
+        self._changes_paid_until = 0
 
     def buses(self) -> Ints:
         """The unobservable buses that users care about, in natural order."""
@@ -76,6 +79,10 @@ class Incidents:
         if self._cared_for is not None or self._held is not None:
             return False
         return 0 < missing <= self.open["missing"] if self.open else missing == 0
+
+    def must_wait(self, now: int) -> bool:
+        """Whether a change that could wait has to, because so many were announced lately."""
+        return self._changes_paid_until - now >= _CHANGE_EVERY * _CHANGE_BURST and self.could_wait()
 
     def look(self, now: int, origin: str) -> Notice | None:
         """`origin` names the record that led here, so that a replay gives the same incident id."""
@@ -97,7 +104,13 @@ class Incidents:
         self.due = NEVER if difference is None else self._held_since + hold
         if difference is None:
             self._causes, self._cause_count = [], 0
-        return self._announce(missing, buses, fingerprint) if now >= self.due else None
+        if now < self.due:
+            return None
+        if difference == "change":
+            latest = now + _CHANGE_EVERY * (_CHANGE_BURST + 1)
+            paid_until = max(self._changes_paid_until, now) + _CHANGE_EVERY
+            self._changes_paid_until = min(paid_until, latest)
+        return self._announce(missing, buses, fingerprint)
 
     def _announce(self, missing: int, buses: Ints, fingerprint: int) -> Notice:
         before, bus_count = self.open, len(buses)

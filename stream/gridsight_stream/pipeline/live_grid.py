@@ -79,7 +79,7 @@ class LiveGrid:
         try:
             resolved = self.resolver.resolve(event, record_time)
         except BadEvent:
-            if event.get("type") == events.RESYNC:
+            if events.is_resync(event):
                 return None
             raise
         return resolved, self.stage(resolved)

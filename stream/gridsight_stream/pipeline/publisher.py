@@ -6,6 +6,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, cast
 
+import orjson
+
 from gridsight_schemas.events import NO_TIME, format_time
 from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION, AlertRecord, StatusRecord
 from gridsight_stream.pipeline.live_grid import LiveGrid
@@ -20,8 +22,8 @@ Emit = Callable[[str, str, Mapping[str, Any]], None]
 
 class RiskUpdate(NamedTuple):
     summary: Body
-    parts: dict[int, Body]
-    """Those that have changed."""
+    parts: dict[int, dict[str, bytes]]
+    """Those that have changed, with each field as JSON."""
     whole: bytes
     """JSON, for the HTTP route."""
 
@@ -76,7 +78,9 @@ class Publisher:
         before, self.risk = self.risk, update
         if update.parts or before is None or update.summary != before.summary:
             head = {"version": VERSION, "grid": self._live.name, "seq": self.next_seq()}
-            self._send_parts("risk", update.parts)
+            for part, fields in update.parts.items():
+                body = {field: orjson.Fragment(json) for field, json in fields.items()}
+                self._send_parts("risk", {part: body})
             tail = {"time": format_time(now), "checksum": self._checksums["risk"]}
             self._emit("risk", self._live.name, head | update.summary | tail)
 

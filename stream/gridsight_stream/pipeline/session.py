@@ -166,7 +166,7 @@ class Session:
                 self._alert(
                     Notice("federation", self.incidents.open, self.incidents.buses(), [], 0, news)
                 )
-        if self._unseen:
+        if self._unseen and not self.incidents.must_wait(self.now):
             self._look()
         if self._unpublished:
             self._unpublished = False

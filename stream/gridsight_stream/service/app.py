@@ -30,6 +30,8 @@ from gridsight_stream.service.worker import KAFKA_FAILURES, Worker
 log = logging.getLogger("gridsight")
 
 _STOP_TIMEOUT = 8
+_OBJECTS_PER_COLLECTION = 30_000
+"""More than a fetch makes. Its records hold no cycles, so looking them over would be wasted."""
 
 
 def warm_up(models: dict[str, Model]) -> None:
@@ -117,6 +119,7 @@ async def serve(
         async with listening(routes, *settings.http) as address:
             on_listening(address)
             gc.freeze()
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
             risk = keep_risk_current(service.worker, analyst)
             jobs = (service.work(), service.reload_on_request(), risk, stopping.wait())
             tasks = [asyncio.create_task(job) for job in jobs]

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import aiokafka
 import faust
+import uvloop
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from faust.tables import TableManager
@@ -232,7 +233,9 @@ def create_app(settings: ServiceSettings, membership: Membership, data: str) -> 
 
     class Consumer(driver.Consumer):
         def _new_consumer_thread(self) -> ConsumerThread:
-            return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+            return ConsumerThread(
+                self, loop=self.loop, thread_loop=uvloop.new_event_loop(), beacon=self.beacon
+            )
 
         async def seek_to_committed(self) -> Mapping[Any, int]:
             return {}

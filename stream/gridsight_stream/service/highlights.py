@@ -14,8 +14,8 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
 from gridsight_stream.pipeline.alerts import first_suggestions
+from gridsight_stream.pipeline.risk_lists import best_repairs, worst_devices
 from gridsight_stream.pipeline.session import Session
-from gridsight_stream.service.risk_lists import best_repairs, worst_devices
 
 TOP = 10
 MAX_LABEL_LENGTH = 1500

@@ -13,7 +13,7 @@ from gridsight_stream.service.worker import Worker
 log = logging.getLogger("gridsight")
 
 _LEAST_REST = 0.5
-"""Seconds between rounds. After a longer round it rests as long again, up to `_MOST_REST`."""
+"""Seconds between rounds. After a longer round it rests four times as long, up to `_MOST_REST`."""
 _MOST_REST = 5
 
 
@@ -39,4 +39,4 @@ async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
             if worker.holds(session):
                 publisher.publish_risk(update, time.time_ns() // 1000)
                 answered[name] = state
-        await asyncio.sleep(min(_MOST_REST, max(_LEAST_REST, time.monotonic() - started)))
+        await asyncio.sleep(min(_MOST_REST, max(_LEAST_REST, 4 * (time.monotonic() - started))))

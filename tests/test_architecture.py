@@ -1,0 +1,38 @@
+"""Imports run one way."""
+
+import ast
+import graphlib
+from collections import defaultdict
+
+from tests.harness import ROOT
+
+LAYERS = ["gridsight_schemas", "gridsight_engine", "gridsight_stream"]
+
+
+def imports():
+    """(importer, imported) as dotted names split in parts, for all the source."""
+    for path in ROOT.glob("*/gridsight_*/**/*.py"):
+        importer = path.relative_to(ROOT).with_suffix("").parts[1:]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                yield from ((importer, (*node.module.split("."), n.name)) for n in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((importer, tuple(name.name.split("."))) for name in node.names)
+
+
+def test_stream_uses_engine_uses_schemas_and_the_engine_has_no_io_or_clock():
+    for importer, imported in imports():
+        if imported[0] in LAYERS:
+            assert LAYERS.index(imported[0]) <= LAYERS.index(importer[0]), (importer, imported)
+        if importer[0] == "gridsight_engine":
+            assert imported[0] not in {"time", "socket", "asyncio", "kafka", "logging"}, importer
+
+
+def test_the_parts_of_the_service_form_no_cycle():
+    uses = defaultdict(set)
+    for importer, imported in imports():
+        if importer[0] == imported[0] == "gridsight_stream" and importer[1] != imported[1]:
+            uses[importer[1]].add(imported[1])
+    order = list(graphlib.TopologicalSorter(uses).static_order())
+    assert order.index("pipeline") < order.index("service") < order.index("cli")
+    assert "kafka" not in uses["pipeline"]
