@@ -12,6 +12,7 @@ from kafka import KafkaConsumer, TopicPartition
 from gridsight_schemas import InputError, load_grid, load_points
 from gridsight_stream.pipeline.model import GridSettings, load_model
 from gridsight_stream.pipeline.neighbours import Neighbours, in_pieces
+from gridsight_stream.service import checkpoints
 from tests.engine.federation.exchange import combined
 from tests.engine.federation.test_areas import two_areas
 from tests.harness import SIX, Pipeline, eventually, gridsight
@@ -127,6 +128,7 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
             files = texas / "areas" / name / "grid.json", texas / "areas" / name / "points.csv"
             models[name] = load_model(GridSettings(name, *map(str, files)))
             shared = "--federation", federation, "--federation-timeout", 6, "--session-timeout", 6
+            shared += ("--checkpoint-interval", 0.5)
             services[name] = areas[name].serve(
                 files[0], "--points", files[1], "--name", name, *shared
             )
@@ -179,6 +181,12 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
         shown = gridsight("status", "--name", "area1", *areas["area1"].flags).stdout
         assert "Federation of 3 areas: settled" in shown
 
+        def checkpointed():
+            """Island ids are only sure to outlast a crash from a checkpoint on."""
+            stored = checkpoints.latest(reversed(areas["area3"].records("checkpoints")), "area3")
+            return sum(map(sum, stored["offsets"].values())) == 2
+
+        eventually(checkpointed)
         services["area3"].stop(signal.SIGKILL)
         blind = Oracle(grid, points)
         blind.state = oracle.state | {("measurement", p): False for p in models["area3"].points.ids}
