@@ -91,8 +91,8 @@ def _signals(grid: Grid, points: Points, factors: int) -> arrays.Signals:
         ]
     )
     links = len(grid.branches) + len(grid.switches)
-    assert NO_TIME == 0
-    time, since = np.zeros(len(value), np.int64), np.zeros(len(value), np.int64)
+    # Written now, unlike np.zeros, so that an element's first event takes no page fault.
+    time, since = np.full((2, len(value)), NO_TIME, np.int64)
     return arrays.Signals(value, time, since, empty_set(factors), empty_set(links))
 
 
