@@ -6,7 +6,6 @@ Whatever goes wrong with Kafka has one cure: forget the grids and take them over
 from __future__ import annotations
 
 import asyncio
-import gc
 import logging
 import time
 from collections.abc import Mapping
@@ -199,8 +198,6 @@ class Worker:
             parts = self._cursor, self.tallies[held.name], feed.neighbours if feed else None
             await asyncio.to_thread(held.load, history, *parts)
             self._owned[held.name] = held
-        del histories, history
-        gc.collect(1)
 
     async def _seek(self, assignment: Assignment) -> Backlog:
         connection = self._settings.connection
