@@ -20,10 +20,10 @@ class Timings(NamedTuple):
     colds: list[float]
 
 
-def time_events(grid: Grid, points: Points, kind: str, count: int) -> Timings:
+def time_events(grid: Grid, points: Points, kind: str, count: int, seed: int = 0) -> Timings:
     """The answers are kept and checked afterwards, so that checking does not empty the caches."""
     monitor, idle, timings = Monitor(grid, points), Monitor(grid, points), Timings([], [], [], [])
-    engine, events = monitor._engine, list(islice(outages(grid, points, [kind]), count))
+    engine, events = monitor._engine, list(islice(outages(grid, points, [kind], seed), count))
     island_ids, answers = engine.island_ids.copy(), []
     engine.take_changed_buses()
     for number, event in enumerate(events):

@@ -50,6 +50,9 @@ def run(long: bool) -> Iterator[Row]:
     ten, one = map(median, colds)
     yield at_most("Cold run, ten copies / one", ten / one, 15, versus(ten, one))
 
-    count = 3000 if long else 300
-    ten, one = (median(time_events(*model, "measurement", count).events) for model in models)
+    events: tuple[list[float], list[float]] = ([], [])
+    for seed in range(30 if long else 3):
+        for model, seconds in zip(models, events, strict=True):
+            seconds += time_events(*model, "measurement", 300, seed).events
+    ten, one = map(median, events)
     yield at_most("Median measurement event, ten copies / one", ten / one, 2, versus(ten, one))

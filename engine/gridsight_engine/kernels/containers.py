@@ -53,7 +53,8 @@ class Set(NamedTuple):
 
 
 def empty_set(capacity: int) -> Set:
-    return Set(stack(capacity), np.zeros(capacity, np.uint8))
+    """`holds` is written now, unlike np.zeros, so that adding an item takes no page fault."""
+    return Set(stack(capacity), np.full(capacity, 0, np.uint8))
 
 
 @inlined
