@@ -14,8 +14,9 @@ from aiokafka import AIOKafkaProducer
 
 from benchmarks import feed
 from benchmarks.relay import reader
-from benchmarks.results import Row, at_most, median, p99, require, versus
+from benchmarks.results import Row, at_most, median, p99, ratio, require, versus
 from benchmarks.service import BROKER, NAME, Rig, broker
+from benchmarks.viewers import viewers
 from gridsight_schemas.events import parse_time
 from gridsight_stream.children import child
 from tests.harness import Service, eventually
@@ -93,15 +94,19 @@ def _race(address: str, rounds: int) -> dict[str, list[float]]:
         topics = (relay.topic, relay.connection.topic("status"))
         command = [sys.executable, "-m", "benchmarks.relay", address, *topics]
         stack.enter_context(child(command, relay.folder / "relay.log"))
-        rigs["plain"].serve()
+        plain = rigs["plain"].serve()
         with_risk = rigs["risk"].serve("--risk")
-        latencies: dict[str, list[float]] = {name: [] for name in rigs}
+        latencies: dict[str, list[float]] = {name: [] for name in (*rigs, "watched")}
         for number in range(1 + rounds):
             _wait_for_risk(with_risk)
             for name, one in rigs.items():
                 time_of = (lambda result: result["time"]) if one is relay else _time_of_status
                 taken = uvloop.run(_round(one, time_of))
                 latencies[name] += taken if number else []
+                if name == "plain":
+                    with viewers(plain.address, NAME):
+                        taken = uvloop.run(_round(one, time_of))
+                    latencies["watched"] += taken if number else []
         rigs["plain"].check()
         rigs["risk"].check()
     return latencies
@@ -116,3 +121,6 @@ def run(long: bool) -> Iterator[Row]:
         yield at_most(f"{name} latency / a bare relay's", ours / bare, limit, detail)
     on, off = p99(found["risk"]), p99(found["plain"])
     yield at_most("p99 latency with `--risk` / without", on / off, 1.5, versus(on, off))
+    for name, figure in (("Median", median), ("p99", p99)):
+        on, off = figure(found["watched"]), figure(found["plain"])
+        yield ratio(f"{name} latency with the page open / without", on / off, versus(on, off))
