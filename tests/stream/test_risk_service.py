@@ -1,5 +1,6 @@
 """Risk, what-if, explain and the reactive model in the service."""
 
+import asyncio
 import json
 import os
 import random
@@ -13,6 +14,7 @@ from gridsight_engine import Monitor
 from gridsight_schemas.points import Kind
 from gridsight_stream.analyst.desk import Desk
 from gridsight_stream.kafka.report_reader import Rebuilder
+from gridsight_stream.service.risk_keeper import publish_paced
 from tests.harness import SIX, SIX_BUS, eventually, rtu
 from tests.random_grids import make_grid, make_points, random_event, random_grid, random_points
 from tests.stream.rig import Rig, model_of, six_bus
@@ -51,7 +53,8 @@ def test_the_risk_topic_adds_up_to_the_offline_answer():
             message = [random_event(rng, grid, model.points, 0.3) for _ in range(4)]
             rig.batch(message)
             monitor.apply(message)
-            publisher.publish_risk(desk.risk(engine.snapshot(), publisher.status, 1), 1)
+            update = desk.risk(engine.snapshot(), publisher.status, 1)
+            asyncio.run(publish_paced(rig.session, update, lambda: True))
             risk = monitor.report(risk=True).risk
             assert rebuilt_risk(rig.on("risk")) == {
                 "as_of": rig.on("status")[-1]["seq"],
@@ -61,6 +64,38 @@ def test_the_risk_topic_adds_up_to_the_offline_answer():
                 },
                 "repair": set(risk.repair),
             }
+
+
+def a_long_risk():
+    """A rig on a fully metered chain, and its first risk, which has many parts."""
+    grid = make_grid(3000, [(bus, bus + 1) for bus in range(2999)])
+    rig = Rig(model_of(grid, make_points([(Kind.FLOW, branch) for branch in range(2999)])))
+    live = rig.session.live
+    return rig, Desk(live.model).risk(live.engine.snapshot(), rig.session.publisher.status, 1)
+
+
+def test_a_status_does_not_wait_for_the_rest_of_the_risk():
+    rig, update = a_long_risk()
+    (before,) = rig.on("status")
+
+    async def lose_a_point_meanwhile():
+        publishing = asyncio.create_task(publish_paced(rig.session, update, lambda: True))
+        await asyncio.sleep(0)
+        rig.batch({"type": "measurement", "id": "P7", "available": False})
+        assert 0 < len(rig.on("risk")) < len(update.parts)
+        assert rig.on("status")[-1]["missing"] == 1
+        await publishing
+
+    asyncio.run(lose_a_point_meanwhile())
+    risk = rebuilt_risk(rig.on("risk"))
+    assert (risk["as_of"], len(risk["critical"])) == (before["seq"], 2999)
+
+
+def test_a_worker_that_loses_the_grid_stops_publishing_its_risk():
+    rig, update = a_long_risk()
+    asyncio.run(publish_paced(rig.session, update, lambda: len(rig.on("risk")) < 5))
+    assert [record["part"] for record in rig.on("risk")] == [0, 1, 2, 3, 4]
+    assert rig.session.publisher.risk is None
 
 
 def test_an_alert_puts_the_repair_before_the_restoration():

@@ -74,13 +74,16 @@ class Publisher:
             head = {"version": VERSION, "grid": name, "seq": self.seq, "part": part}
             self._emit(topic, part_key(name, self.epoch, part), head | body)
 
+    def publish_risk_part(self, part: int, fields: Mapping[str, bytes]) -> None:
+        self.next_seq()
+        body = {field: orjson.Fragment(json) for field, json in fields.items()}
+        self._send_parts("risk", {part: body})
+
     def publish_risk(self, update: RiskUpdate, now: int) -> None:
+        """The totals, once each of the update's parts has been published."""
         before, self.risk = self.risk, update
         if update.parts or before is None or update.summary != before.summary:
             head = {"version": VERSION, "grid": self._live.name, "seq": self.next_seq()}
-            for part, fields in update.parts.items():
-                body = {field: orjson.Fragment(json) for field, json in fields.items()}
-                self._send_parts("risk", {part: body})
             tail = {"time": format_time(now), "checksum": self._checksums["risk"]}
             self._emit("risk", self._live.name, head | update.summary | tail)
 

@@ -5,9 +5,13 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
+from collections.abc import Callable
+from functools import partial
 
 from gridsight_stream.analyst.client import Analyst
 from gridsight_stream.errors import ServiceError
+from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_stream.pipeline.session import Session
 from gridsight_stream.service.worker import Worker
 
 log = logging.getLogger("gridsight")
@@ -15,12 +19,25 @@ log = logging.getLogger("gridsight")
 _LEAST_REST = 0.5
 """Seconds between rounds. After a longer round it rests four times as long, up to `_MOST_REST`."""
 _MOST_REST = 5
+_PARTS_AT_ONCE, _PAUSE = 4, 0.01
+
+
+async def publish_paced(session: Session, update: RiskUpdate, held: Callable[[], bool]) -> None:
+    """The parts can add up to megabytes, and a status must not queue behind them all."""
+    for number, (part, fields) in enumerate(update.parts.items(), 1):
+        if not held():
+            return
+        session.publisher.publish_risk_part(part, fields)
+        if number % _PARTS_AT_ONCE == 0:
+            await asyncio.sleep(_PAUSE)
+    if held():
+        session.publisher.publish_risk(update, time.time_ns() // 1000)
 
 
 async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
     answered: dict[str, tuple[int, int]] = {}
     while True:
-        started = time.monotonic()
+        worked = 0.0
         for name in worker.models:
             session = worker.current().get(name)
             if session is None or not session.live.model.settings.risk:
@@ -29,6 +46,7 @@ async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
             state = publisher.epoch, live.steps
             if answered.get(name) == state:
                 continue
+            started = time.monotonic()
             try:
                 question = live.engine.snapshot(), publisher.status, publisher.epoch
                 update = await analyst.ask(live.model, "risk", *question)
@@ -36,7 +54,7 @@ async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
                 log.error("%s: the risk is out of date: %s", name, error)
                 await asyncio.sleep(_MOST_REST)
                 continue
-            if worker.holds(session):
-                publisher.publish_risk(update, time.time_ns() // 1000)
-                answered[name] = state
-        await asyncio.sleep(min(_MOST_REST, max(_LEAST_REST, 4 * (time.monotonic() - started))))
+            worked += time.monotonic() - started
+            await publish_paced(session, update, partial(worker.holds, session))
+            answered[name] = state
+        await asyncio.sleep(min(_MOST_REST, max(_LEAST_REST, 4 * worked)))
