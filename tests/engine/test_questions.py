@@ -89,6 +89,9 @@ def test_an_engine_follows_every_kind_of_signal(changes):
                 follower.state.telemetry.meters, live._engine.state.telemetry.meters
             )
             assert np.array_equal(follower.island_ids, live._engine.island_ids)
+        follower.restart()
+        cold, warm = follower.state.telemetry, live._engine.state.telemetry
+        assert np.array_equal(cold.usable, warm.usable) and np.array_equal(cold.meters, warm.meters)
 
 
 def test_a_bus_is_reactively_observable_when_its_island_holds_a_voltage():

@@ -96,16 +96,18 @@ def _list_unsettled(state: State) -> None:
     """List the closed branches between islands, and the injections at their ends."""
     network, role, probe_of = state.network, state.messages.role, state.islands.of
     ties, unsettled = state.scratch.ties, state.scratch.cuts
-    ties.size[0] = unsettled.size[0] = 0
+    count = 0
     for link in range(network.branches):
-        ties.items[ties.size[0]] = link
         apart = probe_of[network.ends[2 * link]] != probe_of[network.ends[2 * link + 1]]
-        ties.size[0] += apart & state.topology.closed[link]
+        ties.items[count] = link
+        count += apart & state.topology.closed[link]
+    ties.size[0], count = count, 0
     for k in range(2 * ties.size[0]):
         factor = injection_at(state, network.ends[2 * ties.items[k >> 1] + (k & 1)])
-        unsettled.items[unsettled.size[0]] = factor
-        unsettled.size[0] += role[factor] == SPARE
+        unsettled.items[count] = factor
+        count += role[factor] == SPARE
         role[factor] = ABSENT
+    unsettled.size[0] = count
 
 
 @kernel

@@ -120,6 +120,23 @@ def add_meters(state: State, quantity: int, count: int) -> None:
     include(state.signals.pending_quantities, quantity)
 
 
+@kernel
+def _mark_usable(state: State) -> None:
+    """A point is as usable as it is available, unless its device or the feed is out."""
+    telemetry, value = state.telemetry, state.signals.value
+    points, heard = len(telemetry.quantity), first_end(state, state.network.links)
+    for point in range(points):
+        telemetry.usable[point] = value[point]
+    for point in range(0 if value[heard + telemetry.devices] else points):
+        telemetry.usable[point] = is_usable(state, point)
+    for device in range(telemetry.devices):
+        if not value[points + device] & value[heard + device]:
+            point = telemetry.first_of_device[device]
+            while point != NONE:
+                telemetry.usable[point] = 0
+                point = telemetry.next_of_device[point]
+
+
 def count_meters(state: State) -> None:
     """Derive the usable points and each quantity's meters from the signals alone."""
     network, telemetry = state.network, state.telemetry
@@ -129,8 +146,8 @@ def count_meters(state: State) -> None:
     for bus in range(network.buses):
         meters[network.links + bus] = network.zero_injection[bus]
         meters[network.links + network.buses + bus] = 0
+    _mark_usable(state)
     for point in range(len(telemetry.quantity)):
-        usable = is_usable(state, point)
-        telemetry.usable[point] = usable
+        counts = (telemetry.usable[point] != 0) & (telemetry.pseudo[point] == 0)
         if telemetry.quantity[point] != NONE:
-            meters[telemetry.quantity[point]] += usable and not telemetry.pseudo[point]
+            meters[telemetry.quantity[point]] += counts
