@@ -17,7 +17,7 @@ from gridsight_engine.federation.area import AreaEngine
 from gridsight_engine.federation.cut import balanced_areas, split
 from gridsight_schemas.events import EventResolver
 from gridsight_schemas.spelling import counted
-from gridsight_stream.pipeline.neighbours import in_pieces
+from gridsight_stream.pipeline.neighbours import from_pieces, in_pieces
 
 _MOST_ROUNDS = 10
 _ESTIMATE_FROM, _MILLION = 8, 1_000_000
@@ -37,8 +37,7 @@ def _encode(engine: AreaEngine) -> list[bytes]:
 
 
 def _decode(records: list[bytes]) -> Any:
-    pieces = [orjson.loads(record)["summary"] for record in records]
-    return {key: [item for piece in pieces for item in piece[key]] for key in pieces[0]}
+    return from_pieces([orjson.loads(record)["summary"] for record in records])
 
 
 class Areas:

@@ -29,6 +29,11 @@ class Kind(IntEnum):
         return self in (Kind.FLOW, Kind.REACTIVE_FLOW)
 
 
+def on_branches(kinds: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """`Kind.on_branch` for a whole column."""
+    return np.array([kind.on_branch for kind in Kind])[kinds]
+
+
 NO_DEVICE = -1
 NO_ELEMENT = -1
 

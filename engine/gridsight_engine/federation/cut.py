@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from gridsight_engine.federation.hypergraph import joined
 from gridsight_schemas.grid import Buses, Grid, Links
-from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
+from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
 
 Rows = NDArray[np.intp]
 
@@ -62,7 +62,7 @@ def whole_groups(grid: Grid, area: Rows) -> Rows:
 def point_areas(grid: Grid, points: Points, area: Rows) -> Rows:
     """A point on a tie goes to the end where its device has more points, or else the from end."""
     result = np.zeros(len(points), np.intp)
-    on_branch = np.isin(points.kind, [kind for kind in Kind if kind.on_branch])
+    on_branch = on_branches(points.kind)
     placed = points.element != NO_ELEMENT
     ends = area[grid.branches.ends[points.element[on_branch & placed]]]
     result[on_branch & placed] = ends[:, 0]
@@ -122,7 +122,7 @@ def extract(
     )
     kind, element = points.kind[own_points], points.element[own_points]
     device = points.device[own_points]
-    on_branch = np.isin(kind, [one for one in Kind if one.on_branch])
+    on_branch = on_branches(kind)
     for which, new_row in ((on_branch, new_branch), (~on_branch, new_bus)):
         element[which & (element != NO_ELEMENT)] = new_row[element[which & (element != NO_ELEMENT)]]
     devices = np.unique(device[device != NO_DEVICE]).astype(np.intp)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Buses, Grid, Links, index_of
-from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
+from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points, on_branches
 from gridsight_schemas.readers.cells import Decimals, restore_ids
 from gridsight_schemas.readers.columns import rows_of
 from gridsight_schemas.readers.elements import Elements, NotFound
@@ -186,7 +186,7 @@ def _elements(
     table: Table, kind: NDArray[np.int8], grid: Grid
 ) -> tuple[NDArray[np.int32], dict[int, str]]:
     """Each row's element, and the switch of each row that names one."""
-    on_branch = np.array([k.on_branch for k in Kind])[kind]
+    on_branch = on_branches(kind)
     element = _exact_elements(table, on_branch, grid)
     if not (unresolved := np.flatnonzero((element < 0) & (kind != UNKNOWN)).tolist()):
         return element, {}

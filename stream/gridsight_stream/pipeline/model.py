@@ -99,9 +99,7 @@ def load_model(settings: GridSettings) -> Model:
 
 
 def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
-    import numpy as np
-
-    from gridsight_schemas.points import NO_ELEMENT, Kind
+    from gridsight_schemas.points import NO_ELEMENT, Kind, on_branches
     from gridsight_schemas.spelling import quoted
 
     if settings.risk:
@@ -113,9 +111,7 @@ def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
     foreign = grid.buses.foreign
     if foreign is None:
         return
-    on_bus = (points.element != NO_ELEMENT) & ~np.isin(
-        points.kind, [k for k in Kind if k.on_branch]
-    )
+    on_bus = (points.element != NO_ELEMENT) & ~on_branches(points.kind)
     on_bus[on_bus] = foreign[points.element[on_bus]]
     for faulty, ids, cause, source in (
         (

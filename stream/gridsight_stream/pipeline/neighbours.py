@@ -27,6 +27,11 @@ def in_pieces(summary: Summary) -> Iterator[dict[str, Any]]:
         yield {"piece": piece, "pieces": count, "summary": {k: v[span] for k, v in lists.items()}}
 
 
+def from_pieces(slices: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """Join each piece's `summary`, given in order. The result is unchecked."""
+    return {key: [item for one in slices for item in one[key]] for key in slices[0]}
+
+
 @dataclass
 class _Area:
     seq: int = 0
@@ -71,8 +76,7 @@ class Neighbours:
             area.pieces[record["piece"]] = record["summary"]
             if len(area.pieces) < record["pieces"]:
                 return
-            pieces = [area.pieces[number] for number in range(record["pieces"])]
-            summary = {key: [item for one in pieces for item in one[key]] for key in pieces[0]}
+            summary = from_pieces([area.pieces[number] for number in range(record["pieces"])])
         except (KeyError, IndexError, TypeError):
             summary = {}
         area.seq, area.pieces = record["seq"], {}
