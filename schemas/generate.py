@@ -15,8 +15,8 @@ from gridsight_schemas import events, records, summaries
 from gridsight_schemas.grid import FORMAT_VERSION, MAX_ID_LENGTH
 from gridsight_schemas.readers.native import KEYS
 from gridsight_schemas.report import Report
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.topics import INPUTS, SETTINGS
+from gridsight_stream.settings.connection import Connection
 
 Schema = dict[str, Any]
 

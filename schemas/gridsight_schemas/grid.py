@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -34,6 +34,8 @@ class Links:
     """What tells parallel links apart, where the source says."""
     numbers: NDArray[np.int64] | None = None
     """The ids as integers, where the source numbers its elements. It speeds up look-ups."""
+    reactance: NDArray[np.float64] | None = None
+    """Of branches: per unit on the grid's `base_mva`, times any ratio. NaN where not known."""
 
     @classmethod
     def none(cls) -> Links:
@@ -78,6 +80,31 @@ class Buses:
         return self.names[self.index[bus_id]] if self.names else ""
 
 
+EQUIPMENT_KINDS = ("load", "generator", "other")
+
+
+@dataclass(frozen=True, eq=False)
+class Equipment:
+    """What draws or feeds power at a bus. A fixed shunt is not equipment."""
+
+    ids: Sequence[str]
+    bus: NDArray[np.int32]
+    kind: NDArray[np.int8]
+    """The place in EQUIPMENT_KINDS."""
+    connected: NDArray[np.bool_]
+
+    @classmethod
+    def none(cls) -> Equipment:
+        return cls([], np.empty(0, np.int32), np.empty(0, np.int8), np.empty(0, np.bool_))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return index_of(self.ids)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A grid model as its file describes it, before any event. Get one from `load_grid`."""
@@ -88,3 +115,8 @@ class Grid:
     switches: Links = field(default_factory=Links.none)
     source: str = ""
     """The name of its file, for messages."""
+    equipment: Equipment = field(default_factory=Equipment.none)
+    base_mva: float = 100.0
+    unplaced: Mapping[str, str] = field(default_factory=dict)
+    """By the source's id: why something that carries power is not in this model. While there is
+    any, the verdict has the `model` doubt."""

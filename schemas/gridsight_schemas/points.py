@@ -55,6 +55,10 @@ class Points:
     device_ids: Sequence[str]
     switch_of: Mapping[str, str] = field(default_factory=dict)
     """For the id of each point with NO_ELEMENT, the id of the switch that it is metered on."""
+    equipment: NDArray[np.int32] | None = None
+    """The row of the equipment that an injection is on, or NO_ELEMENT. `element` is its bus."""
+    sigma: NDArray[np.float64] | None = None
+    """The standard deviation in MW, or in degrees for an angle. NaN where none is given."""
 
     def __len__(self) -> int:
         return len(self.ids)
