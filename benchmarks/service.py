@@ -18,10 +18,10 @@ from aiokafka import AIOKafkaProducer
 from benchmarks import feed
 from benchmarks.results import require
 from gridsight_stream.children import free_port
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.embedded import embedded_broker
 from gridsight_stream.kafka.topics import ensure_topics
-from gridsight_stream.options import addresses
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.options import addresses
 from ops.kafka.broker import ApacheKafka
 from tests.harness import Pipeline, Service
 

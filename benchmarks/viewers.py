@@ -33,7 +33,7 @@ def viewers(address: str, grid: str) -> Iterator[None]:
     first = _ask(following, f"{routes}/changes")
     stuck.connect()
     stuck.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-    stuck.request("GET", f"{routes}/elements?atlas={first['atlas']}")
+    stuck.request("GET", f"{routes}/elements?map_model={first['map_model']}")
     unread = stuck.getresponse()
 
     def follow() -> str:

@@ -11,7 +11,7 @@ import gridsight_engine
 import gridsight_schemas
 from gridsight_stream.cli.main import COMMANDS, build_parser
 from gridsight_stream.kafka.topics import SETTINGS
-from gridsight_stream.service.config import settings_from
+from gridsight_stream.settings.service import settings_from
 from tests.console import blocks, run_console_blocks
 from tests.harness import ROOT, SIX, SIX_BUS, gridsight, rtu
 from tests.schemas.published import validate

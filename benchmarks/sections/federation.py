@@ -17,7 +17,7 @@ from gridsight_engine.federation.area import AreaEngine
 from gridsight_engine.federation.cut import balanced_areas, split
 from gridsight_schemas.events import EventResolver
 from gridsight_schemas.spelling import counted
-from gridsight_stream.pipeline.neighbours import from_pieces, in_pieces
+from gridsight_stream.federation.neighbours import from_pieces, in_pieces
 
 _MOST_ROUNDS = 10
 _ESTIMATE_FROM, _MILLION = 8, 1_000_000

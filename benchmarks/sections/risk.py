@@ -71,9 +71,9 @@ def run(long: bool) -> Iterator[Row]:
             for _ in range(3):
                 monitor._engine.restart()
                 colds.append(timed(monitor._engine.restart)[0])
-                seconds, critical = timed(monitor._shadow.critical_points, snapshot)
+                seconds, critical = timed(monitor._what_if_engine.critical_points, snapshot)
                 point_times.append(seconds)
-                seconds, devices = timed(monitor._shadow.critical_devices, snapshot)
+                seconds, devices = timed(monitor._what_if_engine.critical_devices, snapshot)
                 device_times.append(seconds)
                 require((critical, devices) == (risk.critical, risk.critical_devices), "risk moved")
             ids = random.Random(1).sample(points.device_ids, 200)

@@ -10,7 +10,7 @@ from typing import Any
 from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
 from gridsight_engine.reactive import ReactiveModel
-from gridsight_engine.shadow import Shadow
+from gridsight_engine.risk.what_if import WhatIfEngine
 from gridsight_schemas.events import BadEvent, EventResolver, Rejection, is_resync
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
@@ -90,7 +90,7 @@ class Monitor:
         return replace(
             self._answers.report(self._grid.name),
             reactive=self._reactive.report(self._engine.state.signals.value),
-            risk=self._shadow.risk(self._engine.snapshot(copy=False)) if risk else None,
+            risk=self._what_if_engine.risk(self._engine.snapshot(copy=False)) if risk else None,
         )
 
     def what_if(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Forecast:
@@ -106,7 +106,9 @@ class Monitor:
         >>> monitor.observable
         True
         """
-        return self._shadow.what_if(self._engine.snapshot(copy=False), message, self._resolve)
+        return self._what_if_engine.what_if(
+            self._engine.snapshot(copy=False), message, self._resolve
+        )
 
     def explain(self, bus: str) -> Explanation:
         """Why a bus is unobservable, and what would bring it back. KeyError for an unknown id.
@@ -120,11 +122,11 @@ class Monitor:
         [('P1', ('device',))]
         """
         row, since = self._grid.buses.index[bus], self._engine.state.signals.since
-        return self._shadow.explain(self._engine.snapshot(copy=False), row, since)
+        return self._what_if_engine.explain(self._engine.snapshot(copy=False), row, since)
 
     @cached_property
-    def _shadow(self) -> Shadow:
-        return Shadow(self._grid, self._points, self._reactive)
+    def _what_if_engine(self) -> WhatIfEngine:
+        return WhatIfEngine(self._grid, self._points, self._reactive)
 
     @cached_property
     def _reactive(self) -> ReactiveModel:

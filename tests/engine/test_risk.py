@@ -45,7 +45,7 @@ def test_critical_devices_and_the_state_after_each(budget, monkeypatch):
     count = 0
     for _, points, monitor, oracle in histories(range(70), [3, 6, 12, 30], steps=3):
         if budget is not None:
-            limit_warm_steps(monitor._shadow._engine, budget, monkeypatch)
+            limit_warm_steps(monitor._what_if_engine._engine, budget, monkeypatch)
         report = monitor.report(risk=True)
         after = {id: oracle.after(lose("device", id)).solve() for id in points.device_ids}
         found = report.risk.critical_devices

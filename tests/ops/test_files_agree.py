@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from gridsight_stream.cli.main import build_parser
-from gridsight_stream.pipeline.tally import SECONDS, Samples, Tally
-from gridsight_stream.service.metrics import create_registry
+from gridsight_stream.metrics.collector import create_registry
+from gridsight_stream.pipeline.counters import SECONDS, GridCounters, Samples
 from ops.grafana import dashboard as generator
 from tests.harness import ROOT
 from tests.ops.files import OPS, dashboard, load, queries, rules
@@ -148,7 +148,9 @@ def test_each_alert_has_a_runbook_entry_and_cases_that_fire_and_do_not(alert):
 
 def test_the_reference_lists_every_metric_and_the_rules_use_no_other():
     intake = SimpleNamespace(rejected=0, latency=Samples(SECONDS))
-    worker = SimpleNamespace(current=dict, lag=dict, tallies={"six": Tally()}, intake=intake)
+    worker = SimpleNamespace(
+        current=dict, lag=dict, counters={"six": GridCounters()}, intake=intake
+    )
     exported = {
         family.name + "_total" * (family.type == "counter"): family.type
         for family in create_registry(worker).collect()

@@ -6,15 +6,15 @@ from unittest import mock
 
 import orjson
 
+from gridsight_stream.checkpoints import records as checkpoint_records
+from gridsight_stream.checkpoints import state as checkpoint_state
 from gridsight_stream.kafka.report_reader import Rebuilder
-from gridsight_stream.pipeline import snapshot
+from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.model import GridSettings, Model, load_model
-from gridsight_stream.pipeline.publisher import Publisher
-from gridsight_stream.pipeline.session import Announced, Cursor, Session
-from gridsight_stream.pipeline.tally import Tally
-from gridsight_stream.service import checkpoints
+from gridsight_stream.pipeline.publisher import ResultPublisher
 from gridsight_stream.service.intake import Intake
+from gridsight_stream.session import Announced, Cursor, GridSession
+from gridsight_stream.settings.grid import GridSettings, Model, load_model
 from tests.harness import SIX_BUS
 
 START = 1_800_000_000
@@ -35,10 +35,12 @@ class Rig:
     def __init__(self, model, stored=None, *, epoch=1, caught_up=True, at=0):
         self.sent, self.offset = [], stored["offsets"]["in"][0] if stored else 0
         cursor, live = Cursor({"in": [self.offset]}), LiveGrid(model)
-        said = snapshot.announced_in(stored) if stored else Announced()
-        self.session = Session(live, Publisher(live, epoch, self.put), cursor, Tally(), said)
+        said = checkpoint_state.announced_in(stored) if stored else Announced()
+        self.session = GridSession(
+            live, ResultPublisher(live, epoch, self.put), cursor, GridCounters(), said
+        )
         if stored:
-            snapshot.restore(self.session, stored)
+            checkpoint_state.restore(self.session, stored)
         self.intake = Intake(cursor, self)
         self.intake.serve({live.name: self.session}, [live.name])
         self.session.caught_up = caught_up
@@ -89,9 +91,11 @@ class Rig:
         return rebuilder.latest.report()
 
     def checkpoint_records(self, number=1):
-        state = snapshot.take_snapshot(self.session) | {"epoch": 1, "number": number}
-        encoded = checkpoints.encode(state | {"alerts_end": 0, "topic_ids": {}})
+        state = checkpoint_state.take_snapshot(self.session) | {"epoch": 1, "number": number}
+        encoded = checkpoint_records.encode(state | {"alerts_end": 0, "topic_ids": {}})
         return [SimpleNamespace(key=key.encode(), value=value) for key, value in encoded]
 
     def checkpoint(self):
-        return checkpoints.latest(reversed(self.checkpoint_records()), self.session.live.name)
+        return checkpoint_records.latest(
+            reversed(self.checkpoint_records()), self.session.live.name
+        )

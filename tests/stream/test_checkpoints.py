@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 
 from gridsight_schemas import InputError, load_grid, load_points
+from gridsight_stream.checkpoints import records as checkpoint_records
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.pipeline.completeness import Gap
-from gridsight_stream.service import checkpoints
 from tests.harness import SIX_BUS, rtu
 from tests.random_grids import random_grid, random_message, random_points
 from tests.stream.rig import START, Rig, model_of, six_bus
@@ -41,7 +41,7 @@ def test_the_stored_version_1_checkpoint_opens_whole():
         SimpleNamespace(key=record["key"].encode(), value=base64.b64decode(record["value"]))
         for record in json.loads((STORED / "checkpoint-v1.json").read_text())
     ]
-    rig = Rig(six_bus(), checkpoints.latest(reversed(records), "six"), epoch=2)
+    rig = Rig(six_bus(), checkpoint_records.latest(reversed(records), "six"), epoch=2)
     report, status = rig.rebuilt(), rig.on("status")[-1]
     assert [(island.id, island.buses) for island in report.islands] == [
         (1, ("4", "5", "6")),
@@ -70,12 +70,12 @@ def test_the_stored_version_1_outputs_give_their_report():
 
 
 def test_damage_to_any_piece_falls_back_to_the_checkpoint_before(monkeypatch):
-    monkeypatch.setattr(checkpoints, "_PIECE", 100)
+    monkeypatch.setattr(checkpoint_records, "_PIECE", 100)
     rig = Rig(six_bus())
     older, newer = rig.checkpoint_records(1), rig.checkpoint_records(2)
 
     def number(records):
-        return checkpoints.latest(reversed(older + records), "six")["number"]
+        return checkpoint_records.latest(reversed(older + records), "six")["number"]
 
     assert len(newer) > 3 and number(newer) == number(newer + newer[:1]) == 2
     for at, record in enumerate(newer):
@@ -84,13 +84,13 @@ def test_damage_to_any_piece_falls_back_to_the_checkpoint_before(monkeypatch):
             damaged = SimpleNamespace(key=record.key, value=value)
             assert number([*newer[:at], damaged, *newer[at + 1 :]]) == 1
         assert number(newer[:at]) == 1
-    assert checkpoints.latest(older, "si") is None
+    assert checkpoint_records.latest(older, "si") is None
 
 
 def test_a_checkpoint_from_a_later_release_is_refused():
     record = SimpleNamespace(key=b"six/0/0", value=b'{"version": 2}\n')
     with pytest.raises(InputError, match="upgrade"):
-        checkpoints.latest([record], "six")
+        checkpoint_records.latest([record], "six")
 
 
 def test_state_carries_over_by_id_to_a_changed_model(tmp_path, caplog):

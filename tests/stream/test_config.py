@@ -4,7 +4,7 @@ import pytest
 
 from gridsight_schemas import InputError
 from gridsight_stream.cli.main import build_parser
-from gridsight_stream.service.config import settings_from
+from gridsight_stream.settings.service import settings_from
 
 CONFIG = """brokers = ["a:1", "[::1]:2"]
 tls_ca = "ca.pem"

@@ -3,7 +3,7 @@
 import pytest
 
 from gridsight_stream.cli.main import build_parser
-from gridsight_stream.service.config import settings_from
+from gridsight_stream.settings.service import settings_from
 from tests.schemas.samples import refusal, save
 
 CONFIG = '[grids.north]\ngrid = "case14"\npoints = "Süd.csv"\n'

@@ -10,9 +10,9 @@ import pytest
 from kafka import KafkaConsumer, TopicPartition
 
 from gridsight_schemas import InputError, load_grid, load_points
-from gridsight_stream.pipeline.model import GridSettings, load_model
-from gridsight_stream.pipeline.neighbours import Neighbours, in_pieces
-from gridsight_stream.service import checkpoints
+from gridsight_stream.checkpoints import records as checkpoint_records
+from gridsight_stream.federation.neighbours import Neighbours, in_pieces
+from gridsight_stream.settings.grid import GridSettings, load_model
 from tests.engine.federation.exchange import combined
 from tests.engine.federation.test_areas import two_areas
 from tests.harness import SIX, Pipeline, eventually, gridsight
@@ -183,7 +183,9 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
 
         def checkpointed():
             """Island ids are only sure to outlast a crash from a checkpoint on."""
-            stored = checkpoints.latest(reversed(areas["area3"].records("checkpoints")), "area3")
+            stored = checkpoint_records.latest(
+                reversed(areas["area3"].records("checkpoints")), "area3"
+            )
             return sum(map(sum, stored["offsets"].values())) == 2
 
         eventually(checkpointed)

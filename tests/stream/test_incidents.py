@@ -45,7 +45,7 @@ def test_a_chattering_point_makes_one_incident_and_short_losses_are_counted():
     for second in range(0, 12, 4):
         rig.batch(rtu(1, False), at=second)
         rig.batch(rtu(1, True), at=second + 3)
-    assert (rig.alert_types(), rig.session.tally.short_losses) == ([], 3)
+    assert (rig.alert_types(), rig.session.counters.short_losses) == ([], 3)
     assert [status["observable"] for status in rig.on("status")][-2:] == [False, True]
 
     rig.batch(rtu(1, False), at=20)
@@ -60,14 +60,14 @@ def test_a_chattering_point_makes_one_incident_and_short_losses_are_counted():
     rig.batch(at=79)
     assert rig.alert_types() == ["lost"]
     rig.batch(at=80)
-    assert (rig.alert_types(), rig.session.tally.incidents) == (["lost", "restored"], 1)
+    assert (rig.alert_types(), rig.session.counters.incidents) == (["lost", "restored"], 1)
 
 
 def test_while_catching_up_the_records_times_decide_what_was_held_long_enough():
     rig = Rig(six_bus(open_after=5), caught_up=False)
     events = rtu(1, False), rtu(1, True), rtu(1, False), rtu(1, True)
     rig.batch(*events, times=[0, 2, 10, 600], at=1000)
-    assert (rig.alert_types(), rig.session.tally.short_losses) == (["lost", "restored"], 1)
+    assert (rig.alert_types(), rig.session.counters.short_losses) == (["lost", "restored"], 1)
 
 
 @pytest.mark.parametrize("settings", [{"watch": ("6",)}, {"accept": ("1", "2", "3")}])
@@ -126,7 +126,7 @@ def test_one_bad_clock_cannot_freeze_a_point():
     rig = Rig(six_bus())
     rig.batch(rtu(1, True, time=START + 61), rtu(2, True, time=START + 60))
     rig.batch(rtu(1, False), at=1)
-    assert (rig.rebuilt().missing, rig.session.tally.times_replaced) == (1, 1)
+    assert (rig.rebuilt().missing, rig.session.counters.times_replaced) == (1, 1)
 
 
 @pytest.mark.parametrize("caught_up", [True, False])

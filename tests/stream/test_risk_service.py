@@ -12,9 +12,9 @@ from pathlib import Path
 
 from gridsight_engine import Monitor
 from gridsight_schemas.points import Kind
-from gridsight_stream.analyst.desk import Desk
+from gridsight_stream.analysis.worker import AnalysisWorker
 from gridsight_stream.kafka.report_reader import Rebuilder
-from gridsight_stream.service.risk_keeper import publish_paced
+from gridsight_stream.service.risk_updates import publish_paced
 from tests.harness import SIX, SIX_BUS, eventually, rtu
 from tests.random_grids import make_grid, make_points, random_event, random_grid, random_points
 from tests.stream.rig import Rig, model_of, six_bus
@@ -47,13 +47,13 @@ def test_the_risk_topic_adds_up_to_the_offline_answer():
         rng = random.Random(seed)
         grid = random_grid(rng, rng.choice([20, 600]))
         model = model_of(grid, random_points(rng, grid))
-        rig, desk, monitor = Rig(model), Desk(model), Monitor(grid, model.points)
+        rig, worker, monitor = Rig(model), AnalysisWorker(model), Monitor(grid, model.points)
         publisher, engine = rig.session.publisher, rig.session.live.engine
         for _ in range(6):
             message = [random_event(rng, grid, model.points, 0.3) for _ in range(4)]
             rig.batch(message)
             monitor.apply(message)
-            update = desk.risk(engine.snapshot(), publisher.status, 1)
+            update = worker.risk(engine.snapshot(), publisher.status, 1)
             asyncio.run(publish_paced(rig.session, update, lambda: True))
             risk = monitor.report(risk=True).risk
             assert rebuilt_risk(rig.on("risk")) == {
@@ -71,7 +71,9 @@ def a_long_risk():
     grid = make_grid(3000, [(bus, bus + 1) for bus in range(2999)])
     rig = Rig(model_of(grid, make_points([(Kind.FLOW, branch) for branch in range(2999)])))
     live = rig.session.live
-    return rig, Desk(live.model).risk(live.engine.snapshot(), rig.session.publisher.status, 1)
+    return rig, AnalysisWorker(live.model).risk(
+        live.engine.snapshot(), rig.session.publisher.status, 1
+    )
 
 
 def test_a_status_does_not_wait_for_the_rest_of_the_risk():
@@ -157,7 +159,7 @@ def test_the_service_answers_questions_and_is_left_as_it_was(embedded_pipeline):
 
     if sys.platform == "linux":
         pid = service.process.pid
-        (analyst,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-        os.kill(int(analyst), signal.SIGKILL)
+        (analysis,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        os.kill(int(analysis), signal.SIGKILL)
         pipeline.send(rtu(1, True))
         eventually(lambda: service.metric("repair_points") == 0)

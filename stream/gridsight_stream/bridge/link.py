@@ -15,7 +15,7 @@ from gridsight_stream.bridge import frames
 from gridsight_stream.bridge.address_map import AddressMap
 from gridsight_stream.bridge.feed import Feed
 from gridsight_stream.bridge.session import Session, Timing
-from gridsight_stream.options import joined
+from gridsight_stream.settings.options import joined
 
 log = logging.getLogger("gridsight")
 

@@ -16,9 +16,9 @@ from aiokafka.errors import KafkaError
 from gridsight_schemas.errors import InputError
 from gridsight_stream.bridge.feed import Feed
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, is_forbidden
+from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
 

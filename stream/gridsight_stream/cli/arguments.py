@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from gridsight_stream import options
-from gridsight_stream.pipeline.model import GridSettings
+from gridsight_stream.settings import options
+from gridsight_stream.settings.grid import GridSettings
 
 GRID_HELP = "a grid file, or a MATPOWER case's name such as case_ACTIVSg2000"
 POINTS_HELP = "the point list; `gridsight points` writes one to start from"

@@ -18,9 +18,9 @@ import argparse
 import json
 from typing import Any
 
-from gridsight_stream import options
 from gridsight_stream.cli.points import add_grid_arguments, utf8_output
-from gridsight_stream.kafka.connection import add_connection_flags, connection_from
+from gridsight_stream.settings import options
+from gridsight_stream.settings.connection import add_connection_flags, connection_from
 
 _SHOWN = 5
 

@@ -102,7 +102,9 @@ def run(args: argparse.Namespace) -> int:
     row = _row_of(args.bus, live.model.grid)
     offline.apply_all()
     with compiling():
-        found = live.shadow.explain(live.engine.snapshot(), row, live.engine.state.signals.since)
+        found = live.what_if_engine.explain(
+            live.engine.snapshot(), row, live.engine.state.signals.since
+        )
     if args.json:
         print_json({"grid": offline.name} | found.to_dict())
     else:

@@ -15,9 +15,9 @@ from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.report import Report
 from gridsight_schemas.spelling import counted
 from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.model import GridSettings, load_model
-from gridsight_stream.pipeline.router import Refusal, Router, Target
+from gridsight_stream.pipeline.router import EventSink, Refusal, Router
 from gridsight_stream.render import compiling, if_slow, report_text
+from gridsight_stream.settings.grid import GridSettings, load_model
 
 log = logging.getLogger("gridsight")
 
@@ -76,7 +76,7 @@ class OfflineRun:
         for _ in self.messages():
             pass
 
-    def deliver(self, events: EventFile, target: Target) -> Iterator[int]:
+    def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""
         router = self._router({self.name: target}, [self.name], self.refusals.append)
         rejected, reported = 0, time.monotonic()
@@ -106,7 +106,7 @@ class OfflineRun:
         if not risk:
             return report
         with if_slow("Working out the risk. The first run also compiles the code for it."):
-            return replace(report, risk=self.live.shadow.risk(self.live.engine.snapshot()))
+            return replace(report, risk=self.live.what_if_engine.risk(self.live.engine.snapshot()))
 
     def text(self, *, risk: bool = False) -> str:
         return report_text(self.report(risk=risk), self.name_of)

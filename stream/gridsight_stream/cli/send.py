@@ -10,7 +10,7 @@ import logging
 import time
 from contextlib import closing
 
-from gridsight_stream.kafka.connection import add_connection_flags, connection_from
+from gridsight_stream.settings.connection import add_connection_flags, connection_from
 
 log = logging.getLogger("gridsight")
 

@@ -17,11 +17,11 @@ import sys
 import time
 import traceback
 
-from gridsight_stream import options
 from gridsight_stream.cli.arguments import GRID_HELP, POINTS_HELP
-from gridsight_stream.kafka.connection import add_connection_flags
-from gridsight_stream.pipeline.model import GridSettings, load_model
-from gridsight_stream.service.config import ServiceSettings, settings_from
+from gridsight_stream.settings import options
+from gridsight_stream.settings.connection import add_connection_flags
+from gridsight_stream.settings.grid import GridSettings, load_model
+from gridsight_stream.settings.service import ServiceSettings, settings_from
 
 log = logging.getLogger("gridsight")
 

@@ -12,10 +12,10 @@ import logging
 import sys
 from contextlib import closing, suppress
 
-from gridsight_stream import options
 from gridsight_stream.cli.arguments import GRID_HELP, POINTS_HELP
-from gridsight_stream.kafka.connection import add_connection_flags, connection_from
-from gridsight_stream.pipeline.model import GridSettings, load_model
+from gridsight_stream.settings import options
+from gridsight_stream.settings.connection import add_connection_flags, connection_from
+from gridsight_stream.settings.grid import GridSettings, load_model
 
 log = logging.getLogger("gridsight")
 

@@ -12,8 +12,8 @@ import time
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from gridsight_stream import options
-from gridsight_stream.kafka.connection import add_connection_flags, connection_from
+from gridsight_stream.settings import options
+from gridsight_stream.settings.connection import add_connection_flags, connection_from
 
 if TYPE_CHECKING:
     from gridsight_stream.kafka.report_reader import Published

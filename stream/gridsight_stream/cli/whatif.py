@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gridsight_schemas.questions import Forecast
     from gridsight_stream.cli.offline import OfflineRun
     from gridsight_stream.pipeline.live_grid import LiveGrid
-    from gridsight_stream.pipeline.model import Model
+    from gridsight_stream.settings.grid import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -123,7 +123,9 @@ def run(args: argparse.Namespace) -> int:
     ]
     live.engine.restoration()  # the forecast keeps those of today's suggestions that it can
     snapshot = live.engine.snapshot()
-    forecast = live.shadow.what_if(snapshot, supposed.events + losses, live.resolver.resolve)
+    forecast = live.what_if_engine.what_if(
+        snapshot, supposed.events + losses, live.resolver.resolve
+    )
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})
     else:

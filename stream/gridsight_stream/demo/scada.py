@@ -15,7 +15,7 @@ from gridsight_schemas.events import format_time
 from gridsight_schemas.points import Kind
 from gridsight_stream import wording
 from gridsight_stream.kafka.sender import Sender
-from gridsight_stream.pipeline.model import Model
+from gridsight_stream.settings.grid import Model
 
 Event = dict[str, Any]
 

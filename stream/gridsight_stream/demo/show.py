@@ -21,14 +21,14 @@ from gridsight_schemas.writers import write_points
 from gridsight_stream.children import child, free_port
 from gridsight_stream.demo.scada import Scada, Scene
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.embedded import embedded_broker
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import Published, Rebuilder, watch
 from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
-from gridsight_stream.pipeline.model import GridSettings, Model, load_model
 from gridsight_stream.render import compiling, print_json, report_text
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.grid import GridSettings, Model, load_model
 
 log = logging.getLogger("gridsight")
 

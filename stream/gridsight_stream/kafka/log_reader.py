@@ -9,7 +9,7 @@ from typing import Any
 from kafka import KafkaConsumer, TopicPartition
 
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.settings.connection import Connection
 
 _STALL = 30
 """Seconds without progress after which the broker is taken to be gone."""

@@ -17,8 +17,8 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
-from gridsight_stream.options import joined
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.options import joined
 
 log = logging.getLogger("gridsight")
 

@@ -20,9 +20,9 @@ from gridsight_schemas.report import (
     suggestion_from,
 )
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.topics import kafka_errors
+from gridsight_stream.settings.connection import Connection
 
 Record = dict[str, Any]
 

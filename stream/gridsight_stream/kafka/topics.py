@@ -12,7 +12,7 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.events import MAX_MESSAGE_BYTES
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
 

@@ -18,12 +18,12 @@ from gridsight_schemas.records import AlertRecord, FederationStanding, IncidentE
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
 from gridsight_stream import wording
+from gridsight_stream.incidents.alerts import first_suggestions
 from gridsight_stream.page.risk import RiskView
-from gridsight_stream.pipeline.alerts import first_suggestions
 from gridsight_stream.pipeline.columns import columns as signal_columns
-from gridsight_stream.pipeline.model import Model
 from gridsight_stream.pipeline.publisher import RiskUpdate
-from gridsight_stream.pipeline.session import Session
+from gridsight_stream.session import GridSession
+from gridsight_stream.settings.grid import Model
 
 MAX_SUGGESTIONS = 50
 
@@ -55,7 +55,7 @@ class Frame:
     risk: RiskUpdate | None
 
 
-def moment_of(session: Session) -> Hashable:
+def moment_of(session: GridSession) -> Hashable:
     """It differs whenever `capture` could give something new."""
     return session.publisher.seq, session.live.steps, session.gap is None
 
@@ -68,7 +68,7 @@ def _federation(standing: FederationStanding) -> dict[str, Any]:
     }
 
 
-def capture(session: Session) -> Frame:
+def capture(session: GridSession) -> Frame:
     live = session.live
     engine, offered = live.engine, live.offered
     dark, settings = engine.unobservable_buses(), live.model.settings

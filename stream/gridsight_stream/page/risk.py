@@ -9,8 +9,8 @@ import numpy as np
 from gridsight_engine.kernels.containers import Ints
 from gridsight_schemas.points import Points
 from gridsight_schemas.risk import Repair
+from gridsight_stream.analysis.risk_lists import best_repairs, first_entries, worst_devices
 from gridsight_stream.pipeline.publisher import RiskUpdate
-from gridsight_stream.pipeline.risk_lists import best_repairs, first_entries, worst_devices
 
 MAX_LISTED = 50
 

@@ -13,16 +13,16 @@ from aiohttp import web
 
 from gridsight_schemas.events import NO_TIME
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.page import frame, story
-from gridsight_stream.page.atlas import Atlas, packed
-from gridsight_stream.page.ledger import Ledger
+from gridsight_stream.page import frame, incident_panel
+from gridsight_stream.page.change_log import ChangeLog
+from gridsight_stream.page.map_model import MapModel, packed
 from gridsight_stream.page.risk import RiskView, risk_view
-from gridsight_stream.pipeline.model import Model
-from gridsight_stream.pipeline.session import Session
+from gridsight_stream.session import GridSession
+from gridsight_stream.settings.grid import Model
 
 log = logging.getLogger("gridsight")
 
-SessionFor = Callable[[web.Request], Session]
+SessionFor = Callable[[web.Request], GridSession]
 """Raises the refusal when this worker cannot answer for the grid."""
 
 _FRAME_SECONDS = 0.25
@@ -38,16 +38,16 @@ _HEADERS = {
 
 
 class _Feed:
-    """One model's ledger. It is brought up to date only when a browser asks."""
+    """One model's change log. It is brought up to date only when a browser asks."""
 
     def __init__(self, model: Model) -> None:
-        self.atlas, self._ledger = Atlas(model), Ledger()
+        self.map_model, self._change_log = MapModel(model), ChangeLog()
         self._moment: Hashable = None
         self._risk: RiskView | None = None
         self._turn, self._captured_at = asyncio.Lock(), -_FRAME_SECONDS
         self._answers: dict[str, bytes] = {}
 
-    async def changes(self, session_now: Callable[[], Session], cursor: str) -> bytes:
+    async def changes(self, session_now: Callable[[], GridSession], cursor: str) -> bytes:
         """Never older than the request. Requests take turns, so they use one thread at most."""
         asked = time.monotonic()
         async with self._turn:
@@ -60,23 +60,26 @@ class _Feed:
                 self._answers[cursor] = await asyncio.to_thread(self._answer, cursor)
             return self._answers[cursor]
 
-    async def _update(self, session: Session) -> None:
-        if session.live.model is not self.atlas.model:
+    async def _update(self, session: GridSession) -> None:
+        if session.live.model is not self.map_model.model:
             raise web.HTTPConflict(text="the model has been reloaded")
         now, moment, taken = time.monotonic(), frame.moment_of(session), frame.capture(session)
-        self._ledger = await asyncio.to_thread(self._ledger_with, taken)
+        self._change_log = await asyncio.to_thread(self._change_log_with, taken)
         self._captured_at, self._moment, self._answers = now, moment, {}
 
-    def _ledger_with(self, taken: frame.Frame) -> Ledger:
+    def _change_log_with(self, taken: frame.Frame) -> ChangeLog:
         if taken.risk is None:
             self._risk = None
         elif self._risk is None or self._risk.source is not taken.risk:
             self._risk = risk_view(taken.risk, taken.model.points)
-        columns, sections = frame.columns(taken, self._risk), story.sections(taken, self._risk)
-        return self._ledger.updated(columns, sections)
+        columns, sections = (
+            frame.columns(taken, self._risk),
+            incident_panel.sections(taken, self._risk),
+        )
+        return self._change_log.updated(columns, sections)
 
     def _answer(self, cursor: str) -> bytes:
-        return packed({"atlas": self.atlas.id} | self._ledger.changes_since(cursor))
+        return packed({"map_model": self.map_model.id} | self._change_log.changes_since(cursor))
 
 
 async def _json(request: web.Request, gzipped: bytes) -> web.Response:
@@ -104,26 +107,26 @@ class _Routes:
 
     def _feed(self, request: web.Request) -> _Feed:
         live = self._session_for(request).live
-        if live.name not in self._feeds or self._feeds[live.name].atlas.model is not live.model:
+        if live.name not in self._feeds or self._feeds[live.name].map_model.model is not live.model:
             self._feeds[live.name] = _Feed(live.model)
         return self._feeds[live.name]
 
-    def _atlas(self, request: web.Request) -> Atlas:
-        atlas = self._feed(request).atlas
-        if request.query.get("atlas") != atlas.id:
+    def _map_model(self, request: web.Request) -> MapModel:
+        map_model = self._feed(request).map_model
+        if request.query.get("map_model") != map_model.id:
             raise web.HTTPConflict(text="the model has been reloaded")
-        return atlas
+        return map_model
 
     async def elements(self, request: web.Request) -> web.Response:
-        return await _json(request, await asyncio.shield(self._atlas(request).elements))
+        return await _json(request, await asyncio.shield(self._map_model(request).elements))
 
     async def positions(self, request: web.Request) -> web.Response:
-        atlas = self._atlas(request)
+        map_model = self._map_model(request)
         try:
-            return await _json(request, await asyncio.shield(atlas.positions))
+            return await _json(request, await asyncio.shield(map_model.positions))
         except (ServiceError, OSError) as error:
-            log.warning("%s: no map: %s", atlas.model.settings.name, error)
-            vars(atlas).pop("positions", None)
+            log.warning("%s: no map: %s", map_model.model.settings.name, error)
+            vars(map_model).pop("positions", None)
             raise web.HTTPInternalServerError(text=str(error)) from None
 
     async def changes(self, request: web.Request) -> web.Response:

@@ -2,9 +2,8 @@
 
     router      decode a message, and route each event to its grid
     live_grid   apply
-    incidents   compare: is there something to announce?
     parts       compare: which published records have changed?
-    session     one owned grid in the service: all of the above, and its records
+    publisher   publish
 
-`replay` runs the first two; `serve` runs them all.
+`replay` runs the first two; `serve` runs them all, through `gridsight_stream.session`.
 """

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridsight_stream.pipeline.model import Model
+from gridsight_stream.settings.grid import Model
 
 
 class Column(NamedTuple):

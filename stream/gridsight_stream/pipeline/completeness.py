@@ -8,7 +8,7 @@ from gridsight_schemas import events
 from gridsight_schemas.points import Kind
 from gridsight_schemas.records import Offsets
 from gridsight_stream.pipeline.columns import columns
-from gridsight_stream.pipeline.model import Model
+from gridsight_stream.settings.grid import Model
 
 _COLUMNS_OF = {
     events.MEASUREMENT: ("points",),

@@ -10,12 +10,12 @@ from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
 from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
 from gridsight_engine.reactive import ReactiveModel
-from gridsight_engine.shadow import Shadow
+from gridsight_engine.risk.what_if import WhatIfEngine
 from gridsight_schemas import events
 from gridsight_schemas.events import CHANGED, NO_TIME, BadEvent, EventResolver, Resolved
 from gridsight_schemas.records import Cause, FederationStanding
 from gridsight_schemas.report import Report
-from gridsight_stream.pipeline.model import Model
+from gridsight_stream.settings.grid import Model
 
 
 class LiveGrid:
@@ -62,8 +62,8 @@ class LiveGrid:
         return ReactiveModel(self.model.grid, self.model.points, self.answers)
 
     @cached_property
-    def shadow(self) -> Shadow:
-        return Shadow(self.model.grid, self.model.points, self.reactive)
+    def what_if_engine(self) -> WhatIfEngine:
+        return WhatIfEngine(self.model.grid, self.model.points, self.reactive)
 
     def report(self, name: str) -> Report:
         reactive = self.reactive.report(self.engine.state.signals.value)
@@ -72,7 +72,7 @@ class LiveGrid:
     def warm_up(self) -> None:
         """Build now what the first alert would otherwise have to wait for."""
         self.report(self.name)
-        self.shadow.prepare_repairs()
+        self.what_if_engine.prepare_repairs()
 
     def take(self, event: Any, record_time: int) -> tuple[Resolved, int] | None:
         """Stage an event, and return it with its outcome. None for a resync."""

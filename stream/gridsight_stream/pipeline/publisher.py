@@ -33,7 +33,7 @@ def part_key(grid: str, epoch: int, part: int) -> str:
     return f"{grid}/{epoch}/{part}"
 
 
-class Publisher:
+class ResultPublisher:
     def __init__(self, live: LiveGrid, epoch: int, emit: Emit) -> None:
         self._live, self.epoch, self._emit = live, epoch, emit
         self.seq = epoch * SEQ_PER_EPOCH

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from gridsight_schemas.events import BadEvent, as_id, check_array, parse_message, quoted
 
 
-class Target(Protocol):
+class EventSink(Protocol):
     def take(self, event: Any, record_time: int) -> object:
         """Stage one event. Raises BadEvent."""
 
@@ -29,7 +29,7 @@ class Router:
 
     def __init__(
         self,
-        targets: Mapping[str, Target],
+        targets: Mapping[str, EventSink],
         grids: Collection[str],
         refuse: Callable[[Refusal], None],
     ) -> None:
@@ -53,7 +53,7 @@ class Router:
         elif (only := self._take(message, None, record_time)) is not None:
             only.settle()
 
-    def _take(self, event: Any, position: int | None, record_time: int) -> Target | None:
+    def _take(self, event: Any, position: int | None, record_time: int) -> EventSink | None:
         name = None
         try:
             name = self.grid_of(event)

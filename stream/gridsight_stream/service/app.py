@@ -13,19 +13,19 @@ from contextlib import suppress
 from typing import Any
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream.analyst.client import Analyst
+from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import ensure_topics
 from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.model import Model, load_model
-from gridsight_stream.service.config import ServiceSettings
+from gridsight_stream.service.analysis_routes import add_analysis_routes
 from gridsight_stream.service.faust_driver import Membership, create_app
-from gridsight_stream.service.questions import add_analyst_routes
-from gridsight_stream.service.risk_keeper import keep_risk_current
+from gridsight_stream.service.risk_updates import keep_risk_current
 from gridsight_stream.service.web import create_web_app, listening
 from gridsight_stream.service.worker import KAFKA_FAILURES, Worker
+from gridsight_stream.settings.grid import Model, load_model
+from gridsight_stream.settings.service import ServiceSettings
 
 log = logging.getLogger("gridsight")
 
@@ -114,20 +114,20 @@ async def serve(
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, stopping.set)
         loop.add_signal_handler(signal.SIGHUP, service.reload_wanted.set)
-        routes, analyst = create_web_app(service.worker), Analyst()
-        add_analyst_routes(routes, service.worker, analyst)
+        routes, analysis = create_web_app(service.worker), AnalysisProcess()
+        add_analysis_routes(routes, service.worker, analysis)
         async with listening(routes, *settings.http) as address:
             on_listening(address)
             gc.freeze()
             gc.set_threshold(_OBJECTS_PER_COLLECTION)
-            risk = keep_risk_current(service.worker, analyst)
+            risk = keep_risk_current(service.worker, analysis)
             jobs = (service.work(), service.reload_on_request(), risk, stopping.wait())
             tasks = [asyncio.create_task(job) for job in jobs]
             done, pending = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
             for task in pending:
                 task.cancel()
             await asyncio.wait(pending)
-            analyst.stop()
+            analysis.stop()
             # After a failure the state is not trusted, so nothing is checkpointed.
             for task in done:
                 task.result()

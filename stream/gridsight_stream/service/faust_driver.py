@@ -26,7 +26,7 @@ from faust.transport.drivers import aiokafka as driver
 
 from gridsight_stream.kafka.topics import INPUTS
 from gridsight_stream.service.assignor import GridAssignor
-from gridsight_stream.service.config import ServiceSettings
+from gridsight_stream.settings.service import ServiceSettings
 
 T = TypeVar("T")
 

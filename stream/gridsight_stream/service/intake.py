@@ -12,10 +12,10 @@ import orjson
 from gridsight_schemas.events import NO_TIME, TYPES
 from gridsight_schemas.records import VERSION, RejectedRecord
 from gridsight_stream.pipeline.completeness import is_before
+from gridsight_stream.pipeline.counters import SECONDS, Samples
 from gridsight_stream.pipeline.router import Refusal, Router
-from gridsight_stream.pipeline.session import Cursor, Session
-from gridsight_stream.pipeline.tally import SECONDS, Samples
 from gridsight_stream.service.outbox import Outbox
+from gridsight_stream.session import Cursor, GridSession
 
 log = logging.getLogger("gridsight")
 
@@ -32,7 +32,7 @@ with the records before it. Otherwise a producer's bad clock would freeze its po
 class Intake:
     def __init__(self, cursor: Cursor, outbox: Outbox) -> None:
         self._cursor, self._outbox = cursor, outbox
-        self._sessions: Mapping[str, Session] = {}
+        self._sessions: Mapping[str, GridSession] = {}
         self._router = Router({}, (), self._refuse)
         self._keeper = ""
         self._replayed_to = NO_TIME
@@ -42,7 +42,7 @@ class Intake:
         self.timestamps: list[int] = []
         """Of the records whose results have not been handed to the producer yet."""
 
-    def serve(self, sessions: Mapping[str, Session], all_grids: Collection[str]) -> None:
+    def serve(self, sessions: Mapping[str, GridSession], all_grids: Collection[str]) -> None:
         """Every owner reads every record. The first grid's answers for those that name no grid."""
         self._sessions, self._keeper = sessions, min(all_grids, default="")
         self._router = Router(sessions, all_grids, self._refuse)
@@ -95,7 +95,10 @@ class Intake:
         record = self._cursor.record
         self.rejected += 1
         if refusal.grid:
-            counts, given = self._sessions[refusal.grid].tally.rejected, refusal.event.get("type")
+            counts, given = (
+                self._sessions[refusal.grid].counters.rejected,
+                refusal.event.get("type"),
+            )
             kind = given if isinstance(given, str) and given in TYPES else "unknown"
             counts[kind] = counts.get(kind, 0) + 1
         rejected: RejectedRecord = {

@@ -9,8 +9,8 @@ from typing import Any
 
 import orjson
 
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.service.faust_driver import Send
+from gridsight_stream.settings.connection import Connection
 
 
 class Outbox:

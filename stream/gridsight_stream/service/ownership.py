@@ -24,20 +24,20 @@ from aiokafka import TopicPartition
 
 from gridsight_schemas.events import format_time
 from gridsight_schemas.records import VERSION, Offsets
-from gridsight_stream.pipeline import snapshot
+from gridsight_stream.checkpoints import records as checkpoint_records
+from gridsight_stream.checkpoints import state as checkpoint_state
+from gridsight_stream.checkpoints.history import History
+from gridsight_stream.federation.exchange import Exchange
+from gridsight_stream.federation.live_area import LiveArea
+from gridsight_stream.federation.neighbours import Neighbours
 from gridsight_stream.pipeline.completeness import Gap
-from gridsight_stream.pipeline.exchange import Exchange
-from gridsight_stream.pipeline.live_area import LiveArea
+from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.model import Model
-from gridsight_stream.pipeline.neighbours import Neighbours
 from gridsight_stream.pipeline.parts import part_count
-from gridsight_stream.pipeline.publisher import Publisher, part_key
-from gridsight_stream.pipeline.session import Cursor, Session
-from gridsight_stream.pipeline.tally import Tally
-from gridsight_stream.service import checkpoints
-from gridsight_stream.service.history import History
+from gridsight_stream.pipeline.publisher import ResultPublisher, part_key
 from gridsight_stream.service.outbox import Outbox
+from gridsight_stream.session import Cursor, GridSession
+from gridsight_stream.settings.grid import Model
 
 log = logging.getLogger("gridsight")
 
@@ -63,7 +63,7 @@ def _is_beyond(offsets: list[int], ends: list[int]) -> bool:
 
 
 class Ownership:
-    session: Session
+    session: GridSession
 
     def __init__(
         self,
@@ -95,16 +95,20 @@ class Ownership:
         self._outbox.put("owners", f"{self.name}/{self._epoch}", claim)
 
     def load(
-        self, history: History, cursor: Cursor, tally: Tally, neighbours: Neighbours | None
+        self,
+        history: History,
+        cursor: Cursor,
+        counters: GridCounters,
+        neighbours: Neighbours | None,
     ) -> None:
         live = LiveArea(self.model) if neighbours else LiveGrid(self.model)
-        publisher = Publisher(live, self._epoch, self._outbox.put)
-        self.session = Session(live, publisher, cursor, tally, history.announced)
+        publisher = ResultPublisher(live, self._epoch, self._outbox.put)
+        self.session = GridSession(live, publisher, cursor, counters, history.announced)
         if neighbours and isinstance(live, LiveArea):
             emit = partial(self._outbox.put_shared, str(self.model.settings.federation))
             self.session.exchange = Exchange(live, neighbours, publisher.next_seq, emit)
         if history.checkpoint:
-            snapshot.restore(self.session, history.checkpoint)
+            checkpoint_state.restore(self.session, history.checkpoint)
         live.warm_up()
         origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
@@ -186,15 +190,15 @@ class Ownership:
         await self._outbox.flush()
         alerts_end = await self._alerts_end()  # the next owner need not read the alerts before it
         self._number += 1
-        state = snapshot.take_snapshot(self.session)
+        state = checkpoint_state.take_snapshot(self.session)
         state |= {"epoch": self._epoch, "number": self._number, "topic_ids": self._topic_ids}
         state["alerts_end"] = alerts_end
         self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])
-        self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoints.encode, state))
+        self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoint_records.encode, state))
 
     async def _finish_checkpoint(self) -> None:
         if self._encoding is not None:
             for key, value in await asyncio.shield(self._encoding):
                 self._outbox.put_raw("checkpoints", key, value)
             self._encoding = None
-            self.session.tally.checkpoints += 1
+            self.session.counters.checkpoints += 1

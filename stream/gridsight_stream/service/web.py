@@ -15,11 +15,11 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
-from gridsight_stream.options import joined
+from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.page.routes import add_page
-from gridsight_stream.pipeline.session import Session
-from gridsight_stream.service.metrics import create_registry
 from gridsight_stream.service.worker import Worker
+from gridsight_stream.session import GridSession
+from gridsight_stream.settings.options import joined
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
@@ -37,7 +37,7 @@ def refusal(kind: type[web.HTTPException], reason: str) -> web.HTTPException:
     return kind(text=text, content_type="application/json", headers=_HEADERS)
 
 
-def session_for(worker: Worker, request: web.Request) -> Session:
+def session_for(worker: Worker, request: web.Request) -> GridSession:
     name = request.match_info["name"]
     if name not in worker.models:
         raise refusal(web.HTTPNotFound, f"no grid named {name!r}")

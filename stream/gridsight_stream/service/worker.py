@@ -15,14 +15,13 @@ from aiokafka import TopicPartition, errors
 from faust.exceptions import ProducerSendError
 
 from gridsight_schemas.errors import InputError
+from gridsight_stream.checkpoints.history import read_histories
 from gridsight_stream.errors import ServiceError
+from gridsight_stream.federation.feed import FederationFeed
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids, is_forbidden
-from gridsight_stream.pipeline.model import Model
-from gridsight_stream.pipeline.session import Cursor, Session
-from gridsight_stream.pipeline.tally import Tally
+from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.service.backlog import Backlog
-from gridsight_stream.service.config import ServiceSettings
 from gridsight_stream.service.faust_driver import (
     FETCH_WAIT,
     Assignment,
@@ -30,11 +29,12 @@ from gridsight_stream.service.faust_driver import (
     Reassigned,
     Send,
 )
-from gridsight_stream.service.federation_feed import FederationFeed
-from gridsight_stream.service.history import read_histories
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.service.ownership import Ownership, as_offsets
+from gridsight_stream.session import Cursor, GridSession
+from gridsight_stream.settings.grid import Model
+from gridsight_stream.settings.service import ServiceSettings
 
 log = logging.getLogger("gridsight")
 
@@ -60,7 +60,7 @@ class Worker:
         self._settings, self._group = settings, group
         self.models = models
         """Replace an entry, and the grid is taken over again with the new one."""
-        self.tallies = {name: Tally() for name in models}
+        self.counters = {name: GridCounters() for name in models}
         topics = {grid.federation for grid in settings.grids if grid.federation}
         self.feeds = {topic: FederationFeed(settings.connection, topic) for topic in topics}
         self._cursor = Cursor()
@@ -74,13 +74,13 @@ class Worker:
         self._committed_at = 0.0
         self._failures = 0
 
-    def current(self) -> dict[str, Session]:
+    def current(self) -> dict[str, GridSession]:
         """The grids that this worker can answer for right now."""
         if not self._group.lease_left(self._assignment):
             return {}
         return {name: held.session for name, held in self._owned.items() if held.session.caught_up}
 
-    def holds(self, session: Session) -> bool:
+    def holds(self, session: GridSession) -> bool:
         held = self._owned.get(session.live.name)
         return held is not None and held.session is session
 
@@ -195,7 +195,7 @@ class Worker:
             feed = self.feeds.get(held.model.settings.federation or "")
             if feed:
                 await feed.caught_up.wait()
-            parts = self._cursor, self.tallies[held.name], feed.neighbours if feed else None
+            parts = self._cursor, self.counters[held.name], feed.neighbours if feed else None
             await asyncio.to_thread(held.load, history, *parts)
             self._owned[held.name] = held
 

@@ -12,9 +12,9 @@ from kafka import KafkaAdminClient
 
 from gridsight_schemas import load_points
 from gridsight_schemas.points import Kind
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.topics import INPUTS
-from gridsight_stream.options import addresses
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.options import addresses
 from ops.kafka.broker import ApacheKafka
 from tests.harness import Pipeline, eventually, save_model
 from tests.oracle import Oracle

@@ -15,8 +15,8 @@ from gridsight_stream.bridge.link import follow
 from gridsight_stream.bridge.session import Timing
 from gridsight_stream.children import child, free_port
 from gridsight_stream.cli.main import build_parser
-from gridsight_stream.kafka.connection import Connection
 from gridsight_stream.kafka.embedded import embedded_broker
+from gridsight_stream.settings.connection import Connection
 from tests.harness import GRIDSIGHT, Pipeline
 from tests.schemas.published import validate
 from tests.schemas.samples import refusal

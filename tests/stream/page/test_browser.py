@@ -213,8 +213,8 @@ def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
 def test_70000_buses_with_viewers_that_never_read(embedded_pipeline, screen):
     service = serve_case(embedded_pipeline, "case_ACTIVSg70k")
     screen.open(service).shows("#size", "70,000 buses")
-    atlas = screen.read("scene.state.model.atlas")
-    request = f"GET /_page/grids/case/elements?atlas={atlas} HTTP/1.1\r\nHost: test\r\n\r\n"
+    map_model = screen.read("scene.state.model.map_model")
+    request = f"GET /_page/grids/case/elements?map_model={map_model} HTTP/1.1\r\nHost: test\r\n\r\n"
     with ExitStack() as stalled:
         for _ in range(5):
             peer = stalled.enter_context(socket.socket())

@@ -13,8 +13,8 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
-from gridsight_stream.analyst.desk import Desk
-from gridsight_stream.page import atlas, frame, routes
+from gridsight_stream.analysis.worker import AnalysisWorker
+from gridsight_stream.page import frame, map_model, routes
 from tests.harness import ROOT, rtu
 from tests.oracle import Oracle
 from tests.random_grids import random_grid, random_message, random_points
@@ -120,8 +120,11 @@ async def test_a_strange_cursor_gets_everything():
     rig.batch(rtu(1, False))
     async with viewing(rig) as viewer:
         whole = await viewer.poll()
-        ledger = viewer.cursor.split(".")[0]
-        for cursor in ("other.1", *(f"{ledger}.{n}" for n in ("99", "-1", "²", "9" * 5000, ""))):
+        change_log = viewer.cursor.split(".")[0]
+        for cursor in (
+            "other.1",
+            *(f"{change_log}.{n}" for n in ("99", "-1", "²", "9" * 5000, "")),
+        ):
             viewer.cursor = cursor
             assert await viewer.poll() == whole
 
@@ -156,7 +159,9 @@ async def test_repairs_that_are_behind_the_events_are_not_shown():
     rig = Rig(six_bus())
     rig.batch(rtu(1, False))
     live, publisher = rig.session.live, rig.session.publisher
-    publisher.publish_risk(Desk(live.model).risk(live.engine.snapshot(), publisher.status, 1), 0)
+    publisher.publish_risk(
+        AnalysisWorker(live.model).risk(live.engine.snapshot(), publisher.status, 1), 0
+    )
     async with viewing(rig) as viewer:
         await viewer.poll()
         assert viewer.texts("repairs") == ["point P1 on RTU1"]
@@ -200,21 +205,23 @@ async def test_many_viewers_cost_the_event_loop_one_copy_and_none_costs_nothing(
 async def test_rows_are_never_read_against_another_model():
     rig = Rig(six_bus())
     async with viewing(rig) as viewer:
-        old = {"atlas": (await viewer.poll())["atlas"]}
+        old = {"map_model": (await viewer.poll())["map_model"]}
         plain = {"Accept-Encoding": "identity"}
         elements = await viewer.client.get(f"{GRID}/elements", params=old, headers=plain)
         assert (await elements.json())["busIds"] == list("123456")
         rig.session = Rig(six_bus()).session
         answer = await viewer.poll()
-        assert answer["reset"] and answer["atlas"] != old["atlas"]
+        assert answer["reset"] and answer["map_model"] != old["map_model"]
         assert (await viewer.client.get(f"{GRID}/positions", params=old)).status == 409
 
 
 @run
 async def test_a_failed_layout_is_reported_and_tried_again():
     async with viewing(Rig(six_bus())) as viewer:
-        query = {"atlas": (await viewer.poll())["atlas"]}
-        with mock.patch.object(atlas, "_POSITIONS", (sys.executable, "-c", "exit('no memory')")):
+        query = {"map_model": (await viewer.poll())["map_model"]}
+        with mock.patch.object(
+            map_model, "_POSITIONS", (sys.executable, "-c", "exit('no memory')")
+        ):
             failed = await viewer.client.get(f"{GRID}/positions", params=query)
         assert failed.status == 500 and "no memory" in await failed.text()
         assert len(await (await viewer.client.get(f"{GRID}/positions", params=query)).json()) == 12

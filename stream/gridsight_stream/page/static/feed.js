@@ -74,13 +74,13 @@ export class Feed {
   async #poll() {
     const askedAt = Date.now();
     const [answer, headers] = await ask(`${this.path}/changes`, { since: this.#cursor });
-    if (answer.atlas !== this.state?.model.atlas) {
+    if (answer.map_model !== this.state?.model.map_model) {
       const [elements] = await ask(
         `${this.path}/elements`,
-        { atlas: answer.atlas },
+        { map_model: answer.map_model },
         LOADING_PATIENCE,
       );
-      this.state = new State(new Model(answer.atlas, elements));
+      this.state = new State(new Model(answer.map_model, elements));
       this.#place(this.state.model);
     }
     const mapChanged = this.state.apply(answer);
@@ -97,7 +97,7 @@ export class Feed {
       try {
         const [places] = await ask(
           `${this.path}/positions`,
-          { atlas: model.atlas },
+          { map_model: model.map_model },
           LOADING_PATIENCE,
         );
         model.places = Float64Array.from(places);

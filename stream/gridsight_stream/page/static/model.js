@@ -15,8 +15,8 @@ export class Model {
   #rows = {};
   #tallies = new Map();
 
-  constructor(atlas, elements) {
-    Object.assign(this, elements, { atlas, ends: Int32Array.from(elements.ends) });
+  constructor(map_model, elements) {
+    Object.assign(this, elements, { map_model, ends: Int32Array.from(elements.ends) });
     this.ids = {
       bus: this.busIds,
       link: this.linkIds,

@@ -11,9 +11,9 @@ from aiokafka.errors import KafkaError
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.federation.neighbours import Neighbours
 from gridsight_stream.kafka.topics import ensure_federation_topic, is_forbidden
-from gridsight_stream.pipeline.neighbours import Neighbours
+from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
 

@@ -12,9 +12,9 @@ from gridsight_schemas.report import Suggestion, cheapest_first
 from gridsight_schemas.risk import Repair
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
-from gridsight_stream.pipeline.allowance import Allowance
-from gridsight_stream.pipeline.incidents import Notice
+from gridsight_stream.incidents.tracker import Announcement
 from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.rate_limit import RateLimit
 
 MAX_BUSES = 50
 MAX_SUGGESTIONS = 20
@@ -89,7 +89,7 @@ def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
 class AlertWriter:
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
-        self._seconds = Allowance(per_second=0.01, most=0.5)
+        self._seconds = RateLimit(per_second=0.01, most=0.5)
 
     def _repairs(self) -> tuple[Repair, ...] | None:
         """An alert must not wait for them, so they are left out of a vast loss and of a storm."""
@@ -99,12 +99,12 @@ class AlertWriter:
         if vast or self._live.federation or self._seconds.left() <= 0:
             return None
         started = time.thread_time()
-        repairs = self._live.shadow.repairs(self._live.engine.snapshot())
+        repairs = self._live.what_if_engine.repairs(self._live.engine.snapshot())
         self._seconds.spend(time.thread_time() - started)
         return repairs
 
     def write(
-        self, notice: Notice, *, seq: int, now: int, complete: bool, at: Offsets
+        self, notice: Announcement, *, seq: int, now: int, complete: bool, at: Offsets
     ) -> AlertRecord:
         live, repairs = self._live, self._repairs()
         suggestions, offered = first_suggestions(live, MAX_SUGGESTIONS), live.offered

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream import options
-from gridsight_stream.kafka.connection import Connection
-from gridsight_stream.options import Reader, option
-from gridsight_stream.pipeline.model import GridSettings
+from gridsight_stream.settings import options
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.grid import GridSettings
+from gridsight_stream.settings.options import Reader, option
 
 
 @dataclass(frozen=True)

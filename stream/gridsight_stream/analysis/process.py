@@ -1,4 +1,4 @@
-"""The worker's end of the pipe to the analyst, which is started on first use."""
+"""The worker's end of the pipe to the analysis process, which is started on first use."""
 
 from __future__ import annotations
 
@@ -10,17 +10,17 @@ from contextlib import suppress
 from typing import Any
 
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.pipeline.model import Model
+from gridsight_stream.settings.grid import Model
 
 
-class Analyst:
+class AnalysisProcess:
     def __init__(self) -> None:
         self._process: Process | None = None
         self._loaded: dict[str, Model] = {}
         self._turn = asyncio.Lock()
 
     async def ask(self, model: Model, question: str, *arguments: Any) -> Any:
-        """`question` is a method of `Desk`. Raises ServiceError if the analyst dies on it."""
+        """`question` is a method of `AnalysisWorker`. Raises ServiceError if the process dies."""
         name = model.settings.name
         async with self._turn:
             try:
@@ -38,7 +38,7 @@ class Analyst:
                 return await self._exchange(pickle.dumps((name, question, arguments)))
             except (OSError, EOFError, RuntimeError) as error:
                 self.stop()
-                raise ServiceError(f"the analyst's process stopped: {error}") from None
+                raise ServiceError(f"the analysis process stopped: {error}") from None
             except asyncio.CancelledError:  # its answer would be taken for the next question's
                 self.stop()
                 raise

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from gridsight_schemas.points import Kind
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.pipeline.model import Model
+from gridsight_stream.settings.grid import Model
 
 _POSITIONS = (sys.executable, "-P", "-m", "gridsight_stream.page.positions")
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -29,11 +29,11 @@ def packed(body: Any) -> bytes:
     return gzip.compress(orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), 3)
 
 
-class Atlas:
+class MapModel:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.id = secrets.token_hex(6)
-        """Rows mean something only to a browser that has the atlas with this id."""
+        """Rows mean something only to a browser that has the map with this id."""
 
     @cached_property
     def elements(self) -> asyncio.Future[bytes]:

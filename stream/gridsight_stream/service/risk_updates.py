@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from gridsight_stream.analyst.client import Analyst
+from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.pipeline.publisher import RiskUpdate
-from gridsight_stream.pipeline.session import Session
 from gridsight_stream.service.worker import Worker
+from gridsight_stream.session import GridSession
 
 log = logging.getLogger("gridsight")
 
@@ -22,7 +22,7 @@ _MOST_REST = 5
 _PARTS_AT_ONCE, _PAUSE = 4, 0.01
 
 
-async def publish_paced(session: Session, update: RiskUpdate, held: Callable[[], bool]) -> None:
+async def publish_paced(session: GridSession, update: RiskUpdate, held: Callable[[], bool]) -> None:
     """The parts can add up to megabytes, and a status must not queue behind them all."""
     for number, (part, fields) in enumerate(update.parts.items(), 1):
         if not held():
@@ -34,7 +34,7 @@ async def publish_paced(session: Session, update: RiskUpdate, held: Callable[[],
         session.publisher.publish_risk(update, time.time_ns() // 1000)
 
 
-async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
+async def keep_risk_current(worker: Worker, analysis: AnalysisProcess) -> None:
     answered: dict[str, tuple[int, int]] = {}
     while True:
         worked = 0.0
@@ -49,7 +49,7 @@ async def keep_risk_current(worker: Worker, analyst: Analyst) -> None:
             started = time.monotonic()
             try:
                 question = live.engine.snapshot(), publisher.status, publisher.epoch
-                update = await analyst.ask(live.model, "risk", *question)
+                update = await analysis.ask(live.model, "risk", *question)
             except ServiceError as error:
                 log.error("%s: the risk is out of date: %s", name, error)
                 await asyncio.sleep(_MOST_REST)

@@ -10,8 +10,8 @@ from gridsight_schemas.events import format_time
 from gridsight_schemas.records import VERSION
 from gridsight_schemas.summaries import Summary
 from gridsight_stream import wording
-from gridsight_stream.pipeline.live_area import LiveArea
-from gridsight_stream.pipeline.neighbours import Neighbours, in_pieces
+from gridsight_stream.federation.live_area import LiveArea
+from gridsight_stream.federation.neighbours import Neighbours, in_pieces
 
 _HEARTBEATS_PER_TIMEOUT = 4
 _GRACE_SHARE = 1 / 3

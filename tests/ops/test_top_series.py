@@ -7,9 +7,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gridsight_schemas import load_grid
 from gridsight_schemas.starter import starter_points
+from gridsight_stream.analysis.risk_lists import first_entries
+from gridsight_stream.metrics.top_series import TOP, top_series
 from gridsight_stream.pipeline.publisher import RiskUpdate
-from gridsight_stream.pipeline.risk_lists import first_entries
-from gridsight_stream.service.highlights import TOP, highlights
 from tests.harness import rtu
 from tests.stream.rig import Rig, model_of, six_bus
 
@@ -17,7 +17,7 @@ from tests.stream.rig import Rig, model_of, six_bus
 def scrape(rig):
     class Collector:
         def collect(self):
-            return highlights({"g": rig.session})
+            return top_series({"g": rig.session})
 
     registry = CollectorRegistry()
     registry.register(Collector())

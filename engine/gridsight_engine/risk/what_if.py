@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_engine import critical, repair
 from gridsight_engine.answers import Answers, in_natural_order
 from gridsight_engine.engine import Engine, Snapshot
-from gridsight_engine.explain import Explainer
 from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.reactive import ReactiveModel
+from gridsight_engine.risk import critical, repair
+from gridsight_engine.risk.explain import Explainer
 from gridsight_schemas.events import NO_TIME, BadEvent, Rejection, Resolved
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
@@ -22,7 +22,7 @@ from gridsight_schemas.report import Report, cheapest_first
 from gridsight_schemas.risk import CriticalDevice, Repair, Risk
 
 
-class Shadow:
+class WhatIfEngine:
     """Answers questions about a live engine's `Snapshot`, from one thread at a time.
 
     Each question first steps to its snapshot, which costs what has changed since the last one.

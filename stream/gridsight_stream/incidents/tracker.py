@@ -19,7 +19,7 @@ _CHANGE_EVERY, _CHANGE_BURST = 10**6, 20
 _NO_BUSES = np.empty(0, np.int32)
 
 
-class Notice(NamedTuple):
+class Announcement(NamedTuple):
     """Something to announce."""
 
     type: AlertType
@@ -84,7 +84,7 @@ class Incidents:
         """Whether a change that could wait has to, because so many were announced lately."""
         return self._changes_paid_until - now >= _CHANGE_EVERY * _CHANGE_BURST and self.could_wait()
 
-    def look(self, now: int, origin: str) -> Notice | None:
+    def look(self, now: int, origin: str) -> Announcement | None:
         """`origin` names the record that led here, so that a replay gives the same incident id."""
         buses = self.buses() if self._live.engine.missing else _NO_BUSES
         missing = self._live.engine.missing if self._cared_for is None else 0
@@ -112,7 +112,7 @@ class Incidents:
             self._changes_paid_until = min(paid_until, latest)
         return self._announce(missing, buses, fingerprint)
 
-    def _announce(self, missing: int, buses: Ints, fingerprint: int) -> Notice:
+    def _announce(self, missing: int, buses: Ints, fingerprint: int) -> Announcement:
         before, bus_count = self.open, len(buses)
         kind: AlertType = "restored"
         if before is None:
@@ -130,7 +130,7 @@ class Incidents:
         }
         rows = buses.tolist()
         newest_first = np.array(sorted(rows, key=self._announced.__contains__), np.int32)
-        notice = Notice(kind, incident, newest_first, self._causes, self._cause_count)
+        notice = Announcement(kind, incident, newest_first, self._causes, self._cause_count)
         self._announced = set(rows)
         self.open = incident if bus_count else None
         self._held, self.due, self._causes, self._cause_count = None, NEVER, [], 0

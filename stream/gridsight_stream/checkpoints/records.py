@@ -17,7 +17,7 @@ import orjson
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.records import parse_record
-from gridsight_stream.pipeline.snapshot import Snapshot
+from gridsight_stream.checkpoints.state import Snapshot
 
 log = logging.getLogger("gridsight")
 

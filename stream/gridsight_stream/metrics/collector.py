@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import accumulate
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import (
@@ -21,12 +21,11 @@ from prometheus_client.registry import Collector
 
 from gridsight_schemas import events
 from gridsight_schemas.records import FederationStanding
-from gridsight_stream.pipeline.session import Session
-from gridsight_stream.pipeline.tally import Samples, Tally
-from gridsight_stream.service.highlights import highlights
-from gridsight_stream.service.worker import Worker
+from gridsight_stream.metrics.top_series import top_series
+from gridsight_stream.pipeline.counters import GridCounters, Samples
+from gridsight_stream.session import GridSession
 
-Reading = Callable[[Session], float | None]
+Reading = Callable[[GridSession], float | None]
 """None where the gauge does not apply to the grid."""
 
 
@@ -42,7 +41,7 @@ def _federation(read: Callable[[FederationStanding], float]) -> Reading:
     return lambda session: read(standing) if (standing := session.live.federation) else None
 
 
-def _reactive_observable(session: Session) -> float | None:
+def _reactive_observable(session: GridSession) -> float | None:
     count = _status("reactive_unobservable_bus_count")(session)
     return None if count is None else count == 0
 
@@ -110,17 +109,17 @@ _TARGETS_OF = {
 _OUTCOMES = {"applied": events.CHANGED, "unchanged": events.UNCHANGED, "late": events.LATE}
 
 
-def _events(tallies: Mapping[str, Tally]) -> Metric:
+def _events(counters: Mapping[str, GridCounters]) -> Metric:
     family = CounterMetricFamily(
         "gridsight_events", "Events by type and outcome.", labels=["grid", "type", "outcome"]
     )
-    for grid, tally in tallies.items():
+    for grid, own in counters.items():
         for kind, targets in _TARGETS_OF.items():
             for label, outcome in _OUTCOMES.items():
-                total = sum(tally.outcomes[target][outcome] for target in targets)
+                total = sum(own.outcomes[target][outcome] for target in targets)
                 family.add_metric([grid, kind, label], total)
         for kind in (*_TARGETS_OF, "unknown"):
-            family.add_metric([grid, kind, "rejected"], tally.rejected.get(kind, 0))
+            family.add_metric([grid, kind, "rejected"], own.rejected.get(kind, 0))
     return family
 
 
@@ -142,34 +141,52 @@ def by_grid(name: str, help: str, values: Mapping[str, float | None]) -> Metric:
     return family
 
 
+class IntakeCounters(Protocol):
+    rejected: int
+    latency: Samples
+
+
+class Measured(Protocol):
+    """What the metrics read of a worker."""
+
+    counters: dict[str, GridCounters]
+
+    @property
+    def intake(self) -> IntakeCounters: ...
+
+    def current(self) -> dict[str, GridSession]: ...
+
+    def lag(self) -> Mapping[str, int]: ...
+
+
 class _WorkerCollector(Collector):
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Measured) -> None:
         self._worker = worker
 
     def collect(self) -> Iterator[Metric]:
-        sessions, tallies = self._worker.current(), self._worker.tallies
+        sessions, counters = self._worker.current(), self._worker.counters
         for name, (help, read) in GAUGES.items():
             yield by_grid(name, help, {grid: read(session) for grid, session in sessions.items()})
-        owned = {grid: grid in sessions for grid in tallies}
+        owned = {grid: grid in sessions for grid in counters}
         yield by_grid("grid_owned", "1 if this worker owns the grid and has caught up.", owned)
-        yield from highlights(sessions)
-        yield from self._counters(tallies)
-        yield from self._pipeline(tallies)
+        yield from top_series(sessions)
+        yield from self._counters(counters)
+        yield from self._pipeline(counters)
 
-    def _counters(self, tallies: Mapping[str, Tally]) -> Iterator[Metric]:
-        yield _events(tallies)
+    def _counters(self, counters: Mapping[str, GridCounters]) -> Iterator[Metric]:
+        yield _events(counters)
         for name, (help, field) in COUNTERS.items():
             counter = CounterMetricFamily(f"gridsight_{name}", help, labels=["grid"])
-            for grid, tally in tallies.items():
-                counter.add_metric([grid], getattr(tally, field))
+            for grid, own in counters.items():
+                counter.add_metric([grid], getattr(own, field))
             yield counter
         runs = CounterMetricFamily("gridsight_runs", "Engine runs.", labels=["grid", "kind"])
-        for grid, tally in tallies.items():
-            runs.add_metric([grid, "warm"], tally.warm_runs)
-            runs.add_metric([grid, "cold"], tally.cold_runs)
+        for grid, own in counters.items():
+            runs.add_metric([grid, "warm"], own.warm_runs)
+            runs.add_metric([grid, "cold"], own.cold_runs)
         yield runs
 
-    def _pipeline(self, tallies: Mapping[str, Tally]) -> Iterator[Metric]:
+    def _pipeline(self, counters: Mapping[str, GridCounters]) -> Iterator[Metric]:
         intake = self._worker.intake
         yield CounterMetricFamily(
             "gridsight_rejected", "Events and records sent to the rejected topic.", intake.rejected
@@ -183,12 +200,12 @@ class _WorkerCollector(Collector):
         yield _histogram(
             "gridsight_update_seconds",
             "The engine's time for a message that changed something.",
-            {grid: tally.update_seconds for grid, tally in tallies.items()},
+            {grid: own.update_seconds for grid, own in counters.items()},
         )
         yield _histogram(
             "gridsight_message_updates",
             "Variance messages read or sent for a message that changed something.",
-            {grid: tally.message_updates for grid, tally in tallies.items()},
+            {grid: own.message_updates for grid, own in counters.items()},
         )
         yield _histogram(
             "gridsight_latency_seconds",
@@ -197,7 +214,7 @@ class _WorkerCollector(Collector):
         )
 
 
-def create_registry(worker: Worker) -> CollectorRegistry:
+def create_registry(worker: Measured) -> CollectorRegistry:
     registry = CollectorRegistry()
     registry.register(_WorkerCollector(worker))
     ProcessCollector(registry=registry)

@@ -14,7 +14,7 @@ from gridsight_engine.engine import Engine
 from gridsight_engine.kernels.containers import NONE, Ints, Longs, contents
 from gridsight_engine.kernels.critical import find_support
 from gridsight_engine.kernels.native import entry
-from gridsight_engine.repair import Failures, factors_of
+from gridsight_engine.risk.repair import Failures, factors_of
 from gridsight_schemas.events import NO_TIME, format_time
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Kind, Points

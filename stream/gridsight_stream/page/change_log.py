@@ -17,7 +17,7 @@ from gridsight_stream.page.frame import Columns
 
 
 @dataclass(frozen=True)
-class Ledger:
+class ChangeLog:
     """It never changes, so threads can share it. Before version 1, every row holds 0."""
 
     id: str = field(default_factory=lambda: secrets.token_hex(6))
@@ -30,7 +30,7 @@ class Ledger:
     def cursor(self) -> str:
         return f"{self.id}.{self.version}"
 
-    def updated(self, columns: Columns, sections: Mapping[str, Any]) -> Ledger:
+    def updated(self, columns: Columns, sections: Mapping[str, Any]) -> ChangeLog:
         version = self.version + 1
         row_versions = {
             name: np.where(
@@ -40,12 +40,12 @@ class Ledger:
         }
         unchanged = {name: old for name, old in self.sections.items() if old[1] == sections[name]}
         stamped = {name: (version, content) for name, content in sections.items()} | unchanged
-        return Ledger(self.id, version, columns, row_versions, stamped)
+        return ChangeLog(self.id, version, columns, row_versions, stamped)
 
     def changes_since(self, cursor: str) -> dict[str, Any]:
         """A cursor that is not one of ours gets everything, marked `reset`."""
-        ledger, _, digits = cursor.partition(".")
-        ours = ledger == self.id and digits.isascii() and digits.isdigit() and len(digits) < 19
+        change_log, _, digits = cursor.partition(".")
+        ours = change_log == self.id and digits.isascii() and digits.isdigit() and len(digits) < 19
         known = int(digits) if ours and int(digits) <= self.version else 0
         columns = {}
         for name, column in self.columns.items():

@@ -17,7 +17,7 @@ from gridsight_schemas.grid import index_of
 from gridsight_stream import wording
 from gridsight_stream.pipeline.columns import columns
 from gridsight_stream.pipeline.completeness import Gap
-from gridsight_stream.pipeline.session import Announced, Session
+from gridsight_stream.session import Announced, GridSession
 
 log = logging.getLogger("gridsight")
 
@@ -34,13 +34,13 @@ _LISTS = {
 """The list of ids that each column follows."""
 
 
-def _id_lists(session: Session) -> dict[str, Sequence[str]]:
+def _id_lists(session: GridSession) -> dict[str, Sequence[str]]:
     model = session.live.model
     lists = {_LISTS[name]: column.ids for name, column in columns(model).items()}
     return lists | {"buses": model.grid.buses.ids}
 
 
-def take_snapshot(session: Session) -> Snapshot:
+def take_snapshot(session: GridSession) -> Snapshot:
     """A copy that later events do not touch. Its arrays are NumPy's."""
     engine, gap = session.live.engine, session.gap
     signals, heard_at = engine.state.signals, session.staleness.heard_at
@@ -101,7 +101,7 @@ class _Mapping:
         target[self.new] = np.asarray(stored, target.dtype)[self.old]
 
 
-def restore(session: Session, snapshot: Mapping[str, Any]) -> None:
+def restore(session: GridSession, snapshot: Mapping[str, Any]) -> None:
     """Load a snapshot into a new session. What no event has touched keeps the model's own state."""
     live = session.live
     signals = live.engine.state.signals
@@ -132,7 +132,7 @@ def restore(session: Session, snapshot: Mapping[str, Any]) -> None:
     session.resume(snapshot["offsets"], snapshot["last_event_time"])
 
 
-def _prefer(session: Session, suggested: list[list[str]]) -> None:
+def _prefer(session: GridSession, suggested: list[list[str]]) -> None:
     """Make the stored suggestions the previous ones, so that a restart does not change them."""
     grid, state = session.live.model.grid, session.live.solver.state
     links, chosen = state.network.links, state.restoration.chosen

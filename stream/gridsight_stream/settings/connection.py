@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream import options
-from gridsight_stream.options import option
+from gridsight_stream.settings import options
+from gridsight_stream.settings.options import option
 
 PASSWORD_VARIABLE = "GRIDSIGHT_SASL_PASSWORD"
 KEY_PASSWORD_VARIABLE = "GRIDSIGHT_TLS_KEY_PASSWORD"

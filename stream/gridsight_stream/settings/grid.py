@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream import options
-from gridsight_stream.options import option
+from gridsight_stream.settings import options
+from gridsight_stream.settings.options import option
 
 if TYPE_CHECKING:
     from gridsight_schemas.grid import Grid

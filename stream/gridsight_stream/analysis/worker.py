@@ -9,25 +9,25 @@ import orjson
 
 from gridsight_engine.engine import Snapshot
 from gridsight_engine.kernels.containers import Longs
-from gridsight_engine.shadow import Shadow
+from gridsight_engine.risk.what_if import WhatIfEngine
 from gridsight_schemas.events import EventResolver, parse_message
 from gridsight_schemas.risk import Risk
-from gridsight_stream.pipeline.model import Model
 from gridsight_stream.pipeline.parts import Body, part_count
 from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_stream.settings.grid import Model
 
 _GOES_DARK_IN_A_RECORD = 10
 
 
-class Desk:
+class AnalysisWorker:
     def __init__(self, model: Model) -> None:
-        self._model, self._shadow = model, Shadow(model.grid, model.points)
+        self._model, self._what_if_engine = model, WhatIfEngine(model.grid, model.points)
         admit = model.settings.admit_substituted
         self._resolve = EventResolver(model.grid, model.points, admit_substituted=admit).resolve
         self._published: tuple[int, list[Body]] = 0, []
 
     def risk(self, snapshot: Snapshot, status: Body, epoch: int) -> RiskUpdate:
-        risk = self._shadow.risk(snapshot)
+        risk = self._what_if_engine.risk(snapshot)
         parts, (last_epoch, last) = self._parts(risk, status), self._published
         self._published = epoch, parts
         changed = {
@@ -72,7 +72,7 @@ class Desk:
         return parts
 
     def what_if(self, snapshot: Snapshot, events: bytes, head: Body, whole: bool) -> bytes:
-        forecast = self._shadow.what_if(snapshot, parse_message(events), self._resolve)
+        forecast = self._what_if_engine.what_if(snapshot, parse_message(events), self._resolve)
         if whole:
             return orjson.dumps(forecast.to_dict() | head)
         brief = {
@@ -85,4 +85,4 @@ class Desk:
         return orjson.dumps(head | brief)
 
     def explain(self, snapshot: Snapshot, bus: int, since: Longs, head: Body) -> bytes:
-        return orjson.dumps(head | self._shadow.explain(snapshot, bus, since).to_dict())
+        return orjson.dumps(head | self._what_if_engine.explain(snapshot, bus, since).to_dict())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 
 
-class Allowance:
+class RateLimit:
     def __init__(self, per_second: float, most: float) -> None:
         self._per_second, self._most = per_second, most
         self._left, self._at = most, time.monotonic()

@@ -33,7 +33,7 @@ class Samples:
 
 
 @dataclass
-class Tally:
+class GridCounters:
     """One grid's. It outlasts the grid's sessions, so that no counter goes back."""
 
     outcomes: list[list[int]] = field(default_factory=lambda: [[0] * 3 for _ in range(TO_END + 1)])

@@ -13,14 +13,14 @@ from typing import Any
 
 from gridsight_schemas.events import DEVICE, LATE, NO_TIME, format_time
 from gridsight_schemas.records import AlertType, IncidentEntry, Offsets
-from gridsight_stream.pipeline.alerts import AlertWriter
+from gridsight_stream.federation.exchange import Exchange
+from gridsight_stream.incidents.alerts import AlertWriter
+from gridsight_stream.incidents.tracker import Announcement, Incidents
 from gridsight_stream.pipeline.completeness import Gap, is_before
-from gridsight_stream.pipeline.exchange import Exchange
-from gridsight_stream.pipeline.incidents import Incidents, Notice
+from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.publisher import Publisher
+from gridsight_stream.pipeline.publisher import ResultPublisher
 from gridsight_stream.pipeline.staleness import Staleness
-from gridsight_stream.pipeline.tally import Tally
 
 
 @dataclass
@@ -47,11 +47,16 @@ def furthest(one: Offsets, other: Offsets) -> Offsets:
     return {topic: list(map(max, one[topic], padded[topic])) for topic in one}
 
 
-class Session:
+class GridSession:
     def __init__(
-        self, live: LiveGrid, publisher: Publisher, cursor: Cursor, tally: Tally, said: Announced
+        self,
+        live: LiveGrid,
+        publisher: ResultPublisher,
+        cursor: Cursor,
+        counters: GridCounters,
+        said: Announced,
     ) -> None:
-        self.live, self.publisher, self.tally, self._cursor = live, publisher, tally, cursor
+        self.live, self.publisher, self.counters, self._cursor = live, publisher, counters, cursor
         self.staleness, self.incidents = Staleness(live), Incidents(live, said.incident)
         self.start: Offsets = {}
         """The state already reflects the records before these offsets."""
@@ -92,7 +97,7 @@ class Session:
                 self.gap.remaining = 0
             return
         (target, row, _, _), outcome = taken
-        self.tally.outcomes[target][outcome] += 1
+        self.counters.outcomes[target][outcome] += 1
         if self.staleness.enabled:
             self.staleness.hear(target, row, self.now)
         if self.gap is not None and outcome != LATE and not self._at_record_before(self.gap.after):
@@ -105,8 +110,8 @@ class Session:
             self.gap = None
         if not changes:
             return
-        self.tally.update_seconds.recent.append(perf_counter() - started)
-        self.tally.message_updates.recent.append(self._work[0])
+        self.counters.update_seconds.recent.append(perf_counter() - started)
+        self.counters.message_updates.recent.append(self._work[0])
         missing, before = self.live.engine.missing, self._missing
         if self._outdated[0] or self._has_reactive:
             self._unpublished = True
@@ -140,10 +145,10 @@ class Session:
         self._unseen = False
         notice = self.incidents.look(self.now, f"{origin}-{record.offset}" if record else origin)
         if notice is not None:
-            self.tally.incidents += notice.type == "lost"
+            self.counters.incidents += notice.type == "lost"
             self._alert(notice)
 
-    def _alert(self, notice: Notice) -> None:
+    def _alert(self, notice: Announcement) -> None:
         alert = self._alerts.write(
             notice,
             seq=self.publisher.next_seq(),
@@ -158,13 +163,15 @@ class Session:
         if self._said_complete != (self.gap is None):
             self._said_complete = self.gap is None
             kind: AlertType = "complete" if self._said_complete else "incomplete"
-            self._alert(Notice(kind, self.incidents.open, self.incidents.buses(), [], 0))
+            self._alert(Announcement(kind, self.incidents.open, self.incidents.buses(), [], 0))
         if self.exchange is not None:
             self._listen()
             self.exchange.speak(self.now)
             if news := self.exchange.news():
                 self._alert(
-                    Notice("federation", self.incidents.open, self.incidents.buses(), [], 0, news)
+                    Announcement(
+                        "federation", self.incidents.open, self.incidents.buses(), [], 0, news
+                    )
                 )
         if self._unseen and not self.incidents.must_wait(self.now):
             self._look()
@@ -182,13 +189,13 @@ class Session:
         self.publisher.publish_status(self.now, self.last_event_time, standing)
 
     def flush_counts(self) -> None:
-        """Move what the parts have counted into the tally."""
-        tally, engine, resolver = self.tally, self.live.engine, self.live.resolver
-        tally.warm_runs += engine.warm_runs
-        tally.cold_runs += engine.cold_runs
-        tally.times_replaced += resolver.times_replaced
-        tally.short_losses += self.incidents.short_losses
+        """Move what the parts have counted into the counters."""
+        counters, engine, resolver = self.counters, self.live.engine, self.live.resolver
+        counters.warm_runs += engine.warm_runs
+        counters.cold_runs += engine.cold_runs
+        counters.times_replaced += resolver.times_replaced
+        counters.short_losses += self.incidents.short_losses
         engine.warm_runs = engine.cold_runs = 0
         resolver.times_replaced = self.incidents.short_losses = 0
-        tally.update_seconds.fold()
-        tally.message_updates.fold()
+        counters.update_seconds.fold()
+        counters.message_updates.fold()

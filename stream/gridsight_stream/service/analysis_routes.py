@@ -1,4 +1,4 @@
-"""The routes that ask the analyst. They change nothing but cost work, so they are rationed."""
+"""The routes that ask the analysis process. They cost work, so they are rationed."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from aiohttp import web
 
 from gridsight_schemas.events import BadEvent, parse_message
 from gridsight_schemas.records import VERSION
-from gridsight_stream.analyst.client import Analyst
+from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.pipeline.allowance import Allowance
-from gridsight_stream.pipeline.session import Session
+from gridsight_stream.rate_limit import RateLimit
 from gridsight_stream.service.web import encoded_response, refusal, session_for
 from gridsight_stream.service.worker import Worker
+from gridsight_stream.session import GridSession
 
 MAX_EVENTS = 1000
 MAX_BYTES = 2**17
 PER_SECOND, BURST, WAITING = 5, 10, 4
 
 
-def _head(session: Session) -> dict[str, Any]:
+def _head(session: GridSession) -> dict[str, Any]:
     assert session.publisher.status is not None
     return {"version": VERSION, "grid": session.live.name, "as_of": session.publisher.status["seq"]}
 
@@ -44,22 +44,22 @@ async def _events(request: web.Request) -> bytes:
 
 
 class _Routes:
-    def __init__(self, worker: Worker, analyst: Analyst) -> None:
-        self._worker, self._analyst = worker, analyst
-        self._allowance, self._waiting = Allowance(PER_SECOND, BURST), 0
+    def __init__(self, worker: Worker, analysis: AnalysisProcess) -> None:
+        self._worker, self._analysis = worker, analysis
+        self._rate_limit, self._waiting = RateLimit(PER_SECOND, BURST), 0
 
-    async def _ask(self, session: Session, question: str, *arguments: Any) -> web.Response:
+    async def _ask(self, session: GridSession, question: str, *arguments: Any) -> web.Response:
         if session.live.federation:
             raise refusal(web.HTTPNotFound, "an area cannot answer this without the whole model")
-        if self._waiting >= WAITING or self._allowance.left() < 1:
+        if self._waiting >= WAITING or self._rate_limit.left() < 1:
             busy = refusal(web.HTTPTooManyRequests, f"at most {PER_SECOND} questions a second")
             busy.headers["Retry-After"] = "1"
             raise busy
-        self._allowance.spend(1)
+        self._rate_limit.spend(1)
         self._waiting += 1
         try:
             model, snapshot = session.live.model, session.live.engine.snapshot()
-            return encoded_response(await self._analyst.ask(model, question, snapshot, *arguments))
+            return encoded_response(await self._analysis.ask(model, question, snapshot, *arguments))
         except ServiceError as error:
             raise refusal(web.HTTPServiceUnavailable, str(error)) from None
         finally:
@@ -87,8 +87,8 @@ class _Routes:
         return encoded_response(session.publisher.risk.whole)
 
 
-def add_analyst_routes(app: web.Application, worker: Worker, analyst: Analyst) -> None:
-    routes = _Routes(worker, analyst)
+def add_analysis_routes(app: web.Application, worker: Worker, analysis: AnalysisProcess) -> None:
+    routes = _Routes(worker, analysis)
     app.router.add_get("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_post("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_get("/api/grids/{name}/explain", routes.explain)

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridsight_schemas.records import SEQ_PER_EPOCH, parse_record
-from gridsight_stream.kafka.connection import Connection
+from gridsight_stream.checkpoints import records as checkpoint_records
+from gridsight_stream.checkpoints.state import Snapshot, announced_in
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import recent_statuses
 from gridsight_stream.kafka.topics import kafka_errors
-from gridsight_stream.pipeline.session import Announced
-from gridsight_stream.pipeline.snapshot import Snapshot, announced_in
-from gridsight_stream.service import checkpoints
+from gridsight_stream.session import Announced
+from gridsight_stream.settings.connection import Connection
 
 Claim = dict[str, Any]
 
@@ -51,7 +51,7 @@ def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> Ann
 def _history(reader: LogReader, grid: str) -> History:
     claims = _claims(reader, grid)
     stretches = reader.backwards("checkpoints", 8)
-    checkpoint = checkpoints.latest((r for part in stretches for r in reversed(part)), grid)
+    checkpoint = checkpoint_records.latest((r for part in stretches for r in reversed(part)), grid)
     announced = _announced(reader, grid, checkpoint)
     # The claims alone decide the epoch, unless someone has deleted their topic.
     published = (status["seq"] // SEQ_PER_EPOCH for status in recent_statuses(reader, grid))

@@ -13,9 +13,9 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
-from gridsight_stream.pipeline.alerts import first_suggestions
-from gridsight_stream.pipeline.risk_lists import best_repairs, worst_devices
-from gridsight_stream.pipeline.session import Session
+from gridsight_stream.analysis.risk_lists import best_repairs, worst_devices
+from gridsight_stream.incidents.alerts import first_suggestions
+from gridsight_stream.session import GridSession
 
 TOP = 10
 MAX_LABEL_LENGTH = 1500
@@ -25,7 +25,7 @@ Rows = Iterable[tuple[list[str], float]]
 """The labels after `grid`, and the value."""
 
 
-def _present_state(session: Session, since: str) -> str:
+def _present_state(session: GridSession, since: str) -> str:
     """For an incident whose alerts were written by an earlier owner."""
     live, buses = session.live, session.incidents.buses()
     if not len(buses):
@@ -38,7 +38,7 @@ def _present_state(session: Session, since: str) -> str:
     return f"{live.name} lost observability at {since}. It has {dark}: {named}.{advice}"
 
 
-def _incident(session: Session) -> Rows:
+def _incident(session: GridSession) -> Rows:
     if incident := session.incidents.open:
         told = (
             alert["summary"]
@@ -48,7 +48,7 @@ def _incident(session: Session) -> Rows:
         yield [incident["id"], next(told, None) or _present_state(session, incident["since"])], 1
 
 
-def _islands(session: Session) -> Rows:
+def _islands(session: GridSession) -> Rows:
     live = session.live
     of_bus = live.engine.island_ids
     ids, sizes = np.unique(of_bus[of_bus > 0], return_counts=True)
@@ -60,18 +60,18 @@ def _islands(session: Session) -> Rows:
         yield [str(island), "unobservable" if island in dark else "observable", named], size
 
 
-def _suggestions(session: Session) -> Rows:
+def _suggestions(session: GridSession) -> Rows:
     name_of = session.live.model.grid.buses.name_of
     for entry in first_suggestions(session.live, TOP):
         yield [wording.suggestion(entry, name_of)], entry.cost
 
 
-def _devices(session: Session) -> Rows:
+def _devices(session: GridSession) -> Rows:
     if risk := session.publisher.risk:
         yield from (([wording.plain(name)], buses) for name, buses in worst_devices(risk, TOP))
 
 
-def _repairs(session: Session) -> Rows:
+def _repairs(session: GridSession) -> Rows:
     if risk := session.publisher.risk:
         yield from (([wording.repair(one)], one.missing) for one in best_repairs(risk, TOP))
 
@@ -79,7 +79,7 @@ def _repairs(session: Session) -> Rows:
 class _Family(NamedTuple):
     help: str
     labels: list[str]
-    rows: Callable[[Session], Rows]
+    rows: Callable[[GridSession], Rows]
     ranked: bool = True
 
 
@@ -104,7 +104,7 @@ _FAMILIES = {
 }
 
 
-def highlights(sessions: Mapping[str, Session]) -> Iterator[Metric]:
+def top_series(sessions: Mapping[str, GridSession]) -> Iterator[Metric]:
     for name, family in _FAMILIES.items():
         labels = ["grid", *family.labels, *["rank"] * family.ranked]
         metric = GaugeMetricFamily(f"gridsight_{name}", family.help, labels=labels)

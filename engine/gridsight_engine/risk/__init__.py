@@ -1,0 +1,1 @@
+"""Questions asked of a second engine: critical points and devices, repairs, what-if and explain."""

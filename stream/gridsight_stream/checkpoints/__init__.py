@@ -1,0 +1,1 @@
+"""A grid's state in Kafka, from which the next owner carries on."""

@@ -1,0 +1,1 @@
+"""One area's part in a federation: its engine, its neighbours' summaries, and their topic."""

@@ -1,0 +1,1 @@
+"""When a loss of observability opens, changes and resolves an incident, and what its alerts say."""

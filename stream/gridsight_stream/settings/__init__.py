@@ -1,0 +1,1 @@
+"""Flags and configuration files: what each setting means, and how it is checked."""
