@@ -67,6 +67,8 @@ class Buses:
     """The ids as integers, as for `Links`."""
     foreign: NDArray[np.bool_] | None = None
     """In one area of a federation: the far ends of its ties, which belong to its neighbours."""
+    busbar: NDArray[np.bool_] | None = None
+    """In a node-breaker model: the busbars, as against the nodes that only connect things."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -81,6 +83,7 @@ class Buses:
 
 
 EQUIPMENT_KINDS = ("load", "generator", "other")
+LOAD, GENERATOR, OTHER = range(len(EQUIPMENT_KINDS))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from gridsight_schemas.grid import index_of
 
 
 class Kind(IntEnum):
-    """What a point measures. Files spell a kind as its name in lower case."""
+    """What a point measures. Files spell a kind as its `word`."""
 
     FLOW = 0
     INJECTION = 1
@@ -23,16 +23,34 @@ class Kind(IntEnum):
     REACTIVE_FLOW = 4
     REACTIVE_INJECTION = 5
     VOLTAGE = 6
+    CURRENT = 7
+    INJECTION_CURRENT = 8
+    """The current into a bus or its equipment. Like CURRENT, it gives no equation."""
+
+    @property
+    def word(self) -> str:
+        return "current" if self is Kind.INJECTION_CURRENT else self.name.lower()
 
     @property
     def on_branch(self) -> bool:
-        return self in (Kind.FLOW, Kind.REACTIVE_FLOW)
+        return self in (Kind.FLOW, Kind.REACTIVE_FLOW, Kind.CURRENT)
 
 
 def on_branches(kinds: NDArray[np.int8]) -> NDArray[np.bool_]:
     """`Kind.on_branch` for a whole column."""
     return np.array([kind.on_branch for kind in Kind])[kinds]
 
+
+INJECTION_KINDS = (
+    Kind.INJECTION,
+    Kind.ZERO_INJECTION,
+    Kind.REACTIVE_INJECTION,
+    Kind.INJECTION_CURRENT,
+)
+"""The kinds that can be on one piece of equipment."""
+
+BUS_PREFIX = "bus:"
+"""Before an id in a point list, it means the whole bus, even if equipment has that id too."""
 
 NO_DEVICE = -1
 NO_ELEMENT = -1
@@ -45,8 +63,7 @@ class Points:
     ids: Sequence[str]
     kind: NDArray[np.int8]
     element: NDArray[np.int32]
-    """The row of the branch or bus. NO_ELEMENT for a point that can give no equation, such as a
-    flow through a switch: it still takes events."""
+    """The row of the branch or bus. NO_ELEMENT for a point on a switch: see `switch_of`."""
     device: NDArray[np.int32]
     """The row in `device_ids`, or NO_DEVICE."""
     pseudo: NDArray[np.bool_]

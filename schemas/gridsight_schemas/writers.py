@@ -8,9 +8,17 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from gridsight_schemas.grid import FORMAT_VERSION, Buses, Grid, Links
-from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
-from gridsight_schemas.readers.cells import guard
+from gridsight_schemas.coverage import doubled_injections
+from gridsight_schemas.grid import EQUIPMENT_KINDS, FORMAT_VERSION, Buses, Grid, Links
+from gridsight_schemas.points import (
+    BUS_PREFIX,
+    INJECTION_KINDS,
+    NO_DEVICE,
+    NO_ELEMENT,
+    Kind,
+    Points,
+)
+from gridsight_schemas.readers.tables.cells import guard
 
 POINT_COLUMNS = ("id", "kind", "element", "device", "role", "cost")
 
@@ -20,22 +28,46 @@ _NEEDS_QUOTES = re.compile('[,;\t|"\n]')
 
 def point_rows(points: Points, grid: Grid) -> Iterator[tuple[str, str, str, str, bool, float]]:
     """Each point's id, kind, element, device, whether it is pseudo, and its cost."""
-    kinds = [(k.name.lower(), (grid.branches if k.on_branch else grid.buses).ids) for k in Kind]
-    columns = (points.kind, points.element, points.device, points.pseudo, points.cost)
-    rows = zip(points.ids, *(column.tolist() for column in columns), strict=True)
-    for point, kind, element, device, pseudo, cost in rows:
-        word, ids = kinds[kind]
-        name = points.switch_of[point] if element == NO_ELEMENT else ids[element]
+    words = [kind.word for kind in Kind]
+    columns = (points.kind, points.device, points.pseudo, points.cost)
+    rows = zip(points.ids, _elements(points, grid), *(c.tolist() for c in columns), strict=True)
+    for point, element, kind, device, pseudo, cost in rows:
         owner = "" if device == NO_DEVICE else points.device_ids[device]
-        yield point, word, name, owner, pseudo, cost
+        yield point, words[kind], element, owner, pseudo, cost
+
+
+def _elements(points: Points, grid: Grid) -> Iterator[str]:
+    pieces = [NO_ELEMENT] * len(points) if points.equipment is None else points.equipment.tolist()
+    doubled = {row for rows in doubled_injections(points, grid) for row in rows}
+    kinds = list(Kind)
+    columns = zip(points.kind.tolist(), points.element.tolist(), pieces, strict=True)
+    for row, (code, element, piece) in enumerate(columns):
+        kind = kinds[code]
+        if element == NO_ELEMENT:
+            yield points.switch_of[points.ids[row]]
+        elif kind.on_branch:
+            yield grid.branches.ids[element]
+        elif piece != NO_ELEMENT:
+            yield grid.equipment.ids[piece]
+        else:
+            bus = grid.buses.ids[element]
+            captured = kind in INJECTION_KINDS and bus in grid.equipment.index
+            unclear = captured or row in doubled or kind is Kind.INJECTION_CURRENT
+            yield BUS_PREFIX + bus if unclear else bus
 
 
 def write_points(points: Points, grid: Grid, stream: TextIO) -> None:
     """Write a point list as CSV in which no id can become a spreadsheet formula."""
-    stream.write(",".join(POINT_COLUMNS) + "\n")
-    for point, kind, element, device, pseudo, cost in point_rows(points, grid):
+    columns, sigmas = list(POINT_COLUMNS), [""] * len(points)
+    if points.sigma is not None:
+        columns.append("sigma")
+        sigmas = ["," if math.isnan(sigma) else f",{sigma!r}" for sigma in points.sigma.tolist()]
+    stream.write(",".join(columns) + "\n")
+    for row, sigma in zip(point_rows(points, grid), sigmas, strict=True):
+        point, kind, element, device, pseudo, cost = row
         role, price = "pseudo" if pseudo else "", repr(cost) if pseudo or cost != 1 else ""
-        stream.write(f"{_cell(point)},{kind},{_cell(element)},{_cell(device)},{role},{price}\n")
+        cells = f"{_cell(point)},{kind},{_cell(element)},{_cell(device)},{role},{price}"
+        stream.write(f"{cells}{sigma}\n")
 
 
 def _cell(text: str) -> str:
@@ -51,7 +83,13 @@ def write_grid(grid: Grid, stream: TextIO) -> None:
         "branches": _links(grid.branches, grid.buses),
         "switches": _links(grid.switches, grid.buses),
     }
+    if len(grid.equipment):
+        sections["equipment"] = _equipment(grid)
+    if grid.unplaced:
+        sections["unplaced"] = ({"id": key, "reason": why} for key, why in grid.unplaced.items())
     stream.write(f'{{\n "version": {FORMAT_VERSION}')
+    if grid.branches.reactance is not None or grid.base_mva != Grid.base_mva:
+        stream.write(f',\n "base_mva": {encode(grid.base_mva)}')
     for key, entries in sections.items():
         stream.write(f',\n "{key}": [')
         stream.write(",".join(f"\n  {encode(entry)}" for entry in entries))
@@ -64,6 +102,7 @@ def _buses(buses: Buses) -> Iterator[dict[str, object]]:
         "name": buses.names,
         "area": buses.areas,
         "substation": buses.substations,
+        "busbar": None if buses.busbar is None else buses.busbar.tolist(),
         "supply": buses.supply.tolist(),
         "zero_injection": buses.zero_injection.tolist(),
         "foreign": None if buses.foreign is None else buses.foreign.tolist(),
@@ -77,12 +116,22 @@ def _buses(buses: Buses) -> Iterator[dict[str, object]]:
         yield entry
 
 
+def _equipment(grid: Grid) -> Iterator[dict[str, object]]:
+    equipment = grid.equipment
+    columns = (equipment.bus.tolist(), equipment.kind.tolist(), equipment.connected.tolist())
+    for piece, bus, kind, connected in zip(equipment.ids, *columns, strict=True):
+        entry = {"id": piece, "bus": grid.buses.ids[bus], "kind": EQUIPMENT_KINDS[kind]}
+        yield entry if connected else entry | {"connected": False}
+
+
 def _links(links: Links, buses: Buses) -> Iterator[dict[str, object]]:
     rows = zip(links.ids, links.ends.tolist(), links.closed.tolist(), strict=True)
     for row, (link, (start, end), closed) in enumerate(rows):
         entry: dict[str, object] = {"id": link, "from": buses.ids[start], "to": buses.ids[end]}
         if links.circuits and links.circuits[row]:
             entry["circuit"] = links.circuits[row]
+        if links.reactance is not None and math.isfinite(links.reactance[row]):
+            entry["reactance"] = float(links.reactance[row])
         if not all(closed):
             entry["closed"] = False
             if any(closed):

@@ -198,11 +198,10 @@ def test_numbered_elements_match_only_as_text(tmp_path, element):
     assert f'line 3: no bus "{element}"' in refusal(load_points, path, load_grid("case300"))
 
 
-def test_flows_on_switches_are_kept_and_counted_once(tmp_path, grid, caplog):
+def test_flows_on_switches_are_kept(tmp_path, grid, caplog):
     path = save(tmp_path, "p.csv", "id,kind,element\nA,flow,CB1\nB,flow,2-3\nC,flow,L2\n")
     assert load_points(path, grid).element.tolist() == [NO_ELEMENT, NO_ELEMENT, 1]
-    [warning] = caplog.messages
-    assert "2 flows metered on a switch" in warning
+    assert not caplog.messages
 
 
 AWKWARD_IDS = st.lists(

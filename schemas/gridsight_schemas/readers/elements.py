@@ -1,4 +1,4 @@
-"""Find the bus, branch or switch that a row names, or say why there is none."""
+"""Find the bus, equipment, branch or switch that a row names, or say why there is none."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from gridsight_schemas.grid import MAX_ID_LENGTH, Buses, Grid, Links
-from gridsight_schemas.readers.cells import damage, spelled_in, unguard, whole
+from gridsight_schemas.grid import MAX_ID_LENGTH, Buses, Equipment, Grid, Links
+from gridsight_schemas.points import BUS_PREFIX, NO_ELEMENT
+from gridsight_schemas.readers.tables.cells import damage, spelled_in, unguard, whole
 from gridsight_schemas.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
@@ -33,6 +34,27 @@ class Elements:
         if (row := _row(self.grid.buses, cell)) is None:
             raise self._unknown(cell, "bus", self.grid.buses)
         return row
+
+    def bus_or_equipment(self, cell: str, *, equipment_first: bool) -> tuple[int, int]:
+        """The row of a bus, and the row of the equipment on it that is meant, or NO_ELEMENT."""
+        grid = self.grid
+        bus, piece = _row(grid.buses, cell), _row(grid.equipment, cell)
+        if piece is not None and (equipment_first or bus is None):
+            return int(grid.equipment.bus[piece]), piece if equipment_first else NO_ELEMENT
+        if bus is not None:
+            return bus, NO_ELEMENT
+        if cell.lower().startswith(BUS_PREFIX):
+            return self.bus(cell[len(BUS_PREFIX) :].strip()), NO_ELEMENT
+        error = self._unknown(cell, "bus", grid.buses)
+        if len(grid.equipment) and (hint := suggestion(cell, grid.equipment.index)):
+            plain = f"no bus {quoted(cell)} in {self._where}"
+            if str(error) == plain:
+                raise NotFound(plain.replace("no bus", "no bus or equipment", 1) + hint)
+        raise error
+
+    def is_bus_or_equipment(self, cell: str) -> bool:
+        found = (_row(part, cell) for part in (self.grid.buses, self.grid.equipment))
+        return cell.lower().startswith(BUS_PREFIX) or any(row is not None for row in found)
 
     def link(self, cell: str, ends: Sequence[str], *choices: Links) -> tuple[Links, int]:
         """A branch or switch by its id, as FROM-TO-CIRCUIT, or by those three cells in `ends`."""
@@ -113,14 +135,17 @@ class Elements:
         buses = self.grid.buses
         return dict(zip(map(str.casefold, buses.names or ()), buses.ids, strict=False))
 
-    def _noun(self, table: Buses | Links) -> str:
+    def _noun(self, table: Buses | Links | Equipment) -> str:
+        if table is self.grid.equipment:
+            return "piece of equipment"
         if table is self.grid.buses:
             return "bus"
         return "branch" if table is self.grid.branches else "switch"
 
     def _unknown(self, cell: str, noun: str, table: Buses | Links) -> NotFound:
         cause = f"no {noun} {quoted(cell)} in {self._where}"
-        for other in (self.grid.buses, self.grid.branches, self.grid.switches):
+        grid = self.grid
+        for other in (grid.buses, grid.branches, grid.switches, grid.equipment):
             if _row(other, cell) is not None:
                 return NotFound(f"{cause}: that is a {self._noun(other)}, and a {noun} is needed")
         if noun == "bus" and (bus := self._named.get(cell.casefold())):
@@ -128,7 +153,7 @@ class Elements:
         return NotFound(cause + (damage(cell) or suggestion(cell, table.index)))
 
 
-def _row(table: Buses | Links, cell: str) -> int | None:
+def _row(table: Buses | Links | Equipment, cell: str) -> int | None:
     name = spelled_in(cell, table.index)
     return None if name is None else table.index[name]
 

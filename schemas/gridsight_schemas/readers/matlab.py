@@ -23,6 +23,9 @@ _CELL_ITEM = re.compile(rf"[%#].*|\.\.\..*|({_STRING})")
 _REMARK = re.compile(r"[%#].*|\.\.\..*\n")
 _BLOCK_MARK = re.compile(r"[ \t]*[%#]([{}])[ \t]*")
 _PIECE = 1 << 17
+_LONGEST = 32
+"""Characters of a decimal number that are read."""
+_POWERS_OF_TEN = 10.0 ** np.arange(16)
 _IS_GAP = np.array([code <= ord(" ") or chr(code) in ",;" for code in range(256)])
 _CONTINUED = "\v"
 """Stands for a line end that does not end a row, so that lines can still be counted."""
@@ -201,6 +204,37 @@ class Matrix:
             values[row] = self._number(cells[row], column)
         return values
 
+    def values(self, column: int) -> NDArray[np.float64]:
+        """A column of decimals that topology does not rest on, with NaN for what is no number."""
+        if column >= self._cells.shape[1]:
+            return np.full(len(self), np.nan)
+        cells = self._cells[:, column].astype(np.intp)
+        negative = self._bytes.take(cells + 1) == ord("-")
+        at, unread = cells + 1 + negative, np.ones(len(cells), np.bool_)
+        whole, point = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.intp)
+        for _ in range(15):  # one character of every row at a time
+            codes = self._bytes.take(at)
+            digits = codes - np.uint8(ord("0"))
+            is_digit, is_point = digits < 10, (codes == ord(".")) & (point == 0)
+            unread &= is_digit | is_point
+            if not unread.any():
+                break
+            is_digit &= unread
+            whole *= is_digit * np.uint8(9) + np.uint8(1)
+            whole += digits * is_digit
+            at += unread
+            np.copyto(point, at, where=is_point & unread)
+        values = whole / _POWERS_OF_TEN.take(np.where(point, at - point, 0))
+        np.negative(values, where=negative, out=values)
+        others = np.flatnonzero(~_IS_GAP.take(self._bytes.take(at)))
+        values[others] = self._any_values(cells[others])
+        return values
+
+    def _any_values(self, cells: NDArray[np.intp]) -> list[float]:
+        text = self._bytes.take(cells[:, None] + np.arange(1, _LONGEST + 1), mode="clip")
+        text[np.logical_or.accumulate(_IS_GAP.take(text), axis=1)] = 0
+        return list(map(_value, text.view(f"S{_LONGEST}").ravel().tolist()))
+
     def _number(self, cell: int, column: int) -> float:
         word = self._word(cell)
         try:
@@ -220,6 +254,13 @@ class Matrix:
         lines = before.count(b"\n") + before.count(_CONTINUED.encode())
         line = self._script.line(self._offset) + lines
         return InputError(cause, source=self._script.source, line=line)
+
+
+def _value(word: bytes) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return np.nan
 
 
 def _blank(remark: re.Match[str]) -> str:

@@ -7,6 +7,8 @@ let through when it provably leaves alone the columns that Gridsight reads.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.matlab import Script, Statement
@@ -37,12 +39,62 @@ _CLOSES = re.compile(r"end(if|for|while|switch|function|_try_catch)?")
 _HARMLESS = re.compile(
     r"(else|elseif|case|otherwise|catch|return|define_constants|clc|format|disp|fprintf|warning)\b"
 )
+_SCALED_LOAD = re.compile(r"bus\(:,[\[\],]*([PQ]D[\[\],]*)+\)\.?[*/]([^+-]|(?<=\de)-)*")
 _RUNS_CODE = re.compile(r"\b(eval|evalc|evalin|assignin|load|run)\s*\(")
 
 
-def find_tables(script: Script, *, loads_matter: bool) -> dict[str, slice]:
+@dataclass
+class CaseCode:
+    """What the statements of a case file say."""
+
+    tables: dict[str, slice] = field(default_factory=dict)
     """Where the literal of `bus`, `gen`, `branch`, `dcline` and `bus_name` lies."""
-    tables: dict[str, slice] = {}
+    values: dict[str, str] = field(default_factory=dict)
+    """The code last assigned to each plain name, such as `baseMVA`, without its spaces."""
+    changes: list[tuple[str, str]] = field(default_factory=list)
+    """Each column that code changes after its table, with the code of the new value."""
+
+    @property
+    def base_mva(self) -> float | None:
+        """A number, or one number over another."""
+        above, _, below = self.values.get("baseMVA", "100").partition("/")
+        try:
+            base = float(above) / float(below or 1)
+        except (ValueError, ZeroDivisionError):
+            return None
+        return base if 0 < base < float("inf") else None
+
+    def changed(self, *columns: str) -> list[str]:
+        return [value for column, value in self.changes if column in columns]
+
+    @property
+    def changes_loads(self) -> bool:
+        """Whether code may give a load to a bus that has none in the table."""
+        return not all(map(_SCALED_LOAD.fullmatch, self.changed(*_LOAD)))
+
+    @property
+    def in_ohms(self) -> bool:
+        """Whether impedances are converted just as MATPOWER's distribution cases do it."""
+        return (
+            self.changed("BR_X", "TAP") == ["branch(:,[BR_RBR_X])/(Vbase^2/Sbase)"]
+            and self.values.get("Vbase") == "bus(1,BASE_KV)*1e3"
+            and self.values.get("Sbase") == "baseMVA*1e6"
+        )
+
+    def note(self, target: str, value: str, prefix: str) -> None:
+        target = target.removeprefix(prefix)
+        value = _plain(value, prefix)
+        table, bracket, rest = target.partition("(")
+        cells = _CELLS.fullmatch(bracket + rest)
+        if cells and table.strip() in COLUMNS:
+            self.changes += [(column, value) for _, column in _columns(table.strip(), cells[2])]
+        else:
+            self.values[target] = value
+
+
+def read_code(script: Script, *, loads_matter: bool) -> CaseCode:
+    case = CaseCode()
+    tables = case.tables
     prefix, depth, returned = "mpc.", 0, False
     for statement in script.statements():
         code = statement.code
@@ -69,11 +121,13 @@ def find_tables(script: Script, *, loads_matter: bool) -> dict[str, slice]:
                 tables[name] = statement.literal
             elif reason := _effect(target, value, prefix, loads_matter, started=bool(tables)):
                 raise _refusal(script, statement, reason)
+            else:
+                case.note(target, value, prefix)
         elif _HARMLESS.match(code):
             returned |= code == "return"
         else:
             raise _refusal(script, statement, "is not MATPOWER data, and may change the grid")
-    return tables
+    return case
 
 
 def _effect(target: str, value: str, prefix: str, loads_matter: bool, started: bool) -> str | None:
@@ -93,17 +147,26 @@ def _effect(target: str, value: str, prefix: str, loads_matter: bool, started: b
     table, cells = changed[2], _CELLS.fullmatch(changed[3])
     if changed[1] or not cells or value == "[]":
         return f"builds or changes the {table} table in code"
-    for word in re.findall(r"[\w.]+", cells[2]):
-        column = word.rpartition(".")[2]
-        if column.isdecimal():
-            column = dict(enumerate(COLUMNS[table], 1)).get(int(column[:9]), "MU_")
+    for word, column in _columns(table, cells[2]):
         if column in _LOAD:
-            scaled = rf"{re.escape(prefix)}bus\(:,[\s\[\],]*([PQ]D[\s\[\],]*)+\)\s*\.?[*/][^+-]*"
-            if loads_matter and not re.fullmatch(scaled, re.sub(r"(?<=\de)-", "", value)):
+            if loads_matter and not _SCALED_LOAD.fullmatch(_plain(value, prefix)):
                 return "changes loads, which decide the zero-injection buses"
         elif column in _TOPOLOGY or not (column == "MU_" or _OTHER.fullmatch(column)):
             return f"changes the topology (column {word} of the {table} table)"
     return None
+
+
+def _plain(value: str, prefix: str) -> str:
+    return "".join(value.replace(prefix, "").split())
+
+
+def _columns(table: str, code: str) -> Iterator[tuple[str, str]]:
+    """Each column of a subscript, as it is written and by its name."""
+    for word in re.findall(r"[\w.]+", code):
+        column = word.rpartition(".")[2]
+        if column.isdecimal():
+            column = dict(enumerate(COLUMNS[table], 1)).get(int(column[:9]), "MU_")
+        yield word, column
 
 
 def _refusal(script: Script, statement: Statement, reason: str) -> InputError:

@@ -14,7 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import FORMAT_VERSION, Buses, Grid, Links
+from gridsight_schemas.grid import (
+    EQUIPMENT_KINDS,
+    FORMAT_VERSION,
+    OTHER,
+    Buses,
+    Equipment,
+    Grid,
+    Links,
+)
 from gridsight_schemas.readers.json_text import Digits, entry_lines
 from gridsight_schemas.readers.problems import Problems, printable, repeats, unfit_ids
 from gridsight_schemas.spelling import quoted, suggestion
@@ -23,9 +31,14 @@ log = logging.getLogger("gridsight")
 
 _LINK_KEYS = ("id", "from", "to", "closed", "end", "circuit")
 KEYS = {
-    "buses": ("id", "name", "area", "substation", "supply", "zero_injection", "foreign", "x", "y"),
-    "branches": _LINK_KEYS,
+    "buses": (
+        *("id", "name", "area", "substation", "busbar"),
+        *("supply", "zero_injection", "foreign", "x", "y"),
+    ),
+    "branches": (*_LINK_KEYS, "reactance"),
     "switches": _LINK_KEYS,
+    "equipment": ("id", "bus", "kind", "connected"),
+    "unplaced": ("id", "reason"),
 }
 _SOUNDS_LIKE_STATE = {"open", "status", "state", "in_service"}
 _FLAGS: dict[object, bool] = {"true": True, "1": True, "1.0": True}
@@ -36,7 +49,8 @@ _ABSENT = object()
 
 def read_native(document: Any, text: str, source: str, name: str) -> Grid:
     """Build a grid from parsed JSON. `text` is only searched for the lines of mistakes."""
-    top = _spellings(document, [*KEYS, "version"], source) if isinstance(document, dict) else {}
+    known = [*KEYS, "version", "base_mva"]
+    top = _spellings(document, known, source) if isinstance(document, dict) else {}
     if "buses" not in top.values():
         raise InputError('a grid must be a JSON object with "buses" and "branches"', source=source)
     keys = {proper: written for written, proper in top.items()}
@@ -45,7 +59,7 @@ def read_native(document: Any, text: str, source: str, name: str) -> Grid:
 
     def section(key: str, noun: str) -> _Section:
         entries = document.get(keys.get(key))
-        if entries is None and (key == "switches" or key in keys):
+        if entries is None and (key not in ("buses", "branches") or key in keys):
             entries = []
         if not isinstance(entries, list):
             raise InputError(f'"{key}" must be a list', source=source)
@@ -56,8 +70,31 @@ def read_native(document: Any, text: str, source: str, name: str) -> Grid:
         raise InputError("the grid has no buses", source=source)
     branches = _links(section("branches", "branch"), buses)
     switches = _links(section("switches", "switch"), buses)
+    equipment = _equipment(section("equipment", "equipment"), buses)
+    left_out = section("unplaced", "element")
+    unplaced = dict(zip(left_out.ids(), map(printable, left_out.texts("reason")), strict=True))
+    base_mva = _base_mva(document.get(keys.get("base_mva")), source)
     problems.raise_any()
-    return Grid(name, buses, branches, switches)
+    _warn_of_zero_injection(equipment, buses, source)
+    return Grid(name, buses, branches, switches, "", equipment, base_mva, unplaced)
+
+
+def _base_mva(value: object, source: str) -> float:
+    if value is None:
+        return Grid.base_mva
+    if not 0 < _number(value) < math.inf:
+        raise InputError(f'"base_mva" must be a number above 0, not {_shown(value)}', source=source)
+    return _number(value)
+
+
+def _warn_of_zero_injection(equipment: Equipment, buses: Buses, source: str) -> None:
+    for row in np.flatnonzero(buses.zero_injection[equipment.bus] & equipment.connected)[:1]:
+        log.warning(
+            '%s: bus %s is marked "zero_injection", and is taken as such though %s stands on it',
+            source,
+            quoted(buses.ids[equipment.bus[row]]),
+            quoted(equipment.ids[row]),
+        )
 
 
 def _check_version(version: object, source: str) -> None:
@@ -78,8 +115,8 @@ def _spellings(used: Collection[str], known: Collection[str], source: str) -> di
             if proper != key and proper in used and "version" in known:
                 raise InputError(f'both {quoted(key)} and "{proper}" are given', source=source)
             matched[key] = proper
-        elif "closed" in known and proper in _SOUNDS_LIKE_STATE:
-            log.warning('%s: the key %s is ignored; only "closed" counts', source, quoted(key))
+        elif proper in _SOUNDS_LIKE_STATE and (states := {"closed", "connected"} & set(known)):
+            log.warning('%s: the key %s is ignored; only "%s" counts', source, quoted(key), *states)
         elif len(key) > 4 and (hint := suggestion(key, [k for k in known if k[:2] == proper[:2]])):
             log.warning("%s: the key %s is ignored%s", source, quoted(key), hint)
     return matched
@@ -114,8 +151,9 @@ class _Section:
     ) -> None:
         self.noun, self._problems, self._text, self._key = noun, problems, text, key
         strays = [row for row, entry in enumerate(entries) if not isinstance(entry, dict)]
+        one = "each entry" if noun[0] == "e" else f"a {noun}"
         for row in strays:
-            self.fault(row, f'a {noun} must be an object with an "id", not {_shown(entries[row])}')
+            self.fault(row, f'{one} must be an object with an "id", not {_shown(entries[row])}')
         if strays:
             problems.raise_any()
         spellings = _spellings(set().union(*entries), known, problems.source)
@@ -171,13 +209,31 @@ class _Section:
                 self.fault(row, f'"{key}" must be true or false, not {_shown(value)}')
         return flags
 
+    def numbers(self, key: str) -> NDArray[np.float64]:
+        """NaN where none is given."""
+        values = self.values(key)
+        numbers = np.array([_number(value) for value in values])
+        for row in np.flatnonzero(~np.isfinite(numbers)).tolist():
+            if values[row] not in (_ABSENT, None, ""):
+                self.fault(row, f'"{key}" must be a number, not {_shown(values[row])}')
+        return numbers
+
+    def bus_rows(self, key: str, ids: list[str], buses: Buses) -> NDArray[np.int32]:
+        names = self.texts(key, required=True)
+        rows = np.array([buses.index.get(name, -1) for name in names], np.int32)
+        for row in np.flatnonzero(rows < 0).tolist():
+            if name := names[row]:
+                owner = f"{self.noun} {quoted(ids[row])}"
+                self.fault(row, f"no bus {quoted(name)} for {owner}{suggestion(name, buses.index)}")
+        return rows
+
 
 def _buses(section: _Section) -> Buses:
     ids = section.ids()
     coordinates = None
     if {"x", "y"} <= section.used:
         pairs = zip(section.values("x"), section.values("y"), strict=True)
-        coordinates = np.array([(_coordinate(x), _coordinate(y)) for x, y in pairs])
+        coordinates = np.array([(_number(x), _number(y)) for x, y in pairs])
         coordinates[~np.isfinite(coordinates).all(axis=1)] = np.nan
     return Buses(
         ids,
@@ -188,10 +244,11 @@ def _buses(section: _Section) -> Buses:
         coordinates,
         section.labels("substation"),
         foreign=section.flags("foreign", default=False) if "foreign" in section.used else None,
+        busbar=section.flags("busbar", default=False) if "busbar" in section.used else None,
     )
 
 
-def _coordinate(value: Any) -> float:
+def _number(value: Any) -> float:
     try:
         return float(value.replace(",", "."))
     except (AttributeError, ValueError):
@@ -200,20 +257,24 @@ def _coordinate(value: Any) -> float:
 
 def _links(section: _Section, buses: Buses) -> Links:
     ids = section.ids()
-    ends = np.zeros((len(ids), 2), np.int32)
-    for side, key in enumerate(("from", "to")):
-        names = section.texts(key, required=True)
-        ends[:, side] = [buses.index.get(name, -1) for name in names]
-        for row in np.flatnonzero(ends[:, side] < 0).tolist():
-            if name := names[row]:
-                link = f"{section.noun} {quoted(ids[row])}"
-                section.fault(
-                    row, f"no bus {quoted(name)} for {link}{suggestion(name, buses.index)}"
-                )
+    ends = np.column_stack([section.bus_rows(key, ids, buses) for key in ("from", "to")])
     closed = np.repeat(section.flags("closed", default=True)[:, None], 2, axis=1)
     for row, end in enumerate(section.texts("end") if "end" in section.used else ()):
         if end.lower() in ("from", "to"):
             closed[row, int(end.lower() == "from")] = True
         elif end:
             section.fault(row, f'"end" must be "from" or "to", not {quoted(end)}')
-    return Links(ids, ends, closed, section.labels("circuit"))
+    reactance = section.numbers("reactance") if "reactance" in section.used else None
+    return Links(ids, ends, closed, section.labels("circuit"), reactance=reactance)
+
+
+def _equipment(section: _Section, buses: Buses) -> Equipment:
+    ids = section.ids()
+    kinds = np.full(len(ids), OTHER, np.int8)
+    for row, word in enumerate(section.texts("kind")):
+        if word.lower() in EQUIPMENT_KINDS:
+            kinds[row] = EQUIPMENT_KINDS.index(word.lower())
+        elif word:
+            section.fault(row, f'"kind" must be load, generator or other, not {quoted(word)}')
+    connected = section.flags("connected", default=True)
+    return Equipment(ids, section.bus_rows("bus", ids, buses), kinds, connected)

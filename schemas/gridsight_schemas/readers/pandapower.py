@@ -10,8 +10,8 @@ from typing import Any
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.builder import Attached, Builder, Bus, Link
-from gridsight_schemas.readers.cells import whole
 from gridsight_schemas.readers.problems import Problems
+from gridsight_schemas.readers.tables.cells import whole
 from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")

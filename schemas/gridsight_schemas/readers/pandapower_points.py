@@ -6,8 +6,6 @@ import logging
 from collections import Counter
 
 from gridsight_schemas.errors import InputError
-from gridsight_schemas.readers.cells import guard
-from gridsight_schemas.readers.columns import Column
 from gridsight_schemas.readers.json_text import parse_json
 from gridsight_schemas.readers.pandapower import (
     INJECTIONS,
@@ -17,7 +15,9 @@ from gridsight_schemas.readers.pandapower import (
     is_pandapower,
     label,
 )
-from gridsight_schemas.readers.table import Table
+from gridsight_schemas.readers.tables.cells import guard
+from gridsight_schemas.readers.tables.columns import Column
+from gridsight_schemas.readers.tables.table import Table
 from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")

@@ -11,14 +11,23 @@ from itertools import compress, repeat
 import numpy as np
 from numpy.typing import NDArray
 
+from gridsight_schemas.coverage import doubled_injections
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Buses, Grid, Links, index_of
-from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points, on_branches
-from gridsight_schemas.readers.cells import Decimals, restore_ids
-from gridsight_schemas.readers.columns import rows_of
+from gridsight_schemas.points import (
+    BUS_PREFIX,
+    INJECTION_KINDS,
+    NO_DEVICE,
+    NO_ELEMENT,
+    Kind,
+    Points,
+    on_branches,
+)
 from gridsight_schemas.readers.elements import Elements, NotFound
 from gridsight_schemas.readers.problems import repeats
-from gridsight_schemas.readers.table import UNKNOWN, Layout, Table, read_table
+from gridsight_schemas.readers.tables import UNKNOWN, Layout, Table, read_table
+from gridsight_schemas.readers.tables.cells import Decimals, restore_ids
+from gridsight_schemas.readers.tables.columns import rows_of
 from gridsight_schemas.readers.text import FilePath, decode, opening, read_bytes
 from gridsight_schemas.spelling import counted, quoted
 
@@ -26,10 +35,12 @@ log = logging.getLogger("gridsight")
 
 MAX_COST = 1e15
 """Keeps any sum of costs finite."""
+MIN_SIGMA = 1e-15
+"""Keeps a measurement's weight finite."""
 
 LAYOUT = Layout(
     required=("id", "kind", "element"),
-    optional=("device", "role", "cost", "from", "to", "circuit"),
+    optional=("device", "role", "cost", "sigma", "from", "to", "circuit"),
     aliases={
         "from_bus": "from",
         "frombus": "from",
@@ -39,9 +50,11 @@ LAYOUT = Layout(
     },
     stand_ins={"element": ("from", "to")},
 )
-_KINDS = {kind.name.lower(): int(kind) for kind in Kind}
+_KINDS = {kind.word: int(kind) for kind in Kind if kind is not Kind.INJECTION_CURRENT}
 _ROLES = {"": 0, "telemetry": 0, "pseudo": 1}
 _MAX_LISTED = 100_000
+_MAX_WARNINGS = 3
+_MAX_NAMED = 12
 
 
 def load_points(path: FilePath, grid: Grid) -> Points:
@@ -50,6 +63,12 @@ def load_points(path: FilePath, grid: Grid) -> Points:
     points = _points(table, grid)
     table.problems.raise_any()
     _warn(points, table.problems.source)
+    doubled = _doubled(table, points, grid)
+    for problem in doubled[:_MAX_WARNINGS]:
+        log.warning("%s", problem)
+    if len(doubled) > _MAX_WARNINGS:
+        more = f"{len(doubled) - _MAX_WARNINGS:,}"
+        log.warning("%s: `gridsight check` lists %s more like that", table.problems.source, more)
     return points
 
 
@@ -58,21 +77,23 @@ def check_points(path: FilePath, grid: Grid) -> tuple[Points, list[InputError]]:
     table = _table(os.fspath(path), grid)
     table.problems.limit = _MAX_LISTED
     points = _points(table, grid)
+    doubled = _doubled(table, points, grid)
     if table.faulty:
         sound = [row not in table.faulty for row in range(len(table))]
         ids = list(compress(points.ids, sound))
-        arrays = ("kind", "element", "device", "pseudo", "cost")
+        arrays = ("kind", "element", "device", "pseudo", "cost", "equipment", "sigma")
+        columns = {name: getattr(points, name) for name in arrays}
         points = replace(
             points,
             ids=ids,
             switch_of={
                 point: points.switch_of[point] for point in ids if point in points.switch_of
             },
-            **{name: getattr(points, name)[sound] for name in arrays},
+            **{name: column[sound] for name, column in columns.items() if column is not None},
         )
     if len(points) or not table.problems.found:
         _warn(points, table.problems.source)
-    return points, sorted(table.problems.found, key=lambda problem: problem.line or 0)
+    return points, sorted(table.problems.found + doubled, key=lambda problem: problem.line or 0)
 
 
 def _table(source: str, grid: Grid) -> Table:
@@ -87,9 +108,8 @@ def _table(source: str, grid: Grid) -> Table:
 def _known_ids(text: str, grid: Grid) -> int:
     """How many accented or non-Latin cells are ids of the grid, if the file is decoded so."""
     cells = {cell.strip() for cell in re.split('[,;\t|"\r\n]', text) if not cell.isascii()}
-    return sum(
-        len(cells & part.index.keys()) for part in (grid.buses, grid.branches, grid.switches)
-    )
+    parts = (grid.buses, grid.branches, grid.switches, grid.equipment)
+    return sum(len(cells & part.index.keys()) for part in parts)
 
 
 def _points(table: Table, grid: Grid) -> Points:
@@ -97,11 +117,15 @@ def _points(table: Table, grid: Grid) -> Points:
     for row, cause in faults.items():
         table.fault(row, cause)
     kind = table.choices("kind", _KINDS)
-    element, switches = _elements(table, kind, grid)
+    element, equipment, switches = _elements(table, kind, grid)
     device, device_ids = _devices(table)
     pseudo = table.choices("role", _ROLES) == 1
     switch_of = {ids[row]: switch for row, switch in switches.items()}
-    points = Points(ids, kind, element, device, pseudo, _costs(table), device_ids, switch_of)
+    cost = _numbers(table, "cost", default=1, least=0)
+    sigma = _numbers(table, "sigma", np.nan, MIN_SIGMA) if "sigma" in table.columns else None
+    points = Points(
+        ids, kind, element, device, pseudo, cost, device_ids, switch_of, equipment, sigma
+    )
     if "" in points.index or len(points.index) < len(points):
         _report_ids(table, points)
     return points
@@ -110,15 +134,44 @@ def _points(table: Table, grid: Grid) -> Points:
 def _warn(points: Points, source: str) -> None:
     if not len(points):
         log.warning("%s lists no points", source)
-    if points.switch_of:
+    if idle := np.flatnonzero(points.pseudo & (points.element == NO_ELEMENT)).tolist():
         log.warning(
-            "%s: %s metered on a switch, such as %s, will give no equation, because a closed "
-            "switch makes its two buses one node. Where the breaker feeds one branch or load, "
-            "put the point on that instead.",
+            "%s: %s on a switch, such as %s, will not be offered for restoration. "
+            "Put a pseudo point on a branch, a bus or equipment instead.",
             source,
-            counted(len(points.switch_of), "flow"),
-            quoted(next(iter(points.switch_of))),
+            counted(len(idle), "pseudo flow"),
+            quoted(points.ids[idle[0]]),
         )
+
+
+def _doubled(table: Table, points: Points, grid: Grid) -> list[InputError]:
+    """Rows that cover each other on a bus with several pieces, unless they all say `bus:`."""
+    if table.faulty:
+        element = points.element.copy()
+        element[list(table.faulty)] = NO_ELEMENT
+        points = replace(points, element=element)
+    found = []
+    for rows in doubled_injections(points, grid):
+        if all(table["element"][row].lower().startswith(BUS_PREFIX) for row in rows):
+            continue
+        bus = int(points.element[rows[0]])
+        pieces = list(
+            map(grid.equipment.ids.__getitem__, np.flatnonzero(grid.equipment.bus == bus).tolist())
+        )
+        cause = (
+            f"{_named([points.ids[row] for row in rows])} each count as the whole of bus "
+            f"{quoted(grid.buses.ids[bus])}, so losing one would go unnoticed. The bus has "
+            f"{_named(pieces)}: give each row its own as the element, or write "
+            f"{quoted(BUS_PREFIX + grid.buses.ids[bus])} if it does measure them all"
+        )
+        found.append(InputError(cause, source=table.problems.source, line=table.lines[rows[0]]))
+    return found
+
+
+def _named(ids: list[str]) -> str:
+    shown = list(map(quoted, ids[:_MAX_NAMED]))
+    last = f"{len(ids) - _MAX_NAMED:,} more" if len(ids) > _MAX_NAMED else shown.pop()
+    return f"{', '.join(shown)} and {last}"
 
 
 def _devices(table: Table) -> tuple[NDArray[np.int32], list[str]]:
@@ -142,20 +195,23 @@ def _report_ids(table: Table, points: Points) -> None:
         table.fault(row, cause)
 
 
-def _costs(table: Table) -> NDArray[np.float64]:
-    cells, rows = table.distinct("cost")
-    decimals, costs, faults = Decimals(cells), np.ones(len(cells)), {}
+def _numbers(table: Table, column: str, default: float, least: float) -> NDArray[np.float64]:
+    cells, rows = table.distinct(column)
+    decimals, numbers, faults = Decimals(cells), np.full(len(cells), default, np.float64), {}
     for code, cell in enumerate(cells):
-        try:
-            cost = decimals.read(cell) if cell else 1
-        except ValueError as error:
-            faults[code] = f"the cost {error}"
+        if not cell:
             continue
-        if not 0 <= cost <= MAX_COST:
-            faults[code] = f"the cost {quoted(cell)} must be from 0 to {MAX_COST:g}"
-        costs[code] = abs(cost)  # not -0.0
+        try:
+            number = decimals.read(cell)
+        except ValueError as error:
+            faults[code] = f"the {column} {error}"
+            continue
+        if not least <= number <= MAX_COST:
+            span = "above 0, and at most" if least else "from 0 to"
+            faults[code] = f"the {column} {quoted(cell)} must be {span} {MAX_COST:g}"
+        numbers[code] = abs(number)  # not -0.0
     _report(table, rows, faults)
-    return costs[rows]
+    return numbers[rows]
 
 
 def _report(table: Table, codes: NDArray[np.intp], faults: dict[int, str]) -> None:
@@ -182,30 +238,58 @@ def _exact_elements(table: Table, on_branch: NDArray[np.bool_], grid: Grid) -> N
     return element
 
 
+def _exact_equipment(table: Table, kind: NDArray[np.int8], grid: Grid) -> NDArray[np.int32]:
+    """The rows of the equipment that injections give by its exact id, and NO_ELEMENT elsewhere."""
+    equipment = np.full(len(table), NO_ELEMENT, np.int32)
+    # Where the buses are numbered the equipment is not, so it cannot hide a bus.
+    if len(grid.equipment) and grid.buses.numbers is None:
+        chosen = np.isin(kind, INJECTION_KINDS)
+        cells = compress(table["element"], chosen.tolist())
+        index = grid.equipment.index
+        equipment[chosen] = [
+            NO_ELEMENT if c[:1] == "'" else index.get(c, NO_ELEMENT) for c in cells
+        ]
+    return equipment
+
+
 def _elements(
     table: Table, kind: NDArray[np.int8], grid: Grid
-) -> tuple[NDArray[np.int32], dict[int, str]]:
-    """Each row's element, and the switch of each row that names one."""
-    on_branch = on_branches(kind)
-    element = _exact_elements(table, on_branch, grid)
-    if not (unresolved := np.flatnonzero((element < 0) & (kind != UNKNOWN)).tolist()):
-        return element, {}
+) -> tuple[NDArray[np.int32], NDArray[np.int32] | None, dict[int, str]]:
+    """Each row's element and equipment, and the switch of each row that names one.
 
-    cells = table["element"]
-    elements, switches = Elements(grid), {}
-    columns = table["from"], table["to"], table["circuit"]
+    A current that turns out to be on a bus or equipment has its `kind` changed.
+    """
+    element = _exact_elements(table, on_branches(kind), grid)
+    equipment = _exact_equipment(table, kind, grid)
+    on_equipment = equipment != NO_ELEMENT
+    element[on_equipment] = grid.equipment.bus[equipment[on_equipment]]
+    unresolved = np.flatnonzero((element < 0) & (kind != UNKNOWN)).tolist()
+
+    elements, switches, kinds = Elements(grid), {}, list(Kind)
+    columns = [table[name] for name in ("element", "from", "to", "circuit") if unresolved]
     for row in unresolved:
-        cell, ends = cells[row], [column[row] for column in columns]
+        cell, *ends = (column[row] for column in columns)
         try:
-            if on_branch[row]:
-                links, found = elements.link(cell, ends, grid.branches, grid.switches)
-                element[row] = found if links is grid.branches else NO_ELEMENT
-                if links is grid.switches:
-                    switches[row] = links.ids[found]
-            elif cell or (ends[0] and not ends[1]):
-                element[row] = elements.bus(cell or ends[0])
+            if kinds[kind[row]].on_branch:
+                try:
+                    links, found = elements.link(cell, ends, grid.branches, grid.switches)
+                except NotFound:
+                    if kind[row] != Kind.CURRENT or not elements.is_bus_or_equipment(cell):
+                        raise
+                    kind[row] = Kind.INJECTION_CURRENT
+                else:
+                    element[row] = found if links is grid.branches else NO_ELEMENT
+                    if links is grid.switches:
+                        switches[row] = links.ids[found]
+                    continue
+            if cell:
+                element[row], equipment[row] = elements.bus_or_equipment(
+                    cell, equipment_first=kinds[kind[row]] in INJECTION_KINDS
+                )
+            elif ends[0] and not ends[1]:
+                element[row] = elements.bus(ends[0])
             else:
                 table.fault(row, 'the point needs a bus in the "element" column')
         except NotFound as error:
             table.fault(row, str(error))
-    return element, switches
+    return element, equipment if (equipment != NO_ELEMENT).any() else None, switches

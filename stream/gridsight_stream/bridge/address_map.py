@@ -9,8 +9,8 @@ from typing import NamedTuple
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
-from gridsight_schemas.readers.cells import damage, spelled_in, whole
-from gridsight_schemas.readers.table import UNKNOWN, Layout, Table, read_table
+from gridsight_schemas.readers.tables import UNKNOWN, Layout, Table, read_table
+from gridsight_schemas.readers.tables.cells import damage, spelled_in, whole
 from gridsight_schemas.readers.text import FilePath, read_bytes
 from gridsight_schemas.spelling import quoted, suggestion
 

@@ -2,7 +2,7 @@
 
   gridsight check grid.json --points points.csv
 
-The exit status is 2 if there is a problem that would stop the other commands, and otherwise 0.
+The exit status is 2 if there is a problem, and otherwise 0.
 Whether the points make the grid observable is a question for `gridsight analyze`.
 """
 

@@ -16,7 +16,7 @@ from openpyxl.utils import range_boundaries
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.archives import open_zip
 from gridsight_schemas.readers.problems import Problems, brief
-from gridsight_schemas.readers.table import (
+from gridsight_schemas.readers.tables.table import (
     HEADER_WITHIN,
     Layout,
     Row,

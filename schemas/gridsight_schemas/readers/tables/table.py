@@ -1,28 +1,21 @@
-"""Read a table with a header row from CSV or a workbook, however it was saved."""
+"""A table with a header row, whichever kind of file it came from."""
 
 from __future__ import annotations
 
-import csv
-import io
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import TYPE_CHECKING
 from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors import InputError
-from gridsight_schemas.readers.columns import Column, locate
 from gridsight_schemas.readers.problems import Problems
-from gridsight_schemas.readers.text import decode_or_guess, garbled
+from gridsight_schemas.readers.tables.columns import Column
 from gridsight_schemas.spelling import quoted, suggestion
-
-if TYPE_CHECKING:
-    from _csv import Reader
 
 log = logging.getLogger("gridsight")
 
@@ -33,10 +26,6 @@ UNKNOWN = -2
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
-
-_DELIMITERS = ",;\t|"
-_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 
 @dataclass(frozen=True)
@@ -105,66 +94,6 @@ def _word(cell: str) -> str:
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", cell).replace("\u0130", "i").lower())
 
 
-def read_table(
-    data: bytes, source: str, layout: Layout, fit: Callable[[str], int] | None = None
-) -> Table:
-    """Raises if there is no table; faults in single rows are left in its `problems`."""
-    if data.startswith(b"PK\x03\x04"):
-        from gridsight_schemas.readers.workbook import read_workbook
-
-        return read_workbook(data, source, layout)
-    text, blind = decode_or_guess(data, source, fit)
-    table = _read_csv(text, source, layout)
-    for name in table.columns if blind else ():
-        for row, cell in enumerate(table[name]):
-            if garbled(cell):  # no event would ever match it
-                cause = "is in a code page that the file does not name; save the file as UTF-8"
-                table.fault(row, f"{quoted(cell)} {cause}")
-    return table
-
-
-def _read_csv(text: str, source: str, layout: Layout) -> Table:
-    if not text or text.isspace():
-        raise InputError("the file is empty", source=source)
-    if not text.isascii():
-        text = text.translate(_INVISIBLE)
-    declared = _SEP_LINE.match(text)
-    tops = {
-        delimiter: _top_rows(text, delimiter)
-        for delimiter in (declared[1] if declared else _DELIMITERS)
-    }
-    for delimiter, top in tops.items():
-        if header := find_header(top, layout):
-            line = header[0]
-            body = "".join(text.split("\n", line)[line:])
-            places = column_places(header, source, layout)
-            return _regular(body, delimiter, header, places, source) or from_rows(
-                _rows(body, delimiter, line, source), header, places, Problems(source), delimiter
-            )
-    raise no_header([row for top in tops.values() for row in top], source, layout)
-
-
-def _top_rows(text: str, delimiter: str) -> list[Row]:
-    """Each line by itself, so that a stray quote in a title cannot swallow the header."""
-    lines = text[: 1 << 16].split("\n")[:HEADER_WITHIN]
-    rows = []
-    for number, line in enumerate(lines, 1):
-        # A heading wrapped inside its quotes goes on in the next lines.
-        for last in range(number, min(number + 5, len(lines)) + 1):
-            if (whole := "\n".join(lines[number - 1 : last])).count('"') % 2 == 0:
-                break
-        else:
-            last, whole = number, line
-        rows.append((last, next(_reader(whole, delimiter, strict=False), [])))
-    return rows
-
-
-def _reader(text: str, delimiter: str, *, strict: bool) -> Reader:
-    return csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict
-    )
-
-
 def find_header(rows: Iterable[Row], layout: Layout) -> Row | None:
     return next((row for row in islice(rows, HEADER_WITHIN) if not layout.lacking(row[1])), None)
 
@@ -195,43 +124,6 @@ def column_places(header: Row, source: str, layout: Layout) -> dict[str, int]:
         if not layout.name_of(cell) and (hint := suggestion(cell.strip(), alike)):
             log.warning("%s line %d: the column %s is ignored%s", source, line, quoted(cell), hint)
     return places
-
-
-def _regular(
-    body: str, delimiter: str, header: Row, places: dict[str, int], source: str
-) -> Table | None:
-    """The quick way, for a file with nothing to mend."""
-    line, headings = header
-    columns = locate(body, delimiter, len(headings), places) if headings[-1].strip() else None
-    if columns is None:
-        return None
-    name, place = next(iter(places.items()))
-    cells = columns[name].cells
-    if headings[place].strip() in cells:  # the header may be repeated
-        return None
-    return Table(columns, range(line + 1, line + 1 + len(cells)), Problems(source))
-
-
-def _rows(body: str, delimiter: str, above: int, source: str) -> list[Row]:
-    try:
-        return list(_parsed(body, delimiter, above, source))
-    except InputError:  # perhaps only for a space after a closing quote
-        body = re.sub(rf'" +(?={re.escape(delimiter)}|\n|\Z)', '"', body)
-        return list(_parsed(body, delimiter, above, source))
-
-
-def _parsed(body: str, delimiter: str, above: int, source: str) -> Iterator[Row]:
-    reader, line = _reader(body, delimiter, strict=True), above + 1
-    try:
-        for cells in reader:
-            inner = (text for cell in cells if "\n" in cell for text in cell.split("\n")[1:])
-            if any(text.count(delimiter) >= max(2, len(cells) - 1) for text in inner):
-                raise csv.Error("it takes in the rows below")
-            yield line, cells
-            line = above + reader.line_num + 1
-    except csv.Error as error:
-        cause = f"a quote opened in this row is not closed where its cell ends ({error})"
-        raise InputError(cause, source=source, line=line) from None
 
 
 def from_rows(
