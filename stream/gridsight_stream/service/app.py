@@ -15,6 +15,7 @@ from typing import Any
 from gridsight_schemas.errors import InputError
 from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.errors import ServiceError
+from gridsight_stream.http_server import listening
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import ensure_topics
@@ -22,7 +23,7 @@ from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.service.analysis_routes import add_analysis_routes
 from gridsight_stream.service.faust_driver import Membership, create_app
 from gridsight_stream.service.risk_updates import keep_risk_current
-from gridsight_stream.service.web import create_web_app, listening
+from gridsight_stream.service.web import create_web_app
 from gridsight_stream.service.worker import KAFKA_FAILURES, Worker
 from gridsight_stream.settings.grid import Model, load_model
 from gridsight_stream.settings.service import ServiceSettings

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
 
@@ -12,14 +9,12 @@ import orjson
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from gridsight_schemas.errors import InputError
 from gridsight_schemas.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.page.routes import add_page
 from gridsight_stream.service.worker import Worker
 from gridsight_stream.session import GridSession
-from gridsight_stream.settings.options import joined
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
@@ -93,19 +88,3 @@ def create_web_app(worker: Worker) -> web.Application:
     app.router.add_get("/api/grids/{name}/report", routes.report)
     add_page(app, partial(session_for, worker))
     return app
-
-
-@asynccontextmanager
-async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
-    """Yields the address, with the port that was chosen if 0 was asked for."""
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise InputError(f"cannot listen on {joined(host, port)}: {cause}") from None
-        yield f"http://{joined(host, runner.addresses[0][1])}"
-    finally:
-        await runner.cleanup()

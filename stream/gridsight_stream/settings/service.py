@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,8 @@ from gridsight_schemas.errors import InputError
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.grid import GridSettings
-from gridsight_stream.settings.options import Reader, option
+from gridsight_stream.settings.options import option
+from gridsight_stream.settings.toml_file import TomlFile, readers_of
 
 
 @dataclass(frozen=True)
@@ -45,92 +45,21 @@ def _device_limits(value: Any) -> dict[str, float]:
         raise ValueError("must be a table of device ids and seconds above 0") from None
 
 
-def _table(value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict) or not all(isinstance(one, dict) for one in value.values()):
-        raise ValueError("must be tables such as [grids.texas]")
-    return value
-
-
-def _readers(*settings: type) -> dict[str, Reader]:
-    return {key: spec["read"] for one in settings for key, spec in options.declared(one).items()}
-
-
-_TOP_KEYS = _readers(Connection, ServiceSettings) | {"grids": _table}
-_GRID_KEYS = _readers(GridSettings) | {
+_TOP_KEYS = readers_of(Connection, ServiceSettings)
+_GRID_KEYS = readers_of(GridSettings) | {
     "grid": options.text,
     "points": options.text,
     "device_limits": _device_limits,
 }
 
 
-def _hint(cause: str, line: str) -> str:
-    if "\\" in cause or "hex" in cause:
-        return "; write a Windows path in single quotes"
-    if re.search("[\xa0\u2018-\u201e]", line):
-        return "; retype the curly quote or no-break space on this line"
-    return ""
-
-
-class _File:
-    def __init__(self, source: str) -> None:
-        from gridsight_schemas.readers.text import read_text
-
-        self._source, self._folder = source, Path(source).parent
-        self._text = re.sub(r"\r\n?", "\n", read_text(source))
-        try:
-            self.top = self._read(tomllib.loads(self._text), _TOP_KEYS, after="")
-        except tomllib.TOMLDecodeError as error:
-            place = re.search(r" \(at line (\d+), column \d+\)$", str(error))
-            cause = str(error)[: place.start()] if place else str(error)
-            line = int(place[1]) if place else self._text.count("\n") + 1
-            hint = _hint(cause, self._text.split("\n")[line - 1])
-            raise InputError(f"not valid TOML: {cause}{hint}", source=source, line=line) from None
-        except RecursionError:
-            raise InputError("the TOML is nested too deeply", source=source) from None
-
-    def _error(self, cause: str, key: str, after: str) -> InputError:
-        """tomllib keeps no positions, so look for the key below its table's header."""
-        header = re.search(rf"^\s*\[.*\b{re.escape(after)}\b", self._text, re.M) if after else None
-        pattern = re.compile(rf"""^[ \t]*\[?[\w."']*?{re.escape(key)}["']?\s*[=\].]""", re.M)
-        found = pattern.search(self._text, header.start() if header else 0) or header
-        line = self._text.count("\n", 0, found.end()) + 1 if found else None
-        return InputError(cause, source=self._source, line=line)
-
-    def _read(self, table: Mapping[str, Any], keys: Mapping[str, Reader], after: str) -> Any:
-        from gridsight_schemas.spelling import quoted, suggestion
-
-        values = {}
-        for key, given in table.items():
-            if key not in keys:
-                hint = suggestion(key, keys)
-                if key in (_TOP_KEYS if after else _GRID_KEYS):
-                    hint = f"; it belongs {'above' if after else 'in'} the [grids.NAME] tables"
-                raise self._error(f"unknown setting {quoted(key)}{hint}", key, after)
-            try:
-                value = keys[key](given)
-            except ValueError as error:
-                raise self._error(f"{key} {error}", key, after) from None
-            values[key] = self._folder / value if isinstance(value, Path) else value
-        return values
-
-    def grids(self) -> list[dict[str, Any]]:
-        if not self.top.get("grids"):
-            raise InputError("it has no [grids.NAME] table", source=self._source)
-        return [self._grid(name, table) for name, table in self.top["grids"].items()]
-
-    def _grid(self, name: str, table: Mapping[str, Any]) -> dict[str, Any]:
-        try:
-            options.name(name)
-        except ValueError as error:
-            raise self._error(f"a grid's name {error}", name, "") from None
-        values: dict[str, Any] = self._read(table, _GRID_KEYS, after=name)
-        for key in ("grid", "points"):
-            if key not in values:
-                raise self._error(f"[grids.{name}] needs {key} = ...", name, "")
-            beside = self._folder / options.path(values[key])
-            is_case = key == "grid" and values[key].isidentifier() and not beside.exists()
-            values[key] = values[key] if is_case else str(beside)
-        return values | {"name": name}
+def _grid_from_file(file: TomlFile, name: str, table: Mapping[str, Any]) -> dict[str, Any]:
+    values = file.read(table, _GRID_KEYS, after=name)
+    for key in ("grid", "points"):
+        if key not in values:
+            raise file.error(f"[grids.{name}] needs {key} = ...", name)
+        values[key] = file.beside(values[key], may_be_case=key == "grid")
+    return values | {"name": name}
 
 
 def _grid_from_flags(args: argparse.Namespace) -> dict[str, Any]:
@@ -144,7 +73,7 @@ def _grid_from_flags(args: argparse.Namespace) -> dict[str, Any]:
 def settings_from(args: argparse.Namespace) -> ServiceSettings:
     if args.config and (args.grid or args.points or args.name):
         raise InputError("with --config, the grids, points and names come from the file")
-    file = _File(args.config) if args.config else None
+    file = TomlFile(args.config, _TOP_KEYS, "grids.texas", _GRID_KEYS) if args.config else None
 
     def merged(settings: type) -> dict[str, Any]:
         top = file.top if file else {}
@@ -152,7 +81,11 @@ def settings_from(args: argparse.Namespace) -> ServiceSettings:
         return stored | options.from_flags(args, settings)
 
     for_every_grid = options.from_flags(args, GridSettings)
-    grids = file.grids() if file else [_grid_from_flags(args)]
+    grids = (
+        [_grid_from_file(file, *table) for table in file.tables()]
+        if file
+        else [_grid_from_flags(args)]
+    )
     return ServiceSettings(
         connection=Connection(**merged(Connection)),
         grids=tuple(GridSettings(**grid | for_every_grid) for grid in grids),
