@@ -40,11 +40,15 @@ def class_path() -> str:
     return CLASS_PATH.read_text()
 
 
-def java(main_class: str, *arguments: str) -> list[str]:
+def java(main_class: str, *arguments: str, options: Sequence[str] = ()) -> list[str]:
     """The command for one of Kafka's programs."""
-    options = ["-Xmx768m", "-XX:+UseSerialGC", "-Djava.net.preferIPv4Stack=true"]
+    usual = ["-Xmx768m", "-XX:+UseSerialGC", "-Djava.net.preferIPv4Stack=true"]
     logging = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
-    return ["java", *options, logging, "-cp", class_path(), main_class, *arguments]
+    return ["java", *usual, logging, "-cp", class_path(), *options, main_class, *arguments]
+
+
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).rstrip(b"=").decode()
 
 
 def free_port() -> int:
@@ -53,7 +57,10 @@ def free_port() -> int:
 
 
 class ApacheKafka:
-    """`listeners` maps the names of further listeners to their security protocols."""
+    """`listeners` maps the names of further listeners to their security protocols.
+
+    A property that is None is left out.
+    """
 
     def __init__(
         self,
@@ -61,16 +68,19 @@ class ApacheKafka:
         port: int | None = None,
         *,
         listeners: Mapping[str, str] | None = None,
-        properties: Mapping[str, str] | None = None,
+        properties: Mapping[str, str | None] | None = None,
         format_arguments: Sequence[str] = (),
+        java_options: Sequence[str] = (),
+        cluster_id: str | None = None,
     ) -> None:
+        self._java_options, self._cluster_id = java_options, cluster_id or new_cluster_id()
         self._data, self._format_arguments = data.resolve(), format_arguments
         self._process: subprocess.Popen[bytes] | None = None
         protocols = {"PLAINTEXT": "PLAINTEXT", "CONTROLLER": "PLAINTEXT", **(listeners or {})}
         self.addresses = {name: f"127.0.0.1:{free_port()}" for name in protocols}
         self.address = self.addresses["PLAINTEXT"] = f"127.0.0.1:{port or free_port()}"
         bound = ",".join(f"{name}://{address}" for name, address in self.addresses.items())
-        self._properties = {
+        self.properties: dict[str, str | None] = {
             "process.roles": "broker,controller",
             "node.id": "1",
             "controller.quorum.voters": f"1@{self.addresses['CONTROLLER']}",
@@ -92,17 +102,22 @@ class ApacheKafka:
             **(properties or {}),
         }
 
+    @property
+    def running(self) -> bool:
+        return self._process is not None
+
     def start(self) -> None:
         self._data.mkdir(parents=True, exist_ok=True)
         settings, log_path = self._data / "server.properties", self._data / "server.log"
-        settings.write_text("".join(f"{key}={value}\n" for key, value in self._properties.items()))
+        lines = (f"{key}={value}\n" for key, value in self.properties.items() if value is not None)
+        settings.write_text("".join(lines))
         with log_path.open("ab") as log:
             if not (self._data / "logs" / "meta.properties").exists():
-                cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).rstrip(b"=").decode()
-                arguments = ["format", f"--cluster-id={cluster}", "-c", str(settings)]
-                command = java("kafka.tools.StorageTool", *arguments, *self._format_arguments)
+                arguments = ["format", f"--cluster-id={self._cluster_id}", "-c", str(settings)]
+                arguments += self._format_arguments
+                command = java("kafka.tools.StorageTool", *arguments, options=self._java_options)
                 subprocess.run(command, stdout=log, stderr=log, check=True)
-            command = java("kafka.Kafka", str(settings))
+            command = java("kafka.Kafka", str(settings), options=self._java_options)
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
         deadline = time.monotonic() + START_TIMEOUT
         while not self._answers():
@@ -128,6 +143,11 @@ class ApacheKafka:
                 self._process.kill()
                 self._process.wait()
             self._process = None
+
+    def kill(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self.stop()
 
     def __enter__(self) -> ApacheKafka:
         self.start()

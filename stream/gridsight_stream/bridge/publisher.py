@@ -76,7 +76,7 @@ class Publisher:
         await wait_for_broker(self._connection)
         await asyncio.to_thread(ensure_topics, self._connection, INPUTS)
         producer = AIOKafkaProducer(
-            **self._connection.client_settings(),
+            **self._connection.async_client_settings(),
             acks="all",
             request_timeout_ms=_ACKNOWLEDGED_WITHIN * 1000,
         )

@@ -40,7 +40,7 @@ class FederationFeed:
     async def _follow(self) -> None:
         partition = self._partition
         await asyncio.to_thread(ensure_federation_topic, self._connection, partition.topic)
-        settings = self._connection.client_settings()
+        settings = self._connection.async_client_settings()
         async with aiokafka.AIOKafkaConsumer(**settings, auto_offset_reset="earliest") as consumer:
             consumer.assign([partition])
             end = (await consumer.end_offsets([partition]))[partition]

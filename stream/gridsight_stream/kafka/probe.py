@@ -10,9 +10,11 @@ import logging
 import socket
 import ssl
 import time
+from collections.abc import Callable
 
 from aiokafka import errors
 from aiokafka.conn import create_conn
+from aiokafka.protocol.admin import SaslAuthenticateRequest, SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from gridsight_schemas.errors import InputError
@@ -40,7 +42,7 @@ class _HungUp(_NotUp):
 
 def _greet(connection: Connection, host: str, port: int) -> None:
     """Exchange one request over a bare socket, where the TLS errors are still legible."""
-    where, context = joined(host, port), connection.security().get("ssl_context")
+    where, context = joined(host, port), connection.encryption().get("ssl_context")
     try:
         peer = socket.create_connection((host, port), _TIMEOUT)
     except OSError as error:
@@ -81,12 +83,36 @@ def _speaks_plain_kafka(host: str, port: int) -> bool:
     return True
 
 
+async def _offer_token(connection: Connection, token: str, host: str, port: int) -> None:
+    """A broker refuses a token with a challenge (RFC 7628), which aiokafka takes for a welcome."""
+    pairs = [("auth", f"Bearer {token}"), *connection.sasl_oauth_extensions]
+    message = "n,,\x01" + "".join(f"{key}={value}\x01" for key, value in pairs) + "\x01"
+    peer = await create_conn(
+        host, port, request_timeout_ms=_TIMEOUT * 1000, **connection.encryption()
+    )
+    try:
+        if code := (await peer.send(SaslHandShakeRequest("OAUTHBEARER"))).error_code:
+            raise errors.for_code(code)
+        answer = await peer.send(SaslAuthenticateRequest(message.encode()))
+    finally:
+        peer.close()
+    if answer.error_code or answer.sasl_auth_bytes:
+        said = answer.sasl_auth_bytes.decode(errors="replace") or answer.error_message or ""
+        raise InputError(
+            f"the broker at {joined(host, port)} refused the OAuth token "
+            f"({said.replace(token, '...')[:200]}). Check that it has not expired, its audience "
+            "and issuer, and --sasl-oauth-extensions"
+        )
+
+
 async def _log_in(connection: Connection, host: str, port: int) -> str:
     where = joined(host, port)
     try:
-        peer = await create_conn(
-            host, port, request_timeout_ms=_TIMEOUT * 1000, **connection.security()
-        )
+        if connection.tokens is not None:
+            token = await asyncio.to_thread(connection.tokens.token)
+            await _offer_token(connection, token, host, port)
+        security = connection.security(asynchronous=True)
+        peer = await create_conn(host, port, request_timeout_ms=_TIMEOUT * 1000, **security)
         try:
             metadata = await peer.send(MetadataRequest([]))
         finally:
@@ -104,23 +130,29 @@ async def _log_in(connection: Connection, host: str, port: int) -> str:
         raise InputError(f"the broker at {where} does not use SASL on that port") from None
     except errors.KafkaConnectionError:
         raise _HungUp("it closed the connection") from None
-    except (errors.KafkaError, OSError) as error:
+    except (errors.KafkaError, OSError, ServiceError) as error:
         raise _NotUp(str(error) or "it did not answer in time") from None
     if not metadata.brokers:
         raise _NotUp("it is still starting")
+    connection.remember((host, port) for _, host, port, *_ in metadata.brokers)
     return str(metadata.cluster_id)
 
 
-async def wait_for_broker(connection: Connection, patience: float | None = None) -> str:
+async def wait_for_broker(
+    connection: Connection,
+    patience: float | None = None,
+    on_failure: Callable[[], None] = lambda: None,
+) -> str:
     """Return the cluster's id. Wait for ever, or for `patience` seconds, and say so."""
     started, reminded, hang_ups = time.monotonic(), -float(_REMIND_EVERY), 0
     where = ",".join(connection.servers)
     while True:
-        for host, port in connection.brokers:
+        for host, port in connection.known_brokers:
             try:
                 await asyncio.to_thread(_greet, connection, host, port)
                 return await _log_in(connection, host, port)
             except _NotUp as error:
+                on_failure()
                 reason = str(error)
                 hang_ups = hang_ups + 1 if isinstance(error, _HungUp) else 0
         if hang_ups >= _HANG_UPS_BELIEVED and not connection.sasl_mechanism:

@@ -77,7 +77,7 @@ class Membership:
         assignor = GridAssignor([grid.name for grid in settings.grids], self._on_assigned)
         self._loop = loop
         self._consumer = aiokafka.AIOKafkaConsumer(
-            **settings.connection.client_settings(),
+            **settings.connection.async_client_settings(),
             group_id=settings.connection.prefix,
             group_instance_id=self.instance_id,
             partition_assignment_strategy=[assignor],
@@ -248,7 +248,7 @@ def create_app(settings: ServiceSettings, membership: Membership, data: str) -> 
 
     class Producer(driver.Producer):
         def _settings_auth(self) -> Mapping[str, Any]:
-            return settings.connection.security()
+            return settings.connection.async_client_settings()
 
     class Tables(TableManager):
         async def on_start(self) -> None:

@@ -4,25 +4,53 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import ssl
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.settings import options
 from gridsight_stream.settings.options import option
 
+if TYPE_CHECKING:
+    from gridsight_stream.settings.oauth import TokenSource
+
 PASSWORD_VARIABLE = "GRIDSIGHT_SASL_PASSWORD"
 KEY_PASSWORD_VARIABLE = "GRIDSIGHT_TLS_KEY_PASSWORD"
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
 
 
 def _mechanism(value: Any) -> str:
     if options.text(value).upper() not in MECHANISMS:
         raise ValueError(f"must be one of {', '.join(MECHANISMS)}")
     return options.text(value).upper()
+
+
+def _url(value: Any) -> str:
+    url = options.text(value)
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or not re.fullmatch(r"[!-~]+", url) or "@" in parts.netloc:
+        raise ValueError("must be an address such as https://login.example.com/oauth2/token")
+    return url
+
+
+def _extensions(value: Any) -> tuple[tuple[str, str], ...]:
+    """RFC 7628 allows only letters in a name."""
+    pairs = [
+        re.fullmatch(r"\s*([A-Za-z]+)=([!-~]+)\s*", one) for one in options.text(value).split(",")
+    ]
+    if not all(pair and pair[1] != "auth" for pair in pairs):
+        raise ValueError("must be NAME=VALUE pairs with commas between")
+    return tuple((pair[1], pair[2]) for pair in pairs if pair)
 
 
 @dataclass(frozen=True)
@@ -49,9 +77,24 @@ class Connection:
         None, options.path, f"its PEM key; a passphrase goes in {KEY_PASSWORD_VARIABLE}", "FILE"
     )
     sasl_mechanism: str | None = option(None, _mechanism, ", ".join(MECHANISMS), "NAME")
-    sasl_username: str | None = option(None, options.text, "the SASL user", "USER")
+    sasl_username: str | None = option(
+        None, options.text, "the SASL user, or the OAuth client's id", "USER"
+    )
     sasl_password_file: Path | None = option(
-        None, options.path, f"holds the password; or set {PASSWORD_VARIABLE}", "FILE"
+        None,
+        options.path,
+        f"holds the password or client secret; or set {PASSWORD_VARIABLE}",
+        "FILE",
+    )
+    sasl_oauth_token_url: str | None = option(
+        None, _url, "OAUTHBEARER: get tokens here, with the client's id and secret", "URL"
+    )
+    sasl_oauth_scope: str | None = option(None, options.text, "the scope to ask for", "SCOPE")
+    sasl_oauth_token_file: Path | None = option(
+        None, options.path, "OAUTHBEARER: a token that another program keeps fresh", "FILE"
+    )
+    sasl_oauth_extensions: tuple[tuple[str, str], ...] = option(
+        (), _extensions, "sent to the broker with the token", "NAME=VALUE,..."
     )
     sasl_without_tls: bool = option(
         False, options.switch, "allow SASL over a connection that is not encrypted"
@@ -62,12 +105,30 @@ class Connection:
             raise InputError("--tls-key needs --tls-cert")
         if not self.sasl_mechanism and (self.sasl_username or self.sasl_password_file):
             raise InputError(f"SASL needs --sasl-mechanism: {', '.join(MECHANISMS)}")
-        if self.sasl_mechanism and not self.sasl_username:
+        self._check_oauth()
+        if self.sasl_mechanism and not (self.sasl_username or self.sasl_oauth_token_file):
             raise InputError("SASL needs --sasl-username")
         if self.sasl_mechanism and not (self.uses_tls or self.sasl_without_tls):
             raise InputError(
                 "SASL without TLS exposes the login and the data; "
                 "add --tls, or --sasl-without-tls if that is intended"
+            )
+
+    def _check_oauth(self) -> None:
+        url, file = self.sasl_oauth_token_url, self.sasl_oauth_token_file
+        if self.sasl_mechanism != "OAUTHBEARER":
+            if url or file or self.sasl_oauth_scope or self.sasl_oauth_extensions:
+                raise InputError("the --sasl-oauth-... flags need --sasl-mechanism OAUTHBEARER")
+        elif bool(url) == bool(file):
+            raise InputError(
+                "OAUTHBEARER needs either --sasl-oauth-token-url or --sasl-oauth-token-file"
+            )
+        elif file and (self.sasl_oauth_scope or self.sasl_username or self.sasl_password_file):
+            raise InputError("--sasl-oauth-token-file takes no user, password or scope")
+        elif url and urlsplit(url).scheme == "http" and not self.sasl_without_tls:
+            raise InputError(
+                "an http: token endpoint exposes the client's secret; "
+                "use https:, or add --sasl-without-tls if that is intended"
             )
 
     @property
@@ -77,6 +138,15 @@ class Connection:
     @property
     def servers(self) -> list[str]:
         return [options.joined(*broker) for broker in self.brokers]
+
+    @cached_property
+    def known_brokers(self) -> list[tuple[str, int]]:
+        """Those that were given, and then those that the cluster has named."""
+        return list(self.brokers)
+
+    def remember(self, brokers: Iterable[tuple[str, int]]) -> None:
+        """So that the cluster can be found again when the brokers that were given are gone."""
+        self.known_brokers.extend(sorted(set(brokers).difference(self.known_brokers)))
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
@@ -111,22 +181,55 @@ class Connection:
             )
         return password
 
-    def security(self) -> dict[str, Any]:
-        """Keyword arguments that kafka-python and aiokafka both take."""
-        protocol = "SSL" if self.uses_tls else "PLAINTEXT"
-        settings: dict[str, Any] = {"ssl_context": self._tls_context} if self.uses_tls else {}
+    @cached_property
+    def tokens(self) -> TokenSource | None:
+        if self.sasl_mechanism != "OAUTHBEARER":
+            return None
+        from gridsight_stream.settings.oauth import ClientCredentials, TokenFile
+
+        if self.sasl_oauth_token_file:
+            return TokenFile(self.sasl_oauth_token_file)
+        # The identity provider may have a public certificate while the brokers have private ones.
+        tls = ssl.create_default_context()
+        if self.tls_ca:
+            self.encryption()  # says what is wrong with the file
+            tls.load_verify_locations(self.tls_ca)
+        url, client = str(self.sasl_oauth_token_url), str(self.sasl_username)
+        return ClientCredentials(url, client, self._password, self.sasl_oauth_scope, tls)
+
+    def encryption(self) -> dict[str, Any]:
+        """Keyword arguments for a connection that does not log in."""
+        if self.uses_tls:
+            return {"security_protocol": "SSL", "ssl_context": self._tls_context}
+        return {"security_protocol": "PLAINTEXT"}
+
+    def security(self, *, asynchronous: bool = False) -> dict[str, Any]:
+        """Keyword arguments for kafka-python, or for aiokafka if `asynchronous`."""
+        settings = self.encryption()
         if not self.sasl_mechanism:
-            return settings | {"security_protocol": protocol}
-        return settings | {
-            "security_protocol": f"SASL_{protocol}",
-            "sasl_mechanism": self.sasl_mechanism,
-            "sasl_plain_username": self.sasl_username,
-            "sasl_plain_password": self._password(),
-        }
+            return settings
+        settings["security_protocol"] = f"SASL_{settings['security_protocol']}"
+        settings["sasl_mechanism"] = self.sasl_mechanism
+        if self.tokens is None:
+            login = {"sasl_plain_username": self.sasl_username}
+            return settings | login | {"sasl_plain_password": self._password()}
+        from gridsight_stream.settings import token_providers as providers
+
+        kind = providers.AsyncTokenProvider if asynchronous else providers.BlockingTokenProvider
+        provider = kind(self.tokens, dict(self.sasl_oauth_extensions))
+        return settings | {"sasl_oauth_token_provider": provider}
 
     def client_settings(self) -> dict[str, Any]:
-        """Keyword arguments for any client of kafka-python or aiokafka."""
-        return {"bootstrap_servers": self.servers, "client_id": "gridsight", **self.security()}
+        """Keyword arguments for any client of kafka-python."""
+        return self._addresses() | self.security()
+
+    def async_client_settings(self) -> dict[str, Any]:
+        """Keyword arguments for any client of aiokafka."""
+        return self._addresses() | self.security(asynchronous=True)
+
+    def _addresses(self) -> dict[str, Any]:
+        servers = [options.joined(*broker) for broker in self.known_brokers]
+        return {"bootstrap_servers": servers, "client_id": "gridsight"}
 
 
 def add_connection_flags(parser: argparse.ArgumentParser) -> None:
