@@ -78,5 +78,5 @@ def mixed() -> Feed:
 def critical() -> Feed:
     """Critical points fail and return, so that nearly every event changes the islands."""
     monitor = Monitor(case(), points())
-    ids = monitor._what_if_engine.critical_points(monitor._engine.snapshot())
+    ids = monitor._live.what_if_engine.critical_points(monitor._live.situation())
     return _feed(outages(case(), replace(points(), ids=ids), ["measurement"]))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
@@ -53,13 +53,21 @@ def _from_type(kind: type) -> Schema:
 
 
 def event_schema() -> Schema:
-    availability = {"available": _BOOLEAN, "quality": {"enum": list(events.QUALITIES)}}
+    quality = {
+        "type": "string",
+        "examples": list(events.QUALITIES),
+        "description": "Any other word counts as not usable.",
+    }
+    position = {"closed": _BOOLEAN, "quality": quality}
+    untrusted = _object({"quality": {"not": {"enum": ["good", "substituted"]}}}, "quality")
+    known_or_not = {"anyOf": [{"required": ["closed"]}, untrusted]}
+    availability = {"available": _BOOLEAN, "quality": quality}
     either = {"anyOf": [{"required": [key]} for key in availability]}
     by_type = {
         events.MEASUREMENT: _object(availability) | either,
         events.DEVICE: _object(availability) | either,
-        events.BRANCH: _object({"closed": _BOOLEAN, "end": {"enum": list(events.ENDS)}}, "closed"),
-        events.SWITCH: _object({"closed": _BOOLEAN}, "closed"),
+        events.BRANCH: _object(position | {"end": {"enum": list(events.ENDS)}}) | known_or_not,
+        events.SWITCH: _object(position) | known_or_not,
     }
     common = {
         "type": {"enum": list(events.TYPES)},
@@ -116,7 +124,12 @@ def report_schema() -> Schema:
     schema = _from_type(Report)
     fields, parts = schema["properties"], schema["definitions"]
     del fields["risk"]
-    fields |= {"observable": _BOOLEAN, "restorable": _BOOLEAN, **parts.pop("Risk")["properties"]}
+    fields |= {
+        "observable": _BOOLEAN,
+        "verdict": {"enum": list(get_args(records.Verdict))},
+        "restorable": _BOOLEAN,
+        **parts.pop("Risk")["properties"],
+    }
     fields |= {"reactive": {"$ref": "#/definitions/Reactive"}, "repair": fields["critical"]}
     parts["Reactive"]["properties"]["observable"] = _BOOLEAN
     schema["required"] += ["observable", "restorable"]

@@ -127,7 +127,7 @@ def run(long: bool) -> Iterator[Row]:
         for number, event in enumerate(critical.events[: 50 if long else 3], 1):
             seconds, cost = timed(central.apply, event)[0], areas.apply(event)
             answer = critical.answer(number)
-            answer.check(central._engine.island_ids, central.missing)
+            answer.check(central._live._engine.island_ids, central.missing)
             areas.check(answer)
             if cost.sent:
                 changes.append(cost)

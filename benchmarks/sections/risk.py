@@ -65,15 +65,15 @@ def run(long: bool) -> Iterator[Row]:
         for one in in_group(case(), group, 10 if long else 1):
             points = one.points()
             monitor, reference = Monitor(case(), points), Reference(case(), points)
-            risk, snapshot = monitor.report(risk=True).risk, monitor._engine.snapshot()
+            risk, situation = monitor.report(risk=True).risk, monitor._live.situation()
             assert risk is not None
             _check(risk, points, reference, samples=50)
             for _ in range(3):
-                monitor._engine.restart()
-                colds.append(timed(monitor._engine.restart)[0])
-                seconds, critical = timed(monitor._what_if_engine.critical_points, snapshot)
+                monitor._live._engine.restart()
+                colds.append(timed(monitor._live._engine.restart)[0])
+                seconds, critical = timed(monitor._live.what_if_engine.critical_points, situation)
                 point_times.append(seconds)
-                seconds, devices = timed(monitor._what_if_engine.critical_devices, snapshot)
+                seconds, devices = timed(monitor._live.what_if_engine.critical_devices, situation)
                 device_times.append(seconds)
                 require((critical, devices) == (risk.critical, risk.critical_devices), "risk moved")
             ids = random.Random(1).sample(points.device_ids, 200)

@@ -101,7 +101,7 @@ def _measure(blow: Blow, repeats: int) -> Row:
     monitor, reference = Monitor(blow.grid, blow.points), Reference(blow.grid, blow.points)
     monitor.apply(blow.prelude)
     reference.apply(blow.prelude)
-    engine, steps = monitor._engine, list[tuple[Event, Any, list[float], list[float]]]()
+    engine, steps = monitor._live._engine, list[tuple[Event, Any, list[float], list[float]]]()
     for state in (False, True):
         reference.apply(message := event(blow.kind, blow.id, state))
         steps.append((message, reference.solve(), [], []))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache, partial
 from itertools import groupby
 from operator import itemgetter
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +15,24 @@ from gridsight_engine.engine import Engine, RestorationRows
 from gridsight_engine.kernels.build import ANGLE, FLOW, INJECTION
 from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.kernels.restoration import DEFAULT_COST
+from gridsight_schemas.events import ENDS, NO_TIME, STATE_KEYS, Resolved, format_time
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
+from gridsight_schemas.records import Cause
 from gridsight_schemas.report import Island, Report, Suggestion, cheapest_first, natural_key
 
+_END_NAMES = {target: end for end, target in ENDS.items()}
 _SUGGESTIONS_KEPT = 1024
 """Most suggestions outlast many events, and looking one up is quicker than wording it again."""
+
+
+SuggestionKey = tuple[tuple[int, ...], ...]
+"""A suggestion as the engine's rows. Outside the engine it is only compared and handed back."""
+
+
+def place_of_suggestion(key: SuggestionKey) -> tuple[int, int]:
+    """A number that is close for suggestions that are close in the model, and its size."""
+    return key[0][0], len(key)
 
 
 def in_natural_order(ids: Sequence[str]) -> Ints:
@@ -46,7 +59,7 @@ def _suggestion(grid: Grid, points: Points, rows: Iterable[tuple[int, ...]]) -> 
 class Answers:
     def __init__(self, engine: Engine, grid: Grid, points: Points) -> None:
         self._engine, self._grid, self._points = engine, grid, points
-        self._suggestion = lru_cache(_SUGGESTIONS_KEPT)(partial(_suggestion, grid, points))
+        self.suggestion = lru_cache(_SUGGESTIONS_KEPT)(partial(_suggestion, grid, points))
 
     @cached_property
     def _bus_ids(self) -> NDArray[np.object_]:
@@ -84,9 +97,28 @@ class Answers:
         groups.pop(NONE, ())  # the far ends of an area's ties
         return tuple(Island(id, buses) for id, buses in groups.items()), deenergized
 
+    def suggestion_keys(
+        self, rows: RestorationRows, limit: int | None = None
+    ) -> list[SuggestionKey]:
+        end = len(rows.factors)
+        if limit is not None and end > limit:
+            starts = (rows.factors[1:] != rows.factors[:-1]).nonzero()[0] + 1
+            end = int(starts[limit - 1]) if len(starts) >= limit else end
+        table = zip(*(column[:end].tolist() for column in rows), strict=True)
+        return [tuple(entry) for _, entry in groupby(table, key=itemgetter(0))]
+
     def suggestions(self, rows: RestorationRows) -> list[Suggestion]:
-        table = zip(*(column.tolist() for column in rows), strict=True)
-        return [self._suggestion(tuple(entry)) for _, entry in groupby(table, key=itemgetter(0))]
+        return list(map(self.suggestion, self.suggestion_keys(rows)))
+
+    def cause(self, change: Resolved) -> Cause:
+        """An event that changed something, in the form that alerts list."""
+        target, row, state, time = change
+        numbering = self._engine.numbering
+        kind, name = numbering.element_of(numbering.signals_of(target, row)[0])
+        cause = {"type": kind, "id": name, STATE_KEYS[kind]: bool(state)}
+        if target in _END_NAMES:
+            cause["end"] = _END_NAMES[target]
+        return cast(Cause, cause | ({"time": format_time(time)} if time != NO_TIME else {}))
 
     def report(self, name: str) -> Report:
         islands, deenergized = self.islands()

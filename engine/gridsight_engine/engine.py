@@ -12,7 +12,8 @@ from gridsight_engine.kernels import build, cold, restoration, signals, step, su
 from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs, contents
 from gridsight_engine.kernels.graph import OverBudget
 from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_schemas.events import DEVICE, FROM_END, MEASUREMENT, NO_TIME, TO_END
+from gridsight_engine.numbering import Numbering
+from gridsight_schemas.events import NO_TIME
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Kind, Points
 
@@ -45,6 +46,7 @@ class Engine:
     def __init__(
         self, grid: Grid, points: Points, model: Mapping[Kind, str] = build.ACTIVE_MODEL
     ) -> None:
+        self.numbering = Numbering(grid, points)
         self.state = build.allocate(grid, points, model)
         self.handle = by_reference(self.state)
         self._settle = entry(step.settle)
@@ -56,6 +58,10 @@ class Engine:
         self.warm_runs = self.cold_runs = 0
         entry(build.wire)(self.handle)
         self.restart()
+
+    def set_signal(self, signal: int, value: bool) -> None:
+        target, row = self.numbering.target_of(signal)
+        self.stage(target, row, value, NO_TIME)
 
     def settle(self) -> None:
         try:
@@ -101,19 +107,8 @@ class Engine:
             self.restart()
         elif len(changed):
             for signal, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
-                self.stage(*self._target_of(signal), bool(value), NO_TIME)
+                self.set_signal(signal, bool(value))
             self.settle()
-
-    def _target_of(self, signal: int) -> tuple[int, int]:
-        telemetry, row = self.state.telemetry, signal
-        if row < len(telemetry.quantity):
-            return MEASUREMENT, row
-        if (row := row - len(telemetry.quantity)) < telemetry.devices:
-            return DEVICE, row
-        if (row := row - telemetry.devices) < 2 * self.state.network.links:
-            return TO_END if row % 2 else FROM_END, row // 2
-        row -= 2 * self.state.network.links
-        return signals.DEVICE_HEARD if row < telemetry.devices else signals.FEED_HEARD, row
 
     def imitate(self, snapshot: Snapshot) -> None:
         """Follow the snapshot's signals, and take on its island ids and its suggestions too."""

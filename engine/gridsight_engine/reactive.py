@@ -5,7 +5,7 @@ from __future__ import annotations
 from gridsight_engine.answers import Answers
 from gridsight_engine.engine import Engine
 from gridsight_engine.kernels.build import ACTIVE_MODEL, REACTIVE_MODEL
-from gridsight_engine.kernels.containers import Bytes
+from gridsight_engine.kernels.containers import Bytes, Ints
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.report import Reactive
@@ -23,9 +23,13 @@ class ReactiveModel:
         self.engine = Engine(grid, points, REACTIVE_MODEL) if metered else None
         self._answers = answers
 
-    def report(self, signals: Bytes) -> Reactive | None:
+    def unobservable_buses(self, signals: Bytes) -> Ints | None:
         """For these values of `state.signals.value`. None if the list has no reactive telemetry."""
         if self.engine is None:
             return None
         self.engine.follow(signals)
-        return Reactive(self._answers.ids(self._answers.in_order(self.engine.unreferenced_buses())))
+        return self.engine.unreferenced_buses()
+
+    def report(self, signals: Bytes) -> Reactive | None:
+        buses = self.unobservable_buses(signals)
+        return None if buses is None else Reactive(self._answers.ids(self._answers.in_order(buses)))

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from gridsight_schemas.readers.point_list import load_points
     from gridsight_schemas.report import Island, Report, Suggestion
     from gridsight_schemas.risk import Risk
+    from gridsight_schemas.verdict import Doubt
 
 __all__ = [
+    "Doubt",
     "Explanation",
     "Forecast",
     "Grid",
@@ -33,6 +35,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Doubt": "verdict",
     "Explanation": "questions",
     "Forecast": "questions",
     "Grid": "grid",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -29,6 +31,12 @@ QUALITIES = {
 
 MEASUREMENT, DEVICE, BRANCH, SWITCH, FROM_END, TO_END = range(6)
 TYPES = {"measurement": MEASUREMENT, "device": DEVICE, "branch": BRANCH, "switch": SWITCH}
+STATE_KEYS = {
+    "measurement": "available",
+    "device": "available",
+    "branch": "closed",
+    "switch": "closed",
+}
 RESYNC = "resync"
 """The type of the event by which a feed says that it has resent its whole state."""
 ENDS = {"from": FROM_END, "to": TO_END}
@@ -39,8 +47,15 @@ LATE, UNCHANGED, CHANGED = range(3)
 NO_TIME = 0
 """Times are microseconds since 1970, and at least 1. An event without one always applies."""
 
-Resolved = tuple[int, int, bool, int]
-"""An event's target (MEASUREMENT to TO_END), row, new state and time."""
+UNTRUSTED, NO_POSITION = 2, 4
+"""A state is 1 for available or closed, and 0 for failed or open. A position of bad quality has
+UNTRUSTED added. If it was left out, NO_POSITION is added too."""
+
+Resolved = tuple[int, int, int, int]
+"""An event's target (MEASUREMENT to TO_END), row, new state, and own time or NO_TIME."""
+
+_YES = (1, "1", "true", "yes", "on")
+_MOST_UNKNOWN_QUALITIES = 20
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -84,6 +99,9 @@ def parse_message(raw: bytes | None) -> Any:
     except orjson.JSONDecodeError as error:
         if raw.startswith(b"\xef\xbb\xbf") and not raw.startswith(b"\xef", 3):
             return parse_message(raw[3:])
+        if b"NaN" in raw or b"Infinity" in raw:  # as many producers write a value that is invalid
+            with suppress(ValueError, TypeError, RecursionError):
+                return orjson.loads(orjson.dumps(json.loads(raw)))
         if "UTF-8" in error.msg:
             raise BadEvent("the message is not UTF-8") from None
         if "depth" in error.msg or "recursion" in error.msg:
@@ -147,8 +165,22 @@ def _choice(key: str, value: object, choices: Mapping[str, Any]) -> Any:
     raise _must_be(key, f"{', '.join(most)} or {last}", value)
 
 
+def _word(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def type_of(event: Mapping[str, Any]) -> int | None:
+    """The target that an event's `type` names, if it can be read."""
+    word = _word(event.get("type"))
+    return TYPES.get(word) if isinstance(word, str) else None
+
+
 class EventResolver:
-    """Turns JSON events into rows of one grid and its point list."""
+    """Turns JSON events into rows of one grid and its point list.
+
+    Bad news needs less proof than good news: a failure, or a position of bad quality, is understood
+    whatever else in its event is unreadable.
+    """
 
     def __init__(
         self,
@@ -164,10 +196,12 @@ class EventResolver:
             "branch": (BRANCH, grid.branches.index),
             "switch": (SWITCH, grid.switches.index),
         }
-        self._qualities = QUALITIES | {"substituted": admit_substituted}
+        self.qualities = QUALITIES | {"substituted": admit_substituted}
         self._max_ahead = round(max_clock_skew * 10**6)
         self.times_replaced = 0
         """How many events were so far ahead of their record that its time was used instead."""
+        self.unknown_qualities: list[str] = []
+        """The first few, quoted, so that users can be told why their points do not count."""
 
     def resolve(self, event: Any, record_time: int = NO_TIME) -> Resolved:
         """Raises BadEvent."""
@@ -176,13 +210,13 @@ class EventResolver:
             row = rows[event["id"]]
         except (KeyError, TypeError, IndexError):
             target, row = self._identify(event)
+        return self.read(event, target, row, record_time)
 
+    def read(self, event: Mapping[str, Any], target: int, row: int, record_time: int) -> Resolved:
+        """`resolve`, for an event whose element is already known."""
+        state: Any
         if target >= BRANCH:
-            state = event.get("closed")
-            if state is not True and state is not False:
-                raise _must_be("closed", "true or false", state)
-            if target == BRANCH and event.get("end") is not None:
-                target = _choice("end", event["end"], ENDS)
+            target, state = self._position(event, target)
         else:
             state = event.get("available")
             if (state is not True and state is not False) or "quality" in event:
@@ -190,34 +224,92 @@ class EventResolver:
 
         given = event.get("time")
         if given is None:
-            return target, row, state, record_time
-        time = parse_time(given)
-        if record_time != NO_TIME and time > record_time + self._max_ahead:
-            self.times_replaced += 1
-            time = record_time
-        elif time >= _YEAR_10000 and record_time == NO_TIME:
-            raise BadEvent(f'"time" is after the year 9999: {quoted(given)}')
+            return target, row, state, NO_TIME
+        try:
+            time = parse_time(given)
+            if record_time != NO_TIME and time > record_time + self._max_ahead:
+                self.times_replaced += 1
+                time = NO_TIME
+            elif time >= _YEAR_10000:
+                raise BadEvent(f'"time" is after the year 9999: {quoted(given)}')
+        except BadEvent:
+            if state == 1 or (state == 0 and target >= BRANCH):
+                raise
+            time = NO_TIME
         return target, row, state, time
 
     def _identify(self, event: object) -> tuple[int, int]:
         if not isinstance(event, Mapping):
             raise BadEvent(f"an event must be a JSON object, not {quoted(event)}")
+        if type_of(event) is None and not is_resync(event) and self.says_failed(event):
+            meant = list(self.elements_named(event))
+            if len(meant) == 1 and meant[0][0] <= DEVICE:
+                return meant[0]
         target, rows = _choice("type", event.get("type"), self._targets)
         name = as_id(event.get("id"))
         if name is None:
             raise _must_be("id", "text or a number", event.get("id"))
         if name in rows:
             return target, rows[name]
-        kind = list(TYPES)[target]
+        kind = next(kind for kind, code in TYPES.items() if code == target)
         others = [other for other, (_, ids) in self._targets.items() if name in ids]
         hint = f" (there is a {others[0]} with that id)" if others else ""
         raise BadEvent(f"unknown {kind} {quoted(name)}{hint}")
+
+    def elements_named(self, event: Mapping[str, Any]) -> Iterator[tuple[int, int]]:
+        """The targets and rows that an event may be about. Any, if its type is unreadable."""
+        name, named = as_id(event.get("id")), type_of(event)
+        for target, rows in self._targets.values():
+            if named in (target, None) and name in rows:
+                yield target, rows[name]
+
+    def says_failed(self, event: Mapping[str, Any]) -> bool:
+        quality = event.get("quality")
+        return event.get("available") is False or not (quality is None or self._is_usable(quality))
+
+    def may_contradict(self, event: Mapping[str, Any], target: int, state: int) -> bool:
+        """Whether an event that was refused may be bad news for an element in this state."""
+        if target <= DEVICE:
+            available = _word(event.get("available"))
+            unclear = available is not None and available not in _YES
+            return state == 1 and (unclear or self.says_failed(event))
+        closed = event.get("closed")
+        return (closed is not None and closed is not bool(state)) or not _is_trusted(event)
+
+    def _is_usable(self, quality: object) -> bool:
+        word = _word(quality)
+        if isinstance(word, str) and word in self.qualities:
+            return self.qualities[word]
+        unknown = self.unknown_qualities
+        if len(unknown) < _MOST_UNKNOWN_QUALITIES and quoted(quality) not in unknown:
+            unknown.append(quoted(quality))
+        return False
 
     def _availability(self, available: object, quality: object) -> bool:
         """Where an event gives both, it is available only if both say so."""
         if available is None and quality is None:
             raise BadEvent('"available" or "quality" is missing')
+        if quality is not None and not self._is_usable(quality):
+            return False
         if available is not None and not isinstance(available, bool):
             raise _must_be("available", "true or false", available)
-        good = quality is None or _choice("quality", quality, self._qualities)
-        return good and available is not False
+        return available is not False
+
+    def _position(self, event: Mapping[str, Any], target: int) -> tuple[int, int]:
+        closed, trusted = event.get("closed"), _is_trusted(event)
+        state = closed if isinstance(closed, bool) else NO_POSITION
+        if trusted and state == NO_POSITION:
+            raise _must_be("closed", "true or false", closed)
+        if target == BRANCH and event.get("end") is not None:
+            try:
+                target = _choice("end", event["end"], ENDS)
+            except BadEvent:
+                if trusted:
+                    raise
+                state = NO_POSITION
+        return target, state if trusted else state + UNTRUSTED
+
+
+def _is_trusted(position: Mapping[str, Any]) -> bool:
+    """An operator's own entry is how a switch without telemetry gets its position."""
+    return _word(position.get("quality")) in (None, "good", "substituted")

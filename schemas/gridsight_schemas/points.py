@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import index_of
+from gridsight_schemas.grid import Grid, index_of
 
 
 class Kind(IntEnum):
@@ -76,6 +76,8 @@ class Points:
     """The row of the equipment that an injection is on, or NO_ELEMENT. `element` is its bus."""
     sigma: NDArray[np.float64] | None = None
     """The standard deviation in MW, or in degrees for an angle. NaN where none is given."""
+    grid: Grid | None = field(default=None, repr=False)
+    """The grid that `load_points` read them for."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -87,3 +89,16 @@ class Points:
     @cached_property
     def device_index(self) -> dict[str, int]:
         return index_of(self.device_ids)
+
+
+def check_points_fit(points: Points, grid: Grid) -> None:
+    """Raise ValueError unless the points' rows mean the same elements in this grid."""
+    limits = np.where(on_branches(points.kind), len(grid.branches), len(grid.buses))
+    fits = bool((points.element < limits).all())
+    fits &= points.equipment is None or bool((points.equipment < len(grid.equipment)).all())
+    if (theirs := points.grid) is not None and theirs is not grid:
+        for kind in ("buses", "branches", "switches", "equipment"):
+            ids = list(getattr(theirs, kind).ids)
+            fits &= ids == list(getattr(grid, kind).ids)[: len(ids)]
+    if not fits:
+        raise ValueError(f"these points were read for another grid; load them for {grid.name}")

@@ -8,7 +8,9 @@ from functools import cached_property
 from typing import Any
 
 from gridsight_schemas.events import Rejection
+from gridsight_schemas.records import Verdict
 from gridsight_schemas.report import Report, Suggestion
+from gridsight_schemas.verdict import Doubt, verdict_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +31,16 @@ class Forecast:
     rejections: tuple[Rejection, ...]
     """The events that could not be used. The forecast leaves them out."""
     _build_report: Callable[[], Report] = field(repr=False)
+    doubts: tuple[Doubt, ...] = ()
+    """Those of the present state, and of any position that would be unknown."""
 
     @property
     def observable(self) -> bool:
         return self.missing == 0
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.missing, self.doubts)
 
     @cached_property
     def report(self) -> Report:

@@ -1,4 +1,7 @@
-"""The records on the output topics. Fields are added within a version, never changed or removed."""
+"""The records on the output topics. Fields are added within a version, never changed or removed.
+
+A field that was added later is optional here, because older records lack it.
+"""
 
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -11,6 +14,19 @@ SEQ_PER_EPOCH = 10**9
 
 Offsets = dict[str, list[int]]
 """By input topic and partition: the next offset to read."""
+
+
+Verdict = Literal["observable", "unconfirmed", "not_observable"]
+
+
+class DoubtEntry(TypedDict):
+    """A reason to distrust the known state. `ids` is cut short, and `count` is not."""
+
+    kind: str
+    count: int
+    ids: list[str]
+    summary: str
+    cure: str
 
 
 class Result(TypedDict):
@@ -39,6 +55,7 @@ class FederationStanding(TypedDict):
     areas: list[str]
     silent_areas: list[str]
     incomplete_areas: list[str]
+    unconfirmed_areas: NotRequired[list[str]]
     unclaimed_far_ends: int
     tie_conflict_count: int
     tie_conflicts: list[TieConflict]
@@ -51,6 +68,8 @@ class StatusRecord(Result):
 
     time: str
     observable: bool
+    verdict: NotRequired[Verdict]
+    doubts: NotRequired[list[DoubtEntry]]
     missing: int
     island_count: int
     unobservable_bus_count: int
@@ -117,6 +136,8 @@ class IncidentEntry(TypedDict):
     missing: int
     bus_count: int
     fingerprint: int
+    first_bus_count: NotRequired[int]
+    peak_bus_count: NotRequired[int]
 
 
 class RepairEntry(TypedDict):
@@ -128,7 +149,15 @@ class RepairEntry(TypedDict):
 
 
 AlertType = Literal[
-    "lost", "worsened", "changed", "restored", "incomplete", "complete", "federation"
+    "lost",
+    "worsened",
+    "changed",
+    "restored",
+    "incomplete",
+    "complete",
+    "federation",
+    "doubt",
+    "doubt_cleared",
 ]
 
 
@@ -140,6 +169,10 @@ class AlertRecord(Result):
     summary: str
     incident: IncidentEntry | None
     observable: bool
+    verdict: NotRequired[Verdict]
+    doubts: NotRequired[list[DoubtEntry]]
+    doubt: NotRequired[str]
+    """The kind that a `doubt` or `doubt_cleared` alert is about."""
     complete: bool
     missing: int
     unobservable_bus_count: int

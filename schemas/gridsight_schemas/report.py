@@ -7,8 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gridsight_schemas.records import FederationStanding
+from gridsight_schemas.records import FederationStanding, Verdict
 from gridsight_schemas.risk import Risk
+from gridsight_schemas.verdict import Doubt, verdict_of
 
 _DIGITS = re.compile(r"[0-9]+")
 
@@ -63,6 +64,11 @@ def largest_first(islands: Iterable[Island]) -> tuple[Island, ...]:
     return tuple(sorted(islands, key=lambda i: (-len(i.buses), natural_key(i.buses[0]))))
 
 
+def shortfall(missing: int, suggested: int, federation: FederationStanding | None) -> int:
+    """What would still be missing after all the suggestions, other areas' included."""
+    return missing - suggested - (federation["suggested_elsewhere"] if federation else 0)
+
+
 @dataclass(frozen=True)
 class Reactive:
     """The reactive model, where a bus is observable when its island holds a usable voltage."""
@@ -97,21 +103,28 @@ class Report:
     """None unless it was asked for."""
     federation: FederationStanding | None = None
     """For one area of a federation. Its lists are the area's, and `missing` is the whole's."""
+    doubts: tuple[Doubt, ...] = ()
+    """The reasons to think that the state behind this report is not the grid's."""
 
     @property
     def observable(self) -> bool:
         return self.missing == 0
 
     @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.missing, self.doubts)
+
+    @property
     def restorable(self) -> bool:
-        elsewhere = self.federation["suggested_elsewhere"] if self.federation else 0
-        return len(self.restoration) + elsewhere == self.missing
+        return shortfall(self.missing, len(self.restoration), self.federation) == 0
 
     def to_dict(self) -> dict[str, Any]:
         """The report as `gridsight analyze --json` prints it."""
         return {
             "grid": self.grid,
             "observable": self.observable,
+            "verdict": self.verdict,
+            "doubts": [doubt.to_dict() for doubt in self.doubts],
             "missing": self.missing,
             "islands": [{"id": island.id, "buses": list(island.buses)} for island in self.islands],
             "unobservable_buses": list(self.unobservable_buses),

@@ -1,12 +1,16 @@
-"""Near-miss suggestions for error messages."""
+"""Words for messages: counts, lists, durations and near-miss suggestions."""
 
 from __future__ import annotations
 
 import string
-from collections.abc import Collection, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
+from typing import TypeVar
 
 from gridsight_schemas.grid import MAX_ID_LENGTH
 
+T = TypeVar("T")
+
+_UNITS = (("year", 365.25 * 86_400), ("day", 86_400), ("hour", 3600), ("minute", 60))
 _FEW = 300
 _ALPHABET = string.digits + string.ascii_letters + "-_. "
 _SHOWN = 80
@@ -22,6 +26,21 @@ def counted(number: int, noun: str) -> str:
     """A number with its noun: "1 bus", "2,000 buses"."""
     ending = "" if number == 1 else "es" if noun.endswith(("s", "ch")) else "s"
     return f"{number:,} {noun}{ending}"
+
+
+def some(items: Sequence[T], limit: int, say: Callable[[T], str], total: int | None = None) -> str:
+    """ "a, b and 12 more". `total` counts items that are not in the sequence too."""
+    words = [say(item) for item in items[:limit]]
+    hidden = (len(items) if total is None else total) - len(words)
+    if hidden > 0:
+        words.append(f"{hidden:,} more")
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def duration(seconds: float) -> str:
+    """In whole units: "26 years", "90 seconds"."""
+    unit, length = next((one for one in _UNITS if seconds >= 2 * one[1]), ("second", 1))
+    return counted(int(seconds // length), unit) if seconds >= 1 else "less than a second"
 
 
 def suggestion(word: str, candidates: Collection[str]) -> str:

@@ -63,7 +63,7 @@ class Share(TypedDict):
 
 
 class Summary(TypedDict):
-    flags: list[Literal["marks_supply", "incomplete"]]
+    flags: list[Literal["marks_supply", "incomplete", "unconfirmed"]]
     ties: list[Tie]
     conflicts: list[TieConflict]
     buses: list[BoundaryBus]

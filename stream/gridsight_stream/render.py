@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import logging
 import sys
+import textwrap
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import orjson
 
 from gridsight_schemas.records import FederationStanding
-from gridsight_schemas.report import Island, Report, Suggestion
+from gridsight_schemas.report import Island, Report, Suggestion, shortfall
 from gridsight_schemas.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
 from gridsight_schemas.spelling import counted
+from gridsight_schemas.verdict import Doubt, verdict_of
 from gridsight_stream import wording
+
+if TYPE_CHECKING:
+    from gridsight_engine.interface import LiveGrid
 
 log = logging.getLogger("gridsight")
 
@@ -44,11 +49,31 @@ def compiling() -> Any:
     return if_slow("Compiling the engine. Only the first start does this; it takes half a minute.")
 
 
-def verdict(missing: int, island_count: int) -> str:
-    islands = counted(island_count, "island")
+def verdict_line(missing: int, island_count: int, deenergized: int, doubts: Sequence[Doubt]) -> str:
+    parts = [verdict_of(missing, doubts).upper().replace("_", " ")]
     if missing:
-        return f"NOT OBSERVABLE, {counted(missing, 'measurement')} missing, {islands}"
-    return f"OBSERVABLE, {islands}" if island_count else "OBSERVABLE, but no bus is energized"
+        parts.append(f"{counted(missing, 'measurement')} missing")
+    parts.append(counted(island_count, "island") if island_count else "but no bus is energized")
+    if doubts:
+        parts.append(counted(len(doubts), "doubt"))
+    if deenergized:
+        parts.append(f"{counted(deenergized, 'bus')} de-energized and not judged")
+    return ", ".join(parts)
+
+
+def verdict_of_report(report: Report) -> str:
+    return verdict_line(report.missing, len(report.islands), len(report.deenergized), report.doubts)
+
+
+def verdict_now(live: LiveGrid) -> str:
+    return verdict_line(live.missing, live.island_count, live.deenergized_count, live.doubts())
+
+
+def doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
+    lines = (wording.plain(f"Doubt ({one.kind}): {one.summary} {one.cure}") for one in doubts)
+    return [
+        textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+    ]
 
 
 def rows(items: Sequence[T], say: Callable[[T], str], noun: str, limit: int = _ROWS) -> list[str]:
@@ -67,9 +92,12 @@ def bus_lists(lists: Mapping[str, Sequence[str]], name_of: wording.NameOf) -> li
 
 
 def report_text(report: Report, name_of: wording.NameOf) -> str:
-    lines = [f"{wording.plain(report.grid)}: {verdict(report.missing, len(report.islands))}"]
+    lines = [
+        f"{wording.plain(report.grid)}: {verdict_of_report(report)}",
+        *doubt_lines(report.doubts),
+    ]
     if report.federation:
-        lines += _federation_lines(report.federation)
+        lines += [_federation_line(report.federation)]
     lists = {"Unobservable": report.unobservable_buses, "De-energized": report.deenergized}
     lines += bus_lists(lists, name_of)
     if report.reactive:
@@ -92,14 +120,11 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     return "\n".join(lines)
 
 
-def _federation_lines(standing: FederationStanding) -> list[str]:
+def _federation_line(standing: FederationStanding) -> str:
     state = "settled" if standing["settled"] else "NOT SETTLED"
     lacking = standing["alone"]["missing"]
     alone = f"{counted(lacking, 'measurement')} missing" if lacking else "observable"
-    return [
-        f"Federation of {counted(len(standing['areas']), 'area')}: {state}. On its own: {alone}",
-        *(f"  {trouble}" for trouble in wording.federation_troubles(standing)),
-    ]
+    return f"Federation of {counted(len(standing['areas']), 'area')}: {state}. On its own: {alone}"
 
 
 def restoration_lines(report: Report, name_of: wording.NameOf) -> list[str]:
@@ -149,6 +174,6 @@ def _restoration_title(report: Report) -> str:
         return f"To restore observability, other areas must add {elsewhere:,}{here}"
     if report.restorable:
         return f"To restore observability ({cost}), add"
-    short = report.missing - len(report.restoration) - elsewhere
+    short = shortfall(report.missing, len(report.restoration), report.federation)
     title = f"NOT RESTORABLE: the pseudo-measurements on offer fall {short:,} short."
     return f"{title} These help ({cost})" if report.restoration else title

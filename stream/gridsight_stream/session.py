@@ -1,4 +1,4 @@
-"""One grid in the hands of its owner: apply, compare, publish.
+"""One grid in the hands of its owner: apply, judge, publish.
 
 A session begins from a checkpoint and catches up. Records that the last owner had already answered
 for are applied in silence. Later ones raise their alerts, on the records' own clock, so a loss that
@@ -7,172 +7,208 @@ came and went during an outage is still announced. No state is published before 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
-from gridsight_schemas.events import DEVICE, LATE, NO_TIME, format_time
-from gridsight_schemas.records import AlertType, IncidentEntry, Offsets
+from gridsight_engine.interface import LiveGrid
+from gridsight_schemas.events import DEVICE, MEASUREMENT, NO_TIME, Rejection, format_time
+from gridsight_schemas.records import AlertType, Offsets
+from gridsight_stream import wording
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.incidents.alerts import AlertWriter
+from gridsight_stream.incidents.announced import Announced
+from gridsight_stream.incidents.doubt_alerts import DoubtAlerts
 from gridsight_stream.incidents.tracker import Announcement, Incidents
-from gridsight_stream.pipeline.completeness import Gap, is_before
 from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.publisher import ResultPublisher
+from gridsight_stream.pipeline.input_doubts import InputDoubts
+from gridsight_stream.pipeline.offsets import Cursor, furthest
+from gridsight_stream.pipeline.publisher import Emit, ResultPublisher
 from gridsight_stream.pipeline.staleness import Staleness
+from gridsight_stream.settings.grid import Model
 
-
-@dataclass
-class Cursor:
-    """How far a worker has read. Its sessions share one."""
-
-    offsets: Offsets = field(default_factory=dict)
-    record: Any = None
-    """The record being applied: anything with a topic, partition, offset and timestamp."""
-
-
-@dataclass(frozen=True)
-class Announced:
-    """What the alerts topic already says of a grid."""
-
-    offsets: Offsets = field(default_factory=dict)
-    incident: IncidentEntry | None = None
-    complete: bool = True
-
-
-def furthest(one: Offsets, other: Offsets) -> Offsets:
-    """For each partition of `one`, the later of the two."""
-    padded = {topic: other.get(topic, []) + [0] * len(one[topic]) for topic in one}
-    return {topic: list(map(max, one[topic], padded[topic])) for topic in one}
+log = logging.getLogger("gridsight")
 
 
 class GridSession:
     def __init__(
         self,
-        live: LiveGrid,
-        publisher: ResultPublisher,
+        model: Model,
+        epoch: int,
+        emit: Emit,
         cursor: Cursor,
         counters: GridCounters,
         said: Announced,
     ) -> None:
-        self.live, self.publisher, self.counters, self._cursor = live, publisher, counters, cursor
-        self.staleness, self.incidents = Staleness(live), Incidents(live, said.incident)
+        self.model, self.counters, self._cursor = model, counters, cursor
+        self.live: LiveGrid = model.live_grid()
+        live, settings = self.live, model.settings
+        self.publisher = ResultPublisher(live, epoch, emit)
+        self.staleness, self.input = Staleness(live, settings), InputDoubts(live, settings)
+        self.incidents = Incidents(live, settings, said.incident)
+        self.doubt_alerts, self._alerts = DoubtAlerts(live.name, said), AlertWriter(live)
+        self.exchange: Exchange | None = None
         self.start: Offsets = {}
         """The state already reflects the records before these offsets."""
-        self.silent_before = said.offsets
-        self.gap: Gap | None = None
-        self.exchange: Exchange | None = None
-        self.last_event_time = NO_TIME
+        self.silent_before, self.silent_until = said.offsets, said.time
+        self.last_event_time = self.now = NO_TIME
         self.caught_up = False
-        self.now = NO_TIME
-        self._said_complete = said.complete
-        self._missing = live.engine.missing
+        self.wants_checkpoint = False
+        """Whether the input held something that a second reading could take differently."""
+        self._missing, self._had_dropped_state = live.missing, False
         self._unseen = self._unpublished = True
-        self._has_reactive = live.reactive.engine is not None
-        self._alerts = AlertWriter(live)
-        self._work = live.engine.state.effort.spent.data
-        self._outdated = live.engine.state.restoration.outdated.data
+        self._qualities_logged = 0
 
-    def resume(self, offsets: Offsets, last_event_time: int) -> None:
+    def resume(self, offsets: Offsets, last_event_time: int, now: int) -> None:
         """The engine has been loaded with the state at `offsets`."""
-        self.start, self.last_event_time = offsets, last_event_time
-        self._missing = self.live.engine.missing
+        self.start, self.last_event_time, self.now = offsets, last_event_time, now
+        if now != NO_TIME and self.staleness.enabled:
+            self.staleness.expire(now)
+            self.live.settle()
+        self._missing, self._had_dropped_state = self.live.missing, self.has_dropped_state
 
     @property
     def offsets(self) -> Offsets:
         return furthest(self._cursor.offsets, self.start)
 
-    def _at_record_before(self, offsets: Offsets) -> bool:
-        record = self._cursor.record
-        return record is not None and is_before(
-            offsets, record.topic, record.partition, record.offset
+    @property
+    def has_dropped_state(self) -> bool:
+        return any(doubt.kind == "state_dropped" for doubt in self.live.doubts())
+
+    def lose_events(self, after: Offsets, reason: str) -> None:
+        """Input was deleted or cut unread. Only records from `after` on count as resent."""
+        self.input.lost_after, self.input.lost_because = after, reason
+        self.live.expect_resend()
+
+    def set_stalled(self, reason: str | None) -> None:
+        """Say why input is waiting that the worker cannot read or is far behind on, or None."""
+        self.input.stalled = reason
+
+    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
+        live = self.live
+        rejections = live.stage(message, record_time, at_most)
+        if live.was_heard:
+            self._hear(record_time)
+        self._settle()
+        return rejections
+
+    def take_refused(
+        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+    ) -> None:
+        self.live.stage_refused(events, reason, record_time, apply_failures=apply_failures)
+        self._settle()
+
+    def _hear(self, record_time: int) -> None:
+        doubts = self.input
+        self.last_event_time, doubts.heard_at = record_time, self.now
+        if self.staleness.enabled:
+            self.staleness.hear(self.now)
+        is_resent = doubts.lost_after is not None and not self._cursor.is_before(doubts.lost_after)
+        if is_resent and self.live.count_as_resent():
+            doubts.lost_after = None
+
+    @property
+    def _is_answered_for(self) -> bool:
+        """Whether an earlier owner's alerts cover this moment."""
+        return not self.caught_up and (
+            self._cursor.is_before(self.silent_before) or self.now < self.silent_until
         )
 
-    def take(self, event: Any, record_time: int) -> None:
-        taken = self.live.take(event, record_time)
-        self.last_event_time = record_time
-        if taken is None:
-            if self.gap is not None and not self._at_record_before(self.gap.after):
-                self.gap.remaining = 0
-            return
-        (target, row, _, _), outcome = taken
-        self.counters.outcomes[target][outcome] += 1
-        if self.staleness.enabled:
-            self.staleness.hear(target, row, self.now)
-        if self.gap is not None and outcome != LATE and not self._at_record_before(self.gap.after):
-            self.gap.confirm(target, row)
-
-    def settle(self) -> None:
-        started = perf_counter()
-        changes = self.live.settle()
-        if self.gap is not None and self.gap.remaining <= 0:
-            self.gap = None
+    def _settle(self) -> None:
+        started, live = perf_counter(), self.live
+        changes = live.settle()
         if not changes:
             return
         self.counters.update_seconds.recent.append(perf_counter() - started)
-        self.counters.message_updates.recent.append(self._work[0])
-        missing, before = self.live.engine.missing, self._missing
-        if self._outdated[0] or self._has_reactive:
-            self._unpublished = True
+        self.counters.message_updates.recent.append(live.last_step_work)
+        missing, before = live.missing, self._missing
+        self._unpublished = self._unpublished or live.may_have_changed
         # Measurements that are all lost, or all gained, cannot move a bus and keep the rank.
-        if missing == before and (not missing or (len(changes) == 1 and changes[0][0] <= DEVICE)):
+        one_measurement = len(changes) == 1 and MEASUREMENT <= changes[0][0] <= DEVICE
+        if missing == before and (not missing or one_measurement):
             return
         self._missing, self._unseen = missing, True
-        if not self._at_record_before(self.silent_before):
-            self.incidents.blame(changes)
-            if not self.incidents.could_wait():
-                self._look()
-
-    def tick(self, now: int) -> None:
-        """Move the clock on: end the holds and the silences that are due."""
-        self.now = max(self.now, now)
-        if self.now >= self.staleness.due:
-            self.staleness.expire(self.now)
-            self.settle()
-        self._listen()
-        if self.now >= self.incidents.due:
+        self.incidents.note_step(changes, missing < before)
+        if self._is_answered_for:
+            self.incidents.buses()
+            return
+        self.incidents.blame(changes)
+        if not self.incidents.could_wait():
             self._look()
 
-    def _listen(self) -> None:
-        if self.exchange is not None and self.exchange.listen(incomplete=self.gap is not None):
-            self.settle()
+    def tick(self, now: int) -> None:
+        """Move the clock on, and end each hold and each silence at its own time on the way."""
+        if self.silent_until > now and not self._cursor.is_before(self.silent_before):
+            now = self.silent_until
+        staleness, incidents = self.staleness, self.incidents
+        while (due := min(staleness.due, incidents.due)) <= max(now, self.now):
+            self.now = max(self.now or now, due)
+            if self.now >= staleness.due:
+                staleness.expire(self.now)
+                self._settle()
+            if self.now >= incidents.due:
+                self._look()
+        self.now = max(self.now, now)
+        if self.exchange is not None:
+            self._listen(self.exchange)
+
+    def _update_doubts(self) -> None:
+        self.input.update(self.now, self.exchange.troubles() if self.exchange else ())
+
+    def _listen(self, exchange: Exchange) -> None:
+        self._update_doubts()
+        own = [one for one in self.live.doubts() if one.kind not in ("events_lost", "federation")]
+        if exchange.listen(incomplete=self.input.lost_after is not None, unconfirmed=bool(own)):
+            self._settle()
 
     def _look(self) -> None:
         record = self._cursor.record
         moment = self.now if record is None else max(record.timestamp, 0) * 1000
         origin = format_time(moment).replace("-", "").replace(":", "")
         self._unseen = False
-        notice = self.incidents.look(self.now, f"{origin}-{record.offset}" if record else origin)
-        if notice is not None:
-            self.counters.incidents += notice.type == "lost"
-            self._alert(notice)
+        news = self.incidents.look(self.now, f"{origin}-{record.offset}" if record else origin)
+        if news is not None:
+            self.counters.incidents += news.type == "lost"
+            self._alert(news)
 
-    def _alert(self, notice: Announcement) -> None:
+    def _alert(self, news: Announcement) -> None:
+        self._update_doubts()
+        seq = self.publisher.next_seq()
         alert = self._alerts.write(
-            notice,
-            seq=self.publisher.next_seq(),
-            now=self.now,
-            complete=self.gap is None,
-            at=self.offsets,
+            news, seq=seq, now=self.now, complete=self.input.complete, at=self.offsets
         )
         self.publisher.publish_alert(alert)
 
+    def _tell(self, kind: AlertType, sentence: str, doubt: str) -> None:
+        buses = self.incidents.buses()
+        self._alert(
+            Announcement(kind, self.incidents.open, buses, [], 0, wording.plain(sentence), doubt)
+        )
+
     def publish_changes(self) -> None:
         """The batch is over: send the alerts that could wait, and the parts that changed."""
-        if self._said_complete != (self.gap is None):
-            self._said_complete = self.gap is None
-            kind: AlertType = "complete" if self._said_complete else "incomplete"
-            self._alert(Announcement(kind, self.incidents.open, self.incidents.buses(), [], 0))
         if self.exchange is not None:
-            self._listen()
+            self._listen(self.exchange)
             self.exchange.speak(self.now)
-            if news := self.exchange.news():
-                self._alert(
-                    Announcement(
-                        "federation", self.incidents.open, self.incidents.buses(), [], 0, news
-                    )
-                )
+        self._update_doubts()
+        for news in self.doubt_alerts.look(
+            self.now,
+            self.live.doubts(),
+            has_all_events=self.input.has_all_events,
+            ever_heard=self.input.heard_at != NO_TIME,
+        ):
+            log.log(
+                logging.WARNING if news.type in ("doubt", "incomplete") else logging.INFO,
+                "%s",
+                wording.plain(news.sentence),
+            )
+            self._tell(news.type, news.sentence, news.kind)
+        if self.exchange is not None and (sentence := self.exchange.news()):
+            self._tell("federation", sentence, "federation")
+        if self._had_dropped_state and not self.has_dropped_state:
+            self._had_dropped_state, self._unseen = False, True
+            self.incidents.allow_recovery()
         if self._unseen and not self.incidents.must_wait(self.now):
             self._look()
         if self._unpublished:
@@ -182,20 +218,16 @@ class GridSession:
     def publish_status(self) -> None:
         incident = self.incidents.open
         standing = {
-            "complete": self.gap is None,
+            "complete": self.input.complete,
             "feed_stale": self.staleness.feed_is_stale,
             "incident": incident["id"] if incident else None,
         }
         self.publisher.publish_status(self.now, self.last_event_time, standing)
 
     def flush_counts(self) -> None:
-        """Move what the parts have counted into the counters."""
-        counters, engine, resolver = self.counters, self.live.engine, self.live.resolver
-        counters.warm_runs += engine.warm_runs
-        counters.cold_runs += engine.cold_runs
-        counters.times_replaced += resolver.times_replaced
-        counters.short_losses += self.incidents.short_losses
-        engine.warm_runs = engine.cold_runs = 0
-        resolver.times_replaced = self.incidents.short_losses = 0
-        counters.update_seconds.fold()
-        counters.message_updates.fold()
+        """Move what the parts have counted into the grid's counters."""
+        self.counters.add(self.live.take_counts(), self.incidents.short_losses)
+        self.incidents.short_losses = 0
+        for word in self.live.unknown_qualities[self._qualities_logged :]:
+            self._qualities_logged += 1
+            log.warning("%s: %s", self.live.name, wording.unknown_quality(word))

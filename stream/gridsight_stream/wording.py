@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 from gridsight_schemas.records import FederationStanding
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
 from gridsight_schemas.spelling import counted
-
-T = TypeVar("T")
+from gridsight_schemas.spelling import some as some
 
 NameOf = Callable[[str], str]
 """A bus's name by its id, or an empty string."""
@@ -23,15 +22,6 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069
 def plain(text: str) -> str:
     """A user's text on one line, with nothing in it that a terminal would act on."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
-
-
-def some(items: Sequence[T], limit: int, say: Callable[[T], str], total: int | None = None) -> str:
-    """ "a, b and 12 more". `total` counts items that are not in the sequence too."""
-    words = [say(item) for item in items[:limit]]
-    hidden = (len(items) if total is None else total) - len(words)
-    if hidden > 0:
-        words.append(f"{hidden:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def bus(bus_id: str, name_of: NameOf) -> str:
@@ -83,7 +73,11 @@ def cause(event: Mapping[str, Any]) -> str:
     return f"{subject} {'returned' if event['available'] else 'failed'}"
 
 
-def federation_troubles(standing: FederationStanding) -> list[str]:
+def unknown_quality(word: str) -> str:
+    return f"the quality {plain(word)} is not known, so it counts as not usable"
+
+
+def federation_troubles(standing: FederationStanding, area: str) -> list[str]:
     """What keeps an area from knowing the whole."""
     troubles = []
     if silent := standing["silent_areas"]:
@@ -93,6 +87,9 @@ def federation_troubles(standing: FederationStanding) -> list[str]:
         troubles.append(f"no area answers for {counted(unclaimed, 'far end')} of ties")
     if incomplete := standing["incomplete_areas"]:
         troubles.append(f"events were lost in {some(incomplete, 5, plain)}")
+    if unconfirmed := [one for one in standing.get("unconfirmed_areas", ()) if one != area]:
+        verb = "has doubts of its" if len(unconfirmed) == 1 else "have doubts of their"
+        troubles.append(f"{some(unconfirmed, 5, plain)} {verb} own")
     if conflicts := standing["tie_conflicts"]:
         listed = some(
             conflicts,

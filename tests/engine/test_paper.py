@@ -111,7 +111,7 @@ def test_example_2_the_islands(tmp_path):
     assert islands == [("4", "5", "6"), ("1", "2"), ("3",)]
 
     # As the paper does it: all variables send 1, and the probe is at the first bus.
-    factors = independent_factors(monitor._engine)
+    factors = independent_factors(monitor._live._engine)
     messages = {(f, x): len(factors[f]) - 1.0 for f in factors for x in factors[f]}
     for _ in range(20):
         messages, marginals = sweep(factors, messages, probe=0)
@@ -132,7 +132,7 @@ def test_floating_point_sweeps_leave_the_engines_islands_as_they_are():
     """From the matching, each owned variable gets 0 if the engine has it in the probe's island."""
     seen, rng = Counter(), random.Random(0)
     for _, _, monitor, _ in histories(range(50), [6, 14, 30], steps=2):
-        engine = monitor._engine
+        engine = monitor._live._engine
         factors, island_of = independent_factors(engine), engine.state.islands.of
         owner, buses = owners(engine, factors), engine.island_ids.nonzero()[0].tolist()
         for probe in rng.sample(buses, min(2, len(buses))):

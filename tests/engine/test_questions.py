@@ -79,18 +79,18 @@ def test_an_engine_follows_every_kind_of_signal(changes):
         points = random_points(rng, grid)
         live, follower = Monitor(grid, points), Engine(grid, points)
         for _ in range(5):
-            live._engine.stage(DEVICE_HEARD, rng.randrange(50), rng.random() < 0.3, NO_TIME)
-            live._engine.stage(FEED_HEARD, 0, rng.random() < 0.8, NO_TIME)
+            live._live._engine.stage(DEVICE_HEARD, rng.randrange(50), rng.random() < 0.3, NO_TIME)
+            live._live._engine.stage(FEED_HEARD, 0, rng.random() < 0.8, NO_TIME)
             for _ in range(changes):
                 live.apply(random_message(rng, grid, points))
-            follower.imitate(live._engine.snapshot())
+            follower.imitate(live._live._engine.snapshot())
             assert follower.missing == live.missing
             assert np.array_equal(
-                follower.state.telemetry.meters, live._engine.state.telemetry.meters
+                follower.state.telemetry.meters, live._live._engine.state.telemetry.meters
             )
-            assert np.array_equal(follower.island_ids, live._engine.island_ids)
+            assert np.array_equal(follower.island_ids, live._live._engine.island_ids)
         follower.restart()
-        cold, warm = follower.state.telemetry, live._engine.state.telemetry
+        cold, warm = follower.state.telemetry, live._live._engine.state.telemetry
         assert np.array_equal(cold.usable, warm.usable) and np.array_equal(cold.meters, warm.meters)
 
 

@@ -32,7 +32,7 @@ def test_critical_points_are_those_whose_loss_raises_missing():
 def test_critical_points_of_larger_grids_agree_with_losing_each():
     for _, points, monitor, _ in histories(range(10), [300], steps=2):
         found, missing, expected = monitor.report(risk=True).risk.critical, monitor.missing, []
-        for row in np.flatnonzero(monitor._engine.state.telemetry.usable):
+        for row in np.flatnonzero(monitor._live._engine.state.telemetry.usable):
             monitor.apply(lose("measurement", points.ids[row]))
             expected += [points.ids[row]] * (monitor.missing > missing)
             monitor.apply({"type": "measurement", "id": points.ids[row], "available": True})
@@ -45,7 +45,7 @@ def test_critical_devices_and_the_state_after_each(budget, monkeypatch):
     count = 0
     for _, points, monitor, oracle in histories(range(70), [3, 6, 12, 30], steps=3):
         if budget is not None:
-            limit_warm_steps(monitor._what_if_engine._engine, budget, monkeypatch)
+            limit_warm_steps(monitor._live.what_if_engine._engine, budget, monkeypatch)
         report = monitor.report(risk=True)
         after = {id: oracle.after(lose("device", id)).solve() for id in points.device_ids}
         found = report.risk.critical_devices

@@ -52,7 +52,7 @@ def test_a_grid_in_pieces_has_no_more_series():
     grid = load_grid("case118")
     rig = Rig(model_of(grid, starter_points(grid), feed_stale_after=1))
     rig.batch(at=2)
-    assert rig.session.live.engine.island_count == 118
+    assert rig.session.live.island_count == 118
     series = scrape(rig)
     assert len(series["top_island_buses"]) == len(series["top_suggestion_cost"]) == TOP
 

@@ -8,12 +8,12 @@ import orjson
 
 from gridsight_stream.checkpoints import records as checkpoint_records
 from gridsight_stream.checkpoints import state as checkpoint_state
+from gridsight_stream.incidents.announced import Announced
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.live_grid import LiveGrid
-from gridsight_stream.pipeline.publisher import ResultPublisher
+from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.service.intake import Intake
-from gridsight_stream.session import Announced, Cursor, GridSession
+from gridsight_stream.session import GridSession
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
 from tests.harness import SIX_BUS
 
@@ -34,11 +34,10 @@ class Rig:
 
     def __init__(self, model, stored=None, *, epoch=1, caught_up=True, at=0):
         self.sent, self.offset = [], stored["offsets"]["in"][0] if stored else 0
-        cursor, live = Cursor({"in": [self.offset]}), LiveGrid(model)
+        cursor = Cursor({"in": [self.offset]})
         said = checkpoint_state.announced_in(stored) if stored else Announced()
-        self.session = GridSession(
-            live, ResultPublisher(live, epoch, self.put), cursor, GridCounters(), said
-        )
+        self.session = GridSession(model, epoch, self.put, cursor, GridCounters(), said)
+        live = self.session.live
         if stored:
             checkpoint_state.restore(self.session, stored)
         self.intake = Intake(cursor, self)
@@ -91,7 +90,7 @@ class Rig:
         return rebuilder.latest.report()
 
     def checkpoint_records(self, number=1):
-        state = checkpoint_state.take_snapshot(self.session) | {"epoch": 1, "number": number}
+        state = checkpoint_state.take_checkpoint(self.session) | {"epoch": 1, "number": number}
         encoded = checkpoint_records.encode(state | {"alerts_end": 0, "topic_ids": {}})
         return [SimpleNamespace(key=key.encode(), value=value) for key, value in encoded]
 

@@ -11,7 +11,6 @@ import pytest
 from gridsight_schemas import InputError, load_grid, load_points
 from gridsight_stream.checkpoints import records as checkpoint_records
 from gridsight_stream.kafka.report_reader import Rebuilder
-from gridsight_stream.pipeline.completeness import Gap
 from tests.harness import SIX_BUS, rtu
 from tests.random_grids import random_grid, random_message, random_points
 from tests.stream.rig import START, Rig, model_of, six_bus
@@ -116,8 +115,8 @@ def test_state_carries_over_by_id_to_a_changed_model(tmp_path, caplog):
 
 def test_a_gap_closes_when_every_element_has_been_resent():
     rig = Rig(six_bus())
-    model, signals = rig.session.live.model, rig.session.live.engine.state.signals
-    rig.session.gap = Gap(model, {"in": [1]}, len(signals.value))
+    model = rig.session.model
+    rig.session.lose_events({"in": [1]}, "offset 0 was deleted unread")
     rig.batch({"type": "resync"})
     assert not rig.on("status")[-1]["complete"]
     rig.batch([{"type": "measurement", "id": name, "quality": "good"} for name in model.points.ids])

@@ -104,7 +104,7 @@ def test_a_silent_device_is_unusable_until_it_is_heard_again():
     rig.batch(at=15)
     assert rig.on("alerts")[0]["causes"] == [{"type": "device", "id": "RTU1", "stale": True}]
 
-    rig = Rig(rig.session.live.model, rig.checkpoint(), epoch=2, at=16)
+    rig = Rig(rig.session.model, rig.checkpoint(), epoch=2, at=16)
     assert (rig.rebuilt().missing, rig.alert_types()) == (1, [])
     rig.batch({"type": "measurement", "id": "P1", "quality": "good"}, at=17)
     assert rig.rebuilt().observable
@@ -135,9 +135,9 @@ def test_nor_can_a_producer_whose_records_come_from_the_future(caught_up, ahead)
     rig = Rig(six_bus(), caught_up=caught_up)
     events = rtu(1, False), rtu(1, True, time=START + ahead), rtu(5, False)
     rig.batch(*events, times=[0, ahead, 1], at=1)
-    assert rig.session.live.engine.missing == 1
+    assert rig.session.live.missing == 1
     rig.batch(rtu(1, False), at=2)
-    assert rig.session.live.engine.missing == 2
+    assert rig.session.live.missing == 2
 
 
 def test_a_storm_of_changes_is_told_once_a_second_but_a_new_low_at_once():

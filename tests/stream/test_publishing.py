@@ -17,7 +17,7 @@ def stormy(seed, steps):
     rig, reports = Rig(model_of(grid, points)), {}
     for _ in range(steps):
         rig.batch(*(random_message(rng, grid, points) for _ in range(rng.choice([1, 1, 4]))))
-        report = rig.session.live.report("test")
+        report = rig.session.live.report()
         assert reports.setdefault(rig.on("status")[-1]["seq"], report) == report
         assert (rig.session.incidents.open is None) == report.observable
     return rig, reports
@@ -73,4 +73,4 @@ def test_records_stay_small_when_a_large_grid_goes_dark():
     ):
         rig = Rig(model_of(grid, make_points([(Kind.FLOW, 0)])))
         assert max(len(json.dumps(record)) for _, _, record in rig.sent) < 50_000
-        assert rig.rebuilt() == rig.session.live.report("test")
+        assert rig.rebuilt() == rig.session.live.report()

@@ -48,12 +48,12 @@ def test_the_risk_topic_adds_up_to_the_offline_answer():
         grid = random_grid(rng, rng.choice([20, 600]))
         model = model_of(grid, random_points(rng, grid))
         rig, worker, monitor = Rig(model), AnalysisWorker(model), Monitor(grid, model.points)
-        publisher, engine = rig.session.publisher, rig.session.live.engine
+        publisher, live = rig.session.publisher, rig.session.live
         for _ in range(6):
             message = [random_event(rng, grid, model.points, 0.3) for _ in range(4)]
             rig.batch(message)
             monitor.apply(message)
-            update = worker.risk(engine.snapshot(), publisher.status, 1)
+            update = worker.risk(live.situation(), publisher.status, 1)
             asyncio.run(publish_paced(rig.session, update, lambda: True))
             risk = monitor.report(risk=True).risk
             assert rebuilt_risk(rig.on("risk")) == {
@@ -71,8 +71,8 @@ def a_long_risk():
     grid = make_grid(3000, [(bus, bus + 1) for bus in range(2999)])
     rig = Rig(model_of(grid, make_points([(Kind.FLOW, branch) for branch in range(2999)])))
     live = rig.session.live
-    return rig, AnalysisWorker(live.model).risk(
-        live.engine.snapshot(), rig.session.publisher.status, 1
+    return rig, AnalysisWorker(rig.session.model).risk(
+        live.situation(), rig.session.publisher.status, 1
     )
 
 

@@ -60,7 +60,7 @@ class AreaEngine(Engine):
         self.local = Engine(energized, _with_default_offers(points, own_buses))
         self._others: Mapping[str, Summary] = {}
         self._silent: list[str] = []
-        self._incomplete = False
+        self._incomplete = self._unconfirmed = False
         self._described: list[Tie] = []
         self._timed_groups: set[int] = set()
         self._ids = np.zeros(count, np.int64)
@@ -89,10 +89,15 @@ class AreaEngine(Engine):
         self.warm_runs += 1
 
     def hear(
-        self, others: Mapping[str, Summary], silent: Collection[str], incomplete: bool
+        self,
+        others: Mapping[str, Summary],
+        silent: Collection[str],
+        incomplete: bool,
+        unconfirmed: bool = False,
     ) -> None:
         """Take the summaries of the other areas that are alive, and the names of the rest."""
         self._others, self._silent, self._incomplete = others, sorted(silent), incomplete
+        self._unconfirmed = unconfirmed
         self._ties.hear(others)
         self._refresh(news=True)
 
@@ -129,6 +134,7 @@ class AreaEngine(Engine):
         self.summary["conflicts"] = self._ties.conflicts(self._described)
         self.summary["flags"] = ["marks_supply"] if len(self._supplies) else []
         self.summary["flags"] += ["incomplete"] if self._incomplete else []
+        self.summary["flags"] += ["unconfirmed"] if self._unconfirmed else []
         return Whole({**self._others, self.name: self.summary})
 
     def _conclude(self, whole: Whole, pieces: list[Piece]) -> None:
@@ -186,6 +192,9 @@ class AreaEngine(Engine):
             "areas": areas,
             "silent_areas": self._silent,
             "incomplete_areas": incomplete,
+            "unconfirmed_areas": [
+                area for area in areas if "unconfirmed" in summaries[area]["flags"]
+            ],
             "unclaimed_far_ends": len(whole.unclaimed),
             "tie_conflict_count": len(ours),
             "tie_conflicts": ours[:_CONFLICTS_LISTED],

@@ -2,35 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridsight_engine.answers import Answers, in_natural_order
+from gridsight_engine.doubts import unknown_positions
 from gridsight_engine.engine import Engine, Snapshot
-from gridsight_engine.kernels.containers import NONE, Ints, Longs
+from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.order import EventOrder
+from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs
 from gridsight_engine.reactive import ReactiveModel
 from gridsight_engine.risk import critical, repair
 from gridsight_engine.risk.explain import Explainer
-from gridsight_schemas.events import NO_TIME, BadEvent, Rejection, Resolved
+from gridsight_schemas.events import EventResolver
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.questions import Explanation, Forecast
 from gridsight_schemas.report import Report, cheapest_first
 from gridsight_schemas.risk import CriticalDevice, Repair, Risk
+from gridsight_schemas.verdict import CURES, Doubt
+
+
+class Situation(NamedTuple):
+    """A live grid at one moment. Outside the engine it is only passed on."""
+
+    snapshot: Snapshot
+    since: Longs | None
+    """By signal: when it last changed."""
+    unknown: frozenset[int] | None
+    """The signals of the unknown positions. None if those raise no doubt."""
+    doubts: tuple[Doubt, ...]
 
 
 class WhatIfEngine:
-    """Answers questions about a live engine's `Snapshot`, from one thread at a time.
+    """Answers questions about a `Situation`, from one thread at a time.
 
-    Each question first steps to its snapshot, which costs what has changed since the last one.
+    Each question first steps to its situation, which costs what has changed since the last one.
     `reactive` may be shared with whoever runs in the same thread.
     """
 
-    def __init__(self, grid: Grid, points: Points, reactive: ReactiveModel | None = None) -> None:
-        self._grid, self._points = grid, points
+    def __init__(
+        self,
+        grid: Grid,
+        points: Points,
+        resolver: EventResolver,
+        reactive: ReactiveModel | None = None,
+    ) -> None:
+        self._grid, self._points, self._resolver = grid, points, resolver
         self._engine = Engine(grid, points)
         self._answers = Answers(self._engine, grid, points)
         self._answers.buses_in_order  # noqa: B018 (it gives the kernels their order for ties)
@@ -45,19 +65,26 @@ class WhatIfEngine:
     def _device_place(self) -> Ints:
         return np.argsort(in_natural_order(self._points.device_ids)).astype(np.int32)
 
-    def risk(self, snapshot: Snapshot) -> Risk:
+    def in_state(self, signals: Bytes) -> Engine:
+        """The second engine itself, for the live one's own trials."""
+        self._engine.follow(signals)
+        return self._engine
+
+    def risk(self, situation: Situation) -> Risk:
         return Risk(
-            self.critical_points(snapshot), self.critical_devices(snapshot), self.repairs(snapshot)
+            self.critical_points(situation),
+            self.critical_devices(situation),
+            self.repairs(situation),
         )
 
-    def critical_points(self, snapshot: Snapshot) -> tuple[str, ...]:
-        self._engine.follow(snapshot.signals)
+    def critical_points(self, situation: Situation) -> tuple[str, ...]:
+        self._engine.follow(situation.snapshot.signals)
         rows = critical.critical_points(self._engine)
         in_order = rows[np.argsort(self._failures.place[rows])]
         return tuple(map(self._points.ids.__getitem__, in_order.tolist()))
 
-    def critical_devices(self, snapshot: Snapshot) -> tuple[CriticalDevice, ...]:
-        self._engine.follow(snapshot.signals)
+    def critical_devices(self, situation: Situation) -> tuple[CriticalDevice, ...]:
+        self._engine.follow(situation.snapshot.signals)
         rows = critical.critical_devices(self._engine)
         found = np.flatnonzero(rows.missing)
         keys = (self._device_place[found], -rows.missing[found], -rows.unobservable[found])
@@ -75,8 +102,8 @@ class WhatIfEngine:
         self._failures.gaps()
         self._engine.add_meters((), 0)
 
-    def repairs(self, snapshot: Snapshot) -> tuple[Repair, ...]:
-        self._engine.follow(snapshot.signals)
+    def repairs(self, situation: Situation) -> tuple[Repair, ...]:
+        self._engine.follow(situation.snapshot.signals)
         ids, device_ids = self._points.ids, self._points.device_ids
         return tuple(
             Repair(
@@ -87,21 +114,22 @@ class WhatIfEngine:
             for device, points, missing in repair.repairs(self._failures)
         )
 
-    def explain(self, snapshot: Snapshot, bus: int, since: Longs) -> Explanation:
-        """`since` is the live engine's `state.signals.since`."""
-        self._engine.imitate(snapshot)
+    def explain(self, situation: Situation, bus: int) -> Explanation:
+        assert situation.since is not None
+        self._engine.imitate(situation.snapshot)
         explainer = Explainer(self._failures, self._answers, self._grid, self._points)
-        return explainer.explain(bus, since)
+        return explainer.explain(bus, situation.since)
 
-    def what_if(
-        self, snapshot: Snapshot, message: Any, resolve: Callable[[Any], Resolved]
-    ) -> Forecast:
-        """`message` is an event or a list of them, and `resolve` an `EventResolver`'s."""
-        engine, answers = self._engine, self._answers
+    def what_if(self, situation: Situation, message: Any) -> Forecast:
+        """`message` is an event or a list of them. Their times order them among themselves only."""
+        engine, answers, snapshot = self._engine, self._answers, situation.snapshot
         engine.imitate(snapshot)
         missing_before, dark_before = engine.missing, answers.unobservable_buses()
         reactive_before = self.reactive.report(snapshot.signals)
-        rejections = self._apply(message, resolve)
+        events = EventApplier(engine, self._resolver, EventOrder(None))
+        events.unknown.update(situation.unknown or ())
+        rejections = tuple(events.stage(message))
+        engine.settle()
 
         missing, dark = engine.missing, answers.unobservable_buses()
         changed = answers.in_order(engine.take_changed_buses())
@@ -115,11 +143,22 @@ class WhatIfEngine:
         others = (engine.island_ids != common).nonzero()[0]
         other_ids = engine.island_ids[others]
 
+        doubts = self._doubts(situation, events)
+
         def build_report() -> Report:
             by_bus = np.full(len(self._grid.buses), common)
             by_bus[others] = other_ids
             islands, dead = answers.islands(by_bus)
-            return Report(self._grid.name, missing, islands, dark_ids, dead, restoration, reactive)
+            return Report(
+                self._grid.name,
+                missing,
+                islands,
+                dark_ids,
+                dead,
+                restoration,
+                reactive,
+                doubts=doubts,
+            )
 
         return Forecast(
             missing_before=missing_before,
@@ -135,25 +174,19 @@ class WhatIfEngine:
             ),
             restoration=restoration,
             rejections=rejections,
+            doubts=doubts,
             _build_report=build_report,
         )
 
-    def _apply(self, message: Any, resolve: Callable[[Any], Resolved]) -> tuple[Rejection, ...]:
-        """Times order the events among themselves, and are then forgotten."""
-        is_array = isinstance(message, list | tuple)
-        events, rejections = [], []
-        for index, event in enumerate(message if is_array else (message,)):
-            try:
-                events.append(resolve(event))
-            except BadEvent as error:
-                rejections.append(Rejection(index if is_array else None, str(error)))
-        several = len(events) > 1
-        for target, row, value, time in events:
-            self._engine.stage(target, row, value, time if several else NO_TIME)
-        self._engine.settle()
-        if several and any(event[3] != NO_TIME for event in events):
-            self._engine.state.signals.time[:] = NO_TIME
-        return tuple(rejections)
+    def _doubts(self, situation: Situation, events: EventApplier) -> tuple[Doubt, ...]:
+        """The present ones, but for those about positions, which are tried again."""
+        if situation.unknown is None or not (events.unknown or situation.unknown):
+            return situation.doubts
+        doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in situation.doubts}
+        doubts["position_unknown"] = unknown_positions(
+            self._engine.numbering, events.unknown, self._engine
+        )
+        return tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
 
 
 def _without(ids: tuple[str, ...], others: tuple[str, ...]) -> tuple[str, ...]:

@@ -69,7 +69,7 @@ def load_points(path: FilePath, grid: Grid) -> Points:
     if len(doubled) > _MAX_WARNINGS:
         more = f"{len(doubled) - _MAX_WARNINGS:,}"
         log.warning("%s: `gridsight check` lists %s more like that", table.problems.source, more)
-    return points
+    return replace(points, grid=grid)
 
 
 def check_points(path: FilePath, grid: Grid) -> tuple[Points, list[InputError]]:

@@ -7,9 +7,7 @@ from typing import Any
 
 import orjson
 
-from gridsight_engine.engine import Snapshot
-from gridsight_engine.kernels.containers import Longs
-from gridsight_engine.risk.what_if import WhatIfEngine
+from gridsight_engine.interface import Situation, WhatIfEngine
 from gridsight_schemas.events import EventResolver, parse_message
 from gridsight_schemas.risk import Risk
 from gridsight_stream.pipeline.parts import Body, part_count
@@ -21,13 +19,13 @@ _GOES_DARK_IN_A_RECORD = 10
 
 class AnalysisWorker:
     def __init__(self, model: Model) -> None:
-        self._model, self._what_if_engine = model, WhatIfEngine(model.grid, model.points)
         admit = model.settings.admit_substituted
-        self._resolve = EventResolver(model.grid, model.points, admit_substituted=admit).resolve
+        resolver = EventResolver(model.grid, model.points, admit_substituted=admit)
+        self._model, self._what_if_engine = model, WhatIfEngine(model.grid, model.points, resolver)
         self._published: tuple[int, list[Body]] = 0, []
 
-    def risk(self, snapshot: Snapshot, status: Body, epoch: int) -> RiskUpdate:
-        risk = self._what_if_engine.risk(snapshot)
+    def risk(self, situation: Situation, status: Body, epoch: int) -> RiskUpdate:
+        risk = self._what_if_engine.risk(situation)
         parts, (last_epoch, last) = self._parts(risk, status), self._published
         self._published = epoch, parts
         changed = {
@@ -71,12 +69,14 @@ class AnalysisWorker:
                 add("repair", point, {"point": point, "device": repair.device, "rank": rank})
         return parts
 
-    def what_if(self, snapshot: Snapshot, events: bytes, head: Body, whole: bool) -> bytes:
-        forecast = self._what_if_engine.what_if(snapshot, parse_message(events), self._resolve)
+    def what_if(self, situation: Situation, events: bytes, head: Body, whole: bool) -> bytes:
+        forecast = self._what_if_engine.what_if(situation, parse_message(events))
         if whole:
             return orjson.dumps(forecast.to_dict() | head)
         brief = {
             "observable": forecast.observable,
+            "verdict": forecast.verdict,
+            "doubts": [doubt.to_dict() for doubt in forecast.doubts],
             "missing": forecast.missing,
             "restoration": [entry.to_dict() for entry in forecast.restoration],
             "changes": forecast.changes(),
@@ -84,5 +84,5 @@ class AnalysisWorker:
         }
         return orjson.dumps(head | brief)
 
-    def explain(self, snapshot: Snapshot, bus: int, since: Longs, head: Body) -> bytes:
-        return orjson.dumps(head | self._what_if_engine.explain(snapshot, bus, since).to_dict())
+    def explain(self, situation: Situation, bus: int, head: Body) -> bytes:
+        return orjson.dumps(head | self._what_if_engine.explain(situation, bus).to_dict())

@@ -9,11 +9,11 @@ from typing import Any
 
 from gridsight_schemas.records import SEQ_PER_EPOCH, parse_record
 from gridsight_stream.checkpoints import records as checkpoint_records
-from gridsight_stream.checkpoints.state import Snapshot, announced_in
+from gridsight_stream.checkpoints.state import Checkpoint, announced_in
+from gridsight_stream.incidents.announced import Announced
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import recent_statuses
 from gridsight_stream.kafka.topics import kafka_errors
-from gridsight_stream.session import Announced
 from gridsight_stream.settings.connection import Connection
 
 Claim = dict[str, Any]
@@ -25,7 +25,7 @@ class History:
     """The highest that has been used."""
     claims: dict[int, Claim]
     """By epoch that may still have parts on the compacted topics."""
-    checkpoint: Snapshot | None
+    checkpoint: Checkpoint | None
     announced: Announced
 
 
@@ -35,16 +35,15 @@ def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
     return {c["epoch"]: c for c in current.values() if c and c.get("grid") == grid}
 
 
-def _announced(reader: LogReader, grid: str, checkpoint: Snapshot | None) -> Announced:
-    """The checkpoint's, or that of the last alert after it."""
+def _announced(reader: LogReader, grid: str, checkpoint: Checkpoint | None) -> Announced:
+    """The checkpoint's, brought up to date by the alerts after it."""
     announced = announced_in(checkpoint) if checkpoint else Announced()
     seq, since = (checkpoint["seq"], checkpoint["alerts_end"]) if checkpoint else (0, 0)
     first, end = reader.bounds("alerts")
     for record in reader.between("alerts", since if first <= since <= end else first, end):
         alert = parse_record(record.value) if record.key == grid.encode() else None
         if alert and alert["seq"] > seq:
-            seq = alert["seq"]
-            announced = Announced(alert["offsets"], alert["incident"], alert["complete"])
+            seq, announced = alert["seq"], announced.after(alert)
     return announced
 
 

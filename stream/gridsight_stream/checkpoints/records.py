@@ -1,6 +1,6 @@
-"""A snapshot as Kafka records, and back.
+"""A checkpoint as Kafka records, and back.
 
-The snapshot's JSON is compressed with zlib, whose checksum shows damage, and cut into pieces. Each
+Its JSON is compressed with zlib, whose checksum shows damage, and cut into pieces. Each
 record is a line of JSON and then one piece. Three slots of keys are used in turn, so compaction
 keeps the last three checkpoints and no more.
 """
@@ -17,7 +17,7 @@ import orjson
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.records import parse_record
-from gridsight_stream.checkpoints.state import Snapshot
+from gridsight_stream.checkpoints.state import Checkpoint
 
 log = logging.getLogger("gridsight")
 
@@ -26,17 +26,17 @@ _SLOTS = 3
 _PIECE = 2**18
 
 
-def encode(snapshot: Snapshot) -> list[tuple[str, bytes]]:
-    """(key, value) for each record. The snapshot has its `number` and `epoch`."""
+def encode(checkpoint: Checkpoint) -> list[tuple[str, bytes]]:
+    """(key, value) for each record. The checkpoint has its `number` and `epoch`."""
     packer, packed = zlib.compressobj(1), []
-    for chunk in _json_chunks(snapshot):
+    for chunk in _json_chunks(checkpoint):
         packed.append(packer.compress(chunk))
     data = b"".join(packed) + packer.flush()
     pieces = [data[at : at + _PIECE] for at in range(0, len(data), _PIECE)]
-    head = {key: snapshot[key] for key in ("grid", "epoch", "number")}
+    head = {key: checkpoint[key] for key in ("grid", "epoch", "number")}
     return [
         (
-            f"{snapshot['grid']}/{snapshot['number'] % _SLOTS}/{at}",
+            f"{checkpoint['grid']}/{checkpoint['number'] % _SLOTS}/{at}",
             orjson.dumps({"version": VERSION, **head, "piece": at, "pieces": len(pieces)})
             + b"\n"
             + piece,
@@ -68,10 +68,10 @@ def _head(record: Any, grid: str) -> dict[str, Any] | None:
     return head if all(isinstance(head.get(key), int) for key in numbers) else None
 
 
-def latest(newest_first: Iterable[Any], grid: str) -> Snapshot | None:
+def latest(newest_first: Iterable[Any], grid: str) -> Checkpoint | None:
     """The grid's last checkpoint that is whole."""
     found: dict[tuple[int, int], dict[int, bytes]] = defaultdict(dict)
-    snapshot: Snapshot | None = None
+    checkpoint: Checkpoint | None = None
     for record in newest_first:
         if (head := _head(record, grid)) is None:
             continue
@@ -79,7 +79,8 @@ def latest(newest_first: Iterable[Any], grid: str) -> Snapshot | None:
         pieces.setdefault(head["piece"], record.value.partition(b"\n")[2])
         if len(pieces) == head["pieces"]:
             try:
-                snapshot = orjson.loads(zlib.decompress(b"".join(map(pieces.get, sorted(pieces)))))  # type: ignore[arg-type]
+                packed = b"".join(pieces[at] for at in sorted(pieces))
+                checkpoint = orjson.loads(zlib.decompress(packed))
             except (zlib.error, orjson.JSONDecodeError):
                 continue
             del found[head["epoch"], head["number"]]
@@ -88,4 +89,4 @@ def latest(newest_first: Iterable[Any], grid: str) -> Snapshot | None:
         log.warning(
             "%s: passing over checkpoint %d, which is half written or damaged", grid, number
         )
-    return snapshot
+    return checkpoint

@@ -1,150 +1,87 @@
-"""What a checkpoint holds. Everything is stored by id, so it carries over to a changed model.
+"""What a checkpoint holds: the engine's state, by id, and the session's own.
 
-Version 1 is one JSON object. tests/stream/stored holds a sample that must always open.
+Version 1 is one JSON object. Keys that the first release did not write are read with a default, and
+tests/stream/stored holds a sample that must always open.
 """
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridsight_schemas.events import NO_TIME
-from gridsight_schemas.grid import index_of
 from gridsight_stream import wording
-from gridsight_stream.pipeline.columns import columns
-from gridsight_stream.pipeline.completeness import Gap
-from gridsight_stream.session import Announced, GridSession
+from gridsight_stream.incidents.announced import Announced
+from gridsight_stream.pipeline.input_doubts import EVENTS_LOST
+from gridsight_stream.session import GridSession
 
 log = logging.getLogger("gridsight")
 
-Snapshot = dict[str, Any]
-
-_LISTS = {
-    "points": "points",
-    "devices": "devices",
-    "branch_from_ends": "branches",
-    "branch_to_ends": "branches",
-    "switches": "switches",
-    "switch_twins": "switches",
-}
-"""The list of ids that each column follows."""
+Checkpoint = dict[str, Any]
 
 
-def _id_lists(session: GridSession) -> dict[str, Sequence[str]]:
-    model = session.live.model
-    lists = {_LISTS[name]: column.ids for name, column in columns(model).items()}
-    return lists | {"buses": model.grid.buses.ids}
-
-
-def take_snapshot(session: GridSession) -> Snapshot:
+def take_checkpoint(session: GridSession) -> Checkpoint:
     """A copy that later events do not touch. Its arrays are NumPy's."""
-    engine, gap = session.live.engine, session.gap
-    signals, heard_at = engine.state.signals, session.staleness.heard_at
+    heard_at = session.staleness.heard_at * session.staleness.enabled
     return {
         "grid": session.live.name,
         "seq": session.publisher.seq,
         "offsets": session.offsets,
-        "incident": session.incidents.open,
+        "clock": session.now,
         "last_event_time": session.last_event_time,
-        "incomplete_after": gap.after if gap else None,
-        "ids": {name: list(ids) for name, ids in _id_lists(session).items()},
-        "signals": {
-            name: {
-                "value": signals.value[column.signals].copy(),
-                "time": signals.time[column.signals].copy(),
-                "since": signals.since[column.signals].copy(),
-                "doubted": gap.doubted[column.signals].astype(np.uint8) if gap else None,
-            }
-            for name, column in columns(session.live.model).items()
-        },
-        "device_heard_at": heard_at[:-1] * session.staleness.enabled,
-        "feed_heard_at": int(heard_at[-1]) * session.staleness.enabled,
-        "island_ids": session.live.solver.island_ids.copy(),
-        "next_island_id": int(session.live.solver.state.identity.next_id[0]),
-        "suggested": [
-            [entry.kind, entry.elements[0]]
-            for entry in session.live.answers.suggestions(engine.restoration())
-        ],
+        "heard_at": session.input.heard_at,
+        "device_heard_at": heard_at[:-1],
+        "feed_heard_at": int(heard_at[-1]),
+        "incomplete_after": session.input.lost_after,
+        "incomplete_because": session.input.lost_because,
+        "incident": session.incidents.open,
+        "incident_state": session.incidents.export_state(),
+        "missing": session.live.missing,
+        "announced_complete": session.doubt_alerts.has_all_events,
+        "announced_doubts": sorted(session.doubt_alerts.announced),
+        **session.live.export_state(),
     }
 
 
-def announced_in(snapshot: Snapshot) -> Announced:
-    complete = snapshot["incomplete_after"] is None
-    return Announced(snapshot["offsets"], snapshot["incident"], complete)
+def announced_in(checkpoint: Checkpoint) -> Announced:
+    return Announced(
+        offsets=checkpoint["offsets"],
+        incident=checkpoint["incident"],
+        has_all_events=checkpoint.get("announced_complete", checkpoint["incomplete_after"] is None),
+        doubts=frozenset(checkpoint.get("announced_doubts", ())),
+    )
 
 
-class _Mapping:
-    """Which stored rows go to which present rows."""
-
-    def __init__(self, grid: str, what: str, stored: list[str], present: Sequence[str]) -> None:
-        self.old: NDArray[np.intp] = np.arange(len(stored))
-        self.new = self.old
-        if stored == list(present):
-            return
-        rows = index_of(present)
-        found = np.array([rows.get(name, -1) for name in stored], np.intp)
-        self.old, self.new = self.old[found >= 0], found[found >= 0]
-        kept = set(stored)
-        for verb, names in (
-            ("dropped", [name for name in stored if name not in rows]),
-            ("added", [name for name in present if name not in kept]),
-        ):
+def restore(session: GridSession, checkpoint: Mapping[str, Any]) -> None:
+    """Load a checkpoint into a new session, whose model may differ from the one that it had."""
+    live, doubts = session.live, session.input
+    changes = live.import_state(checkpoint)
+    for change in changes:
+        for verb, names in (("dropped", change.dropped), ("added", change.added)):
             if names:
                 listed = wording.some(names, 10, wording.plain)
-                log.warning("%s: %s %s since the checkpoint: %s", grid, what, verb, listed)
+                log.warning(
+                    "%s: %s %s since the checkpoint: %s", live.name, change.elements, verb, listed
+                )
 
-    def carry(self, stored: Any, target: NDArray[Any]) -> None:
-        target[self.new] = np.asarray(stored, target.dtype)[self.old]
+    doubts.heard_at = checkpoint.get("heard_at", checkpoint["last_event_time"])
+    doubts.lost_after = checkpoint["incomplete_after"]
+    doubts.lost_because = checkpoint.get("incomplete_because", EVENTS_LOST)
+    heard_at = dict(zip(checkpoint["ids"]["devices"], checkpoint["device_heard_at"], strict=True))
+    by_device = [heard_at.get(device, NO_TIME) for device in live.points.device_ids]
+    session.staleness.heard_at[:] = np.array([*by_device, checkpoint["feed_heard_at"]])
+    session.resume(
+        checkpoint["offsets"], checkpoint["last_event_time"], checkpoint.get("clock", NO_TIME)
+    )
 
-
-def restore(session: GridSession, snapshot: Mapping[str, Any]) -> None:
-    """Load a snapshot into a new session. What no event has touched keeps the model's own state."""
-    live = session.live
-    signals = live.engine.state.signals
-    rows = {
-        what: _Mapping(live.name, what, snapshot["ids"][what], ids)
-        for what, ids in _id_lists(session).items()
-    }
-    if snapshot["incomplete_after"] is not None:
-        session.gap = Gap(live.model, snapshot["incomplete_after"], len(signals.value))
-    for name, column in columns(live.model).items():
-        stored, mapping = snapshot["signals"][name], rows[_LISTS[name]]
-        value, time = signals.value[column.signals], signals.time[column.signals]
-        initial = value.copy()
-        mapping.carry(stored["value"], value)
-        mapping.carry(stored["time"], time)
-        mapping.carry(stored["since"], signals.since[column.signals])
-        np.copyto(value, initial, where=time == NO_TIME)
-        if session.gap:
-            mapping.carry(stored["doubted"], session.gap.doubted[column.signals])
-    if session.gap:
-        session.gap.recount()
-    rows["devices"].carry(snapshot["device_heard_at"], session.staleness.heard_at[:-1])
-    session.staleness.heard_at[-1] = snapshot["feed_heard_at"]
-    island_ids = np.zeros(len(live.model.grid.buses), np.int64)
-    rows["buses"].carry(snapshot["island_ids"], island_ids)
-    live.engine.restart(island_ids, snapshot["next_island_id"])
-    _prefer(session, snapshot["suggested"])
-    session.resume(snapshot["offsets"], snapshot["last_event_time"])
-
-
-def _prefer(session: GridSession, suggested: list[list[str]]) -> None:
-    """Make the stored suggestions the previous ones, so that a restart does not change them."""
-    grid, state = session.live.model.grid, session.live.solver.state
-    links, chosen = state.network.links, state.restoration.chosen
-    factors = set()
-    for kind, element in suggested:
-        row = (grid.branches if kind == "flow" else grid.buses).index.get(element)
-        if row is not None and kind == "injection":
-            factors.add(links + int(state.topology.node[row]))
-        elif row is not None:
-            factors.add(row if kind == "flow" else links + len(grid.buses) + row)
-    chosen.holds[:] = 0
-    state.restoration.outdated[0] = 1
-    chosen.members.items[: len(factors)] = sorted(factors)
-    chosen.members.size[0] = len(factors)
-    chosen.holds[sorted(factors)] = 1
+    if "incident_state" in checkpoint:
+        with_hold = session.silent_until == NO_TIME
+        session.incidents.import_state(checkpoint["incident_state"], with_hold=with_hold)
+        # New files or settings can end an incident, but not by leaving out what had failed.
+        differs = bool(changes) or live.missing != checkpoint["missing"] or not live.missing
+        if differs and not session.has_dropped_state:
+            session.incidents.allow_recovery()
+        session.incidents.buses()

@@ -95,18 +95,17 @@ def _text(found: Explanation, name_of: NameOf) -> str:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.render import compiling, print_json
+    from gridsight_stream.render import compiling, doubt_lines, print_json
 
     offline = OfflineRun(args)
     live = offline.live
-    row = _row_of(args.bus, live.model.grid)
+    row = _row_of(args.bus, live.grid)
     offline.apply_all()
     with compiling():
-        found = live.what_if_engine.explain(
-            live.engine.snapshot(), row, live.engine.state.signals.since
-        )
+        found = live.what_if_engine.explain(live.situation(with_times=True), row)
     if args.json:
-        print_json({"grid": offline.name} | found.to_dict())
+        doubts = [doubt.to_dict() for doubt in live.doubts()]
+        print_json({"grid": offline.name} | found.to_dict() | {"doubts": doubts})
     else:
-        print(_text(found, offline.name_of))
+        print(_text(found, offline.name_of), *doubt_lines(live.doubts()), sep="\n")
     return 0

@@ -6,17 +6,19 @@ import argparse
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gridsight_schemas.events import NO_TIME, as_id, quoted
+from gridsight_engine.interface import LiveGrid
+from gridsight_schemas.events import Rejection, as_id, quoted
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.report import Report
 from gridsight_schemas.spelling import counted
-from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream import wording
 from gridsight_stream.pipeline.router import EventSink, Refusal, Router
 from gridsight_stream.render import compiling, if_slow, report_text
+from gridsight_stream.settings import options
 from gridsight_stream.settings.grid import GridSettings, load_model
 
 log = logging.getLogger("gridsight")
@@ -41,6 +43,20 @@ class _OneGridRouter(Router):
         return self._name
 
 
+class _Applied:
+    def __init__(self, live: LiveGrid) -> None:
+        self._live = live
+
+    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
+        return self._live.apply(message)
+
+    def take_refused(
+        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+    ) -> None:
+        self._live.stage_refused(events, reason, record_time, apply_failures=apply_failures)
+        self._live.settle()
+
+
 class EventFile(NamedTuple):
     name: str
     lines: Iterator[tuple[int, bytes]]
@@ -55,14 +71,13 @@ def open_events(path: str | None) -> EventFile:
 class OfflineRun:
     def __init__(self, args: argparse.Namespace) -> None:
         self.events = open_events(args.events)
-        settings = GridSettings(
-            args.name or "", args.grid, args.points, args.zero_injection, args.admit_substituted
-        )
+        given: dict[str, Any] = options.from_flags(args, GridSettings) | {"risk": False}
+        settings = GridSettings(args.name or "", args.grid, args.points, **given)
         with if_slow(f"Reading {args.grid} and {args.points} ..."):
             model = load_model(settings)
         with compiling():
-            self.live = LiveGrid(model)
-        self.name = args.name or model.grid.name
+            self.live = model.live_grid()
+        self.name = self.live.name
         self.refusals: list[Refusal] = []
         """Those of the current message."""
         self._router = Router if args.name else _OneGridRouter
@@ -70,7 +85,7 @@ class OfflineRun:
 
     def messages(self) -> Iterator[int]:
         """Apply each message, and yield its line number."""
-        return self.deliver(self.events, self.live)
+        return self.deliver(self.events, _Applied(self.live))
 
     def apply_all(self) -> None:
         for _ in self.messages():
@@ -82,7 +97,7 @@ class OfflineRun:
         rejected, reported = 0, time.monotonic()
         for count, (line, raw) in enumerate(events.lines, 1):
             self.refusals.clear()
-            router.deliver(raw, NO_TIME)
+            router.deliver(raw)
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
                 at = "" if refusal.position is None else f", event {refusal.position + 1}"
                 log.warning("%s line %d%s: rejected: %s", events.name, line, at, refusal.reason)
@@ -92,6 +107,8 @@ class OfflineRun:
                 log.info("%s applied ...", counted(count, "message"))
                 reported = time.monotonic()
         sys.stdout.flush()
+        for word in self.live.unknown_qualities:
+            log.warning("%s: %s", events.name, wording.unknown_quality(word))
         if rejected > _WARNINGS:
             log.warning("%s: %s rejected in all", events.name, counted(rejected, "event"))
         if len(named := getattr(router, "named", ())) > 1:
@@ -102,11 +119,11 @@ class OfflineRun:
             )
 
     def report(self, *, risk: bool = False) -> Report:
-        report = self.live.report(self.name)
+        report = self.live.report()
         if not risk:
             return report
         with if_slow("Working out the risk. The first run also compiles the code for it."):
-            return replace(report, risk=self.live.what_if_engine.risk(self.live.engine.snapshot()))
+            return replace(report, risk=self.live.what_if_engine.risk(self.live.situation()))
 
     def text(self, *, risk: bool = False) -> str:
         return report_text(self.report(risk=risk), self.name_of)

@@ -1,8 +1,8 @@
 """Apply an event file one message at a time, as the service would, without Kafka.
 
 It prints each change of the verdict, then the final report. With --json it prints a line for
-every message: {"line", "observable", "missing", "island_count"}, and with --risk the
-risk's fields as well.
+every message: {"line", "observable", "verdict", "doubts", "missing", "island_count"}, and with
+--risk the risk's fields as well.
 
   gridsight replay grid.json --points points.csv --events events.jsonl
 """
@@ -28,13 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
     from gridsight_stream.render import print_json
 
-    engine = offline.live.engine
+    grid = offline.live
     for line in offline.messages():
         result: dict[str, Any] = {
             "line": line,
-            "observable": engine.missing == 0,
-            "missing": engine.missing,
-            "island_count": engine.island_count,
+            "observable": grid.missing == 0,
+            "verdict": grid.verdict,
+            "doubts": [doubt.to_dict() for doubt in grid.doubts()],
+            "missing": grid.missing,
+            "island_count": grid.island_count,
         }
         if full or risk:
             report = offline.report(risk=risk)
@@ -49,17 +51,20 @@ def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> No
 
 
 def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
-    from gridsight_stream.render import verdict
+    from gridsight_stream.render import verdict_now
 
-    engine = offline.live.engine
-    before = engine.missing, engine.island_count
-    print(f"at the start: {verdict(*before)}", flush=True)
+    def verdict() -> object:
+        return grid.missing, grid.island_count, grid.deenergized_count, len(grid.doubts())
+
+    grid = offline.live
+    before = verdict()
+    print(f"at the start: {verdict_now(grid)}", flush=True)
     for line in offline.messages():
-        now = engine.missing, engine.island_count
+        now = verdict()
         if full:
             print(f"\nAfter line {line}\n{offline.text(risk=risk)}", flush=live)
         elif now != before:
-            print(f"after line {line}: {verdict(*now)}", flush=live)
+            print(f"after line {line}: {verdict_now(grid)}", flush=live)
         before = now
     if not full:
         print(f"\n{offline.text(risk=risk)}")

@@ -10,17 +10,17 @@ the difference under "changes".
 from __future__ import annotations
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments
 
 if TYPE_CHECKING:
+    from gridsight_engine.interface import LiveGrid
+    from gridsight_schemas.events import Rejection
     from gridsight_schemas.questions import Forecast
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.pipeline.live_grid import LiveGrid
-    from gridsight_stream.settings.grid import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--after", metavar="JSONL", help="the events that led to the present state")
 
 
-def _loss(text: str, model: Model) -> dict[str, Any]:
+def _loss(text: str, model: LiveGrid) -> dict[str, Any]:
     from gridsight_schemas.spelling import quoted, suggestion
 
     kinds: dict[str, Mapping[str, int]] = {
@@ -69,23 +69,32 @@ class _Supposed:
         self._live = live
         self.events: list[Any] = []
 
-    def take(self, event: Any, record_time: int) -> None:
-        self._live.resolver.resolve(event, record_time)
-        self.events.append(event)
+    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
+        self.events += message if isinstance(message, list) else [message]
+        return self._live.check(message)
 
-    def settle(self) -> None:
-        """All the messages are one step, so the end of one means nothing."""
+    def take_refused(
+        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+    ) -> None:
+        """The forecast says how many messages it leaves out."""
 
 
 def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
     from gridsight_schemas.spelling import counted
     from gridsight_stream import wording
-    from gridsight_stream.render import bus_lists, restoration_lines, verdict
+    from gridsight_stream.render import (
+        bus_lists,
+        doubt_lines,
+        restoration_lines,
+        verdict_now,
+        verdict_of_report,
+    )
 
-    report, engine = forecast.report, offline.live.engine
+    report = forecast.report
     lines = [
-        f"{wording.plain(offline.name)} would be {verdict(report.missing, len(report.islands))}",
-        f"Now it is {verdict(engine.missing, engine.island_count)}",
+        f"{wording.plain(offline.name)} would be {verdict_of_report(report)}",
+        f"Now it is {verdict_now(offline.live)}",
+        *doubt_lines(report.doubts),
     ]
     if rejected:
         lines.append(f"INCOMPLETE: this leaves out {counted(rejected, 'rejected event')}")
@@ -114,18 +123,15 @@ def run(args: argparse.Namespace) -> int:
     events = open_events(args.events)
     offline = OfflineRun(argparse.Namespace(**vars(args) | {"events": args.after}))
     live, supposed = offline.live, _Supposed(offline.live)
-    losses = [_loss(text, live.model) for text in args.lose]
+    losses = [_loss(text, live) for text in args.lose]
     offline.apply_all()
     rejected = [
         {"line": line, "index": refusal.position, "reason": refusal.reason}
         for line in offline.deliver(events, supposed)
         for refusal in offline.refusals
     ]
-    live.engine.restoration()  # the forecast keeps those of today's suggestions that it can
-    snapshot = live.engine.snapshot()
-    forecast = live.what_if_engine.what_if(
-        snapshot, supposed.events + losses, live.resolver.resolve
-    )
+    live.suggestion_keys()  # the forecast keeps those of today's suggestions that it can
+    forecast = live.what_if_engine.what_if(live.situation(), supposed.events + losses)
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})
     else:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from gridsight_engine.interface import LiveArea
 from gridsight_schemas.events import format_time
-from gridsight_schemas.records import VERSION
+from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION
 from gridsight_schemas.summaries import Summary
 from gridsight_stream import wording
-from gridsight_stream.federation.live_area import LiveArea
 from gridsight_stream.federation.neighbours import Neighbours, in_pieces
+from gridsight_stream.settings.grid import GridSettings
+
+log = logging.getLogger("gridsight")
 
 _HEARTBEATS_PER_TIMEOUT = 4
+_REPEAT_EVERY = 1.0
+"""Seconds, at least, between two summaries that are sent only because of a stray record."""
 _GRACE_SHARE = 1 / 3
 """Of the timeout. Two areas never learn of a tie's change at quite the same moment."""
 
@@ -24,36 +30,64 @@ class Exchange:
     def __init__(
         self,
         live: LiveArea,
+        settings: GridSettings,
         neighbours: Neighbours,
         next_seq: Callable[[], int],
         emit: Callable[[str, Mapping[str, Any]], None],
     ) -> None:
         self._live, self._neighbours, self._next_seq, self._emit = live, neighbours, next_seq, emit
-        self._timeout = live.model.settings.federation_timeout
+        self._federation, self._timeout = settings.federation, settings.federation_timeout
+        self._is_muted = "federation" in settings.ignore_doubt
         self._heard: dict[str, Summary | None] = {}
-        self._incomplete: bool | None = None
+        self._flags: tuple[bool, bool] | None = None
         self._sent: Summary | None = None
-        self._seq, self._spoke_at = 0, -float("inf")
+        self._seq, self._added_epochs = 0, 0
+        self._spoke_at = self._repeated_at = -float("inf")
+        self.is_outnumbered = False
+        """Whether the other areas are listening to someone else under our name."""
         self._troubles: list[str] = []
         self._troubles_since = 0.0
         self._announced: list[str] = []
 
-    def listen(self, *, incomplete: bool) -> bool:
+    def listen(self, *, incomplete: bool, unconfirmed: bool) -> bool:
         """Stage whatever has changed in the other areas. False if nothing has."""
         heard = self._neighbours.around(self._live.name, self._timeout)
         changed = {n for n in heard | self._heard if heard.get(n, 0) is not self._heard.get(n, 0)}
-        if not changed and incomplete == self._incomplete:
+        if not changed and (incomplete, unconfirmed) == self._flags:
             return False
-        self._heard, self._incomplete = heard, incomplete
+        self._heard, self._flags = heard, (incomplete, unconfirmed)
         alive = {name: summary for name, summary in heard.items() if summary}
-        self._live.hear(alive, heard.keys() - alive.keys(), changed, incomplete=incomplete)
+        silent = heard.keys() - alive.keys()
+        self._live.hear(alive, silent, changed, incomplete=incomplete, unconfirmed=unconfirmed)
         return True
 
+    def _number_summary(self) -> None:
+        """The topic outlasts our prefix and its epochs, and readers follow the highest `seq`."""
+        seq = self._next_seq() + self._added_epochs * SEQ_PER_EPOCH
+        highest, _ = self._neighbours.last_word(self._live.name, self._timeout)
+        if seq <= highest:
+            more = highest // SEQ_PER_EPOCH + 1 - seq // SEQ_PER_EPOCH
+            self._added_epochs, seq = self._added_epochs + more, seq + more * SEQ_PER_EPOCH
+        self._seq = seq
+
     def speak(self, now: int) -> None:
-        name, summary = self._live.name, self._live.engine.summary
-        repeat = self._neighbours.was_overwritten(name)
-        if repeat or (summary is not self._sent and summary != self._sent):
-            self._seq = self._next_seq()
+        name, summary = self._live.name, self._live.summary
+        highest, is_alive = self._neighbours.last_word(name, self._timeout)
+        was_outnumbered = self.is_outnumbered
+        self.is_outnumbered = 0 < self._seq < highest and is_alive
+        if self.is_outnumbered:
+            if not was_outnumbered:
+                log.error(
+                    "%s: another worker speaks for this area in %s; stop one of the two",
+                    name,
+                    self._federation,
+                )
+            return
+        may_repeat = time.monotonic() - self._repeated_at > _REPEAT_EVERY
+        if self._seq < highest or (may_repeat and self._neighbours.was_overwritten(name)):
+            self._sent, self._repeated_at = None, time.monotonic()
+        if summary is not self._sent and summary != self._sent:
+            self._number_summary()
             for piece in in_pieces(summary):
                 head = {"version": VERSION, "grid": name, "seq": self._seq}
                 self._emit(f"{name}/{piece['piece']}", head | piece)
@@ -64,17 +98,30 @@ class Exchange:
                 name, {"version": VERSION, "grid": name, "seq": self._seq, "time": format_time(now)}
             )
 
+    def troubles(self) -> list[str]:
+        """What keeps this area from vouching for the whole."""
+        standing = self._live.federation
+        troubles = wording.federation_troubles(standing, self._live.name)
+        if self.is_outnumbered:
+            troubles.append(
+                f"another worker speaks for {self._live.name}, so this one is not heard"
+            )
+        if not troubles and not standing["settled"]:
+            troubles.append("the areas have yet to answer each other's latest summaries")
+        return troubles
+
     def news(self) -> str | None:
         """A sentence for an alert, when what is wrong with the federation has changed."""
-        standing = self._live.federation
-        troubles = wording.federation_troubles(standing)
+        troubles = [] if self._is_muted else self.troubles()
         if troubles != self._troubles:
             self._troubles, self._troubles_since = troubles, time.monotonic()
         lasted = time.monotonic() - self._troubles_since >= self._timeout * _GRACE_SHARE
-        if troubles == self._announced or not (lasted or standing["silent_areas"] or not troubles):
+        is_urgent = self._live.federation["silent_areas"] or not troubles
+        if troubles == self._announced or not (lasted or is_urgent):
             return None
-        self._announced = troubles
-        name, federation = self._live.name, self._live.model.settings.federation
+        self._announced, name = troubles, self._live.name
         if not troubles:
-            return f"{name} hears every area of {federation} again, and they agree on the ties."
-        return f"{name} cannot vouch for all of {federation}: {'; '.join(troubles)}."
+            return (
+                f"{name} hears every area of {self._federation} again, and they agree on the ties."
+            )
+        return f"{name} cannot vouch for all of {self._federation}: {'; '.join(troubles)}."

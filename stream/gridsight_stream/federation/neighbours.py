@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
-from gridsight_engine.federation.shares import MAX_AREAS
+from gridsight_engine.interface import MAX_AREAS
 from gridsight_schemas.records import VERSION, parse_record
 from gridsight_schemas.summaries import Summary, is_sound
 from gridsight_stream.wording import plain
@@ -97,6 +97,11 @@ class Neighbours:
             for name, area in self._areas.items()
             if name != me
         }
+
+    def last_word(self, name: str, timeout: float) -> tuple[int, bool]:
+        """The highest `seq` under an area's name, and whether its writer is still heard from."""
+        area = self._areas.get(name, _Area())
+        return max(area.seq, area.pieces_seq), area.heard_at > time.monotonic() - timeout
 
     def was_overwritten(self, me: str) -> bool:
         area = self._areas.get(me, _Area())

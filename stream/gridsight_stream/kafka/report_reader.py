@@ -19,6 +19,7 @@ from gridsight_schemas.report import (
     natural_key,
     suggestion_from,
 )
+from gridsight_schemas.verdict import doubts_in
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.topics import kafka_errors
@@ -58,6 +59,7 @@ class Published:
             deenergized=_ordered(self._all("deenergized")),
             restoration=cheapest_first(map(suggestion_from, self._all("restoration"))),
             federation=self.status.get("federation"),
+            doubts=doubts_in(self.status),
             reactive=(
                 None
                 if self.status["reactive_unobservable_bus_count"] is None

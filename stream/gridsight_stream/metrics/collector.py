@@ -21,6 +21,7 @@ from prometheus_client.registry import Collector
 
 from gridsight_schemas import events
 from gridsight_schemas.records import FederationStanding
+from gridsight_schemas.verdict import CURES
 from gridsight_stream.metrics.top_series import top_series
 from gridsight_stream.pipeline.counters import GridCounters, Samples
 from gridsight_stream.session import GridSession
@@ -41,6 +42,21 @@ def _federation(read: Callable[[FederationStanding], float]) -> Reading:
     return lambda session: read(standing) if (standing := session.live.federation) else None
 
 
+def _verdict(session: GridSession) -> float:
+    return ["not_observable", "unconfirmed", "observable"].index(str(_status("verdict")(session)))
+
+
+def _doubts(sessions: Mapping[str, GridSession]) -> Metric:
+    help = "The elements or areas that a doubt of this kind is about. 0 without the doubt."
+    family = GaugeMetricFamily("gridsight_doubts", help, labels=["grid", "kind"])
+    for grid, session in sessions.items():
+        status = cast(dict[str, Any], session.publisher.status)
+        counts = {doubt["kind"]: doubt["count"] for doubt in status["doubts"]}
+        for kind in CURES:
+            family.add_metric([grid, kind], counts.get(kind, 0))
+    return family
+
+
 def _reactive_observable(session: GridSession) -> float | None:
     count = _status("reactive_unobservable_bus_count")(session)
     return None if count is None else count == 0
@@ -48,6 +64,11 @@ def _reactive_observable(session: GridSession) -> float | None:
 
 GAUGES: dict[str, tuple[str, Reading]] = {
     "observable": ("1 if each energized component is one island.", _status("observable")),
+    "confirmed": (
+        "1 if there is no doubt about the known state.",
+        lambda s: not _status("doubts")(s),
+    ),
+    "verdict": ("0 for not observable, 1 for unconfirmed and 2 for observable.", _verdict),
     "islands": ("Observable islands.", _status("island_count")),
     "missing_measurements": ("Equations needed to make the grid observable.", _status("missing")),
     "unobservable_buses": (
@@ -56,7 +77,7 @@ GAUGES: dict[str, tuple[str, Reading]] = {
     ),
     "deenergized_buses": ("Buses cut off from supply.", _status("deenergized_bus_count")),
     "restorable": ("1 if the candidates on offer can restore the grid.", _status("restorable")),
-    "state_complete": ("0 if events were lost and have not been resent.", _status("complete")),
+    "state_complete": ("0 while events are lost or are waiting unread.", _status("complete")),
     "feed_stale": ("1 while the feed is past its staleness limit.", _status("feed_stale")),
     "stale_devices": ("Devices past their staleness limit.", lambda s: s.staleness.stale_devices),
     "incident_open": ("1 while an incident is open.", lambda s: s.incidents.open is not None),
@@ -169,6 +190,7 @@ class _WorkerCollector(Collector):
             yield by_grid(name, help, {grid: read(session) for grid, session in sessions.items()})
         owned = {grid: grid in sessions for grid in counters}
         yield by_grid("grid_owned", "1 if this worker owns the grid and has caught up.", owned)
+        yield _doubts(sessions)
         yield from top_series(sessions)
         yield from self._counters(counters)
         yield from self._pipeline(counters)

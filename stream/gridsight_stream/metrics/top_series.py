@@ -12,13 +12,18 @@ import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from gridsight_schemas.spelling import counted
+from gridsight_schemas.verdict import doubts_in
 from gridsight_stream import wording
 from gridsight_stream.analysis.risk_lists import best_repairs, worst_devices
-from gridsight_stream.incidents.alerts import first_suggestions
+from gridsight_stream.incidents.announced import INCIDENT_ALERTS
+from gridsight_stream.incidents.tracker import first_and_peak_size
 from gridsight_stream.session import GridSession
 
 TOP = 10
 MAX_LABEL_LENGTH = 1500
+GROWTH_FACTORS = (3, 10, 30, 100, 300, 1000, 3000, 10_000)
+_LEAST_GROWTH = 5
+"""Buses. From one to three is not much worse."""
 _NAMED = 3
 
 Rows = Iterable[tuple[list[str], float]]
@@ -30,9 +35,9 @@ def _present_state(session: GridSession, since: str) -> str:
     live, buses = session.live, session.incidents.buses()
     if not len(buses):
         return f"{live.name} has recovered, and the incident resolves if that lasts."
-    name_of, offered = live.model.grid.buses.name_of, live.offered
-    named = wording.buses(live.answers.ids(buses[:_NAMED]), name_of, _NAMED, len(buses))
-    listed = wording.suggestions(first_suggestions(live, _NAMED), name_of, _NAMED, offered)
+    name_of, offered = live.grid.buses.name_of, live.suggestion_count
+    named = wording.buses(live.bus_ids(buses[:_NAMED]), name_of, _NAMED, len(buses))
+    listed = wording.suggestions(live.first_suggestions(_NAMED), name_of, _NAMED, offered)
     advice = f" It helps to add {listed}." if offered else ""
     dark = counted(len(buses), "unobservable bus")
     return f"{live.name} lost observability at {since}. It has {dark}: {named}.{advice}"
@@ -43,26 +48,40 @@ def _incident(session: GridSession) -> Rows:
         told = (
             alert["summary"]
             for alert in reversed(session.publisher.recent_alerts)
-            if alert["incident"] == incident and alert["type"] in ("lost", "worsened", "changed")
+            if alert["incident"] == incident and alert["type"] in INCIDENT_ALERTS
         )
         yield [incident["id"], next(told, None) or _present_state(session, incident["since"])], 1
 
 
+def _growth(session: GridSession) -> Rows:
+    """Each series is a new alert to Alertmanager, and lasts as long as the incident."""
+    if incident := session.incidents.open:
+        first, peak = first_and_peak_size(incident)
+        for factor in GROWTH_FACTORS:
+            if peak >= max(first * factor, first + _LEAST_GROWTH):
+                yield [incident["id"], str(factor)], 1
+
+
+def _doubts(session: GridSession) -> Rows:
+    for doubt in doubts_in(session.publisher.status) if session.publisher.status else ():
+        yield [doubt.kind, wording.plain(doubt.summary), doubt.cure], 1
+
+
 def _islands(session: GridSession) -> Rows:
     live = session.live
-    of_bus = live.engine.island_ids
+    of_bus = live.island_ids
     ids, sizes = np.unique(of_bus[of_bus > 0], return_counts=True)
-    dark = of_bus[live.engine.unobservable_buses()]
+    dark = of_bus[live.unobservable_buses()]
     for place in np.argsort(-sizes, kind="stable")[:TOP]:
         island, size = ids[place], int(sizes[place])
-        first = [live.model.grid.buses.ids[row] for row in (of_bus == island).nonzero()[0][:_NAMED]]
-        named = wording.buses(first, live.model.grid.buses.name_of, _NAMED, size)
+        first = [live.grid.buses.ids[row] for row in (of_bus == island).nonzero()[0][:_NAMED]]
+        named = wording.buses(first, live.grid.buses.name_of, _NAMED, size)
         yield [str(island), "unobservable" if island in dark else "observable", named], size
 
 
 def _suggestions(session: GridSession) -> Rows:
-    name_of = session.live.model.grid.buses.name_of
-    for entry in first_suggestions(session.live, TOP):
+    name_of = session.live.grid.buses.name_of
+    for entry in session.live.first_suggestions(TOP):
         yield [wording.suggestion(entry, name_of)], entry.cost
 
 
@@ -86,6 +105,18 @@ class _Family(NamedTuple):
 _FAMILIES = {
     "incident_info": _Family(
         "The open incident, in a sentence.", ["incident", "summary"], _incident, ranked=False
+    ),
+    "incident_grown": _Family(
+        "1 for each factor by which the open incident has outgrown its first size.",
+        ["incident", "factor"],
+        _growth,
+        ranked=False,
+    ),
+    "doubt_info": _Family(
+        "Each doubt, with its cause and its cure.",
+        ["kind", "summary", "cure"],
+        _doubts,
+        ranked=False,
     ),
     "top_island_buses": _Family(
         "Buses in each of the ten largest islands.", ["island", "state", "buses"], _islands

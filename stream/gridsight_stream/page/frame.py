@@ -13,14 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.kernels.containers import Bytes, Ints, Longs
-from gridsight_schemas.records import AlertRecord, FederationStanding, IncidentEntry
+from gridsight_engine.interface import ElementStates
+from gridsight_schemas.records import AlertRecord, IncidentEntry
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
-from gridsight_stream import wording
-from gridsight_stream.incidents.alerts import first_suggestions
 from gridsight_stream.page.risk import RiskView
-from gridsight_stream.pipeline.columns import columns as signal_columns
 from gridsight_stream.pipeline.publisher import RiskUpdate
 from gridsight_stream.session import GridSession
 from gridsight_stream.settings.grid import Model
@@ -30,7 +27,7 @@ MAX_SUGGESTIONS = 50
 # The page reads these as they are: see static/state.js.
 MAIN, DEENERGIZED, FOREIGN = 0, -1, -2
 DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE = 1, 2, 4, 8
-OPEN = 1
+OPEN, UNKNOWN = 1, 4
 FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR = 1, 2, 4, 8, 16
 
 Columns = dict[str, NDArray[Any]]
@@ -40,73 +37,58 @@ Columns = dict[str, NDArray[Any]]
 class Frame:
     model: Model
     verdict: dict[str, Any]
-    island_ids: Longs
-    dark: Ints
-    cared_for: Ints
-    no_voltage: Ints
-    values: Bytes
-    since: Longs
-    usable: Bytes
-    suggested: Ints
-    """Quantities: a link's flow, or a bus's injection or angle."""
+    island_ids: NDArray[np.int64]
+    dark: NDArray[np.int32]
+    cared_for: NDArray[np.int32]
+    no_voltage: NDArray[np.int32]
+    states: ElementStates
     suggestions: tuple[Suggestion, ...]
     incident: IncidentEntry | None
+    incident_bus_count: int
     alerts: tuple[AlertRecord, ...]
     risk: RiskUpdate | None
 
 
 def moment_of(session: GridSession) -> Hashable:
     """It differs whenever `capture` could give something new."""
-    return session.publisher.seq, session.live.steps, session.gap is None
-
-
-def _federation(standing: FederationStanding) -> dict[str, Any]:
-    return {
-        "settled": standing["settled"],
-        "troubles": wording.federation_troubles(standing),
-        "suggestedElsewhere": standing["suggested_elsewhere"],
-    }
+    return session.publisher.seq, session.live.steps
 
 
 def capture(session: GridSession) -> Frame:
-    live = session.live
-    engine, offered = live.engine, live.offered
-    dark, settings = engine.unobservable_buses(), live.model.settings
-    values, no_voltage = engine.state.signals.value.copy(), np.empty(0, np.int32)
-    if reactive := live.reactive.engine:
-        reactive.follow(values)
-        no_voltage = reactive.unreferenced_buses()
+    live, settings = session.live, session.model.settings
+    dark, no_voltage = live.unobservable_buses(), live.reactive_unobservable_buses()
+    no_voltage = np.empty(0, np.int32) if no_voltage is None else no_voltage
     # From the engine and not from the published status, which can be one batch behind it.
     verdict = {
-        "missing": engine.missing,
-        "islands": engine.island_count,
+        "verdict": live.verdict,
+        "doubts": [doubt.to_dict() for doubt in live.doubts()],
+        "missing": live.missing,
+        "islands": live.island_count,
         "unobservable": len(dark),
+        "deenergized": live.deenergized_count,
         "noVoltage": len(no_voltage),
-        "offered": offered,
+        "offered": live.suggestion_count,
         "shortfall": live.shortfall,
-        "federation": _federation(live.federation) if live.federation else None,
-        "complete": session.gap is None,
-        "feedStale": session.staleness.feed_is_stale,
+        "suggestedElsewhere": live.federation["suggested_elsewhere"] if live.federation else 0,
     }
+    is_filtered = settings.watch or settings.accept
     return Frame(
-        model=live.model,
+        model=session.model,
         verdict=verdict,
-        island_ids=engine.island_ids.copy(),
+        island_ids=live.island_ids.copy(),
         dark=dark,
-        cared_for=session.incidents.buses() if settings.watch or settings.accept else dark,
+        cared_for=np.intersect1d(session.incidents.buses(), dark) if is_filtered else dark,
         no_voltage=no_voltage,
-        values=values,
-        since=engine.state.signals.since.copy(),
-        usable=engine.state.telemetry.usable.copy(),
-        suggested=engine.restoration().quantities.copy(),
-        suggestions=first_suggestions(live, MAX_SUGGESTIONS),
+        states=live.element_states(),
+        suggestions=live.first_suggestions(MAX_SUGGESTIONS),
         incident=session.incidents.open,
+        incident_bus_count=len(session.incidents.buses()),
         alerts=tuple(session.publisher.recent_alerts),
         risk=session.publisher.risk,
     )
 
 
-def _islands(frame: Frame) -> Longs:
+def _islands(frame: Frame) -> NDArray[np.int64]:
     """The largest island is MAIN whatever its id, so that a new id for it changes no bus."""
     ids = frame.island_ids
     seen = ids > 0
@@ -126,31 +108,33 @@ def repairs(frame: Frame, risk: RiskView | None) -> list[Repair]:
     else:
         return []
     rows = [frame.model.points.index[point] for one in found for point in one.points]
-    return found if missing == frame.verdict["missing"] and not frame.usable[rows].any() else []
+    return (
+        found
+        if missing == frame.verdict["missing"] and not frame.states.usable_points[rows].any()
+        else []
+    )
 
 
 def columns(frame: Frame, risk: RiskView | None) -> Columns:
     """The state of each element, by row."""
-    grid, points = frame.model.grid, frame.model.points
-    buses, links = len(grid.buses), len(grid.branches) + len(grid.switches)
-    at, off = signal_columns(frame.model), frame.values == 0
-    heard = at["switches"].signals.stop
-
-    bus = np.zeros(buses, np.uint8)
+    points, states, reported = frame.model.points, frame.states, frame.states.reported
+    bus = np.zeros(len(frame.model.grid.buses), np.uint8)
     bus[frame.dark] = DARK | UNWATCHED
     bus[frame.cared_for] = DARK
     bus[frame.no_voltage] |= NO_VOLTAGE
-    bus[(frame.suggested[frame.suggested >= links] - links) % max(buses, 1)] |= SUGGESTED
-    ends_open = off[at["branch_from_ends"].signals.start : heard]
-    link = (ends_open[0::2] | ends_open[1::2]) * np.uint8(OPEN)
-    link[frame.suggested[frame.suggested < links]] |= SUGGESTED
-    point = off[at["points"].signals] * np.uint8(FAILED) | (frame.usable == 0) * np.uint8(UNUSABLE)
+    bus[states.suggested_buses] |= SUGGESTED
+    branches, switches = reported["branch"], reported["switch"]
+    link = ~np.concatenate([branches.value.all(1), switches.value]) * np.uint8(OPEN)
+    link[np.concatenate([branches.unknown.any(1), switches.unknown])] |= UNKNOWN
+    link[states.suggested_branches] |= SUGGESTED
+    point = ~reported["measurement"].value * np.uint8(FAILED) | ~states.usable_points * np.uint8(
+        UNUSABLE
+    )
     if risk:
-        point[risk.critical[frame.usable[risk.critical] != 0]] |= CRITICAL
+        point[risk.critical[states.usable_points[risk.critical]]] |= CRITICAL
     if listed := repairs(frame, risk):
         point[risk.repair if risk else [points.index[p] for r in listed for p in r.points]] |= (
             REPAIR
         )
-    silent = off[heard : heard + len(points.device_ids)]
-    device = off[at["devices"].signals] * np.uint8(FAILED) | silent * np.uint8(SILENT)
+    device = ~reported["device"].value * np.uint8(FAILED) | states.silent_devices * np.uint8(SILENT)
     return {"island": _islands(frame), "bus": bus, "link": link, "point": point, "device": device}

@@ -7,23 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.events import format_time
+from gridsight_schemas.events import STATE_KEYS, format_time
 from gridsight_schemas.records import AlertRecord, Cause
 from gridsight_stream import wording
 from gridsight_stream.page.frame import Frame, repairs
 from gridsight_stream.page.risk import RiskView
-from gridsight_stream.pipeline.columns import columns
 
 MAX_CHANGES = 12
 MAX_CAUSES = 20
 
-_KINDS = {
-    "points": ("measurement", "available"),
-    "devices": ("device", "available"),
-    "branch_from_ends": ("branch", "closed"),
-    "branch_to_ends": ("branch", "closed"),
-    "switches": ("switch", "closed"),
-}
 _ALERTS = {
     "lost": "observability lost",
     "worsened": "the incident worsened",
@@ -31,6 +23,8 @@ _ALERTS = {
     "restored": "the incident resolved",
     "incomplete": "the state became incomplete",
     "complete": "the state is complete again",
+    "doubt": "a doubt arose: {}",
+    "doubt_cleared": "a doubt cleared: {}",
 }
 
 Entry = dict[str, Any]
@@ -55,6 +49,7 @@ def _incident(frame: Frame) -> Entry | None:
     return {
         "id": frame.incident["id"],
         "since": frame.incident["since"],
+        "recovered": not frame.incident_bus_count,
         # Not so after a takeover, or when later alerts have pushed the first one out.
         "seenOpening": any(alert["type"] == "lost" for alert in told),
         "causes": [entry for alert in told for entry in _causes(alert)][:MAX_CAUSES],
@@ -64,29 +59,40 @@ def _incident(frame: Frame) -> Entry | None:
 
 def _latest_events(frame: Frame) -> Iterator[Entry]:
     """The last change of each of the elements that changed last."""
-    at = columns(frame.model)
-    for name, (kind, field) in _KINDS.items():
-        ids, signals = at[name]
-        since, values = frame.since[signals], frame.values[signals]
+    grid, points = frame.model.grid, frame.model.points
+    ids_of = {
+        "measurement": points.ids,
+        "device": points.device_ids,
+        "branch": grid.branches.ids,
+        "switch": grid.switches.ids,
+        "equipment": grid.equipment.ids,
+    }
+    for kind, (values, since, _) in frame.states.reported.items():
+        ends = 2 if kind == "branch" else 1
+        values, since = values.ravel(), since.ravel()
         changed = since.nonzero()[0]
-        for row in changed[np.argsort(-since[changed], kind="stable")[:MAX_CHANGES]].tolist():
-            event = {"type": kind, "id": ids[row], field: bool(values[row])}
-            if kind == "branch":
-                first = at["branch_from_ends"].signals.start + 2 * row
-                one, other = zip(frame.since[first:][:2], frame.values[first:][:2], strict=True)
-                if one != other:
-                    event["end"] = name.split("_")[1]
-                elif name == "branch_to_ends":
-                    continue
-            yield _entry(event, format_time(int(since[row])))
+        for at in changed[
+            np.argsort(-since[changed], kind="stable")[: ends * MAX_CHANGES]
+        ].tolist():
+            event = {
+                "type": kind,
+                "id": ids_of[kind][at // ends],
+                STATE_KEYS[kind]: bool(values[at]),
+            }
+            if ends == 2 and (since[at], values[at]) != (since[at ^ 1], values[at ^ 1]):
+                event["end"] = "to" if at % 2 else "from"
+            elif ends == 2 and at % 2:
+                continue
+            yield _entry(event, format_time(int(since[at])))
 
 
 def _changes(frame: Frame) -> list[Entry]:
     entries = list(_latest_events(frame))
     for alert in frame.alerts[-MAX_CHANGES:]:
         entries += [_entry(cause, alert["time"]) for cause in alert["causes"] if "stale" in cause]
-        text = _ALERTS.get(alert["type"], alert["summary"])
-        good = alert["type"] in ("restored", "complete", "federation")
+        doubt = alert.get("doubt", "").replace("_", " ")
+        text = _ALERTS.get(alert["type"], "").format(doubt) or alert["summary"]
+        good = alert["type"] in ("restored", "complete", "federation", "doubt_cleared")
         entries.append({"time": alert["time"], "text": text, "good": good, "alert": True})
     return sorted(entries, key=lambda entry: entry["time"])[::-1][:MAX_CHANGES]
 

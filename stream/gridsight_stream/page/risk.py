@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridsight_engine.kernels.containers import Ints
 from gridsight_schemas.points import Points
 from gridsight_schemas.risk import Repair
 from gridsight_stream.analysis.risk_lists import best_repairs, first_entries, worst_devices
@@ -17,15 +17,15 @@ MAX_LISTED = 50
 
 class RiskView(NamedTuple):
     source: RiskUpdate
-    critical: Ints
-    repair: Ints
+    critical: NDArray[np.int32]
+    repair: NDArray[np.int32]
     """Both are rows of points."""
     repairs: list[Repair]
     section: dict[str, Any]
 
 
 def risk_view(risk: RiskUpdate, points: Points) -> RiskView:
-    def rows(field: str) -> Ints:
+    def rows(field: str) -> NDArray[np.int32]:
         return np.array(
             [points.index[p] for p in first_entries(risk, field, len(points))], np.int32
         )

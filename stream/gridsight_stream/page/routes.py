@@ -61,7 +61,7 @@ class _Feed:
             return self._answers[cursor]
 
     async def _update(self, session: GridSession) -> None:
-        if session.live.model is not self.map_model.model:
+        if session.model is not self.map_model.model:
             raise web.HTTPConflict(text="the model has been reloaded")
         now, moment, taken = time.monotonic(), frame.moment_of(session), frame.capture(session)
         self._change_log = await asyncio.to_thread(self._change_log_with, taken)
@@ -106,10 +106,11 @@ class _Routes:
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
 
     def _feed(self, request: web.Request) -> _Feed:
-        live = self._session_for(request).live
-        if live.name not in self._feeds or self._feeds[live.name].map_model.model is not live.model:
-            self._feeds[live.name] = _Feed(live.model)
-        return self._feeds[live.name]
+        model = self._session_for(request).model
+        name = model.settings.name
+        if name not in self._feeds or self._feeds[name].map_model.model is not model:
+            self._feeds[name] = _Feed(model)
+        return self._feeds[name]
 
     def _map_model(self, request: web.Request) -> MapModel:
         map_model = self._feed(request).map_model

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridsight_engine.interface import Counts
 from gridsight_schemas.events import TO_END
 
 SECONDS = tuple(step * 10.0**power for power in range(-6, 2) for step in (1, 2.5, 5))
@@ -49,3 +50,14 @@ class GridCounters:
     message_updates: Samples = field(
         default_factory=lambda: Samples([0, *(4**power for power in range(1, 12))])
     )
+
+    def add(self, counts: Counts, short_losses: int) -> None:
+        for totals, new in zip(self.outcomes, counts.outcomes, strict=True):
+            if any(new):
+                totals[:] = map(int.__add__, totals, new)
+        self.times_replaced += counts.times_replaced
+        self.warm_runs += counts.warm_runs
+        self.cold_runs += counts.cold_runs
+        self.short_losses += short_losses
+        self.update_seconds.fold()
+        self.message_updates.fold()

@@ -4,23 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import groupby, pairwise
-from operator import itemgetter
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from gridsight_engine.engine import RestorationRows
-from gridsight_engine.kernels.containers import NONE
-from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_engine.interface import LiveGrid, SuggestionKey, place_of_suggestion
 from gridsight_stream.wording import MAX_NAME_LENGTH
 
 BUSES_PER_PART = 256
 _ELEMENTS_PER_PART = 512
 
 Body = dict[str, Any]
-_Entry = tuple[tuple[int, int, int], ...]
-"""A suggestion as the engine's rows."""
+_FOREIGN = -1
 
 
 def part_count(buses: int) -> int:
@@ -29,7 +23,7 @@ def part_count(buses: int) -> int:
 
 
 def _names(live: LiveGrid, ids: Iterable[str]) -> dict[str, str]:
-    name_of = live.model.grid.buses.name_of
+    name_of = live.grid.buses.name_of
     return {bus: name[:MAX_NAME_LENGTH] for bus in ids if (name := name_of(bus))}
 
 
@@ -38,37 +32,34 @@ class IslandParts:
 
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
-        self._unpublished = set(range(part_count(len(live.model.grid.buses))))
-        self.deenergized_count = 0
+        self._unpublished = set(range(part_count(len(live.grid.buses))))
         self.unobservable: set[int] = set()
-        self._deenergized = [0] * len(self._unpublished)
-        self.reactive_unobservable: set[int] = set()
+        self.reactive_unobservable: set[int] | None = None
 
     def changes(self) -> dict[int, Body]:
-        engine, before = self._live.engine, self.unobservable
-        self.unobservable = set(self._live.answers.unobservable_buses().tolist())
+        live, before = self._live, self.unobservable
+        self.unobservable = set(live.unobservable_buses().tolist())
         changed = {bus // BUSES_PER_PART for bus in before ^ self.unobservable}
-        if (reactive := self._live.reactive.engine) is not None:
-            reactive.follow(engine.state.signals.value)
-            before = self.reactive_unobservable
-            self.reactive_unobservable = set(reactive.unreferenced_buses().tolist())
+        if (reactive := live.reactive_unobservable_buses()) is not None:
+            before, self.reactive_unobservable = (
+                self.reactive_unobservable or set(),
+                set(reactive.tolist()),
+            )
             changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
-        changed.update((engine.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
+        changed.update((live.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
         self._unpublished = set()
         return {part: self._body(part) for part in sorted(changed)}
 
     def _body(self, part: int) -> Body:
-        first, ids = part * BUSES_PER_PART, self._live.model.grid.buses.ids
+        first, ids = part * BUSES_PER_PART, self._live.grid.buses.ids
         span = slice(first, first + BUSES_PER_PART)
         members: dict[int, list[str]] = defaultdict(list)
-        islands = self._live.engine.island_ids[span]
+        islands = self._live.island_ids[span]
         starts = ((islands[1:] != islands[:-1]).nonzero()[0] + 1).tolist()
         for start, end in pairwise([0, *starts, len(islands)]):  # runs of buses in one island
             members[int(islands[start])] += ids[first + start : first + end]
         deenergized = members.pop(0, [])
-        self.deenergized_count += len(deenergized) - self._deenergized[part]
-        self._deenergized[part] = len(deenergized)
-        members.pop(NONE, None)  # the far ends of an area's ties
+        members.pop(_FOREIGN, None)  # the far ends of an area's ties
         dark, reactive_dark = (
             [ids[row] for row in sorted(rows.intersection(range(first, span.stop)))] if rows else []
             for rows in (self.unobservable, self.reactive_unobservable)
@@ -87,39 +78,35 @@ class RestorationParts:
 
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
-        self._count = part_count(len(live.model.grid.buses))
-        self._part_of: dict[_Entry, int] = {}
-        self._entries: dict[int, dict[_Entry, None]] = defaultdict(dict)
+        self._count = part_count(len(live.grid.buses))
+        self._part_of: dict[SuggestionKey, int] = {}
+        self._entries: dict[int, dict[SuggestionKey, None]] = defaultdict(dict)
         self._load = [0] * self._count
 
-    def __len__(self) -> int:
-        return len(self._part_of)
-
     def changes(self) -> dict[int, Body]:
-        rows = zip(*(column.tolist() for column in self._live.engine.restoration()), strict=True)
-        entries = {tuple(entry) for _, entry in groupby(rows, key=itemgetter(0))}
+        entries = set(self._live.suggestion_keys())
         changed = set()
         for entry in self._part_of.keys() - entries:
             part = self._part_of.pop(entry)
             del self._entries[part][entry]
-            self._load[part] -= len(entry)
+            self._load[part] -= place_of_suggestion(entry)[1]
             changed.add(part)
         for entry in sorted(entries - self._part_of.keys()):
             part = self._part_of[entry] = self._place(entry)
             self._entries[part][entry] = None
-            self._load[part] += len(entry)
+            self._load[part] += place_of_suggestion(entry)[1]
             changed.add(part)
         return {part: self._body(part) for part in sorted(changed)}
 
-    def _place(self, entry: _Entry) -> int:
-        part = entry[0][0] // BUSES_PER_PART % self._count
-        if self._load[part] + len(entry) <= _ELEMENTS_PER_PART:
+    def _place(self, entry: SuggestionKey) -> int:
+        place, size = place_of_suggestion(entry)
+        part = place // BUSES_PER_PART % self._count
+        if self._load[part] + size <= _ELEMENTS_PER_PART:
             return part
         return self._load.index(min(self._load))
 
     def _body(self, part: int) -> Body:
-        table = np.array([row for entry in self._entries[part] for row in entry], np.int32)
-        suggestions = self._live.answers.suggestions(RestorationRows(*table.reshape(-1, 3).T))
+        suggestions = list(map(self._live.suggestion, self._entries[part]))
         buses = (bus for entry in suggestions if entry.kind != "flow" for bus in entry.elements)
         return {
             "restoration": [entry.to_dict() for entry in suggestions],

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, cast
 
 import orjson
 
+from gridsight_engine.interface import LiveGrid
 from gridsight_schemas.events import NO_TIME, format_time
 from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION, AlertRecord, StatusRecord
-from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.pipeline.parts import Body, IslandParts, RestorationParts
 
 HEARTBEAT = 10 * 10**6
@@ -89,19 +89,18 @@ class ResultPublisher:
 
     def publish_status(self, now: int, last_event_time: int, standing: Mapping[str, Any]) -> None:
         """`standing` has the status's fields that the engine does not know."""
-        engine = self._live.engine
-        federation = self._live.federation
-        elsewhere = federation["suggested_elsewhere"] if federation else 0
+        live, reactive = self._live, self._islands.reactive_unobservable
+        federation = live.federation
         content = {
-            "observable": engine.missing == 0,
-            "missing": engine.missing,
-            "island_count": engine.island_count,
+            "observable": live.missing == 0,
+            "verdict": live.verdict,
+            "doubts": [doubt.to_dict() for doubt in live.doubts()],
+            "missing": live.missing,
+            "island_count": live.island_count,
             "unobservable_bus_count": len(self._islands.unobservable),
-            "deenergized_bus_count": self._islands.deenergized_count,
-            "restorable": len(self._restoration) + elsewhere == engine.missing,
-            "reactive_unobservable_bus_count": (
-                len(self._islands.reactive_unobservable) if self._live.reactive.engine else None
-            ),
+            "deenergized_bus_count": live.deenergized_count,
+            "restorable": live.shortfall == 0,
+            "reactive_unobservable_bus_count": None if reactive is None else len(reactive),
             **standing,
             **({"federation": federation} if federation else {}),
             "checksum": self._checksums["islands"] + self._checksums["restoration"],

@@ -1,19 +1,32 @@
-"""Decode a message, and hand each of its events to the grid that it names."""
+"""Decode a message, and hand its events to the grids that they name."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from gridsight_schemas.events import BadEvent, as_id, check_array, parse_message, quoted
+from gridsight_schemas.damaged import readable_objects
+from gridsight_schemas.events import (
+    MAX_MESSAGE_BYTES,
+    NO_TIME,
+    BadEvent,
+    Rejection,
+    as_id,
+    check_array,
+    parse_message,
+    quoted,
+)
 
 
 class EventSink(Protocol):
-    def take(self, event: Any, record_time: int) -> object:
-        """Stage one event. Raises BadEvent."""
+    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
+        """Apply an event or a list of them as one step. The times are as for `LiveGrid.stage`."""
 
-    def settle(self) -> object:
-        """The message is over: make its events one step."""
+    def take_refused(
+        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+    ) -> None:
+        """Look for bad news in events that were rejected before they reached this grid."""
 
 
 class Refusal(NamedTuple):
@@ -37,33 +50,82 @@ class Router:
         self._grids, self._refuse = grids, refuse
         self._only = next(iter(grids)) if len(grids) == 1 else None
 
-    def deliver(self, raw: bytes | None, record_time: int) -> None:
+    def deliver(
+        self, raw: bytes | None, record_time: int = NO_TIME, at_most: int = NO_TIME
+    ) -> None:
         try:
             message = parse_message(raw)
-            if type(message) is list:
-                check_array(message)
         except BadEvent as error:
+            within_limits = len(raw or b"") <= MAX_MESSAGE_BYTES
             self._refuse(Refusal(str(error)))
+            self._salvage(readable_objects(raw), str(error), record_time, within_limits)
             return
         if type(message) is list:
-            touched = {self._take(event, at, record_time) for at, event in enumerate(message)}
-            for target in self.targets.values():
-                if target in touched:
-                    target.settle()
-        elif (only := self._take(message, None, record_time)) is not None:
-            only.settle()
-
-    def _take(self, event: Any, position: int | None, record_time: int) -> EventSink | None:
-        name = None
+            self._deliver_array(message, record_time, at_most)
+            return
         try:
-            name = self.grid_of(event)
-            target = self.targets.get(name)
-            if target is not None:
-                target.take(event, record_time)
+            name = self.grid_of(message)
         except BadEvent as error:
-            self._refuse(Refusal(str(error), name, position, event))
-            return None
-        return target
+            self._refuse(Refusal(str(error), None, None, message))
+            self._salvage([message], str(error), record_time, False)
+            return
+        if (target := self.targets.get(name)) is not None:
+            for rejection in target.take(message, record_time, at_most):
+                self._refuse(Refusal(rejection.reason, name, None, message))
+
+    def _deliver_array(self, events: list[Any], record_time: int, at_most: int) -> None:
+        try:
+            check_array(events)
+        except BadEvent as error:
+            self._refuse(Refusal(str(error)))
+            self._salvage(events, str(error), record_time, False)
+            return
+        places, refusals = self._places_by_grid(events)
+        for name, target in self.targets.items():
+            if own := places.get(name):
+                message = events if len(own) == len(events) else [events[at] for at in own]
+                for rejection in target.take(message, record_time, at_most):
+                    at = own[rejection.index or 0]
+                    refusals.append(Refusal(rejection.reason, name, at, events[at]))
+        for refusal in sorted(refusals, key=lambda refusal: refusal.position or 0):
+            self._refuse(refusal)
+            if refusal.grid is None:
+                self._salvage([refusal.event], refusal.reason, record_time, False)
+
+    def _places_by_grid(
+        self, events: list[Any]
+    ) -> tuple[Mapping[str, Sequence[int]], list[Refusal]]:
+        try:
+            if len({event.get("grid") for event in events}) == 1:
+                return {self.grid_of(events[0]): range(len(events))}, []
+        except (AttributeError, TypeError, BadEvent):
+            pass
+        places, refusals = defaultdict(list), []
+        for at, event in enumerate(events):
+            try:
+                places[self.grid_of(event)].append(at)
+            except BadEvent as error:
+                refusals.append(Refusal(str(error), None, at, event))
+        return places, refusals
+
+    def _salvage(
+        self, events: list[Any], reason: str, record_time: int, apply_failures: bool
+    ) -> None:
+        """An event whose grid cannot be told could be any grid's, so it can only raise a doubt."""
+        known, unclear = defaultdict(list), []
+        for event in (event for event in events if type(event) is dict):
+            try:
+                known[self.grid_of(event)].append(event)
+            except BadEvent:
+                if as_id(event.get("grid")) is None:
+                    unclear.append(event)
+        for name, target in self.targets.items():
+            if name in known:
+                target.take_refused(known[name], reason, record_time, apply_failures=apply_failures)
+            if unclear:
+                target.take_refused(
+                    unclear, reason, record_time, apply_failures=self._only is not None
+                )
 
     def grid_of(self, event: Any) -> str:
         if type(event) is not dict:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
-from gridsight_schemas.events import DEVICE, MEASUREMENT, NO_TIME
-from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_engine.interface import LiveGrid
+from gridsight_schemas.events import NO_TIME
+from gridsight_stream.settings.grid import GridSettings
 
 NEVER = 2**62
 _RESOLUTION = 100_000
@@ -16,12 +16,11 @@ _RESOLUTION = 100_000
 class Staleness:
     """Its arrays have an entry for each device, then one for the feed, which -1 also reaches."""
 
-    def __init__(self, live: LiveGrid) -> None:
-        settings, points = live.model.settings, live.model.points
-        self._live, self._device_of = live, np.ascontiguousarray(points.device).data
-        limits = np.full(len(points.device_ids) + 1, settings.device_stale_after or np.inf, float)
+    def __init__(self, live: LiveGrid, settings: GridSettings) -> None:
+        self._live, devices = live, live.points.device_index
+        limits = np.full(len(devices) + 1, settings.device_stale_after or np.inf, float)
         for device, limit in settings.device_limits.items():
-            limits[points.device_index[device]] = limit
+            limits[devices[device]] = limit
         limits[-1] = settings.feed_stale_after or np.inf
         self.enabled = bool(np.isfinite(limits).any())
         self._limits = np.minimum(limits * 1e6, NEVER).astype(np.int64)
@@ -40,14 +39,11 @@ class Staleness:
 
     def _mark(self, entry: int, stale: bool) -> None:
         self._stale[entry] = stale
-        is_feed = entry in (-1, len(self._stale) - 1)
-        target, row = (FEED_HEARD, 0) if is_feed else (DEVICE_HEARD, entry)
-        self._live.stage((target, row, not stale, NO_TIME))
+        self._live.stage_silence(-1 if entry == len(self._stale) - 1 else entry, stale)
 
-    def hear(self, target: int, row: int, now: int) -> None:
-        """Any event counts for the feed, and one on a device or its points for that device."""
-        device = row if target == DEVICE else self._device_of[row] if target == MEASUREMENT else -1
-        for entry in (device, -1):
+    def hear(self, now: int) -> None:
+        """The last message was a sign of life: of the feed, and of the devices that it reported."""
+        for entry in (*self._live.devices_heard(), -1):
             self.heard_at[entry] = now
             if self._stale[entry]:
                 self._mark(entry, False)
@@ -59,4 +55,5 @@ class Staleness:
         deadlines = self.heard_at + self._limits
         for entry in np.flatnonzero((deadlines <= now) & ~self._stale).tolist():
             self._mark(entry, True)
-        self.due = max(int(deadlines[~self._stale].min(initial=NEVER)), now + _RESOLUTION)
+        first = int(deadlines[~self._stale].min(initial=NEVER))
+        self.due = max(first, now - now % _RESOLUTION + _RESOLUTION)

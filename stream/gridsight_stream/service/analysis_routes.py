@@ -58,8 +58,13 @@ class _Routes:
         self._rate_limit.spend(1)
         self._waiting += 1
         try:
-            model, snapshot = session.live.model, session.live.engine.snapshot()
-            return encoded_response(await self._analysis.ask(model, question, snapshot, *arguments))
+            model, situation = (
+                session.model,
+                session.live.situation(with_times=question == "explain"),
+            )
+            return encoded_response(
+                await self._analysis.ask(model, question, situation, *arguments)
+            )
         except ServiceError as error:
             raise refusal(web.HTTPServiceUnavailable, str(error)) from None
         finally:
@@ -72,15 +77,14 @@ class _Routes:
 
     async def explain(self, request: web.Request) -> web.Response:
         session, bus = session_for(self._worker, request), request.query.get("bus", "")
-        row = session.live.model.grid.buses.index.get(bus)
+        row = session.model.grid.buses.index.get(bus)
         if row is None:
             raise refusal(web.HTTPNotFound, f"no bus {bus!r}; ask with ?bus=ID")
-        since = session.live.engine.state.signals.since.copy()
-        return await self._ask(session, "explain", row, since, _head(session))
+        return await self._ask(session, "explain", row, _head(session))
 
     async def risk(self, request: web.Request) -> web.Response:
         session = session_for(self._worker, request)
-        if not session.live.model.settings.risk:
+        if not session.model.settings.risk:
             raise refusal(web.HTTPNotFound, "risk is off; serve this grid with --risk")
         if session.publisher.risk is None:
             raise refusal(web.HTTPServiceUnavailable, "the risk has not been worked out yet")

@@ -19,7 +19,6 @@ from gridsight_stream.http_server import listening
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import ensure_topics
-from gridsight_stream.pipeline.live_grid import LiveGrid
 from gridsight_stream.service.analysis_routes import add_analysis_routes
 from gridsight_stream.service.faust_driver import Membership, create_app
 from gridsight_stream.service.risk_updates import keep_risk_current
@@ -37,7 +36,7 @@ _OBJECTS_PER_COLLECTION = 30_000
 
 def warm_up(models: dict[str, Model]) -> None:
     """Compile or load the kernels before joining the group, so that a takeover need not."""
-    LiveGrid(min(models.values(), key=lambda model: len(model.grid.buses))).warm_up()
+    min(models.values(), key=lambda model: len(model.grid.buses)).live_grid().warm_up()
 
 
 class _Service:

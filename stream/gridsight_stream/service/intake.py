@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import orjson
 
 from gridsight_schemas.events import NO_TIME, TYPES
 from gridsight_schemas.records import VERSION, RejectedRecord
-from gridsight_stream.pipeline.completeness import is_before
 from gridsight_stream.pipeline.counters import SECONDS, Samples
+from gridsight_stream.pipeline.offsets import Cursor, is_before
 from gridsight_stream.pipeline.router import Refusal, Router
 from gridsight_stream.service.outbox import Outbox
-from gridsight_stream.session import Cursor, GridSession
+from gridsight_stream.session import GridSession
 
 log = logging.getLogger("gridsight")
 
@@ -25,8 +25,7 @@ _SLICE = 0.05
 """Seconds of applying after which results go out and HTTP gets its turn."""
 _OUTBOX_FULL = 2000
 _FUTURE = 60 * 10**6
-"""A record stamped further ahead than this counts as sent now or, when it is read again, as sent
-with the records before it. Otherwise a producer's bad clock would freeze its points."""
+"""A stamp further ahead than this is not believed, or its producer's clock would freeze points."""
 
 
 class Intake:
@@ -34,8 +33,9 @@ class Intake:
         self._cursor, self._outbox = cursor, outbox
         self._sessions: Mapping[str, GridSession] = {}
         self._router = Router({}, (), self._refuse)
-        self._keeper = ""
-        self._replayed_to = NO_TIME
+        self._keeper, self._checkpointed_at = "", NO_TIME
+        self._latest_in: dict[tuple[str, int], int] = {}
+        """By partition, while catching up: the time of the last record."""
         self._log_window, self._refused_in_window = -float("inf"), 0
         self.rejected = 0
         self.latency = Samples(SECONDS[8:])
@@ -46,6 +46,8 @@ class Intake:
         """Every owner reads every record. The first grid's answers for those that name no grid."""
         self._sessions, self._keeper = sessions, min(all_grids, default="")
         self._router = Router(sessions, all_grids, self._refuse)
+        self._latest_in.clear()
+        self._checkpointed_at = min((s.last_event_time for s in sessions.values()), default=NO_TIME)
 
     def apply(self, records: Iterable[Any]) -> None:
         cursor, router, sessions = self._cursor, self._router, self._sessions
@@ -64,16 +66,17 @@ class Intake:
                 router.targets = {
                     n: s for n, s in sessions.items() if not is_before(s.start, *position)
                 }
-            record_time = record.timestamp * 1000 if record.timestamp > 0 else NO_TIME
-            if record_time > horizon:
-                record_time = self._replayed_to if behind else now
+            record_time, at_most = record.timestamp * 1000, NO_TIME
+            if not 0 < record_time <= horizon:
+                record_time, at_most = self._guess_time(record, now, behind)
             cursor.record = record
-            for session in behind:
-                self._replayed_to = max(self._replayed_to, record_time)
-                if session.live.name in router.targets:
-                    session.tick(min(record_time, now))
+            if behind:
+                self._latest_in[record.topic, record.partition] = record_time
+                for session in behind:
+                    if session.live.name in router.targets:
+                        session.tick(min(record_time, now))
             offsets[record.topic][record.partition] = record.offset + 1
-            deliver(record.value, record_time or now)
+            deliver(record.value, record_time, at_most)
             timestamps.append(record.timestamp)
             if (count & 15 == 0 or len(record.value or b"") > 2000) and (
                 time.monotonic() - started > _SLICE or len(self._outbox) > _OUTBOX_FULL
@@ -82,6 +85,19 @@ class Intake:
         cursor.record = None
         if behind:
             timestamps.clear()
+
+    def _guess_time(self, record: Any, now: int, behind: Sequence[GridSession]) -> tuple[int, int]:
+        """For a record with no stamp that can be believed: its time, and the latest it may be.
+
+        Read as it arrives, it was sent now, and a checkpoint soon keeps that finding. Read later,
+        it is only known to follow the checkpoint and the record before it in its partition.
+        """
+        for session in self._sessions.values():
+            session.wants_checkpoint = True
+        if not behind:
+            return now, NO_TIME
+        before = self._latest_in.get((record.topic, record.partition), NO_TIME)
+        return max(before, self._checkpointed_at, 1), now
 
     def note_published(self) -> None:
         now = time.time()

@@ -22,27 +22,29 @@ from functools import partial
 
 from aiokafka import TopicPartition
 
+from gridsight_engine.interface import LiveArea
 from gridsight_schemas.events import format_time
 from gridsight_schemas.records import VERSION, Offsets
+from gridsight_schemas.spelling import some
 from gridsight_stream.checkpoints import records as checkpoint_records
 from gridsight_stream.checkpoints import state as checkpoint_state
 from gridsight_stream.checkpoints.history import History
 from gridsight_stream.federation.exchange import Exchange
-from gridsight_stream.federation.live_area import LiveArea
 from gridsight_stream.federation.neighbours import Neighbours
-from gridsight_stream.pipeline.completeness import Gap
 from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.live_grid import LiveGrid
+from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.pipeline.parts import part_count
-from gridsight_stream.pipeline.publisher import ResultPublisher, part_key
+from gridsight_stream.pipeline.publisher import part_key
 from gridsight_stream.service.outbox import Outbox
-from gridsight_stream.session import Cursor, GridSession
+from gridsight_stream.session import GridSession
 from gridsight_stream.settings.grid import Model
 
 log = logging.getLogger("gridsight")
 
 _CHECKPOINT_RECORDS = 500_000
 """A storm is checkpointed after this many records, so that reading them again stays quick."""
+_SOONEST_CHECKPOINT = 2.0
+"""Seconds after the last, when a session asks for one."""
 _CLAIMS_KEPT = 2
 """The parts of this many earlier epochs are erased again, in case their owners wrote late."""
 
@@ -101,12 +103,15 @@ class Ownership:
         counters: GridCounters,
         neighbours: Neighbours | None,
     ) -> None:
-        live = LiveArea(self.model) if neighbours else LiveGrid(self.model)
-        publisher = ResultPublisher(live, self._epoch, self._outbox.put)
-        self.session = GridSession(live, publisher, cursor, counters, history.announced)
+        session = GridSession(
+            self.model, self._epoch, self._outbox.put, cursor, counters, history.announced
+        )
+        self.session, live, settings = session, session.live, self.model.settings
         if neighbours and isinstance(live, LiveArea):
-            emit = partial(self._outbox.put_shared, str(self.model.settings.federation))
-            self.session.exchange = Exchange(live, neighbours, publisher.next_seq, emit)
+            emit = partial(self._outbox.put_shared, str(settings.federation))
+            session.exchange = Exchange(
+                live, settings, neighbours, session.publisher.next_seq, emit
+            )
         if history.checkpoint:
             checkpoint_state.restore(self.session, history.checkpoint)
         live.warm_up()
@@ -134,7 +139,7 @@ class Ownership:
                 lost.append(f"offsets {wanted} to {first - 1} of {place} were deleted unread")
         self._topic_ids = dict(topic_ids)
         if lost:
-            session.gap = Gap(self.model, ends, len(session.live.engine.state.signals.value))
+            session.lose_events(ends, some(lost, 3, str))
             self._checkpointed_at, self._checkpointed = -float("inf"), -1
             log.error(
                 "%s: STATE INCOMPLETE: %s. The verdict may be wrong until a full resend",
@@ -159,8 +164,8 @@ class Ownership:
         session.publish_status()
         await self._outbox.flush()
         session.caught_up = True
-        engine = session.live.engine
-        verdict = f"not observable, missing {engine.missing}" if engine.missing else "observable"
+        live = session.live
+        verdict = f"not observable, missing {live.missing}" if live.missing else live.verdict
         log.info("%s: caught up: %s", self.name, verdict)
         for age, epoch in enumerate(sorted(self._earlier_claims, reverse=True), 1):
             for topic in self._earlier_claims[epoch]["topics"]:
@@ -176,7 +181,8 @@ class Ownership:
                 await self._finish_checkpoint()
             return
         unsaved = _total(self.session.offsets) - self._checkpointed
-        overdue = time.monotonic() - self._checkpointed_at >= interval
+        wait = min(interval, _SOONEST_CHECKPOINT) if self.session.wants_checkpoint else interval
+        overdue = time.monotonic() - self._checkpointed_at >= wait
         if unsaved >= _CHECKPOINT_RECORDS or (unsaved and overdue):
             await self._begin_checkpoint()
 
@@ -189,8 +195,8 @@ class Ownership:
     async def _begin_checkpoint(self) -> None:
         await self._outbox.flush()
         alerts_end = await self._alerts_end()  # the next owner need not read the alerts before it
-        self._number += 1
-        state = checkpoint_state.take_snapshot(self.session)
+        self._number, self.session.wants_checkpoint = self._number + 1, False
+        state = checkpoint_state.take_checkpoint(self.session)
         state |= {"epoch": self._epoch, "number": self._number, "topic_ids": self._topic_ids}
         state["alerts_end"] = alerts_end
         self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])

@@ -40,7 +40,7 @@ async def keep_risk_current(worker: Worker, analysis: AnalysisProcess) -> None:
         worked = 0.0
         for name in worker.models:
             session = worker.current().get(name)
-            if session is None or not session.live.model.settings.risk:
+            if session is None or not session.model.settings.risk:
                 continue
             publisher, live = session.publisher, session.live
             state = publisher.epoch, live.steps
@@ -48,8 +48,8 @@ async def keep_risk_current(worker: Worker, analysis: AnalysisProcess) -> None:
                 continue
             started = time.monotonic()
             try:
-                question = live.engine.snapshot(), publisher.status, publisher.epoch
-                update = await analysis.ask(live.model, "risk", *question)
+                question = live.situation(), publisher.status, publisher.epoch
+                update = await analysis.ask(session.model, "risk", *question)
             except ServiceError as error:
                 log.error("%s: the risk is out of date: %s", name, error)
                 await asyncio.sleep(_MOST_REST)

@@ -74,7 +74,7 @@ class _Routes:
         session = session_for(self._worker, request)
         name, status = session.live.name, dict(session.publisher.status or {})
         if name not in self._reports or self._reports[name][0] != session.publisher.seq:
-            self._reports[name] = session.publisher.seq, session.live.report(name).to_dict()
+            self._reports[name] = session.publisher.seq, session.live.report().to_dict()
         standing = {field: status[field] for field in ("version", *STATUS_FIELDS)}
         return json_response(self._reports[name][1] | standing)
 

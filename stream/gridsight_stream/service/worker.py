@@ -21,6 +21,7 @@ from gridsight_stream.federation.feed import FederationFeed
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids, is_forbidden
 from gridsight_stream.pipeline.counters import GridCounters
+from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.service.backlog import Backlog
 from gridsight_stream.service.faust_driver import (
     FETCH_WAIT,
@@ -32,7 +33,7 @@ from gridsight_stream.service.faust_driver import (
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.service.ownership import Ownership, as_offsets
-from gridsight_stream.session import Cursor, GridSession
+from gridsight_stream.session import GridSession
 from gridsight_stream.settings.grid import Model
 from gridsight_stream.settings.service import ServiceSettings
 

@@ -12,6 +12,7 @@ from gridsight_stream.settings import options
 from gridsight_stream.settings.options import option
 
 if TYPE_CHECKING:
+    from gridsight_engine.interface import LiveGrid
     from gridsight_schemas.grid import Grid
     from gridsight_schemas.points import Points
 
@@ -34,6 +35,21 @@ class GridSettings:
         options.seconds,
         "how far an event's time may be ahead of its record's (default 60)",
         "SECONDS",
+    )
+    max_disorder: float = option(
+        10.0,
+        options.seconds,
+        "bad news that is late by more than this raises a doubt (default 10)",
+        "SECONDS",
+    )
+    feed_silent_after: float = option(
+        300.0,
+        options.positive_seconds,
+        "raise a doubt after this much silence (default 300)",
+        "SECONDS",
+    )
+    ignore_doubt: tuple[str, ...] = option(
+        (), options.doubt_kinds, "raise no doubt of these kinds", "KIND"
     )
     feed_stale_after: float | None = option(
         None, options.positive_seconds, "distrust all telemetry after this much silence", "SECONDS"
@@ -75,6 +91,20 @@ class Model:
     settings: GridSettings
     grid: Grid
     points: Points
+
+    def live_grid(self) -> LiveGrid:
+        """A new engine for this model, in the state that its files give."""
+        from gridsight_engine.interface import EventRules, LiveArea, LiveGrid
+
+        settings = self.settings
+        rules = EventRules(
+            settings.admit_substituted,
+            settings.max_clock_skew,
+            settings.max_disorder,
+            settings.ignore_doubt,
+        )
+        kind = LiveArea if settings.federation else LiveGrid
+        return kind(settings.name or self.grid.name, self.grid, self.points, rules)
 
 
 def load_model(settings: GridSettings) -> Model:

@@ -66,6 +66,12 @@ def ids(value: Any) -> tuple[str, ...]:
     return tuple(map(str, value))
 
 
+def doubt_kinds(value: Any) -> tuple[str, ...]:
+    from gridsight_schemas.verdict import known_kinds
+
+    return known_kinds(value if isinstance(value, list) else "")
+
+
 def name(value: Any) -> str:
     """Grid names and prefixes stand in topics, keys, labels and URLs."""
     if not isinstance(value, str) or not _NAME.fullmatch(value):
@@ -104,7 +110,7 @@ def add_flags(parser: argparse.ArgumentParser, settings: type, title: str) -> No
         if spec["read"] is switch:
             group.add_argument(flag(key), action="store_true", default=None, help=spec["help"])
         else:
-            many = "+" if spec["read"] is ids else None
+            many = "+" if spec["read"] in (ids, doubt_kinds) else None
             group.add_argument(flag(key), metavar=spec["metavar"], nargs=many, help=spec["help"])
 
 

@@ -73,7 +73,7 @@ async def test_the_changes_add_up_to_the_report_however_many_a_viewer_sleeps_thr
         for step in range(120):
             oracle.apply(message := random_message(rng, grid, points))
             rig.batch(message, at=step)
-            report = rig.session.live.report("test")
+            report = rig.session.live.report()
             for viewer in (eager, sleepy) if step % 17 == 0 else (eager,):
                 await viewer.poll()
                 groups = defaultdict(set)
@@ -143,7 +143,7 @@ async def test_the_incident_has_its_causes_and_repairs_and_outlasts_a_restart():
         assert causes[:2] == ["device RTU1 failed", "device RTU5 failed"]
         assert "point P5 on RTU5" in viewer.texts("repairs")
 
-        rig.session = Rig(rig.session.live.model, rig.checkpoint(), epoch=2, at=4).session
+        rig.session = Rig(rig.session.model, rig.checkpoint(), epoch=2, at=4).session
         await viewer.poll()
         assert viewer.sections["incident"] == before | {
             "seenOpening": False,
@@ -160,7 +160,7 @@ async def test_repairs_that_are_behind_the_events_are_not_shown():
     rig.batch(rtu(1, False))
     live, publisher = rig.session.live, rig.session.publisher
     publisher.publish_risk(
-        AnalysisWorker(live.model).risk(live.engine.snapshot(), publisher.status, 1), 0
+        AnalysisWorker(rig.session.model).risk(live.situation(), publisher.status, 1), 0
     )
     async with viewing(rig) as viewer:
         await viewer.poll()

@@ -40,7 +40,7 @@ function incident(state) {
   const parts = [
     open ? heading("Incident", `since ${timeOf(open.since)}`) : heading("No incident is open"),
   ];
-  if (open && !state.darkIslands.some((island) => island.watched)) {
+  if (open?.recovered) {
     parts.push(note("It has recovered, and resolves if that lasts."));
   }
   if (open && !open.seenOpening) {
@@ -79,7 +79,7 @@ function remedies(state) {
       aside: `cost ${number(cost)}`,
       target: state.model.find(type, id),
     });
-  const [short, elsewhere] = [verdict.shortfall, verdict.federation?.suggestedElsewhere];
+  const [short, elsewhere] = [verdict.shortfall, verdict.suggestedElsewhere];
   return [
     heading("What to do"),
     repairs.length > 0 && make("h4", {}, "Repair"),

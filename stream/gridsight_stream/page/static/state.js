@@ -2,7 +2,7 @@
 
 export const [MAIN, DEENERGIZED, FOREIGN] = [0, -1, -2];
 export const [DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE] = [1, 2, 4, 8];
-export const OPEN = 1;
+export const [OPEN, UNKNOWN] = [1, 4];
 export const [FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR] = [1, 2, 4, 8, 16];
 
 function rowsWhere(column, test) {
@@ -89,7 +89,10 @@ export class State {
   describe({ type, row }) {
     const flags = this[type][row];
     if (type === "bus") return this.#describeBus(flags, this.island[row]);
-    if (type === "link") return flags & OPEN ? ["open", "open"] : ["closed", "line"];
+    if (type === "link") {
+      const [word, glyph] = flags & OPEN ? ["open", "open"] : ["closed", "line"];
+      return [flags & UNKNOWN ? `position unknown, last ${word}` : word, glyph];
+    }
     if (flags & FAILED) return ["failed", "failed"];
     if (type === "device" && flags & SILENT) return ["silent", "failed"];
     if (flags & UNUSABLE) {

@@ -1,45 +1,36 @@
-// The verdict. It is green only when the page is in touch and nothing casts doubt on it.
+// The service's verdict and doubts. The page adds only whether it is in touch with the service.
 
 import { byId, counted, duration, fill, make, number, setText, timeOf } from "./dom.js";
 
-/** Seconds without an event after which "observable" describes the past. As GridsightFeedSilent. */
-const QUIET = 300;
-
-function doubts({ complete, feedStale, federation }, silence) {
-  const unsettled = federation && !federation.settled;
-  return [
-    unsettled &&
-      `Cannot vouch for the whole: ${federation.troubles.join("; ") || "the areas have yet to agree"}.`,
-    !complete && "Events were lost, so this may be wrong until the feed resends its state.",
-    feedStale && "The feed is silent, so no telemetry is trusted.",
-    !feedStale && silence === null && "No event has arrived yet: this is the model as loaded.",
-    !feedStale && silence > QUIET && `No event has arrived for ${duration(silence)}.`,
-  ].filter(Boolean);
-}
-
-function judge({ trouble, state, silence }) {
+function judge({ trouble, state }) {
   if (trouble) return ["unknown", "No verdict", [`${trouble}.`]];
   const { verdict, incident } = state.sections;
-  const reasons = doubts(verdict, silence);
-  if (verdict.missing) {
+  const reasons = [];
+  let [level, headline] = ["good", "Observable"];
+  if (verdict.verdict === "not_observable") {
     const accepted = !incident && !state.darkIslands.some((island) => island.watched);
+    [level, headline] = [accepted ? "warning" : "bad", "Not observable"];
     if (accepted)
       reasons.push(
         verdict.unobservable ? "No watched bus is affected." : "No bus of this area is affected.",
       );
     if (verdict.shortfall > 0) reasons.push("Pseudo-measurements alone cannot restore it.");
-    return [accepted ? "warning" : "bad", "Not observable", reasons];
+  } else if (verdict.verdict === "unconfirmed") {
+    [level, headline] = ["warning", "Unconfirmed"];
+    reasons.push("Observable as far as is known.");
+  } else if (verdict.noVoltage) {
+    level = "warning";
+    reasons.push(`Angles only: the voltage at ${counted(verdict.noVoltage, "bus")} is unobservable.`);
+  } else {
+    reasons.push("The telemetry determines every energized bus.");
   }
-  if (reasons.length)
-    return ["warning", "Unconfirmed", ["Observable as far as is known.", ...reasons]];
-  if (verdict.noVoltage) {
-    return [
-      "warning",
-      "Angles only",
-      [`The voltage at ${counted(verdict.noVoltage, "bus")} is unobservable.`],
-    ];
-  }
-  return ["good", "Observable", ["The telemetry determines every energized bus."]];
+  if (verdict.deenergized)
+    reasons.push(`Not judged: ${counted(verdict.deenergized, "de\u2011energized bus")}.`);
+  return [level, headline, reasons];
+}
+
+function doubtRow({ summary, cure }) {
+  return make("li", {}, summary, " ", make("span", {}, cure));
 }
 
 function counts(state) {
@@ -48,7 +39,7 @@ function counts(state) {
     "unobservable buses": verdict.unobservable,
     "missing measurements": verdict.missing,
     [verdict.islands === 1 ? "island" : "islands"]: verdict.islands,
-    "de\u2011energized buses": state.deadBuses.length,
+    "de\u2011energized buses": verdict.deenergized,
   }).map(([name, count]) => make("div", {}, make("dt", {}, name), make("dd", {}, number(count))));
 }
 
@@ -60,6 +51,7 @@ export function showVerdict(grid, feed) {
   document.title = `${headline} · ${grid} · Gridsight`;
   setText(byId("headline"), headline);
   setText(byId("reason"), reasons.join(" "));
+  fill(byId("doubts"), trouble ? [] : state.sections.verdict.doubts.map(doubtRow));
   byId("outage").hidden = !(trouble && heardAt);
   if (trouble && heardAt)
     setText(byId("outage"), `${trouble}. This picture is from ${timeOf(heardAt)}.`);

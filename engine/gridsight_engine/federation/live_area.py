@@ -3,55 +3,71 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from gridsight_engine.engine import Engine
 from gridsight_engine.federation.area import AreaEngine
-from gridsight_engine.kernels.signals import FEED_HEARD
+from gridsight_engine.kernels.containers import Ints
+from gridsight_engine.live_grid import SILENCE, LiveGrid
 from gridsight_engine.reactive import ReactiveModel
 from gridsight_schemas.events import NO_TIME, Resolved
 from gridsight_schemas.records import Cause, FederationStanding
-from gridsight_schemas.report import Report
 from gridsight_schemas.summaries import Summary
-from gridsight_stream.pipeline.live_grid import LiveGrid
 
-_AREA = FEED_HEARD + 1
+AREA = SILENCE - 1
 """The target of a change that another area's summary brought."""
 
 
 class LiveArea(LiveGrid):
-    """Risk, repairs and the reactive model would need the whole, so an area has none of them."""
+    """Risk, repairs, what-if and the reactive model would need the whole, so an area has none."""
 
-    engine: AreaEngine
+    _engine: AreaEngine
 
     def _new_engine(self) -> AreaEngine:
         self._speakers: list[str] = []
-        return AreaEngine(self.name, self.model.grid, self.model.points)
+        return AreaEngine(self.name, self.grid, self.points)
 
     @property
-    def solver(self) -> Engine:
-        return self.engine.local
+    def _solver(self) -> Engine:
+        return self._engine.local
+
+    def _spare(self) -> None:
+        return None
 
     @property
     def federation(self) -> FederationStanding:
-        return self.engine.standing
+        return self._engine.standing
+
+    @property
+    def summary(self) -> Summary:
+        """What the other areas are to be told. It is a new object whenever it may have changed."""
+        return self._engine.summary
 
     @cached_property
-    def reactive(self) -> ReactiveModel:
-        model = super().reactive
+    def _reactive(self) -> ReactiveModel:
+        model = super()._reactive
         model.engine = None
         return model
 
     @property
-    def offered(self) -> int:
-        return len(set(self.engine.restoration().factors.tolist()))
+    def may_have_changed(self) -> bool:
+        return True
 
-    def report(self, name: str) -> Report:
-        return replace(self.answers.report(name), federation=self.federation)
+    @property
+    def deenergized_count(self) -> int:
+        return len(self.island_ids) - int(np.count_nonzero(self.island_ids))
+
+    @property
+    def suggestion_count(self) -> int:
+        return len(set(self._engine.restoration().factors.tolist()))
+
+    def lost_buses(self) -> Ints:
+        return self.unobservable_buses()
 
     def warm_up(self) -> None:
-        self.report(self.name)
+        self.report()
 
     def hear(
         self,
@@ -60,17 +76,19 @@ class LiveArea(LiveGrid):
         changed: Collection[str],
         *,
         incomplete: bool,
+        unconfirmed: bool,
     ) -> None:
         """Stage news from the federation. `changed` names the areas that it is about."""
-        self.engine.hear(others, silent, incomplete)
+        self._engine.hear(others, silent, incomplete, unconfirmed)
         for area in sorted(changed) or [self.name]:
             if area not in self._speakers:
                 self._speakers.append(area)
-            self._staged.append((_AREA, self._speakers.index(area), area not in silent, NO_TIME))
+            speaker = self._speakers.index(area)
+            self._events.staged.append((AREA, speaker, area not in silent, NO_TIME))
 
     def describe(self, change: Resolved) -> Cause:
         target, row, alive, _ = change
-        if target != _AREA:
+        if target != AREA:
             return super().describe(change)
         cause: Cause = {"type": "area", "id": self._speakers[row]}
         return cause if alive else cause | {"stale": True}

@@ -1,0 +1,143 @@
+"""The one loop that stages a message's events on an engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gridsight_engine.engine import Engine
+from gridsight_engine.events.dropped import DroppedState
+from gridsight_engine.events.order import EventOrder
+from gridsight_schemas.events import (
+    CHANGED,
+    DEVICE,
+    LATE,
+    MEASUREMENT,
+    NO_POSITION,
+    NO_TIME,
+    TO_END,
+    UNCHANGED,
+    UNTRUSTED,
+    BadEvent,
+    EventResolver,
+    Rejection,
+    Resolved,
+    is_resync,
+)
+from gridsight_schemas.spelling import duration
+
+
+class EventApplier:
+    """It leaves nothing out in silence: bad news that cannot be applied is kept in `discarded`."""
+
+    def __init__(self, engine: Engine, resolver: EventResolver, order: EventOrder) -> None:
+        self._engine, self._numbering = engine, engine.numbering
+        self._value = engine.state.signals.value.data
+        self.resolver, self.order = resolver, order
+        self.dropped = DroppedState(resolver)
+        self.staged: list[Resolved] = []
+        """The events that have changed a signal since the engine last settled, with their times."""
+        self.heard: list[int] = []
+        """The signals that the last message reported, other than late."""
+        self.resynced = False
+        """Whether the last message had a resync."""
+        self.outcomes = [[0] * 3 for _ in range(TO_END + 1)]
+        """Events by target, then by LATE, UNCHANGED and CHANGED."""
+        self.unknown: set[int] = set()
+        """The positions whose last report was of bad quality."""
+        self.discarded: dict[int, str] = {}
+        """By signal: why its bad news could not be applied."""
+        self.revision = 0
+        """It grows whenever `unknown` or `discarded` changes."""
+
+    def stage(
+        self, message: Any, record_time: int = NO_TIME, at_most: int = NO_TIME
+    ) -> list[Rejection]:
+        """Stage one event or a list of them, and return those that could not be used.
+
+        With `at_most`, the record was written at some time from `record_time` to that.
+        """
+        is_array = type(message) is not dict and isinstance(message, list | tuple)
+        resolve, rejections, is_guess = self.resolver.resolve, [], at_most != NO_TIME
+        self.heard, self.resynced = [], False
+        for index, event in enumerate(message if is_array else (message,)):
+            try:
+                target, row, state, own = resolve(event, at_most or record_time)
+            except BadEvent as error:
+                if is_resync(event):
+                    self.resynced = True
+                    self.dropped.forget_unmentioned()
+                else:
+                    rejections.append(Rejection(index if is_array else None, str(error)))
+                    self.dropped.take(event, record_time)
+                    self.note_refused([event], str(error))
+                continue
+            if target == MEASUREMENT:
+                outcome = self._take(row, state, not state, own, record_time, is_guess)
+            else:
+                outcome = LATE
+                for signal in self._numbering.signals_of(target, row):
+                    is_bad = not state if target == DEVICE else state != self._value[signal]
+                    outcome = max(
+                        outcome, self._take(signal, state, is_bad, own, record_time, is_guess)
+                    )
+            self.outcomes[target][outcome] += 1
+            if outcome == CHANGED:
+                self.staged.append((target, row, state & 1, own or record_time))
+        return rejections
+
+    def _take(
+        self, signal: int, state: int, is_bad: bool, own: int, recorded: int, is_guess: bool
+    ) -> int:
+        """Either position of a switch may be the worse, so any news of one counts as bad."""
+        order = self.order
+        is_repeat = signal in self.discarded and own != NO_TIME and own == order.time[signal]
+        if not order.admit(signal, is_bad, own, recorded, is_guess):
+            self._pass_over(signal, state, is_bad, own, recorded)
+            return LATE
+        self.heard.append(signal)
+        if signal in self.discarded and (is_bad or not is_repeat):
+            del self.discarded[signal]
+            self.revision += 1
+        if (state >= UNTRUSTED) != (signal in self.unknown):
+            self.unknown ^= {signal}
+            self.revision += 1
+            order.changes[signal, own or recorded] = None
+        if state >= NO_POSITION or state & 1 == self._value[signal]:
+            return UNCHANGED
+        self._engine.set_signal(signal, bool(state & 1))
+        order.note_change(signal, own or recorded)
+        return CHANGED
+
+    def _pass_over(self, signal: int, state: int, is_bad: bool, own: int, recorded: int) -> None:
+        time = own or recorded
+        if state == self._value[signal]:
+            self.order.note_agreement(signal, own)
+        elif is_bad and not (
+            signal in self.unknown or self.order.is_harmless(signal, time, recorded)
+        ):
+            late_by = duration((self.order.time[signal] - time) / 1e6)
+            self._discard(signal, f"its time is {late_by} behind that of an earlier report")
+
+    def _discard(self, signal: int, reason: str) -> None:
+        if signal not in self.discarded:
+            self.discarded[signal] = reason
+            self.revision += 1
+
+    def note_refused(self, events: Iterable[Any], reason: str) -> None:
+        """Keep track of the bad news among events that will not be applied."""
+        resolver = self.resolver
+        for event in events:
+            for target, row in resolver.elements_named(event) if isinstance(event, Mapping) else ():
+                for signal in self._numbering.signals_of(target, row):
+                    if resolver.may_contradict(event, target, self._value[signal]):
+                        self._discard(signal, reason)
+
+    def failures_among(self, events: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+        """Those that say that a known point or device has failed."""
+        return [
+            event
+            for event in events
+            if self.resolver.says_failed(event)
+            and any(target <= DEVICE for target, _ in self.resolver.elements_named(event))
+        ]

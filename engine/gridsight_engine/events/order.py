@@ -1,0 +1,84 @@
+"""Which of two reports on an element stands. docs/events.md gives the rules with examples."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from gridsight_schemas.events import NO_TIME
+
+TIMES = ("time", "own_time", "recorded", "since")
+
+_REPEATS_KNOWN = 10_000
+_OLDEST_REPEAT = 86_400 * 10**6
+"""A clock that is stuck in a distant year also gives the same time twice."""
+
+
+class EventOrder:
+    """By signal, in microseconds:
+
+    time      of the report that stands: its own or, if it had none, its record's
+    own_time  the latest that any report brought along itself
+    recorded  when the record of the report that stands was written
+    since     of the report that last changed the value
+
+    Without a `count` of signals it starts empty and costs nothing, which suits a what-if.
+    """
+
+    def __init__(
+        self, count: int | None, max_clock_skew: float = 0, max_disorder: float = 0
+    ) -> None:
+        # Written now, unlike np.zeros, so that an element's first event takes no page fault.
+        self.arrays = {name: np.full(count, NO_TIME, np.int64) for name in TIMES} if count else {}
+        views: list[Any] = [self.arrays[name].data if count else defaultdict(int) for name in TIMES]
+        self.time, self._own_time, self._recorded, self._since = views
+        self._skew, self._disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
+        self.changes: dict[tuple[int, int], None] = {}
+        """The signals and times of the latest changes, by which a repeat of one is known."""
+
+    def admit(self, signal: int, is_bad: bool, own: int, recorded: int, is_guess: bool) -> bool:
+        """Whether a report takes the place of the one that stands. If so, its times are kept.
+
+        `is_guess` says that the record was written at `recorded` or at any later time.
+        """
+        time = own or recorded
+        if time == NO_TIME:
+            return True
+        standing, latest_own = self.time[signal], self._own_time[signal]
+        if time >= standing:
+            if standing < latest_own and NO_TIME < own <= latest_own and not is_bad:
+                return False  # a repeat of the report that a failure without a time overruled
+        elif not is_bad:
+            return False
+        elif own:  # a borrowed time says when a state was sent, not when it was true
+            if standing == latest_own or own < latest_own or standing - own > self._skew:
+                return False
+        elif is_guess:
+            time = standing
+        elif recorded < self._recorded[signal]:  # otherwise the other's clock is merely ahead
+            return False
+        self.time[signal], self._recorded[signal] = time, recorded
+        if own > latest_own:
+            self._own_time[signal] = own
+        return True
+
+    def note_change(self, signal: int, time: int) -> None:
+        self._since[signal] = time
+        if time != NO_TIME:
+            self.changes[signal, time] = None
+            if len(self.changes) > 2 * _REPEATS_KNOWN:
+                self.changes = dict.fromkeys(list(self.changes)[_REPEATS_KNOWN:])
+
+    def note_agreement(self, signal: int, own: int) -> None:
+        """A late report agrees with the state, so no report from before it may change that."""
+        if self._own_time[signal] < own < self.time[signal]:
+            self._own_time[signal] = own
+
+    def is_harmless(self, signal: int, time: int, recorded: int) -> bool:
+        """Whether bad news that came too late is a repeat or plain disorder, not a wrong clock."""
+        late_by = self.time[signal] - time
+        if (signal, time) in self.changes and late_by < _OLDEST_REPEAT:
+            return True
+        return bool(late_by <= self._disorder and recorded - self._recorded[signal] <= self._skew)

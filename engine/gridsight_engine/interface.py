@@ -1,0 +1,23 @@
+"""All that the service and the commands may use of the engine. Users have `Monitor`."""
+
+from gridsight_engine.answers import SuggestionKey, place_of_suggestion
+from gridsight_engine.element_states import ElementStates
+from gridsight_engine.federation.live_area import AREA, LiveArea
+from gridsight_engine.federation.shares import MAX_AREAS
+from gridsight_engine.live_grid import Counts, EventRules, LiveGrid, is_loss_of_telemetry
+from gridsight_engine.risk.what_if import Situation, WhatIfEngine
+
+__all__ = [
+    "AREA",
+    "MAX_AREAS",
+    "Counts",
+    "ElementStates",
+    "EventRules",
+    "LiveArea",
+    "LiveGrid",
+    "Situation",
+    "SuggestionKey",
+    "WhatIfEngine",
+    "is_loss_of_telemetry",
+    "place_of_suggestion",
+]

@@ -1,0 +1,415 @@
+"""One grid, kept up to date. `Monitor`, the commands and the service all go through it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridsight_engine import doubts, stored_state
+from gridsight_engine.answers import Answers, SuggestionKey
+from gridsight_engine.element_states import ElementStates, element_states
+from gridsight_engine.engine import Engine
+from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.order import EventOrder
+from gridsight_engine.kernels.containers import NONE, Ints, Longs
+from gridsight_engine.lost_buses import LostBuses
+from gridsight_engine.reactive import ReactiveModel
+from gridsight_engine.risk.what_if import Situation, WhatIfEngine
+from gridsight_engine.stored_state import ModelChange, RowMap, StoredState
+from gridsight_schemas import events
+from gridsight_schemas.events import NO_TIME, EventResolver, Rejection, Resolved
+from gridsight_schemas.grid import Grid
+from gridsight_schemas.points import Kind, Points, check_points_fit
+from gridsight_schemas.records import Cause, FederationStanding, Verdict
+from gridsight_schemas.report import Report, Suggestion, cheapest_first, shortfall
+from gridsight_schemas.verdict import CURES, Doubt, verdict_of
+
+SILENCE = -1
+"""The target of a change in whether a device, or with row -1 the feed, has been heard lately."""
+
+
+@dataclass(frozen=True)
+class EventRules:
+    """docs/events.md explains each."""
+
+    admit_substituted: bool = False
+    max_clock_skew: float = 60.0
+    max_disorder: float = 10.0
+    ignore_doubt: Collection[str] = ()
+
+
+class Counts(NamedTuple):
+    outcomes: list[list[int]]
+    """Events by target, then by LATE, UNCHANGED and CHANGED."""
+    times_replaced: int
+    warm_runs: int
+    cold_runs: int
+
+
+class LiveGrid:
+    """Buses are given as their rows in the model. Use it from one thread at a time."""
+
+    def __init__(self, name: str, grid: Grid, points: Points, rules: EventRules) -> None:
+        check_points_fit(points, grid)
+        self.name, self.grid, self.points, self.rules = name, grid, points, rules
+        self._engine = engine = self._new_engine()
+        self._answers = Answers(engine, grid, points)
+        resolver = EventResolver(
+            grid,
+            points,
+            admit_substituted=rules.admit_substituted,
+            max_clock_skew=rules.max_clock_skew,
+        )
+        order = EventOrder(engine.numbering.count, rules.max_clock_skew, rules.max_disorder)
+        self._events = EventApplier(engine, resolver, order)
+        self._initial = engine.state.signals.value.copy()
+        self._unheard: np.typing.NDArray[np.bool_] | None = None
+        self._given_doubts: dict[str, Doubt] = {}
+        self._found: dict[str, tuple[Hashable, Doubt | None]] = {}
+        self._doubts: tuple[Hashable, tuple[Doubt, ...]] = None, ()
+        self._outdated = engine.state.restoration.outdated.data
+        self._work = engine.state.effort.spent.data
+        self.steps = 0
+        """How many have changed something."""
+        self.stage = self._events.stage
+        """Takes an event or a list of them, and returns the rejections. `settle` ends the step."""
+
+    def _new_engine(self) -> Engine:
+        return Engine(self.grid, self.points)
+
+    @property
+    def _solver(self) -> Engine:
+        """The engine whose island ids and suggestions are stored."""
+        return self._engine
+
+    # Apply
+
+    def apply(self, message: Any) -> list[Rejection]:
+        rejections = self.stage(message)
+        self.settle()
+        return rejections
+
+    def check(self, message: Any) -> list[Rejection]:
+        """What `stage` would reject. Nothing is applied."""
+        return list(self.what_if_engine.what_if(self.situation(copy=False), message).rejections)
+
+    def stage_refused(
+        self, refused: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+    ) -> None:
+        """Events of a message that was rejected. Their bad news applies, or raises a doubt."""
+        self.stage(self._events.failures_among(refused) if apply_failures else [], record_time)
+        self._events.note_refused(refused, reason)
+
+    def stage_silence(self, device: int, is_silent: bool) -> None:
+        """Device -1 is the whole feed."""
+        numbering = self._engine.numbering
+        signal = numbering.feed_heard if device < 0 else numbering.first_heard + device
+        self._engine.set_signal(signal, not is_silent)
+        self._events.staged.append((SILENCE, device, not is_silent, NO_TIME))
+
+    def settle(self) -> list[Resolved]:
+        """Finish the step, and return the events that changed something."""
+        changes = self._events.staged
+        if not changes:
+            return []
+        self._events.staged = []
+        self.steps += 1
+        self._engine.settle()
+        return changes
+
+    # What the last message said
+
+    @property
+    def was_heard(self) -> bool:
+        """Whether it was a sign of life: it had a resync, or an event that was not late."""
+        return bool(self._events.heard) or self._events.resynced
+
+    @property
+    def was_resynced(self) -> bool:
+        return self._events.resynced
+
+    def devices_heard(self) -> Iterable[int]:
+        """The devices that it reported, themselves or through their points."""
+        heard, device_of = self._events.heard, self._device_of_signal
+        devices = device_of[heard] if len(heard) > 1 else [device_of[one] for one in heard]
+        return {int(device) for device in (np.unique(devices) if len(heard) > 8 else devices)} - {
+            NONE
+        }
+
+    @cached_property
+    def _device_of_signal(self) -> Ints:
+        numbering = self._engine.numbering
+        devices = np.full(numbering.count, NONE, np.int32)
+        devices[numbering.columns["points"].signals] = self.points.device
+        devices[numbering.columns["devices"].signals] = np.arange(len(self.points.device_ids))
+        return devices
+
+    @property
+    def unknown_qualities(self) -> Sequence[str]:
+        """The first few quality words that were not understood, in the order of their arrival."""
+        return self._events.resolver.unknown_qualities
+
+    def expect_resend(self) -> None:
+        """Events were lost, so every element must be reported again."""
+        columns = self._engine.numbering.columns
+        self._unheard = np.zeros(self._engine.numbering.count, np.bool_)
+        for column in columns.values():
+            self._unheard[column.signals] = True
+        is_telemetry = ~self.points.pseudo & (self.points.kind != Kind.ZERO_INJECTION)
+        self._unheard[columns["points"].signals] = is_telemetry
+
+    def count_as_resent(self) -> bool:
+        """Take the last message as part of the resend. True once the resend is complete."""
+        if self._unheard is not None:
+            self._unheard[self._events.heard] = False
+            if self._events.resynced or not self._unheard.any():
+                self._unheard = None
+        return self._unheard is None
+
+    # The verdict
+
+    @property
+    def missing(self) -> int:
+        return self._engine.missing
+
+    @property
+    def island_count(self) -> int:
+        return self._engine.island_count
+
+    @property
+    def deenergized_count(self) -> int:
+        return len(self.grid.buses) - int(self._engine.state.topology.energized_buses[0])
+
+    @property
+    def federation(self) -> FederationStanding | None:
+        return None
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.missing, self.doubts())
+
+    def set_doubt(self, kind: str, doubt: Doubt | None) -> None:
+        """Raise or clear a doubt that only the caller can know of, such as `input_stalled`."""
+        if doubt != self._given_doubts.get(kind):
+            self._given_doubts.pop(kind, None)
+            self._given_doubts |= {kind: doubt} if doubt else {}
+            self._doubts = None, ()
+
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Every doubt that is not ignored. Whatever shows a verdict takes it from here."""
+        events, numbering = self._events, self._engine.numbering
+        any_dead = self.deenergized_count > 0
+        moment = (
+            self.steps if events.unknown else 0,
+            events.revision,
+            events.dropped.revision,
+            any_dead,
+        )
+        if self._doubts[0] == moment:
+            return self._doubts[1]
+        finders: dict[str, tuple[Hashable, Callable[[], Doubt | None]]] = {
+            "report_discarded": (
+                events.revision,
+                lambda: doubts.discarded_reports(numbering, events.discarded),
+            ),
+            "state_dropped": (moment[2], lambda: doubts.dropped_state(numbering, events.dropped)),
+            "position_unknown": (moment, self._position_doubt),
+            "model": (any_dead, self._model_doubt),
+        }
+        found: dict[str, Doubt | None] = dict(self._given_doubts)
+        for kind, (rests_on, find) in finders.items():
+            if kind not in self.rules.ignore_doubt:
+                if self._found.get(kind, (None,))[0] != rests_on:
+                    self._found[kind] = rests_on, find()
+                found[kind] = self._found[kind][1]
+        kinds = (kind for kind in CURES if kind not in self.rules.ignore_doubt)
+        self._doubts = moment, tuple(doubt for kind in kinds if (doubt := found.get(kind)))
+        return self._doubts[1]
+
+    def _position_doubt(self) -> Doubt | None:
+        if not self._events.unknown:
+            return None
+        return doubts.unknown_positions(self._engine.numbering, self._events.unknown, self._spare())
+
+    def _spare(self) -> Engine | None:
+        return self.what_if_engine.in_state(self._engine.state.signals.value)
+
+    def _model_doubt(self) -> Doubt | None:
+        rows = self._metered_without_supply if self.deenergized_count else np.empty(0, np.int32)
+        return doubts.faulty_model(
+            self.grid,
+            self.bus_ids(self.in_order(rows[self.island_ids[rows] == 0])) if len(rows) else (),
+        )
+
+    @cached_property
+    def _metered_without_supply(self) -> Ints:
+        return doubts.metered_buses_without_supply(self.grid, self.points)
+
+    # What changed
+
+    @property
+    def may_have_changed(self) -> bool:
+        """False if the islands and suggestions are sure to be as they were when last read."""
+        return bool(self._outdated[0]) or self._reactive.engine is not None
+
+    @property
+    def last_step_work(self) -> int:
+        return self._work[0]
+
+    def take_changed_buses(self) -> Ints:
+        """The buses whose island id has changed since the last call."""
+        return self._engine.take_changed_buses()
+
+    def take_counts(self) -> Counts:
+        """What has been counted since the last call."""
+        engine, events = self._engine, self._events
+        counts = Counts(
+            events.outcomes, events.resolver.times_replaced, engine.warm_runs, engine.cold_runs
+        )
+        events.outcomes = [[0] * 3 for _ in events.outcomes]
+        events.resolver.times_replaced = engine.warm_runs = engine.cold_runs = 0
+        return counts
+
+    def describe(self, change: Resolved) -> Cause:
+        return (
+            self._answers.cause(change) if change[0] != SILENCE else _silence(self.points, change)
+        )
+
+    # The islands and the restoration
+
+    @property
+    def island_ids(self) -> Longs:
+        """By bus: 0 if de-energized, and -1 if another area's. The next step changes it."""
+        return self._engine.island_ids
+
+    def bus_ids(self, buses: Ints) -> tuple[str, ...]:
+        return self._answers.ids(buses)
+
+    def in_order(self, buses: Ints) -> Ints:
+        """As reports list them."""
+        return self._answers.in_order(buses)
+
+    def unobservable_buses(self) -> Ints:
+        return self._answers.unobservable_buses()
+
+    def lost_buses(self) -> Ints:
+        """The unobservable buses, and those of a largest island that is a mere fragment."""
+        self._answers.buses_in_order  # noqa: B018 (it gives the kernels their order for ties)
+        return self.in_order(self._lost_buses.find())
+
+    @cached_property
+    def _lost_buses(self) -> LostBuses:
+        engine = self._engine
+        return LostBuses(engine, lambda: self.what_if_engine.in_state(engine.state.signals.value))
+
+    def reactive_unobservable_buses(self) -> Ints | None:
+        """None if the point list has no reactive telemetry."""
+        return self._reactive.unobservable_buses(self._engine.state.signals.value)
+
+    @property
+    def suggestion_count(self) -> int:
+        self._engine.restoration()
+        return int(self._engine.state.restoration.chosen.members.size[0])
+
+    @property
+    def shortfall(self) -> int:
+        return shortfall(self.missing, self.suggestion_count, self.federation)
+
+    def suggestion_keys(self, limit: int | None = None) -> list[SuggestionKey]:
+        """The cheapest first. A key stays equal while its suggestion does, and is quick to get."""
+        return self._answers.suggestion_keys(self._engine.restoration(), limit)
+
+    def suggestion(self, key: SuggestionKey) -> Suggestion:
+        return self._answers.suggestion(key)
+
+    def first_suggestions(self, limit: int) -> tuple[Suggestion, ...]:
+        return cheapest_first(map(self.suggestion, self.suggestion_keys(limit)))
+
+    def report(self) -> Report:
+        return replace(
+            self._answers.report(self.name),
+            reactive=self._reactive.report(self._engine.state.signals.value),
+            federation=self.federation,
+            doubts=self.doubts(),
+        )
+
+    def element_states(self) -> ElementStates:
+        return element_states(
+            self._engine, self._events.order.arrays["since"], self._events.unknown
+        )
+
+    @cached_property
+    def _reactive(self) -> ReactiveModel:
+        return ReactiveModel(self.grid, self.points, self._answers)
+
+    # Questions
+
+    @cached_property
+    def what_if_engine(self) -> WhatIfEngine:
+        return WhatIfEngine(self.grid, self.points, self._events.resolver, self._reactive)
+
+    def situation(self, *, copy: bool = True, with_times: bool = False) -> Situation:
+        """What a `WhatIfEngine` needs, here or in another process. Only `explain` needs the times.
+
+        Without `copy`, it is only good until the next event is staged.
+        """
+        since = self._events.order.arrays["since"]
+        tried = "position_unknown" not in self.rules.ignore_doubt
+        return Situation(
+            self._engine.snapshot(copy=copy),
+            since.copy() if with_times else None,
+            frozenset(self._events.unknown) if tried else None,
+            self.doubts(),
+        )
+
+    def warm_up(self) -> None:
+        """Build now what the first alert would otherwise have to wait for."""
+        self.report()
+        self.what_if_engine.prepare_repairs()
+
+    # Export and import
+
+    def export_state(self) -> StoredState:
+        """A copy that later events do not touch."""
+        lists = stored_state.id_lists(self._engine.numbering, self.grid)
+        suggestions = map(self.suggestion, self.suggestion_keys())
+        return stored_state.export_signals(
+            self._engine, self._events, self._initial, self._unheard
+        ) | {
+            "ids": {name: list(ids) for name, ids in lists.items()},
+            "island_ids": self._solver.island_ids.copy(),
+            "next_island_id": int(self._solver.state.identity.next_id[0]),
+            "suggested": [[entry.kind, entry.elements[0]] for entry in suggestions],
+        }
+
+    def import_state(self, state: Mapping[str, Any]) -> list[ModelChange]:
+        """Load an exported state before any event, and say how the model has changed since."""
+        lists = stored_state.id_lists(self._engine.numbering, self.grid)
+        rows = {name: RowMap(state["ids"].get(name, []), ids) for name, ids in lists.items()}
+        if state["signals"]["points"]["doubted"] is not None:
+            self.expect_resend()
+        stored_state.import_signals(state, rows, self._engine, self._events, self._unheard)
+        island_ids = np.zeros(len(self.grid.buses), np.int64)
+        rows["buses"].carry(state["island_ids"], island_ids)
+        self._engine.restart(island_ids, state["next_island_id"])
+        stored_state.prefer_suggestions(self._solver, self.grid, state["suggested"])
+        return [one.change(name) for name, one in rows.items() if not one.is_same]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError("the engine holds addresses, so copy its state with export_state")
+
+
+def _silence(points: Points, change: Resolved) -> Cause:
+    _, device, is_heard, _ = change
+    if device < 0:
+        return {"type": "feed", "stale": not is_heard}
+    return {"type": "device", "id": points.device_ids[device], "stale": not is_heard}
+
+
+def is_loss_of_telemetry(change: Resolved) -> bool:
+    """A point, a device, the feed or another area failed or fell silent."""
+    return change[0] <= events.DEVICE and not change[2]
