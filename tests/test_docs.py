@@ -7,8 +7,7 @@ from contextlib import chdir
 
 import pytest
 
-import gridsight_engine
-import gridsight_schemas
+import gridsight as public
 from gridsight_stream.cli.main import COMMANDS, build_parser
 from gridsight_stream.kafka.topics import SETTINGS
 from gridsight_stream.settings.service import settings_from
@@ -23,7 +22,7 @@ def page(name):
     return PAGES[ROOT / name]
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/federation.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/federation.md", "docs/verdict.md"])
 def test_the_commands_print_what_is_shown(name, tmp_path):
     assert run_console_blocks(page(name), shutil.copytree(SIX_BUS, tmp_path / "six-bus"))
 
@@ -51,9 +50,9 @@ def test_the_sample_configuration_is_read(tmp_path):
 
 def test_every_public_name_command_flag_and_topic_is_documented():
     reference, manual = page("docs/reference.md"), "".join(PAGES.values())
-    for name in [*gridsight_schemas.__all__, *gridsight_engine.__all__]:
+    for name in public.__all__:
         assert f"`{name}" in reference
-    assert all(f"`{m}" in reference for m in vars(gridsight_engine.Monitor) if m[0] != "_")
+    assert all(f"`{m}" in reference for m in vars(public.Monitor) if m[0] != "_")
     for command in COMMANDS:
         assert f"`gridsight {command}" in reference
         subparser = build_parser(command)._subparsers._group_actions[0].choices[command]

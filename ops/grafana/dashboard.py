@@ -36,18 +36,12 @@ def quantiles(buckets: str) -> dict[str, str]:
 
 
 VERDICTS = [
-    ("OBSERVABLE", "green"),
-    ("UNCONFIRMED", "orange"),
     ("NOT OBSERVABLE", "red"),
+    ("UNCONFIRMED", "orange"),
+    ("OBSERVABLE", "green"),
     ("NO VERDICT", "purple"),
 ]
-VERDICT = (
-    f"2 * (1 - min(gridsight_observable{GRID})) > 0"
-    f" or max(1 - gridsight_state_complete{GRID}) > 0"
-    f" or max(1 - gridsight_federation_settled{GRID}) > 0"
-    f" or max(time() - gridsight_last_event_timestamp_seconds{GRID} > bool 300)"
-    " or vector(3)"
-)
+VERDICT = f"min(gridsight_verdict{GRID}) or vector(3)"
 """An index into VERDICTS."""
 
 
@@ -78,8 +72,7 @@ def verdict() -> stat.Panel:
     }
     grey = dashboard.ThresholdsConfig().mode(parts.ThresholdsMode.ABSOLUTE)
     description = (
-        "Unconfirmed: observable as far as is known, but the state is incomplete, the "
-        "federation is not settled, or no event has come for five minutes. "
+        "Unconfirmed: observable as far as is known, but there is a doubt, which is listed below. "
         "No verdict: no worker answers."
     )
     return (
@@ -144,6 +137,11 @@ def observability() -> list[Any]:
     wrapped = parts.DynamicConfigValue(id_val="custom.wrapText", value=True)
     narrow = parts.DynamicConfigValue(id_val="custom.width", value=300)
     incident.override_by_name("What happened", [wrapped]).override_by_name("Id", [narrow])
+    doubts = listing(
+        "Doubts", "doubt_info", {"kind": "Kind", "summary": "Cause", "cure": "Cure"}, "None"
+    )
+    doubts.override_by_name("Cause", [wrapped]).override_by_name("Cure", [wrapped])
+    doubts.override_by_name("Kind", [narrow])
     islands = {"rank": "#", "island": "Island", "Value": "Size", "state": "State", "buses": "Buses"}
     suggestions = {"rank": "#", "suggestion": "Add", "Value": "Cost"}
     return [
@@ -151,8 +149,9 @@ def observability() -> list[Any]:
         count("Unobservable buses", "unobservable_buses", "Outside their component's main island."),
         count("Missing measurements", "missing_measurements", "Needed to make it observable."),
         count("Islands", "islands", "A physical split also makes islands, and is no loss."),
-        count("De-energized buses", "deenergized_buses", "Cut off from supply."),
+        count("De-energized buses", "deenergized_buses", "Cut off from supply, and so not judged."),
         incident.span(24).height(5),
+        doubts.span(24).height(5),
         graph("Unobservable buses over time", {"buses": gauge("unobservable_buses")}),
         graph("Missing measurements over time", {"missing": gauge("missing_measurements")}),
         graph("Islands over time", {"islands": gauge("islands")}),

@@ -55,11 +55,11 @@ tests:
               description: "Real telemetry has to come back, or the point list needs more pseudo rows."
               runbook: docs/runbook.md#gridsightnotrestorable
 
-  - name: five minutes without an event is silence
+  - name: a silent feed
     interval: 1m
     input_series:
-      - {series: 'gridsight_feed_stale{grid="six", instance="a"}', values: '0x15'}
-      - {series: 'gridsight_last_event_timestamp_seconds{grid="six", instance="a"}', values: '0 60 120x9 720'}
+      - {series: 'gridsight_doubts{grid="six", kind="feed_silent", instance="a"}', values: '0x7 1x3 0'}
+      - {series: 'gridsight_doubts{grid="six", kind="model", instance="a"}', values: '3x12'}
     alert_rule_test:
       - {alertname: GridsightFeedSilent, eval_time: 7m, exp_alerts: []}
       - {alertname: GridsightFeedSilent, eval_time: 12m, exp_alerts: []}
@@ -72,21 +72,50 @@ tests:
               description: "The verdict no longer follows the grid. Check the feed."
               runbook: docs/runbook.md#gridsightfeedsilent
 
-  - name: so is a feed past its own limit
+  - name: a doubt warns with its cause and cure if it lasts
     interval: 1m
     input_series:
-      - {series: 'gridsight_feed_stale{grid="six", instance="a"}', values: '0 1 1 1'}
-      - {series: 'gridsight_last_event_timestamp_seconds{grid="six", instance="a"}', values: '0x3'}
+      - {series: 'gridsight_doubts{grid="six", kind="model", instance="a"}', values: '0 2 0 2 2 2 0'}
+      - {series: 'gridsight_doubt_info{grid="six", kind="model", summary="Cause.", cure="Cure."}', values: '_x3 1 1 1 stale'}
     alert_rule_test:
-      - {alertname: GridsightFeedSilent, eval_time: 0m, exp_alerts: []}
-      - alertname: GridsightFeedSilent
-        eval_time: 3m
+      - {alertname: GridsightDoubt, eval_time: 2m, exp_alerts: []}
+      - {alertname: GridsightDoubt, eval_time: 6m, exp_alerts: []}
+      - alertname: GridsightDoubt
+        eval_time: 5m
         exp_alerts:
-          - exp_labels: {grid: six, severity: critical}
+          - exp_labels: {grid: six, kind: model, severity: warning}
             exp_annotations:
-              summary: No events are arriving for six
-              description: "The verdict no longer follows the grid. Check the feed."
-              runbook: docs/runbook.md#gridsightfeedsilent
+              summary: "The verdict on six is in doubt: model"
+              description: "Cause. Cure."
+              runbook: docs/runbook.md#model
+
+  - name: growth pages anew, outlasts a takeover, and is not charged to the next incident
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_incident_open{grid="six", instance="a"}', values: '1 1 1 stale _ 0 1 1'}
+      - {series: 'gridsight_incident_info{grid="six", incident="one", summary="199 buses."}', values: '1 1 1 stale'}
+      - {series: 'gridsight_incident_info{grid="six", incident="two", summary="1 bus."}', values: '_x6 1 1'}
+      - {series: 'gridsight_incident_grown{grid="six", incident="one", factor="3"}', values: '_ 1 1 stale'}
+    alert_rule_test:
+      - {alertname: GridsightIncidentGrew, eval_time: 0m, exp_alerts: []}
+      - {alertname: GridsightIncidentGrew, eval_time: 5m, exp_alerts: []}
+      - {alertname: GridsightIncidentGrew, eval_time: 7m, exp_alerts: []}
+      - alertname: GridsightIncidentGrew
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {grid: six, incident: one, factor: "3", severity: critical}
+            exp_annotations:
+              summary: The incident in six has grown to 3 times its first size
+              description: "199 buses."
+              runbook: docs/runbook.md#gridsightincidentgrew
+      - alertname: GridsightIncidentGrew
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {grid: six, incident: one, factor: "3", severity: critical}
+            exp_annotations:
+              summary: The incident in six has grown to 3 times its first size
+              description: "An incident was open when a worker last answered for six."
+              runbook: docs/runbook.md#gridsightincidentgrew
 
   - name: an incomplete state
     interval: 1m
@@ -101,7 +130,7 @@ tests:
           - exp_labels: {grid: six, severity: critical}
             exp_annotations:
               summary: The verdict on six may be wrong
-              description: "Events were deleted from Kafka unread. Have the feed resend its whole state."
+              description: "Input was lost, or is waiting unread. The doubt beside this alert says which."
               runbook: docs/runbook.md#gridsightstateincomplete
 
   - name: the reactive model
@@ -242,5 +271,5 @@ tests:
           - exp_labels: {instance: a, severity: warning}
             exp_annotations:
               summary: a is rejecting events
-              description: "A rejected event changes nothing, so the verdict may miss a real change."
+              description: "A rejected event is not applied, so the verdict may miss a real change."
               runbook: docs/runbook.md#gridsightrejectsrising

@@ -15,11 +15,13 @@ groups:
       - record: grid:gridsight_critical_points:max
         expr: max by (grid) (gridsight_critical_points)
       - record: grid:gridsight_feed_silent:max
-        expr: |
-          max by (grid) (
-            gridsight_feed_stale == 1
-            or (time() - gridsight_last_event_timestamp_seconds > bool 300)
-          )
+        expr: max by (grid) (gridsight_doubts{kind="feed_silent"} > bool 0)
+      - record: grid_kind:gridsight_doubts:max
+        expr: max by (grid, kind) (gridsight_doubts)
+      - record: grid_incident_factor:gridsight_incident_grown:max
+        expr: max by (grid, incident, factor) (gridsight_incident_grown)
+      - record: grid_incident:gridsight_incident_info:timestamp
+        expr: max by (grid, incident) (timestamp(gridsight_incident_info))
 
       # No `for`: the service has already applied its hold times, and --watch and --accept.
       - alert: GridsightObservabilityLost
@@ -35,6 +37,42 @@ groups:
             An incident was open when a worker last answered for {{ $labels.grid }}.
             {{- end }}
           runbook: docs/runbook.md#gridsightobservabilitylost
+
+      # Alertmanager notifies again only for new labels, so each factor of growth is an alert. The
+      # last clause keeps those of the grid's latest incident.
+      - alert: GridsightIncidentGrew
+        expr: |
+          last_over_time(grid_incident_factor:gridsight_incident_grown:max[1d])
+          and on (grid) last_over_time(grid:gridsight_incident_open:max[1d]) == 1
+          and on (grid, incident)
+            topk by (grid) (1, last_over_time(grid_incident:gridsight_incident_info:timestamp[1d]))
+        labels:
+          severity: critical
+        annotations:
+          summary: "The incident in {{ $labels.grid }} has grown to {{ $labels.factor }} times its first size"
+          description: >-
+            {{ with printf "gridsight_incident_info{grid=%q}" $labels.grid | query -}}
+            {{ . | first | label "summary" }}
+            {{- else -}}
+            An incident was open when a worker last answered for {{ $labels.grid }}.
+            {{- end }}
+          runbook: docs/runbook.md#gridsightincidentgrew
+
+      # Areas are unsettled for a moment after every change, and a new worker has had no event yet.
+      - alert: GridsightDoubt
+        expr: last_over_time(grid_kind:gridsight_doubts:max[1d]) > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The verdict on {{ $labels.grid }} is in doubt: {{ $labels.kind }}"
+          description: >-
+            {{ with printf "gridsight_doubt_info{grid=%q,kind=%q}" $labels.grid $labels.kind | query -}}
+            {{ . | first | label "summary" }} {{ . | first | label "cure" }}
+            {{- else -}}
+            The doubt stood when a worker last answered for {{ $labels.grid }}.
+            {{- end }}
+          runbook: "docs/runbook.md#{{ $labels.kind }}"
 
       - alert: GridsightNotRestorable
         expr: |
@@ -64,7 +102,7 @@ groups:
           severity: critical
         annotations:
           summary: "The verdict on {{ $labels.grid }} may be wrong"
-          description: Events were deleted from Kafka unread. Have the feed resend its whole state.
+          description: Input was lost, or is waiting unread. The doubt beside this alert says which.
           runbook: docs/runbook.md#gridsightstateincomplete
 
       - alert: GridsightVoltageUnobservable
@@ -161,5 +199,5 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} is rejecting events"
-          description: A rejected event changes nothing, so the verdict may miss a real change.
+          description: A rejected event is not applied, so the verdict may miss a real change.
           runbook: docs/runbook.md#gridsightrejectsrising

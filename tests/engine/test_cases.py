@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import gridsight
 from gridsight_engine import Monitor, monitor
 from gridsight_engine.engine import Engine
 from gridsight_schemas import load_grid, load_points
@@ -33,9 +34,10 @@ def test_case(folder):
     assert {key: report[key] for key in expected} == expected, why
 
 
-def test_the_examples_in_the_docstrings(monkeypatch):
+@pytest.mark.parametrize("module", [gridsight, monitor])
+def test_the_examples_in_the_docstrings(monkeypatch, module):
     monkeypatch.chdir(ROOT)
-    failed, attempted = doctest.testmod(monitor)
+    failed, attempted = doctest.testmod(module)
     assert attempted and not failed
 
 

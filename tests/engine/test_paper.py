@@ -100,7 +100,7 @@ def finite(marginals):
 
 
 def test_example_1_the_factor_graph(tmp_path):
-    factors = independent_factors(six_bus(tmp_path)._engine)
+    factors = independent_factors(six_bus(tmp_path)._live._engine)
     rows = sorted(sorted(bus + 1 for bus in variables) for variables in factors.values())
     assert rows == [[1, 2], [1, 2, 3, 4], [4, 5], [4, 5, 6]]
 

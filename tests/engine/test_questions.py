@@ -83,6 +83,7 @@ def test_an_engine_follows_every_kind_of_signal(changes):
             live._live._engine.stage(FEED_HEARD, 0, rng.random() < 0.8, NO_TIME)
             for _ in range(changes):
                 live.apply(random_message(rng, grid, points))
+            live._live._engine.settle()
             follower.imitate(live._live._engine.snapshot())
             assert follower.missing == live.missing
             assert np.array_equal(

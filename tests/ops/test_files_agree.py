@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from gridsight_schemas.verdict import CURES
 from gridsight_stream.cli.main import build_parser
 from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.pipeline.counters import SECONDS, GridCounters, Samples
@@ -135,7 +136,8 @@ def test_the_committed_dashboard_is_the_generated_one():
 
 @pytest.mark.parametrize("alert", rules("alert"))
 def test_each_alert_has_a_runbook_entry_and_cases_that_fire_and_do_not(alert):
-    assert rules("alert")[alert]["annotations"]["runbook"] == f"docs/runbook.md#{alert.lower()}"
+    entry = "{{ $labels.kind }}" if alert == "GridsightDoubt" else alert.lower()
+    assert rules("alert")[alert]["annotations"]["runbook"] == f"docs/runbook.md#{entry}"
     assert f"\n## {alert}\n" in (ROOT / "docs/runbook.md").read_text()
     assert f"`{alert}`" in (ROOT / "docs/monitoring.md").read_text()
     tests = load("ops/prometheus/rules.test.yml")["tests"]
@@ -144,6 +146,11 @@ def test_each_alert_has_a_runbook_entry_and_cases_that_fire_and_do_not(alert):
         True,
         False,
     }
+
+
+@pytest.mark.parametrize("kind", CURES)
+def test_each_kind_of_doubt_has_a_runbook_entry(kind):
+    assert f"\n### {kind}\n" in (ROOT / "docs/runbook.md").read_text()
 
 
 def test_the_reference_lists_every_metric_and_the_rules_use_no_other():

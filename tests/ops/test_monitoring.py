@@ -92,6 +92,7 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
         assert "device RTU1 failed" in page["annotations"]["description"]
 
         verdict_becomes("NOT OBSERVABLE")
+        pipeline.send(rtu(2, "perhaps"))  # a doubt, for the dashboard's table of them
         for title, target in queries():
 
             def has_data(title=title, expression=target["expr"]):

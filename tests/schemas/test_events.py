@@ -63,9 +63,8 @@ def test_quality(fields, admit, usable):
         ({"type": "branch", "id": "L1", "closed": 0}, '"closed" must be true or false, not 0'),
         ({"type": "branch", "id": "L1", "closed": False, "end": 1}, '"end" must be from or to'),
         (METER, '"available" or "quality" is missing'),
-        (METER | {"quality": "fine"}, '"quality" must be good, invalid,'),
-        (METER | {"available": False, "time": "noon"}, '"time" must be ISO 8601'),
-        (METER | {"available": False, "time": 1e18}, '"time" is after the year 9999'),
+        (METER | {"available": True, "time": "noon"}, '"time" must be ISO 8601'),
+        (METER | {"available": True, "time": 1e18}, '"time" is after the year 9999'),
         ("text", 'an event must be a JSON object, not "text"'),
     ],
 )

@@ -33,7 +33,9 @@ def test_every_sample_grid_and_event_is_valid():
     validate(json.loads(text.getvalue()), "grid")
 
 
-def test_the_service_accepts_exactly_the_events_that_the_schema_does(tmp_path):
+def test_the_service_accepts_the_events_that_the_schema_does_and_beyond_them_only_bad_news(
+    tmp_path,
+):
     grid = small_grid(tmp_path)
     points = save(tmp_path, "p.csv", "id,kind,element,device\nP,flow,L1,7\n")
     monitor = Monitor(grid, load_points(points, grid))
@@ -52,8 +54,12 @@ def test_the_service_accepts_exactly_the_events_that_the_schema_does(tmp_path):
     for (kind, name), state, time in itertools.product(subjects, states, times):
         event = {"type": kind, "id": name, "value": 1, **state, **time}
         verdicts.add(accepted := not monitor.apply(event))
-        assert validator("event").is_valid(event) == accepted, event
-        assert validator("event").is_valid([event]) == accepted, event
+        valid = validator("event").is_valid(event)
+        is_bad_news = "quality" in state and (
+            "available" not in state or kind in ("measurement", "device", "x")
+        )
+        assert valid == accepted or (accepted and is_bad_news), event
+        assert validator("event").is_valid([event]) == valid, event
     assert verdicts == {True, False}
 
 

@@ -149,6 +149,9 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
             connection = replace(pipeline.connection, prefix=f"{federation}-{name}")
             areas[name] = stack.enter_context(closing(Pipeline(connection, pipeline.folder)))
             serve(name)
+            areas[name].send({"type": "resync"})
+        for name, area in areas.items():
+            area.report(name, verdict="observable")
         assert eventually(agreed)[0]["observable"]
 
         before, spare = summaries_sent(pipeline, federation), models["area1"].points.ids[0]
@@ -186,7 +189,7 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
             stored = checkpoint_records.latest(
                 reversed(areas["area3"].records("checkpoints")), "area3"
             )
-            return sum(map(sum, stored["offsets"].values())) == 2
+            return sum(map(sum, stored["offsets"].values())) == 3
 
         eventually(checkpointed)
         services["area3"].stop(signal.SIGKILL)

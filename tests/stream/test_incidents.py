@@ -26,7 +26,7 @@ def test_an_alert_names_only_the_events_that_mattered_and_the_newly_dark_buses_f
         {"type": "device", "id": "RTU3", "available": False, "time": "2027-01-15T08:00:00.000Z"}
     ]
     assert [cause["id"] for cause in third["causes"]] == ["P5"]
-    assert third["unobservable_buses"] == ["4", "5", "6", "3"]
+    assert third["unobservable_buses"] == ["4", "5", "6", "1", "2", "3"]
     assert third["summary"].endswith("Failing that, add the injections at buses 1, 3 and 5.")
 
 

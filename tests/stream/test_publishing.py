@@ -56,11 +56,12 @@ def test_a_former_owners_late_records_change_nothing():
 
 def test_nothing_is_sent_without_a_change_but_a_heartbeat():
     rig = Rig(six_bus())
+    rig.batch(rtu(1, True))
     before = list(rig.sent)
     rig.batch(rtu(1, True), {"type": "branch", "id": "2-3", "closed": False}, at=9)
     assert rig.sent == before
     rig.batch(at=10)
-    first, again = rig.on("status")
+    _, first, again = rig.on("status")
     assert again["seq"] == first["seq"] and again["time"] > first["time"]
 
 

@@ -1,0 +1,41 @@
+"""Gridsight's Python interface. docs/reference.md describes every name.
+
+>>> from gridsight import Monitor, load_grid, load_points
+>>> grid = load_grid("examples/six-bus/grid.json")
+>>> Monitor(grid, load_points("examples/six-bus/points.csv", grid)).verdict
+'observable'
+"""
+
+from gridsight_engine import Monitor
+from gridsight_schemas import (
+    Doubt,
+    Explanation,
+    Forecast,
+    Grid,
+    InputError,
+    Island,
+    Points,
+    Rejection,
+    Report,
+    Risk,
+    Suggestion,
+    load_grid,
+    load_points,
+)
+
+__all__ = [
+    "Doubt",
+    "Explanation",
+    "Forecast",
+    "Grid",
+    "InputError",
+    "Island",
+    "Monitor",
+    "Points",
+    "Rejection",
+    "Report",
+    "Risk",
+    "Suggestion",
+    "load_grid",
+    "load_points",
+]
