@@ -48,6 +48,14 @@ def test_the_sample_configuration_is_read(tmp_path):
     assert [grid.name for grid in settings_from(args).grids] == ["north", "south"]
 
 
+def test_the_sample_connections_are_read(tmp_path):
+    grid = "[grids.six]\ngrid = 'case14'\npoints = 'points.csv'\n"
+    for sample in blocks(page("docs/kafka.md"), "toml"):
+        (tmp_path / "g.toml").write_text(f"{sample}\n{grid}")
+        args = build_parser("serve").parse_args(["serve", "--config", str(tmp_path / "g.toml")])
+        assert settings_from(args).connection.sasl_username == "gridsight"
+
+
 def test_every_public_name_command_flag_and_topic_is_documented():
     reference, manual = page("docs/reference.md"), "".join(PAGES.values())
     for name in public.__all__:
@@ -58,7 +66,7 @@ def test_every_public_name_command_flag_and_topic_is_documented():
         subparser = build_parser(command)._subparsers._group_actions[0].choices[command]
         for flag in re.findall(r"^  (?:-\w.*, )?--([\w-]+)", subparser.format_help(), re.MULTILINE):
             assert f"--{flag}" in manual or f"`{flag.replace('-', '_')}`" in manual, (command, flag)
-    assert all(f"`{topic}`" in page("docs/operations.md") for topic in SETTINGS)
+    assert all(f"`{topic}`" in page("docs/kafka.md") for topic in SETTINGS)
 
 
 def test_every_link_leads_somewhere():

@@ -7,7 +7,7 @@ from aiokafka import TopicPartition
 
 from gridsight_stream.service import backlog
 from gridsight_stream.service.assignor import share
-from gridsight_stream.service.faust_driver import Fetch
+from gridsight_stream.service.membership import Answer
 
 
 def test_each_grid_has_one_owner_and_moves_only_to_even_the_load():
@@ -32,8 +32,12 @@ ONE, TWO = TopicPartition("t", 0), TopicPartition("t", 1)
 
 
 def fetched(partition, position, *stamps):
-    records = [SimpleNamespace(timestamp=stamp) for stamp in stamps]
-    return Fetch({partition: records}, {partition: position}, {})
+    first = position - len(stamps)
+    records = [
+        SimpleNamespace(timestamp=stamp, offset=first + n, value=b"")
+        for n, stamp in enumerate(stamps)
+    ]
+    return {partition: Answer(records, position, 0, 0, 1)}
 
 
 def stamps(queue):
@@ -41,7 +45,7 @@ def stamps(queue):
 
 
 def test_partitions_are_merged_by_time_and_keep_their_own_order():
-    queue = backlog.Backlog({ONE: 0, TWO: 0}, {ONE: 4, TWO: 3})
+    queue = backlog.Backlog({ONE: 4, TWO: 3})
     queue.add(fetched(ONE, 4, 10, 30, 25, 60))
     assert stamps(queue) == []
     queue.add(fetched(TWO, 2, 20, 40))
@@ -50,9 +54,14 @@ def test_partitions_are_merged_by_time_and_keep_their_own_order():
     assert stamps(queue) == [50, 60]
 
 
+def test_a_record_stamped_far_ahead_does_not_hold_back_its_partition():
+    queue, future = backlog.Backlog({ONE: 3, TWO: 2}), 10**15
+    queue.add(fetched(ONE, 3, 10, future, 20) | fetched(TWO, 2, 15, 30))
+    assert stamps(queue) == [10, future, 15, 20, 30]
+
+
 def test_a_partition_that_does_not_deliver_holds_nothing_up_for_long(monkeypatch):
-    queue = backlog.Backlog({ONE: 0, TWO: 0}, {ONE: 1, TWO: 1})
+    queue = backlog.Backlog({ONE: 1, TWO: 1})
     queue.add(fetched(ONE, 1, 10))
     monkeypatch.setattr(backlog, "_PATIENCE", 0)
     assert stamps(queue) == [10]
-    assert queue.lag({"t": [1, 0]}) == {"t": 1}

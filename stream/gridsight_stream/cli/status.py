@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("gridsight")
 
 _PATIENCE = 10
-_SILENT_AFTER = 35
+_SILENT_AFTER = 25
 """Seconds. An owner repeats the status every 10."""
 
 
@@ -40,21 +40,19 @@ def _is_outdated(published: Published) -> bool:
 def _show(published: Published, outdated: bool, as_json: bool) -> None:
     from gridsight_stream.render import print_json, report_text
 
-    status, names = published.status, published.names()
-    doubts = []
     if outdated:
-        doubts.append(f"OUT OF DATE: no worker has confirmed this report since {status['time']}")
-    if not status["complete"]:
-        doubts.append("STATE INCOMPLETE: events were lost, so this report may be wrong")
-    if status["feed_stale"]:
-        doubts.append("FEED SILENT: no telemetry counts until the feed is heard again")
+        published = published.unconfirmed()
+    status, names = published.status, published.names()
+    warning = f"OUT OF DATE: no worker has confirmed this report since {status['time']}"
     if as_json:
-        for doubt in doubts:
-            log.warning("%s", doubt)
+        if outdated:
+            log.warning("%s", warning)
         print_json(published.to_dict() | {"outdated": outdated})
     else:
         text = report_text(published.report(), lambda bus: names.get(bus, ""))
-        print(*doubts, text, "", f"As of {status['time']}, sequence {status['seq']}", sep="\n")
+        if outdated:
+            print(warning)
+        print(text, "", f"As of {status['time']}, sequence {status['seq']}", sep="\n")
     sys.stdout.flush()
 
 
@@ -75,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
                 if not newest:
                     log.info("Waiting for a report on %s in %s", name, connection.topic("status"))
             if latest is not None and latest.status["seq"] >= newest:
-                state = latest.status["seq"], _is_outdated(latest)
+                state = latest.status["seq"], rebuilder.may_be_old or _is_outdated(latest)
                 if state != shown:
                     if shown and not args.json:
                         print("\n" + "-" * 72)

@@ -11,6 +11,8 @@ import socket
 import ssl
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 from aiokafka import errors
 from aiokafka.conn import create_conn
@@ -167,6 +169,14 @@ async def wait_for_broker(
             log.info("Waiting for a broker at %s: %s", where, reason)
             reminded = waited
         await asyncio.sleep(0.3)
+
+
+async def bootstrap_if_lost(client: Any) -> None:
+    """aiokafka asks only the brokers that it last knew to be up, though others may be back."""
+    if not await client.force_metadata_update():
+        with suppress(errors.KafkaError):
+            await client.bootstrap()
+            await client.force_metadata_update()
 
 
 def require_broker(connection: Connection) -> None:

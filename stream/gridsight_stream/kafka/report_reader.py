@@ -19,7 +19,7 @@ from gridsight_schemas.report import (
     natural_key,
     suggestion_from,
 )
-from gridsight_schemas.verdict import doubts_in
+from gridsight_schemas.verdict import CURES, doubts_in, new_doubt
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.topics import kafka_errors
@@ -40,6 +40,14 @@ class Published:
 
     status: Record
     parts: dict[tuple[str, int], Record]
+
+    def unconfirmed(self) -> Published:
+        """The same, with the doubt that a status has once its owner has stopped repeating it."""
+        summary = f"No worker has confirmed this report since {self.status['time']}."
+        doubts = {doubt.kind: doubt for doubt in doubts_in(self.status)}
+        doubts.setdefault("input_stalled", new_doubt("input_stalled", summary))
+        kinds = [kind for kind in CURES | doubts if kind in doubts]
+        return Published(self.status | {"doubts": [doubts[k].to_dict() for k in kinds]}, self.parts)
 
     def names(self) -> dict[str, str]:
         return {bus: name for part in self.parts.values() for bus, name in part["names"].items()}
@@ -86,6 +94,8 @@ class Rebuilder:
         self.latest: Published | None = None
         self.newest_seq = 0
         """Of any status seen, consistent or not."""
+        self.may_be_old = False
+        """Whether the brokers may hold a later status that they cannot hand out yet."""
         self._floor = 0
         self._statuses: dict[int, Record] = {}
         self._versions: dict[tuple[int, str, int], list[Record]] = defaultdict(list)
@@ -146,7 +156,10 @@ def recent_statuses(reader: LogReader, grid: str) -> list[Record]:
 def watch(connection: Connection, grid: str) -> Generator[Rebuilder, None, None]:
     """Yield once the topics have been read to their ends, then at least five times a second."""
     rebuilder = Rebuilder()
-    with kafka_errors("reading the results"), closing(LogReader(connection)) as reader:
+    with (
+        kafka_errors("reading the results"),
+        closing(LogReader(connection, allow_old=True)) as reader,
+    ):
         while not all(map(reader.exists, ("status", "islands", "restoration"))):
             time.sleep(0.2)
             yield rebuilder
@@ -161,11 +174,13 @@ def watch(connection: Connection, grid: str) -> Generator[Rebuilder, None, None]
                 if part := _result(record, grid):
                     rebuilder.add_part(topic, part)
         rebuilder.advance()
+        rebuilder.may_be_old = reader.may_be_old
         yield rebuilder
         for records in reader.follow(offsets):
             for topic, record in records:
                 if (result := _result(record, grid)) and topic == "status":
                     rebuilder.add_status(result)
+                    rebuilder.may_be_old = False
                 elif result:
                     rebuilder.add_part(topic, result)
             rebuilder.advance()

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from typing import Any
 
 from kafka import KafkaAdminClient, errors
-from kafka.admin import ConfigResource, ConfigResourceType
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.events import MAX_MESSAGE_BYTES
@@ -21,7 +21,7 @@ INPUTS = ("measurements", "topology")
 _DAY_MS = 86_400_000
 _INPUT = {"cleanup.policy": "delete", "max.message.bytes": str(MAX_MESSAGE_BYTES + 2**16)}
 # Kafka never compacts the open segment, so short segments keep a late reader's work small.
-_COMPACTED = {
+COMPACTED = {
     "cleanup.policy": "compact",
     "segment.bytes": str(16 * 2**20),
     "segment.ms": str(_DAY_MS),
@@ -30,15 +30,17 @@ _COMPACTED = {
 SETTINGS = {
     "measurements": _INPUT,
     "topology": _INPUT,
-    "status": _COMPACTED,
-    "islands": _COMPACTED,
-    "restoration": _COMPACTED,
-    "risk": _COMPACTED,
+    "status": COMPACTED,
+    "islands": COMPACTED,
+    "restoration": COMPACTED,
+    "risk": COMPACTED,
     "alerts": {"cleanup.policy": "delete", "retention.ms": str(90 * _DAY_MS)},
     "rejected": {"cleanup.policy": "delete", "retention.bytes": str(2**30)},
-    "checkpoints": _COMPACTED,
-    "owners": _COMPACTED,
+    "checkpoints": COMPACTED,
+    "owners": COMPACTED,
 }
+_SECOND_BEST = {"max.message.bytes": str(8 * 2**20)}
+_REFUSALS = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 
 
 def is_forbidden(error: BaseException) -> bool:
@@ -58,65 +60,84 @@ def kafka_errors(doing: str) -> Iterator[None]:
         raise ServiceError(f"Kafka failed while {doing}: {error}") from None
 
 
+@contextmanager
+def admin_client(connection: Connection, doing: str) -> Iterator[KafkaAdminClient]:
+    with kafka_errors(doing), closing(KafkaAdminClient(**connection.client_settings())) as admin:
+        yield admin
+
+
 def ensure_topics(
     connection: Connection, names: Iterable[str] = SETTINGS, *, quietly: bool = False
 ) -> None:
-    """Create those that are missing, with one partition and the broker's replication factor."""
-    _ensure(connection, {connection.topic(name): SETTINGS[name] for name in names}, quietly)
+    with admin_client(connection, "creating the topics that are missing") as admin:
+        create_missing(admin, {connection.topic(name): SETTINGS[name] for name in names}, quietly)
 
 
-def ensure_federation_topic(connection: Connection, topic: str) -> None:
-    _ensure(connection, {topic: _COMPACTED}, quietly=False)
+def create_missing(
+    admin: KafkaAdminClient, wanted: Mapping[str, dict[str, str]], quietly: bool = False
+) -> set[str]:
+    """With one partition and the broker's replication factor. Returns those that it created."""
+    present = set(admin.list_topics())
+    missing = {topic: _request(wanted[topic]) for topic in wanted if topic not in present}
+    if not missing:
+        return set()
+    with kafka_errors("creating the topics that are missing"):
+        created = set(missing)
+        for topic, failure in _create(admin, missing).items():
+            if isinstance(failure, _REFUSALS):
+                accepted = _acceptable(admin, topic, wanted[topic], failure)
+                failure = _create(admin, {topic: accepted})[topic]
+            if isinstance(failure, errors.TopicAlreadyExistsError):
+                created.remove(topic)
+            elif failure is not None:
+                raise failure
+        admin.wait_for_topics(list(missing))
+    log.log(logging.DEBUG if quietly else logging.INFO, "Created the topics %s", ", ".join(missing))
+    return created
 
 
-def _ensure(connection: Connection, wanted: dict[str, dict[str, str]], quietly: bool) -> None:
-    with (
-        kafka_errors("creating the topics that are missing"),
-        closing(KafkaAdminClient(**connection.client_settings())) as admin,
-    ):
-        present = wanted.keys() & set(admin.list_topics())
-        missing = {
-            topic: {"num_partitions": 1, "replication_factor": -1, "configs": settings}
-            for topic, settings in wanted.items()
-            if topic not in present
-        }
-        if missing:
-            for outcome in admin.create_topics(missing, raise_errors=False)["topics"]:
-                failure = errors.for_code(outcome["error_code"])
-                if failure not in (errors.NoError, errors.TopicAlreadyExistsError):
-                    raise failure(f"{outcome['name']}: {outcome['error_message']}")
-            admin.wait_for_topics(list(missing))
-            log.log(
-                logging.DEBUG if quietly else logging.INFO,
-                "Created the topics %s",
-                ", ".join(missing),
-            )
-        _check_policies(admin, {topic: wanted[topic]["cleanup.policy"] for topic in present})
+def _request(settings: Mapping[str, str], replicas: int = -1) -> dict[str, Any]:
+    return {"num_partitions": 1, "replication_factor": replicas, "configs": dict(settings)}
+
+
+def _create(admin: KafkaAdminClient, requests: dict[str, Any], **options: bool) -> dict[str, Any]:
+    """Each topic's error, or None."""
+    return {
+        one["name"]: errors.for_code(one["error_code"])(f"{one['name']}: {one['error_message']}")
+        if one["error_code"]
+        else None
+        for one in admin.create_topics(requests, raise_errors=False, **options)["topics"]
+    }
+
+
+def _acceptable(
+    admin: KafkaAdminClient, topic: str, wanted: dict[str, str], refusal: Exception
+) -> dict[str, Any]:
+    """As much of `wanted` as the broker's policy allows. Only the cleanup policy is essential."""
+
+    def allows(settings: dict[str, str], replicas: int) -> bool:
+        failure = _create(admin, {topic: _request(settings, replicas)}, validate_only=True)[topic]
+        return failure is None or isinstance(failure, errors.TopicAlreadyExistsError)
+
+    kept = {"cleanup.policy": wanted["cleanup.policy"]}
+    replicas = next((count for count in (-1, 3) if allows(kept, count)), None)
+    if replicas is None:
+        raise InputError(
+            f"the broker's policy does not let us create {refusal.args[0]}. Have that topic "
+            f"created with cleanup.policy={kept['cleanup.policy']}"
+        )
+    for key in [key for key in wanted if key not in kept]:
+        for value in filter(None, (wanted[key], _SECOND_BEST.get(key))):
+            if allows(kept | {key: value}, replicas):
+                kept[key] = value
+                break
+    if refused := [f"{key}={value}" for key, value in wanted.items() if kept.get(key) != value]:
+        log.warning("The broker's policy refuses %s, so %s goes without", ", ".join(refused), topic)
+    return _request(kept, replicas)
 
 
 def input_topic_ids(connection: Connection) -> dict[str, str]:
     """A topic that is deleted and created again has a new id. Old brokers give none."""
-    with (
-        kafka_errors("describing the input topics"),
-        closing(KafkaAdminClient(**connection.client_settings())) as admin,
-    ):
+    with admin_client(connection, "describing the input topics") as admin:
         topics = admin.describe_topics([connection.topic(name) for name in INPUTS])
     return {topic["name"]: str(topic["topic_id"]) for topic in topics if topic.get("topic_id")}
-
-
-def _check_policies(admin: KafkaAdminClient, wanted: dict[str, str]) -> None:
-    if not wanted:
-        return
-    resources = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in wanted]
-    try:
-        found = admin.describe_configs(resources, config_filter="all").get("topic", {})
-    except errors.KafkaError:  # the check is a courtesy, and ACLs may forbid it
-        return
-    for topic, settings in found.items():
-        policy = settings.get("cleanup.policy", {}).get("value")
-        if policy and policy != wanted[topic]:
-            log.warning(
-                "The topic %s has cleanup.policy=%s, so it can lose records that are still needed. "
-                "Set it to %s",
-                *(topic, policy, wanted[topic]),
-            )

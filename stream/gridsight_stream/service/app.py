@@ -1,4 +1,4 @@
-"""Start the service, keep it running, and stop it cleanly."""
+"""The Faust app: everything that runs in `gridsight serve`, from top to bottom."""
 
 from __future__ import annotations
 
@@ -8,20 +8,18 @@ import logging
 import signal
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import AsyncIterable, Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.errors import ServiceError
-from gridsight_stream.http_server import listening
-from gridsight_stream.kafka import embedded
-from gridsight_stream.kafka.probe import wait_for_broker
-from gridsight_stream.kafka.topics import ensure_topics
+from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.service.analysis_routes import add_analysis_routes
-from gridsight_stream.service.faust_driver import Membership, create_app
-from gridsight_stream.service.risk_updates import keep_risk_current
+from gridsight_stream.service.background import BackgroundJob
+from gridsight_stream.service.faust_driver import App, FetchChannel
+from gridsight_stream.service.risk_updates import update_risk
+from gridsight_stream.service.services import Analysis, Federation, Topics, WebServer
 from gridsight_stream.service.web import create_web_app
 from gridsight_stream.service.worker import KAFKA_FAILURES, Worker
 from gridsight_stream.settings.grid import Model, load_model
@@ -34,101 +32,127 @@ _OBJECTS_PER_COLLECTION = 30_000
 """More than a fetch makes. Its records hold no cycles, so looking them over would be wasted."""
 
 
+def define(
+    app: App,
+    settings: ServiceSettings,
+    worker: Worker,
+    analysis: Analysis,
+    on_listening: Callable[[str], None],
+) -> None:
+    # Services. They start in this order, and Faust's producer and consumer after them.
+
+    routes = create_web_app(worker)
+    add_analysis_routes(routes, worker, analysis.process)
+    topics = Topics(worker, app.group, TopicCheck(settings.connection, worker.feeds))
+
+    app.add_dependency(WebServer(routes, settings.http, on_listening))
+    app.add_dependency(analysis)
+    app.add_dependency(topics)
+    for feed in worker.feeds.values():
+        app.add_dependency(Federation(feed))
+
+    # The agent. Its stream has whole fetches, and an empty one ten times a second when all is
+    # quiet. The state is kept in checkpoints and not in a Faust table, because a table's changelog
+    # and the input offsets are not written as one.
+
+    @app.agent(FetchChannel(app, worker.next_fetch), name="monitor")
+    async def monitor(fetches: AsyncIterable[Iterable[Any]]) -> None:
+        async for records in fetches:
+            async with worker.recovering():
+                worker.apply(records)
+                await worker.publish()
+                await worker.checkpoint_if_due()
+
+    # Timers. They go on while the agent waits, and so can say that it does.
+
+    @app.timer(1)
+    async def check_for_stalls() -> None:
+        await worker.check_for_stalls()
+        worker.watchdog.report()
+
+    @app.timer(5)
+    async def commit_offsets() -> None:
+        worker.commit_offsets()
+
+    @app.timer(5)
+    async def find_lost_brokers() -> None:
+        await asyncio.gather(app.group.bootstrap_if_lost(), app.producer.bootstrap_if_lost())
+
+    @app.timer(15)
+    async def check_topics() -> None:
+        await topics.check()
+
+    # Background jobs. To add one, write a function like `update_risk` and give it a line here.
+
+    app.timer(0.5)(BackgroundJob("risk", update_risk, worker, analysis.process).run)
+
+    # SIGHUP.
+
+    reload_wanted = asyncio.Event()
+    app.loop.add_signal_handler(signal.SIGHUP, reload_wanted.set)
+
+    @app.task
+    async def reload_files() -> None:
+        while await reload_wanted.wait():
+            reload_wanted.clear()
+            for grid in settings.grids:
+                try:
+                    worker.models[grid.name] = await asyncio.to_thread(load_model, grid)
+                    log.info("%s: reloaded its files", grid.name)
+                except InputError as error:
+                    log.error("%s: keeping the running model: %s", grid.name, error)
+
+
 def warm_up(models: dict[str, Model]) -> None:
     """Compile or load the kernels before joining the group, so that a takeover need not."""
     min(models.values(), key=lambda model: len(model.grid.buses)).live_grid().warm_up()
-
-
-class _Service:
-    def __init__(self, settings: ServiceSettings, models: dict[str, Model], data: str) -> None:
-        self._settings, self._group = settings, Membership(settings)
-        self._faust, send = create_app(settings, self._group, data)
-        self.worker = Worker(settings, models, self._group, send)
-        self._starting: asyncio.Task[Any] | None = None
-        self.reload_wanted = asyncio.Event()
-
-    async def work(self) -> None:
-        connection = self._settings.connection
-        while True:
-            cluster = await wait_for_broker(connection)
-            try:
-                await asyncio.to_thread(ensure_topics, connection)
-                break
-            except ServiceError as error:
-                log.warning("%s; trying again", error)
-                await asyncio.sleep(2)
-        if cluster == embedded.CLUSTER_ID:
-            # It never drops a dead member, but it lets one of the same name take its place.
-            self._group.instance_id = "gridsight"
-        self._starting = asyncio.create_task(self._run_faust())
-        jobs = self.worker.run(), *(feed.run() for feed in self.worker.feeds.values())
-        working = [asyncio.create_task(job) for job in jobs]
-        try:
-            done, _ = await asyncio.wait([self._starting, *working], return_when="FIRST_COMPLETED")
-            done.pop().result()
-        finally:
-            for task in working:
-                task.cancel()
-            await asyncio.wait(working, timeout=_STOP_TIMEOUT)
-
-    async def _run_faust(self) -> None:
-        try:
-            await self._faust.start()
-            await self._faust.wait_until_stopped()
-        except KAFKA_FAILURES as error:
-            raise ServiceError(f"the Kafka client stopped: {error!r}") from None
-        if not self._faust.should_stop or self._faust.crashed:
-            raise ServiceError(f"the Kafka client stopped: {self._faust.crash_reason!r}")
-
-    async def reload_on_request(self) -> None:
-        while await self.reload_wanted.wait():
-            self.reload_wanted.clear()
-            for settings in self._settings.grids:
-                try:
-                    self.worker.models[settings.name] = await asyncio.to_thread(
-                        load_model, settings
-                    )
-                    log.info("%s: reloaded its files", settings.name)
-                except InputError as error:
-                    log.error("%s: keeping the running model: %s", settings.name, error)
-
-    async def stop(self) -> None:
-        if self._starting is None:
-            return
-        try:
-            await asyncio.wait_for(self.worker.hand_over(), _STOP_TIMEOUT)
-        except (*KAFKA_FAILURES, InputError) as error:
-            log.warning("No last checkpoint, so the next owner reads more: %r", error)
-        with suppress(*KAFKA_FAILURES):
-            await asyncio.wait_for(self._group.leave(), _STOP_TIMEOUT)
 
 
 async def serve(
     settings: ServiceSettings, models: dict[str, Model], on_listening: Callable[[str], None]
 ) -> None:
     """Run until SIGTERM or SIGINT."""
-    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
     sys.setswitchinterval(0.001)  # the consumer's thread must not wait 5 ms for its turn
-    with tempfile.TemporaryDirectory() as data:  # Faust insists on a folder; it stays empty
-        service = _Service(settings, models, data)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, stopping.set)
-        loop.add_signal_handler(signal.SIGHUP, service.reload_wanted.set)
-        routes, analysis = create_web_app(service.worker), AnalysisProcess()
-        add_analysis_routes(routes, service.worker, analysis)
-        async with listening(routes, *settings.http) as address:
-            on_listening(address)
-            gc.freeze()
-            gc.set_threshold(_OBJECTS_PER_COLLECTION)
-            risk = keep_risk_current(service.worker, analysis)
-            jobs = (service.work(), service.reload_on_request(), risk, stopping.wait())
-            tasks = [asyncio.create_task(job) for job in jobs]
-            done, pending = await asyncio.wait(tasks, return_when="FIRST_COMPLETED")
-            for task in pending:
-                task.cancel()
-            await asyncio.wait(pending)
-            analysis.stop()
+    with tempfile.TemporaryDirectory() as data:
+        app = App(settings, data)
+        worker = Worker(settings, models, app.group, app.produce)
+        analysis = Analysis()
+        define(app, settings, worker, analysis, on_listening)
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        try:
             # After a failure the state is not trusted, so nothing is checkpointed.
-            for task in done:
-                task.result()
-            await service.stop()
+            await _run_until_signal(app)
+            await _hand_over(app, worker)
+        finally:
+            await analysis.stop()
+
+
+async def _run_until_signal(app: App) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        app.loop.add_signal_handler(number, stopping.set)
+    jobs = app.start(), app.wait_until_stopped(), stopping.wait()
+    starting, *ends = map(asyncio.ensure_future, jobs)
+    try:
+        await asyncio.wait([starting, *ends], return_when="FIRST_COMPLETED")
+        if starting.done():
+            starting.result()
+            await asyncio.wait(ends, return_when="FIRST_COMPLETED")
+        if not stopping.is_set():
+            raise app.crash_reason or ServiceError("the Kafka client stopped")
+    except KAFKA_FAILURES as error:
+        raise ServiceError(f"the Kafka client stopped: {error!r}") from None
+    finally:
+        starting.cancel()
+
+
+async def _hand_over(app: App, worker: Worker) -> None:
+    try:
+        async with asyncio.timeout(_STOP_TIMEOUT):
+            await app.agents.stop()
+            await worker.hand_over()
+    except (*KAFKA_FAILURES, InputError) as error:
+        log.warning("No last checkpoint, so the next owner reads more: %r", error)
+    with suppress(*KAFKA_FAILURES):
+        await asyncio.wait_for(app.group.leave(), _STOP_TIMEOUT)

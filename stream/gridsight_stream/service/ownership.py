@@ -23,7 +23,7 @@ from functools import partial
 from aiokafka import TopicPartition
 
 from gridsight_engine.interface import LiveArea
-from gridsight_schemas.events import format_time
+from gridsight_schemas.events import NO_TIME, format_time
 from gridsight_schemas.records import VERSION, Offsets
 from gridsight_schemas.spelling import some
 from gridsight_stream.checkpoints import records as checkpoint_records
@@ -35,6 +35,7 @@ from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.pipeline.parts import part_count
 from gridsight_stream.pipeline.publisher import part_key
+from gridsight_stream.service.fingerprints import Fingerprint, LastRead
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.session import GridSession
 from gridsight_stream.settings.grid import Model
@@ -84,6 +85,8 @@ class Ownership:
         self._encoding: asyncio.Future[list[tuple[str, bytes]]] | None = None
         self._target: Offsets = {}
         self._topic_ids = history.checkpoint["topic_ids"] if history.checkpoint else {}
+        self.last_read = LastRead((history.checkpoint or {}).get("fingerprints", ()))
+        self._cut: set[str] = set()
 
     def claim(self) -> None:
         claim = {
@@ -118,6 +121,11 @@ class Ownership:
         origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
 
+    def note_cut(self, missing: Fingerprint) -> None:
+        """If the state rests on this record, which is gone, the next `locate` counts a loss."""
+        if self.last_read.get((missing.topic, missing.partition)) == missing:
+            self._cut.add(missing.topic)
+
     def locate(
         self, bounds: Mapping[TopicPartition, tuple[int, int]], topic_ids: Mapping[str, str]
     ) -> None:
@@ -127,9 +135,12 @@ class Ownership:
         for topic in ends:
             renewed = self._topic_ids.get(topic, topic_ids.get(topic)) != topic_ids.get(topic)
             seen = (session.start.get(topic, []), session.silent_before.get(topic, []))
-            if renewed or any(_is_beyond(offsets, ends[topic]) for offsets in seen):
+            cut = topic in self._cut or any(_is_beyond(offsets, ends[topic]) for offsets in seen)
+            if renewed or cut:
                 lost.append(f"{topic} was replaced or cut short")
-                session.start, session.silent_before = session.start | {topic: []}, {}
+                self.last_read.forget(topic)
+                session.start = session.start | {topic: []}
+                session.silent_before, session.silent_until = {}, NO_TIME
         for partition, (first, _) in bounds.items():
             known = session.start.get(partition.topic, [])
             wanted = known[partition.partition] if partition.partition < len(known) else 0
@@ -137,7 +148,7 @@ class Ownership:
             if wanted < first:
                 place = f"{partition.topic} partition {partition.partition}"
                 lost.append(f"offsets {wanted} to {first - 1} of {place} were deleted unread")
-        self._topic_ids = dict(topic_ids)
+        self._topic_ids, self._cut = dict(topic_ids), set()
         if lost:
             session.lose_events(ends, some(lost, 3, str))
             self._checkpointed_at, self._checkpointed = -float("inf"), -1
@@ -174,17 +185,22 @@ class Ownership:
             if age >= _CLAIMS_KEPT:
                 self._outbox.put_raw("owners", f"{self.name}/{epoch}", None)
 
-    async def checkpoint_if_due(self, interval: float) -> None:
-        """The encoding runs on a thread, and a later call sends its records."""
+    def checkpoint_is_due(self, interval: float) -> bool:
         if self._encoding is not None:
-            if self._encoding.done():
-                await self._finish_checkpoint()
-            return
+            return self._encoding.done()
         unsaved = _total(self.session.offsets) - self._checkpointed
         wait = min(interval, _SOONEST_CHECKPOINT) if self.session.wants_checkpoint else interval
         overdue = time.monotonic() - self._checkpointed_at >= wait
-        if unsaved >= _CHECKPOINT_RECORDS or (unsaved and overdue):
-            await self._begin_checkpoint()
+        return self.session.caught_up and (
+            unsaved >= _CHECKPOINT_RECORDS or (unsaved != 0 and overdue)
+        )
+
+    async def checkpoint_if_due(self, interval: float) -> None:
+        """The encoding runs on a thread, and a later call sends its records."""
+        if self.checkpoint_is_due(interval):
+            await (
+                self._begin_checkpoint() if self._encoding is None else self._finish_checkpoint()
+            )
 
     async def checkpoint_now(self) -> None:
         await self._finish_checkpoint()
@@ -193,12 +209,12 @@ class Ownership:
         await self._outbox.flush()
 
     async def _begin_checkpoint(self) -> None:
-        await self._outbox.flush()
         alerts_end = await self._alerts_end()  # the next owner need not read the alerts before it
+        await self._outbox.flush()
         self._number, self.session.wants_checkpoint = self._number + 1, False
         state = checkpoint_state.take_checkpoint(self.session)
         state |= {"epoch": self._epoch, "number": self._number, "topic_ids": self._topic_ids}
-        state["alerts_end"] = alerts_end
+        state |= {"alerts_end": alerts_end, "fingerprints": self.last_read.stored()}
         self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])
         self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoint_records.encode, state))
 

@@ -54,13 +54,15 @@ class _Routes:
         return web.Response(body=generate_latest(self._registry), headers=headers)
 
     async def healthz(self, request: web.Request) -> web.Response:
+        if self._worker.watchdog.hung:
+            return web.Response(text="the worker hangs\n", status=503)
         return web.Response(text="alive\n")
 
     async def readyz(self, request: web.Request) -> web.Response:
-        ready = self._worker.ready
-        return web.Response(
-            text="ready\n" if ready else "not ready\n", status=200 if ready else 503
-        )
+        if self._worker.ready:
+            return web.Response(text="ready\n")
+        reasons = "".join(f"{name}: {why}\n" for name, why in self._worker.stalled.items())
+        return web.Response(text=f"not ready\n{reasons}", status=503, headers=_HEADERS)
 
     async def grids(self, request: web.Request) -> web.Response:
         current = self._worker.current()

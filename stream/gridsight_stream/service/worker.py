@@ -1,4 +1,4 @@
-"""The worker's one loop: keep up with the group, fetch, apply, publish, checkpoint.
+"""The grids that this process owns, and the steps that app.py's agent and timers take for them.
 
 Whatever goes wrong with Kafka has one cure: forget the grids and take them over again.
 """
@@ -8,31 +8,35 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
 from functools import partial
+from typing import Any
 
 from aiokafka import TopicPartition, errors
 from faust.exceptions import ProducerSendError
 
-from gridsight_schemas.errors import InputError
 from gridsight_stream.checkpoints.history import read_histories
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.federation.feed import FederationFeed
 from gridsight_stream.kafka.probe import wait_for_broker
-from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids, is_forbidden
+from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids
 from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.offsets import Cursor
-from gridsight_stream.service.backlog import Backlog
-from gridsight_stream.service.faust_driver import (
+from gridsight_stream.service.fingerprints import Fingerprint
+from gridsight_stream.service.intake import Intake
+from gridsight_stream.service.membership import (
     FETCH_WAIT,
     Assignment,
     Membership,
     Reassigned,
-    Send,
+    raise_if_refused,
 )
-from gridsight_stream.service.intake import Intake
-from gridsight_stream.service.outbox import Outbox
+from gridsight_stream.service.outbox import Outbox, Send
 from gridsight_stream.service.ownership import Ownership, as_offsets
+from gridsight_stream.service.reader import InputCut, InputReader
+from gridsight_stream.service.stalls import StallDetector
+from gridsight_stream.service.watchdog import Watchdog
 from gridsight_stream.session import GridSession
 from gridsight_stream.settings.grid import Model
 from gridsight_stream.settings.service import ServiceSettings
@@ -43,7 +47,8 @@ KAFKA_FAILURES = (errors.KafkaError, ProducerSendError, ServiceError, TimeoutErr
 
 _RENEW_BELOW = 0.7
 """Of the lease."""
-_COMMIT_EVERY = 5
+_HELD_UP = 2
+"""Seconds that the input may wait for a checkpoint to begin."""
 _OUT_OF_TOUCH = 5
 _LONGEST_PAUSE = 15
 _WAIT_IN_A_FEDERATION = 0.01
@@ -70,9 +75,14 @@ class Worker:
         self._owned: dict[str, Ownership] = {}
         self._assignment: Assignment | None = None
         """The one that `_owned` follows."""
-        self._backlog: Backlog | None = None
+        self._reader: InputReader | None = None
         """None when the consumer must seek."""
-        self._committed_at = 0.0
+        self._stalls = StallDetector()
+        self.stalled: dict[str, str] = {}
+        """Why, for each grid whose input is."""
+        self.watchdog = Watchdog(settings.session_timeout)
+        self._replaced: set[str] = set()
+        self._no_checkpoint_before = 0.0
         self._failures = 0
 
     def current(self) -> dict[str, GridSession]:
@@ -88,37 +98,53 @@ class Worker:
     @property
     def ready(self) -> bool:
         assignment = self._assignment
-        if assignment is None or not self._group.lease_left(assignment):
+        if assignment is None or self.stalled or not self._group.lease_left(assignment):
             return False
         return self.current().keys() == assignment.tenures.keys()
 
     def lag(self) -> Mapping[str, int]:
         idle = dict.fromkeys(map(self._settings.connection.topic, INPUTS), 0)
-        return idle | (self._backlog.lag(self._cursor.offsets) if self._backlog else {})
+        return idle | (self._stalls.lag(self._cursor.offsets) if self._owned else {})
 
-    async def run(self) -> None:
+    async def wait_for_broker(self) -> str:
+        return await wait_for_broker(self._settings.connection, None, self.watchdog.note_progress)
+
+    @asynccontextmanager
+    async def recovering(self) -> AsyncIterator[None]:
+        """If Kafka fails inside this block, the next fetch carries on from a safe place."""
+        try:
+            yield
+        except InputCut as cut:
+            self._stop_reading()
+            for held in self._owned.values():
+                held.note_cut(cut.missing)
+        except (Reassigned, errors.OffsetOutOfRangeError):
+            self._stop_reading()
+            await asyncio.sleep(0.05)
+        except KAFKA_FAILURES as error:
+            await self._recover(error)
+
+    async def next_fetch(self) -> Iterable[Any]:
+        """Keep up with the group, and return the next records of all partitions, in order."""
         while True:
-            try:
-                await self._turn()
-                if self._failures and self.ready:
-                    self._failures = 0
-            except (Reassigned, errors.OffsetOutOfRangeError):
-                self._stop_reading()
-                await asyncio.sleep(0.05)
-            except KAFKA_FAILURES as error:
-                await self._recover(error)
+            async with self.recovering():
+                await self._outbox.send()
+                await self._outbox.make_room()
+                reader = await self._keep_up()
+                if not (reader.backlog.ready or self._ready_to_go_live()):
+                    await reader.fetch(_WAIT_IN_A_FEDERATION if self.feeds else FETCH_WAIT)
+                if reader.looks_cut_short:
+                    raise Reassigned  # the seek will find out
+                return reader.backlog.drain()
 
-    async def _turn(self) -> None:
-        await self._outbox.send()
+    async def _keep_up(self) -> InputReader:
         assignment = await self._confirmed_assignment()
         await self._release_outdated()
-        if self._backlog is None or self._owned.keys() != assignment.tenures.keys():
+        if self._reader is None or self._owned.keys() != assignment.tenures.keys():
             self._stop_reading()
             await self._take_over(assignment)
-            self._backlog = await self._seek(assignment)
-        await self._apply(assignment, self._backlog)
-        await self._publish()
-        await self._save(assignment)
+            self._reader = await self._seek(assignment)
+        return self._reader
 
     async def _confirmed_assignment(self) -> Assignment:
         since, said = time.monotonic(), False
@@ -135,7 +161,7 @@ class Worker:
             if time.monotonic() - since > _OUT_OF_TOUCH:
                 if not said:
                     log.warning("Waiting for the consumer group; nothing is published meanwhile")
-                await wait_for_broker(self._settings.connection)
+                await self.wait_for_broker()
                 since, said = time.monotonic(), True
             await asyncio.sleep(0.02)
 
@@ -145,6 +171,7 @@ class Worker:
             if assignment.tenures.get(name) is not held.tenure:
                 log.info("%s: no longer owned here", name)
                 del self._owned[name]
+                self._outbox.drop_alerts(name)
         if not assignment.tenures:
             log.info("Standing by: other workers own all the grids")
         self._assignment = assignment
@@ -157,14 +184,24 @@ class Worker:
             raise LeaseLost("Kafka has not confirmed in time that the grids are still ours")
 
     def _stop_reading(self) -> None:
-        if self._backlog is not None:
+        if self._reader is not None:
             for held in self._owned.values():
                 held.session.start = held.session.offsets
-        self._backlog, self._cursor.offsets = None, {}
+        self._reader = None
+
+    def note_replaced(self, topics: Collection[str]) -> None:
+        """These topics were deleted, and all that they held is gone."""
+        self._replaced.update(topics)
 
     async def _release_outdated(self) -> None:
+        """Taking a grid over again publishes all its parts and a checkpoint afresh."""
+        replaced, self._replaced = self._replaced, set()
+        if replaced:
+            self._stop_reading()
+        republish = bool(replaced.difference(map(self._settings.connection.topic, INPUTS)))
         for name, held in list(self._owned.items()):
-            if held.model is not self.models[name] or held.session.publisher.nearly_out_of_numbers:
+            reloaded = held.model is not self.models[name]
+            if republish or reloaded or held.session.publisher.nearly_out_of_numbers:
                 if held.session.caught_up:
                     await held.checkpoint_now()
                 await self._outbox.flush()
@@ -174,6 +211,9 @@ class Worker:
         names = [name for name in assignment.tenures if name not in self._owned]
         if not names:
             return
+        if not self._owned:
+            self._stalls = StallDetector()
+        await self._outbox.flush()  # so that the histories have our own last alerts
         histories = await asyncio.to_thread(read_histories, self._settings.connection, names)
         alerts_end = partial(self._group.end_of, self._settings.connection.topic("alerts"))
         taken = [
@@ -195,16 +235,15 @@ class Worker:
             history = histories[held.name]
             feed = self.feeds.get(held.model.settings.federation or "")
             if feed:
-                await feed.caught_up.wait()
+                await feed.wait_until_read()
             parts = self._cursor, self.counters[held.name], feed.neighbours if feed else None
             await asyncio.to_thread(held.load, history, *parts)
             self._owned[held.name] = held
 
-    async def _seek(self, assignment: Assignment) -> Backlog:
+    async def _seek(self, assignment: Assignment) -> InputReader:
         connection = self._settings.connection
-        if self._owned and len({partition.topic for partition in assignment.partitions}) < len(
-            INPUTS
-        ):
+        topics = {partition.topic for partition in assignment.partitions}
+        if self._owned and len(topics) < len(INPUTS):
             await asyncio.to_thread(ensure_topics, connection)
             await asyncio.sleep(0.5)
             raise Reassigned  # the group will be, once it sees the topic again
@@ -217,74 +256,117 @@ class Worker:
             partition: min(s.start[partition.topic][partition.partition] for s in sessions.values())
             for partition in bounds
         }
-        await self._group.seek(assignment, positions)
         self._cursor.offsets = as_offsets(positions)
         self.intake.serve(sessions, assignment.all_grids)
-        return Backlog(positions, {partition: end for partition, (_, end) in bounds.items()})
+        self._stalls.watch({partition: end for partition, (_, end) in bounds.items()})
+        parts = self._cursor, bounds, self._stalls, self._last_read
+        reader = InputReader(self._group, assignment, *parts)
+        await reader.rewind(bounds)
+        return reader
 
-    async def _apply(self, assignment: Assignment, backlog: Backlog) -> None:
-        offsets = self._cursor.offsets
-        about_to_go_live = any(
-            not held.session.caught_up and held.has_caught_up(offsets)
-            for held in self._owned.values()
-        )
-        if backlog.ready or about_to_go_live:
-            await asyncio.sleep(0)
-        else:
-            wait = _WAIT_IN_A_FEDERATION if self.feeds else FETCH_WAIT
-            backlog.add(await self._group.fetch(assignment, backlog.full, wait))
-        self.intake.apply(backlog.drain())
-        backlog.skip_unreadable(offsets)
+    def _last_read(self, partition: TopicPartition) -> Iterable[Fingerprint]:
+        return filter(None, (held.last_read.get(partition) for held in self._owned.values()))
 
-    async def _publish(self) -> None:
+    def apply(self, records: Iterable[Any]) -> None:
+        """As many as fit in a slice of time. The others come again with the next fetch."""
+        assert self._reader is not None
+        self.intake.apply(records)
+        self._reader.backlog.skip_unreadable(self._cursor.offsets)
+        last = list(map(Fingerprint.of, self._reader.backlog.take_last_drained()))
+        for held in self._owned.values():
+            held.last_read.advance(last)
+
+    def _ready_to_go_live(self) -> list[Ownership]:
+        """A grid does not begin as observable while input may be waiting that it cannot see."""
+        offsets, reader = self._cursor.offsets, self._reader
+        return [
+            held
+            for name, held in self._owned.items()
+            if not held.session.caught_up and reader and held.has_caught_up(offsets)
+            if name in self.stalled
+            or (reader.verified and self._stalls.has_reached_the_end(offsets))
+        ]
+
+    def _publish_live(self) -> None:
         for held in self._owned.values():
             if held.session.caught_up:
                 held.session.publish_changes()
                 held.session.publish_status()
             held.session.flush_counts()
-        for held in self._owned.values():
-            if not held.session.caught_up and held.has_caught_up(self._cursor.offsets):
+
+    async def publish(self) -> None:
+        self._publish_live()
+        if self._ready_to_go_live():
+            self._note_stalls()
+            for held in self._ready_to_go_live():
                 await held.go_live()
         await self._outbox.send()
         self.intake.note_published()
+        self.watchdog.note_progress()
+        if self._failures and self.ready:
+            self._failures = 0
 
-    async def _save(self, assignment: Assignment) -> None:
-        for held in self._owned.values():
-            if held.session.caught_up:
-                await held.checkpoint_if_due(self._settings.checkpoint_interval)
-        await self._outbox.send()
-        due = time.monotonic() - self._committed_at > _COMMIT_EVERY
-        if due and min(assignment.all_grids) in self._owned:
-            self._committed_at, offsets = time.monotonic(), self._cursor.offsets
-            self._group.commit(
-                {
-                    TopicPartition(topic, number): offset
-                    for topic in offsets
-                    for number, offset in enumerate(offsets[topic])
-                }
-            )
+    async def checkpoint_if_due(self) -> None:
+        """A checkpoint waits for every earlier result. If those are held up, it is put off."""
+        interval = self._settings.checkpoint_interval
+        due = [held for held in self._owned.values() if held.checkpoint_is_due(interval)]
+        if due and time.monotonic() >= self._no_checkpoint_before:
+            try:
+                for held in due:
+                    async with asyncio.timeout(_HELD_UP):
+                        await held.checkpoint_if_due(interval)
+            except TimeoutError:
+                self._no_checkpoint_before = time.monotonic() + 5 * _HELD_UP
+
+    def _note_stalls(self) -> None:
+        stall = self._stalls.check(self._cursor.offsets) if self._owned else None
+        before, self.stalled = self.stalled, {}
+        for name, held in self._owned.items():
+            feed = self.feeds.get(held.model.settings.federation or "")
+            reason = stall or (feed.stall if feed else None)
+            held.session.set_stalled(reason)
+            if reason:
+                self.stalled[name] = reason
+            if reason and reason != before.get(name):
+                log.error("%s: INPUT STALLED: %s", name, reason)
+            elif name in before and not reason:
+                log.info("%s: the input is flowing again", name)
+
+    async def check_for_stalls(self) -> None:
+        """The agent publishes the outcome, unless it is the agent that is held up."""
+        self._note_stalls()
+        if self.stalled and self.watchdog.idle_for > _HELD_UP:
+            with suppress(*KAFKA_FAILURES):  # the agent will meet these itself
+                async with asyncio.timeout(_HELD_UP):
+                    await self._hold_lease()
+                    for session in self.current().values():
+                        session.tick(time.time_ns() // 1000)
+                    self._publish_live()
+                    await self._outbox.send()
+
+    def commit_offsets(self) -> None:
+        """One worker does it for the group: the owner of the first grid."""
+        if self._reader and self._assignment and min(self._assignment.all_grids) in self._owned:
+            offsets = self._cursor.offsets
+            self._group.commit({tp: offsets[tp[0]][tp[1]] for tp in self._assignment.partitions})
 
     async def _recover(self, error: Exception) -> None:
-        if is_forbidden(error):
-            raise InputError(f"the broker's ACLs do not allow this worker's work: {error}")
-        if isinstance(error, errors.InvalidSessionTimeoutError):
-            raise InputError("--session-timeout is outside the range that the broker allows")
-        if isinstance(error, errors.InconsistentGroupProtocolError):
-            raise InputError("another program uses this consumer group; choose another --prefix")
+        raise_if_refused(error)
         log.warning("Starting again from the checkpoints: %s", error or type(error).__name__)
         self._owned.clear()
         self._stop_reading()
+        self.watchdog.note_progress()
         await self._outbox.reset()
         self._failures += 1
         await asyncio.sleep(min(_LONGEST_PAUSE, self._failures**2 / 2))
-        await wait_for_broker(self._settings.connection)
+        await self.wait_for_broker()
         try:
             await asyncio.to_thread(ensure_topics, self._settings.connection)
         except ServiceError as failure:
             log.warning("%s", failure)
 
     async def hand_over(self) -> None:
-        """After `run` was cancelled: send what is waiting, and checkpoint."""
+        """After the agent has stopped: send what is waiting, and checkpoint."""
         for name in self.current():
             await self._owned[name].checkpoint_now()
             log.info("%s: checkpointed for the next owner", name)

@@ -12,6 +12,7 @@ from kafka import KafkaAdminClient
 
 from gridsight_schemas import load_points
 from gridsight_schemas.points import Kind
+from gridsight_stream.incidents.announced import INCIDENT_ALERTS
 from gridsight_stream.kafka.topics import INPUTS
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
@@ -146,14 +147,14 @@ def in_sequence(records):
             yield record
 
 
-def check_the_outputs(pipeline):
+def check_the_outputs(pipeline, incidents=10):
     alerts = list(in_sequence(pipeline.read("alerts")))
     opened = [alert["incident"]["id"] for alert in alerts if alert["type"] == "lost"]
-    assert len(opened) == len(set(opened)) > 10
+    assert len(opened) == len(set(opened)) > incidents
 
     # Incidents open and resolve in turn, and none is announced from an earlier state.
     is_open, progress = False, 0
-    for alert in alerts:
+    for alert in [alert for alert in alerts if alert["type"] in INCIDENT_ALERTS]:
         assert (alert["type"] == "lost") != is_open
         is_open = alert["type"] != "restored"
         assert progress <= (progress := sum(map(sum, alert["offsets"].values())))

@@ -83,7 +83,7 @@ def test_events_lost_to_retention_are_never_passed_over(pipeline, admin):
     pipeline.report(complete=False)
     assert "STATE INCOMPLETE: offsets 0 to 0 of" in service.log
     assert service.metric("state_complete") == 0
-    assert gridsight("status", "--name", "six", *pipeline.flags).stdout.startswith("STATE INCOMP")
+    assert "Input was lost" in gridsight("status", "--name", "six", *pipeline.flags).stdout
 
     service.stop(signal.SIGKILL)
     service = pipeline.serve(*QUICK).ready()
