@@ -13,6 +13,7 @@ import msgspec
 
 from gridsight_schemas import events, records, summaries
 from gridsight_schemas.grid import EQUIPMENT_KINDS, FORMAT_VERSION, MAX_ID_LENGTH
+from gridsight_schemas.points import Kind
 from gridsight_schemas.readers.native import KEYS
 from gridsight_schemas.report import Report
 from gridsight_stream.kafka.topics import INPUTS, SETTINGS
@@ -97,14 +98,15 @@ def event_schema() -> Schema:
 
 def grid_schema() -> Schema:
     fields = {
-        **dict.fromkeys(("id", "from", "to", "bus"), _ID),
-        **dict.fromkeys(("name", "area", "substation", "circuit", "reason"), _TEXT),
+        **dict.fromkeys(("id", "from", "to", "bus", "element"), _ID),
+        **dict.fromkeys(("name", "area", "substation", "circuit", "reason", "device"), _TEXT),
         **dict.fromkeys(("supply", "zero_injection", "foreign"), _BOOLEAN | {"default": False}),
         **{axis: {"type": "number"} for axis in "xy"},
         "busbar": _BOOLEAN | {"default": False},
         **dict.fromkeys(("closed", "connected"), _BOOLEAN | {"default": True}),
         "reactance": {"type": "number", "description": "Per unit on `base_mva`."},
         "kind": {"enum": list(EQUIPMENT_KINDS), "default": "other"},
+        "sigma": {"type": "number", "exclusiveMinimum": 0},
         "end": {"enum": list(events.ENDS), "description": "The only end that `closed` is about."},
     }
     sections = {
@@ -114,6 +116,9 @@ def grid_schema() -> Schema:
         }
         for section, keys in KEYS.items()
     }
+    measurement = sections["measurements"]["items"]
+    measurement["properties"]["kind"] = {"enum": list(dict.fromkeys(kind.word for kind in Kind))}
+    measurement["required"].append("kind")
     sections["base_mva"] = {"type": "number", "exclusiveMinimum": 0, "default": 100}
     grid = _object({"version": {"const": FORMAT_VERSION}, **sections}, "buses", "branches")
     return _DRAFT | {"title": "Grid", "description": "Gridsight's own grid format."} | grid

@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from gridsight_schemas.measurements import Measurements
+
 MAX_ID_LENGTH = 256
 """Characters in an id. It bounds the size of every published record."""
 
@@ -123,3 +125,5 @@ class Grid:
     unplaced: Mapping[str, str] = field(default_factory=dict)
     """By the source's id: why something that carries power is not in this model. While there is
     any, the verdict has the `model` doubt."""
+    measurements: Measurements = field(default_factory=Measurements)
+    """Those that the model itself carries. `load_points(None, grid)` makes them its points."""

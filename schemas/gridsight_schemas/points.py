@@ -52,6 +52,11 @@ INJECTION_KINDS = (
 BUS_PREFIX = "bus:"
 """Before an id in a point list, it means the whole bus, even if equipment has that id too."""
 
+MAX_COST = 1e15
+"""Keeps any sum of costs finite."""
+MIN_SIGMA = 1e-15
+"""Keeps a measurement's weight finite."""
+
 NO_DEVICE = -1
 NO_ELEMENT = -1
 

@@ -6,7 +6,6 @@ The rest is redundancy, chosen by a hash of each id, so the same grid always get
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from zlib import crc32
 
@@ -15,6 +14,7 @@ import numpy as np
 from gridsight_schemas.disjoint_sets import DisjointSets
 from gridsight_schemas.grid import MAX_ID_LENGTH, Grid, index_of
 from gridsight_schemas.points import Kind, Points
+from gridsight_schemas.substations import InferredSubstations, place_names
 
 _SPARE_FLOWS = 0.6
 """The share of the branches outside the forest that are metered."""
@@ -22,8 +22,6 @@ _BOTH_ENDS = 0.35
 """The share of metered branches between substations that are also metered at the far end."""
 _LOAD_INJECTIONS = 0.5
 """The share of buses without a supply that are metered. Every supply is."""
-
-_LAST_NUMBER = re.compile(r"\s+\d+$")
 
 
 def starter_points(grid: Grid) -> Points:
@@ -78,10 +76,9 @@ def _substations(grid: Grid) -> list[str]:
     for first, second in grid.switches.ends.tolist():
         yards.join(first, second)
     blank = [""] * len(buses)
-    stems = [_LAST_NUMBER.sub("", name) for name in buses.names or blank]
-    if len(set(stems)) < max(2, len(buses) // 20):  # "Bus 1", "Bus 2", ... name no place
-        stems = blank
-    given = buses.substations or blank
+    stems = place_names(buses.names or blank)
+    inferred = isinstance(buses.substations, InferredSubstations)
+    given = blank if inferred else buses.substations or blank
     names = [given[row] or stems[row] or bus for row, bus in enumerate(buses.ids)]
     return ["-".join(names[yards.find(row)].split()) for row in range(len(buses))]
 

@@ -87,6 +87,11 @@ def write_grid(grid: Grid, stream: TextIO) -> None:
         sections["equipment"] = _equipment(grid)
     if grid.unplaced:
         sections["unplaced"] = ({"id": key, "reason": why} for key, why in grid.unplaced.items())
+    if grid.measurements.placed:
+        sections["measurements"] = (
+            {key: value for key, value in row._asdict().items() if value and value == value}
+            for row in grid.measurements.placed
+        )
     stream.write(f'{{\n "version": {FORMAT_VERSION}')
     if grid.branches.reactance is not None or grid.base_mva != Grid.base_mva:
         stream.write(f',\n "base_mva": {encode(grid.base_mva)}')

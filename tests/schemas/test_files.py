@@ -53,10 +53,30 @@ def test_an_event_file_that_cannot_be_read_fails_at_the_call(tmp_path):
     assert "gzip" in refusal(read_event_lines, save(tmp_path, "e.gz", gzip.compress(b"{}")))
 
 
-def test_events_laid_out_over_many_lines_are_called_that(tmp_path, caplog):
-    path = save(tmp_path, "e.json", json.dumps([{"id": "1"}], indent=1))
-    assert len(list(read_event_lines(path))) == 5
-    assert "put one message on each" in caplog.text
+SPREAD = [{"id": "Süd", "time": 1.5}, [{"id": "2"}, {"id": "3"}]]
+
+
+@pytest.mark.parametrize(
+    ("content", "lines"),
+    [
+        (json.dumps(SPREAD, indent=1), [2, 6]),
+        (json.dumps(SPREAD).replace("}, [", "},\r\n\r\n["), [1, 3]),
+        (json.dumps(SPREAD[0], indent=1) + "\n" + json.dumps(SPREAD[1:], indent=1), [1, 6]),
+    ],
+)
+def test_each_entry_of_json_over_many_lines_is_a_message(tmp_path, content, lines):
+    found = read_event_lines(save(tmp_path, "e.json", content))
+    assert [(line, json.loads(data)) for line, data in found] == list(
+        zip(lines, SPREAD, strict=True)
+    )
+
+
+def test_an_array_that_is_cut_off_is_refused_but_a_damaged_first_line_is_not(tmp_path):
+    cut = read_event_lines(save(tmp_path, "e.json", json.dumps(SPREAD, indent=1)[:-2]))
+    assert "is the file cut off?" in refusal(list, cut)
+    for first in ('{"id": "1",', '[{"id": "1"}'):
+        found = read_event_lines(save(tmp_path, "e.jsonl", first + '\n{"id": "2"}\n'))
+        assert list(found) == [(1, first.encode()), (2, b'{"id": "2"}')]
 
 
 def test_an_endless_line_is_refused(tmp_path, monkeypatch):

@@ -83,11 +83,11 @@ def test_the_measurement_table_is_a_point_list(tmp_path, caplog):
         ("2", "reactive_flow", "trafo3w_0.lv"),
         ("3", "voltage", "0"),
         ("4", "angle", "2"),
-        ("5", "injection", "3"),
+        ("5", "injection", "load_0"),
+        ("6", "injection", "load_1"),
+        ("7", "current", "line_0"),
     ]
-    shared, current = caplog.messages
-    assert "1 measurement left out: the load shares its bus" in shared
-    assert '1 measurement left out: type "i"' in current
+    assert not caplog.messages
 
 
 def test_equipment_of_an_unknown_table_is_warned_of(tmp_path, caplog):

@@ -84,7 +84,7 @@ def test_a_node_breaker_model_keeps_its_switches_and_marks_empty_nodes(tmp_path)
     assert switches == (~network.get_switches()["open"]).to_dict()
     supplies = {*network.get_generators().index, "LCC1", "LCC2", "VSC1", "VSC2"}
     assert marked(grid, "supply") == supplies
-    loaded = {*supplies, *network.get_loads().index, "SHUNT", "SVC"}
+    loaded = {*supplies, *network.get_loads().index, "SVC"}
     assert set(grid.buses.ids) - marked(grid, "zero_injection") == loaded
     assert grid.buses.coordinates[grid.buses.index["S1VL1_BBS"]].tolist() == [2.5, 48.0]
 
@@ -153,17 +153,21 @@ def test_cgmes_equipment_that_pypowsybl_skips_is_no_zero_injection(tmp_path, pro
 
     grid = load_grid(folder_of(tmp_path, {name: as_solar(t) for name, t in profiles.items()}))
     assert node_of(profiles, "LD1")[1] in marked(grid, "supply") - marked(grid, "zero_injection")
-    assert 'left out (1 PowerElectronicsConnection; the first is "LD1")' in caplog.text
+    assert (
+        grid.buses.ids[grid.equipment.bus[grid.equipment.index["LD1"]]]
+        == node_of(profiles, "LD1")[1]
+    )
+    assert not grid.unplaced and not caplog.text
 
 
-def test_a_disconnected_cgmes_terminal_is_an_open_switch(tmp_path, profiles):
+def test_a_load_with_a_disconnected_terminal_stays_connected(tmp_path, profiles):
     terminal, node = node_of(profiles, "LD1")
     states = re.sub(
         f'(#_{terminal}">\\s*<cim:ACDCTerminal.connected>)true', r"\1false", profiles["SSH"]
     )
     grid = load_grid(folder_of(tmp_path, profiles | {"SSH": states}))
     *buses, closed, _ = links(grid, "switches")[f"{terminal}_SW_fict"]
-    assert (set(buses), closed) == ({"LD1", node}, False)
+    assert (set(buses), closed) == ({"LD1", node}, True)
 
 
 def test_cgmes_positions_come_from_the_geographical_profile(tmp_path, profiles):
@@ -225,7 +229,7 @@ def test_psse_keeps_numbers_circuits_and_what_pypowsybl_skips(tmp_path, caplog):
     assert links(grid, "switches") == {"S-3-4-@1": ("3", "4", False, False)}
     assert grid.buses.name_of("4") == "Süd 4"
     assert marked(grid, "zero_injection") == {"3", "4"}
-    assert "1 induction machine left out" in caplog.text
+    assert grid.equipment.ids == ["B1-G1", "B2-L1", "B5-IM1"]
 
 
 def substation(bus, *terminals):
@@ -248,15 +252,16 @@ def test_psse_with_incomplete_substation_data_is_read_as_bus_branch(tmp_path, ca
     assert "read without its substations" in caplog.text
 
 
-def test_psse_records_that_pypowsybl_drops_are_counted(tmp_path, caplog):
-    load_grid(save(tmp_path, "case.raw", raw(load=["99,'1',1,1,1,10.0,1.0"])))
-    assert "1 record left out: Load: bus not found I: 99" in caplog.text
+def test_psse_records_that_pypowsybl_drops_are_unplaced(tmp_path, caplog):
+    grid = load_grid(save(tmp_path, "case.raw", raw(load=["99,'1',1,1,1,10.0,1.0"])))
+    assert list(grid.unplaced) == ["B99-L1"]
+    assert '"B99-L1" could not be placed: its bus is not in the bus data' in caplog.text
 
 
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.raw", raw().replace(" 35,", " 30,"), "version 30; save it as version 32, 33 or 35"),
+        ("a.raw", raw().replace(" 35,", " 30,"), "version 30; save it as a version from 32 to 35"),
         ("a.raw", raw()[:400], "is it cut off?"),
         ("a.raw", raw(bus=["one,two"]), "cannot be read as PSS/E RAW"),
         ("a.xiidm", "<iidm:network", "cannot be read as XIIDM"),

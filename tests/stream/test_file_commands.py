@@ -30,10 +30,10 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_check_lists_every_problem_and_then_the_coverage(run, tmp_path):
     save(tmp_path, "points.csv", MISTAKES)
-    status, out, err = run("check grid.json --points points.csv")
+    status, out, _ = run("check grid.json --points points.csv")
     assert status == 2
     assert out.splitlines() == [
-        "3 problems, 1 warning:",
+        "3 problems:",
         '  points.csv line 3: no branch "L22" in grid.json (did you mean "L2"?)',
         '  points.csv line 4: unknown kind "injektion" (did you mean "injection"?)',
         '  points.csv line 5: duplicate point id "A", first on line 2',
@@ -42,9 +42,9 @@ def test_check_lists_every_problem_and_then_the_coverage(run, tmp_path):
         "Points    2 flow (rows with a problem are not counted)",
         "Devices   1, and 1 point on none",
         "Branches  1 of 3 (33%) have a flow",
+        "Switches  1 flow metered on them",
         "Buses     1 of 4 (25%) have a measured or zero injection, 0 an angle",
     ]
-    assert "1 flow metered on a switch" in err
 
     result = json.loads(run("check grid.json --points points.csv --json")[1])
     assert [problem["line"] for problem in result["problems"]] == [3, 4, 5]

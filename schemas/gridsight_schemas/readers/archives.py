@@ -18,7 +18,10 @@ from gridsight_schemas.readers.problems import brief
 
 MAX_MEMBERS = 10_000
 _MAX_NESTING = 3
-_MODEL_FILES = (".xml", ".zip", ".xiidm", ".iidm", ".raw", ".uct", ".m", ".json", ".gz", ".bz2")
+_MODEL_FILES = (
+    *(".xml", ".rdf", ".xiidm", ".iidm", ".jiidm", ".raw", ".rawx", ".uct", ".m", ".mat", ".json"),
+    *(".pwb", ".epc", ".dgs", ".pfd", ".sav", ".zip", ".gz", ".bz2"),
+)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError)
 
 

@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_schemas.grid import Buses, Grid, Links
-from gridsight_schemas.readers.problems import Problems, printable, repeats, unfit_ids
+from gridsight_schemas.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
+from gridsight_schemas.readers.meters import Meter, place_meters
+from gridsight_schemas.readers.problems import (
+    Problems,
+    printable,
+    repeats,
+    unfit_ids,
+    warn_of_unplaced,
+)
 from gridsight_schemas.spelling import quoted
+from gridsight_schemas.substations import InferredSubstations
 
 
-class Attached(IntEnum):
-    """The most that anything at a bus can do to its power balance."""
+class Role(Enum):
+    """The kind of a piece of equipment, and whether it can energize its bus."""
 
-    NOTHING = 0
-    SHUNT = 1
-    LOAD = 2
-    SUPPLY = 3
+    CONSUMER = LOAD, False
+    PRODUCER = GENERATOR, True
+    INFEED = OTHER, True
+    """Storage, a converter, or the equivalent of a neighbouring grid."""
+    COMPENSATOR = OTHER, False
 
 
 @dataclass(slots=True)
@@ -32,10 +42,9 @@ class Bus:
     position: tuple[float, float] = (math.nan, math.nan)
     junction: bool = False
     """The model shows all that is attached here, so that an empty bus is zero-injection."""
-    attached: Attached = Attached.NOTHING
-
-    def attach(self, what: Attached) -> None:
-        self.attached = max(self.attached, what)
+    loaded: bool = False
+    """Power is drawn here, whether or not the model says by what."""
+    busbar: bool = False
 
 
 class Link(NamedTuple):
@@ -43,14 +52,29 @@ class Link(NamedTuple):
     ends: tuple[int, int]
     closed: tuple[bool, bool]
     circuit: str = ""
+    reactance: float = math.nan
+
+
+class Piece(NamedTuple):
+    id: str
+    bus: int
+    role: Role
 
 
 @dataclass
 class Builder:
     source: str
+    base_mva: float = 100.0
     buses: list[Bus] = field(default_factory=list)
     branches: list[Link] = field(default_factory=list)
     switches: list[Link] = field(default_factory=list)
+    equipment: list[Piece] = field(default_factory=list)
+    shunts: dict[str, int] = field(default_factory=dict)
+    """The bus of each fixed shunt, for the meters on it."""
+    transformers: list[tuple[int, int]] = field(default_factory=list)
+    """Their ends, from which substations are inferred if the model names none."""
+    unplaced: dict[str, str] = field(default_factory=dict)
+    meters: list[Meter] = field(default_factory=list)
 
     def add_bus(self, bus: Bus) -> int:
         self.buses.append(bus)
@@ -61,27 +85,67 @@ class Builder:
         near = self.buses[row]
         return self.add_bus(Bus(bus_id, name, near.area, near.substation, near.position, True))
 
+    def add_equipment(self, piece_id: str, bus: int, role: Role) -> None:
+        self.equipment.append(Piece(piece_id, bus, role))
+
+    def add_star(
+        self, transformer: str, name: str, legs: Sequence[tuple[str, int, bool, float]]
+    ) -> None:
+        """A leg is a winding's name, its bus, whether it is closed, and its reactance."""
+        star = self.add_bus_beside(legs[0][1], f"{transformer}.star", name)
+        for side, bus, closed, reactance in legs:
+            leg = Link(f"{transformer}.{side}", (bus, star), (closed, True), "", reactance)
+            self.branches.append(leg)
+            self.transformers.append(leg.ends)
+
     def grid(self, name: str, *, zero_injection: bool) -> Grid:
         problems = Problems(self.source)
         if not self.buses:
             problems.add("the model has no buses")
-        attached = np.array([bus.attached for bus in self.buses], np.int8)
-        junction = np.array([bus.junction for bus in self.buses], np.bool_)
-        passive = junction & (attached == Attached.NOTHING)
-        positions = np.array([bus.position for bus in self.buses], np.float64)
-        buses = Buses(
-            ids=_checked([bus.id for bus in self.buses], "bus", problems),
-            supply=attached == Attached.SUPPLY,
-            zero_injection=attached <= Attached.SHUNT if zero_injection else passive,
-            names=_labels([bus.name for bus in self.buses]),
-            areas=_labels([bus.area for bus in self.buses]),
-            coordinates=positions if np.isfinite(positions).any() else None,
-            substations=_labels([bus.substation for bus in self.buses]),
+        equipment = Equipment(
+            _checked([piece.id for piece in self.equipment], "equipment", problems),
+            np.array([piece.bus for piece in self.equipment], np.int32),
+            np.array([piece.role.value[0] for piece in self.equipment], np.int8),
+            np.ones(len(self.equipment), np.bool_),
         )
+        buses = self._buses(problems, zero_injection)
         branches = _links(self.branches, "branch", problems)
         switches = _links(self.switches, "switch", problems)
         problems.raise_any()
-        return Grid(name, buses, branches, switches)
+        unplaced = {printable(key)[:200]: why for key, why in sorted(self.unplaced.items())}
+        warn_of_unplaced(unplaced, self.source)
+        grid = Grid(name, buses, branches, switches, "", equipment, self.base_mva, unplaced)
+        return place_meters(self.meters, grid, self.shunts)
+
+    def _buses(self, problems: Problems, zero_injection: bool) -> Buses:
+        supply = np.zeros(len(self.buses), np.bool_)
+        supply[[piece.bus for piece in self.equipment if piece.role.value[1]]] = True
+        passive = np.array([(b.junction or zero_injection) and not b.loaded for b in self.buses])
+        passive[[piece.bus for piece in self.equipment]] = False
+        positions = np.array([bus.position for bus in self.buses], np.float64)
+        busbar = np.array([bus.busbar for bus in self.buses], np.bool_)
+        ids = _checked([bus.id for bus in self.buses], "bus", problems)
+        names = _labels([bus.name for bus in self.buses])
+        return Buses(
+            ids=ids,
+            supply=supply,
+            zero_injection=passive.astype(np.bool_),
+            names=names,
+            areas=_labels([bus.area for bus in self.buses]),
+            coordinates=positions if np.isfinite(positions).any() else None,
+            substations=self._substations(ids, names),
+            busbar=busbar if busbar.any() else None,
+        )
+
+    def _substations(self, ids: list[str], names: list[str] | None) -> Sequence[str]:
+        pairs = np.array([*self.transformers, *(switch.ends for switch in self.switches)])
+        inferred = InferredSubstations(ids, names, pairs)
+        given = _labels([bus.substation for bus in self.buses])
+        if given is None or all(given):
+            return given or inferred
+        # A bus in no substation joins that of a bus that it is switched or transformed to.
+        known = {site: name for site, name in zip(inferred, given, strict=True) if name}
+        return [name or known.get(site, site) for site, name in zip(inferred, given, strict=True)]
 
 
 def _checked(ids: list[str], noun: str, problems: Problems) -> list[str]:
@@ -99,9 +163,12 @@ def _labels(texts: list[str]) -> list[str] | None:
 
 
 def _links(links: list[Link], noun: str, problems: Problems) -> Links:
+    reactance = np.array([link.reactance for link in links], np.float64)
+    known = np.isfinite(reactance)
     return Links(
         _checked([link.id for link in links], noun, problems),
         np.array([link.ends for link in links], np.int32).reshape(-1, 2),
         np.array([link.closed for link in links], np.bool_).reshape(-1, 2),
         _labels([link.circuit for link in links]),
+        reactance=np.where(known, reactance, np.nan) if known.any() else None,
     )

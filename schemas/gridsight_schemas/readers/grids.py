@@ -5,7 +5,6 @@ Each reader is imported only when its format turns up, which keeps start-up shor
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from dataclasses import replace
@@ -13,24 +12,16 @@ from importlib.util import find_spec
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Grid
-from gridsight_schemas.readers.text import FilePath, decode, is_packed, opening, read_bytes
+from gridsight_schemas.readers.formats import READ, format_of, refuse_unread
+from gridsight_schemas.readers.text import FilePath, decode, is_packed, read_bytes
 from gridsight_schemas.spelling import quoted, suggestion
 
-log = logging.getLogger("gridsight")
 
-_FORMATS = "MATPOWER .m, Gridsight or pandapower JSON, CGMES, PSS/E RAW, XIIDM and UCTE"
-_BY_CONTENT = {
-    "cgmes": r"\s*(?=<).*?<(\w+:)?RDF\b",
-    "xiidm": r"\s*(?=<).*?<(\w+:)?network\b",
-    "json": r"\s*[{\[]",
-    "uct": r"\s*##C ",
-    "raw": r"(@![^\n]*\n)*+\s*[01][, ]+\d+\.\d*[, ]+\d\d\b",
-    "m": r"\s*[%#]|.*?(^[ \t]*function\b|\bmpc\.\w+\s*=)",
-}
-
-
-def load_grid(source: FilePath, *, zero_injection: bool = False) -> Grid:
+def load_grid(source: FilePath | object, *, zero_injection: bool = False) -> Grid:
     """Read a grid from a file or folder, or from the name of a case in the `matpower` package.
+
+    `source` may also be a dict in the native format, a MATPOWER case or power-grid-model input as
+    a dict, or a pandapower or pypowsybl network.
 
     With `zero_injection`, buses that the model shows to have no load or generator are marked
     zero-injection. Native JSON marks its own.
@@ -38,59 +29,52 @@ def load_grid(source: FilePath, *, zero_injection: bool = False) -> Grid:
     >>> len(load_grid("case14").buses)
     14
     """
+    if not isinstance(source, str | os.PathLike):
+        from gridsight_schemas.readers.objects import grid_from_object
+
+        return grid_from_object(source, zero_injection=zero_injection)
     path = _locate(os.fspath(source))
+    return read_grid(None if os.path.isdir(path) else read_bytes(path), path, zero_injection)
+
+
+def read_grid(data: bytes | None, path: str, zero_injection: bool = False) -> Grid:
+    """`data` is the content of the file, or None for a folder."""
     file_name = os.path.basename(os.path.abspath(path))
     name = os.path.splitext(re.sub(r"\.(gz|bz2)$", "", file_name))[0]
-    data = None if os.path.isdir(path) else read_bytes(path)
     if data is None or is_packed(data):
         grid = _read_packed(data, path, name, zero_injection)
     else:
-        grid = _read(data, _format(file_name, data), path, name, zero_injection)
+        refuse_unread(file_name, data, path)
+        grid = _read(data, format_of(file_name, data), path, name, zero_injection)
     return replace(grid, source=file_name)
 
 
-def _format(file_name: str, data: bytes) -> str | None:
-    start = opening(data)
-    ending = file_name.lower().rpartition(".")[2]
-    for form, pattern in _BY_CONTENT.items():
-        if form == "m" and ending in ("json", "uct", "raw", "m"):
-            return ending
-        if re.match(pattern, start, re.DOTALL | re.MULTILINE):
-            return form
-    return None
-
-
 def _read(data: bytes, form: str | None, path: str, name: str, zero_injection: bool) -> Grid:
-    if form in ("cgmes", "xiidm", "uct", "raw"):
+    if form in ("cgmes", "xiidm", "jiidm", "uct", "raw", "rawx"):
         from gridsight_schemas.readers.powsybl.importer import read_model
 
         return read_model([(path, data)], form, path).grid(name, zero_injection=zero_injection)
+    if form == "mat":
+        from gridsight_schemas.readers.matpower.mat_file import read_mat
+
+        return read_mat(data, path, name, zero_injection=zero_injection)
     text = decode(data, path)
     if not text or text.isspace():
         raise InputError("the file is empty", source=path)
     if form == "json":
         return _read_json(text, path, name, zero_injection)
     if form is None:
-        raise InputError(f"not a grid in a format that Gridsight reads: {_FORMATS}", source=path)
-    from gridsight_schemas.readers.matpower import read_matpower
+        raise InputError(f"not a grid in a format that Gridsight reads: {READ}", source=path)
+    from gridsight_schemas.readers.matpower.m_file import read_m
 
-    return read_matpower(text, path, name, zero_injection=zero_injection)
+    return read_m(text, path, name, zero_injection=zero_injection)
 
 
 def _read_json(text: str, path: str, name: str, zero_injection: bool) -> Grid:
+    from gridsight_schemas.readers.documents import read_document
     from gridsight_schemas.readers.json_text import parse_json
-    from gridsight_schemas.readers.native import read_native
-    from gridsight_schemas.readers.pandapower import Net, is_pandapower, read_pandapower
 
-    document = parse_json(text, path)
-    if is_pandapower(document):
-        return read_pandapower(Net(document, path)).grid(name, zero_injection=zero_injection)
-    grid = read_native(document, text, path, name)
-    if zero_injection:
-        log.warning(
-            '%s does not show loads, so only its buses marked "zero_injection" count as such', path
-        )
-    return grid
+    return read_document(parse_json(text, path), text, path, name, zero_injection)
 
 
 def _read_packed(data: bytes | None, path: str, name: str, zero_injection: bool) -> Grid:
@@ -103,11 +87,15 @@ def _read_packed(data: bytes | None, path: str, name: str, zero_injection: bool)
         unpacker.add_folder()
     else:
         unpacker.add(os.path.basename(path), data)
-    forms = [(member, _format(*member)) for member in unpacker.members]
+    forms = [(member, format_of(*member)) for member in unpacker.members]
     if profiles := [member for member, form in forms if form == "cgmes"]:
+        for member in profiles:
+            refuse_unread(*member, path)
         return read_model(profiles, "cgmes", path).grid(name, zero_injection=zero_injection)
     models = [(member, form) for member, form in forms if form]
     what = "folder" if data is None else "archive"
+    for member in unpacker.members if len(forms) == 1 or not models else ():
+        refuse_unread(*member, path)
     if data is None or not models:
         raise InputError(f"the {what} holds no CGMES files; name the grid's file", source=path)
     if len(models) > 1:

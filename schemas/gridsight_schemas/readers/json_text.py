@@ -37,14 +37,24 @@ def parse_json(text: str, source: str) -> Any:
     try:
         return json.loads(text, parse_int=Digits, parse_float=Digits, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
-        cause = f"not valid JSON at column {error.colno}: {_diagnosis(text, error)}"
-        raise InputError(cause, source=source, line=error.lineno) from None
+        raise syntax_error(text, error, source) from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply", source=source) from None
     except _RepeatedKey as error:
         key = error.args[0]
         cause = f"an object gives the key {quoted(key)} twice, with different values"
         raise InputError(cause, source=source, line=_line_of_repeat(text, key)) from None
+
+
+def syntax_error(text: str, error: json.JSONDecodeError, source: str) -> InputError:
+    cause = f"not valid JSON at column {error.colno}: {_diagnosis(text, error)}"
+    return InputError(cause, source=source, line=error.lineno)
+
+
+def after_gap(text: str, at: int) -> int:
+    """The place of the next value or bracket."""
+    gap = _PUNCTUATION.match(text, at)
+    return gap.end() if gap else at
 
 
 def _diagnosis(text: str, error: json.JSONDecodeError) -> str:
@@ -94,6 +104,6 @@ def entry_lines(text: str, key: str) -> list[int]:
 
 def _values(text: str, bracket: int) -> Iterator[tuple[int, Any]]:
     decoder, at = json.JSONDecoder(parse_int=Digits), bracket + 1
-    while (gap := _PUNCTUATION.match(text, at)) and text[gap.end()] not in "]}":
-        value, at = decoder.raw_decode(text, gap.end())
-        yield gap.end(), value
+    while text[start := after_gap(text, at)] not in "]}":
+        value, at = decoder.raw_decode(text, start)
+        yield start, value

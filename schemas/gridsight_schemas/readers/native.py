@@ -23,6 +23,7 @@ from gridsight_schemas.grid import (
     Grid,
     Links,
 )
+from gridsight_schemas.measurements import Measurement, Measurements
 from gridsight_schemas.readers.json_text import Digits, entry_lines
 from gridsight_schemas.readers.problems import Problems, printable, repeats, unfit_ids
 from gridsight_schemas.spelling import quoted, suggestion
@@ -39,6 +40,7 @@ KEYS = {
     "switches": _LINK_KEYS,
     "equipment": ("id", "bus", "kind", "connected"),
     "unplaced": ("id", "reason"),
+    "measurements": ("id", "kind", "element", "device", "sigma"),
 }
 _SOUNDS_LIKE_STATE = {"open", "status", "state", "in_service"}
 _FLAGS: dict[object, bool] = {"true": True, "1": True, "1.0": True}
@@ -48,7 +50,7 @@ _ABSENT = object()
 
 
 def read_native(document: Any, text: str, source: str, name: str) -> Grid:
-    """Build a grid from parsed JSON. `text` is only searched for the lines of mistakes."""
+    """Build a grid from parsed JSON. `text`, if any, is searched for the lines of mistakes."""
     known = [*KEYS, "version", "base_mva"]
     top = _spellings(document, known, source) if isinstance(document, dict) else {}
     if "buses" not in top.values():
@@ -74,9 +76,17 @@ def read_native(document: Any, text: str, source: str, name: str) -> Grid:
     left_out = section("unplaced", "element")
     unplaced = dict(zip(left_out.ids(), map(printable, left_out.texts("reason")), strict=True))
     base_mva = _base_mva(document.get(keys.get("base_mva")), source)
+    measurements = _measurements(section("measurements", "measurement"))
     problems.raise_any()
     _warn_of_zero_injection(equipment, buses, source)
-    return Grid(name, buses, branches, switches, "", equipment, base_mva, unplaced)
+    return Grid(name, buses, branches, switches, "", equipment, base_mva, unplaced, measurements)
+
+
+def _measurements(section: _Section) -> Measurements:
+    """Their kinds and elements are checked when they become points."""
+    kinds, elements = (section.texts(key, required=True) for key in ("kind", "element"))
+    columns = section.ids(), kinds, elements, section.texts("device")
+    return Measurements(list(map(Measurement, *columns, section.numbers("sigma").tolist())))
 
 
 def _base_mva(value: object, source: str) -> float:
@@ -164,11 +174,14 @@ class _Section:
         self._entries, self.used = entries, set(spellings.values())
 
     @cached_property
-    def lines(self) -> list[int]:
+    def _lines(self) -> list[int]:
         return entry_lines(self._text, self._key)
 
+    def _line(self, row: int) -> int | None:
+        return self._lines[row] if self._text else None
+
     def fault(self, row: int, cause: str) -> None:
-        self._problems.add(f"{self._key}[{row}]: {cause}", self.lines[row])
+        self._problems.add(f"{self._key}[{row}]: {cause}", self._line(row))
 
     def values(self, key: str) -> list[Any]:
         return [entry.get(key, _ABSENT) for entry in self._entries]
@@ -193,7 +206,7 @@ class _Section:
         for row, cause in unfit_ids(ids, self.noun):
             self.fault(row, cause)
         for row, first in repeats(ids):
-            where = f"first on line {self.lines[first]}"
+            where = f"first on line {self._line(first)}" if self._text else f"first in row {first}"
             self.fault(row, f"duplicate {self.noun} id {quoted(ids[row])}, {where}")
         return ids
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
-import re
 from dataclasses import replace
 from itertools import compress, repeat
 
@@ -17,6 +15,8 @@ from gridsight_schemas.grid import Buses, Grid, Links, index_of
 from gridsight_schemas.points import (
     BUS_PREFIX,
     INJECTION_KINDS,
+    MAX_COST,
+    MIN_SIGMA,
     NO_DEVICE,
     NO_ELEMENT,
     Kind,
@@ -24,32 +24,16 @@ from gridsight_schemas.points import (
     on_branches,
 )
 from gridsight_schemas.readers.elements import Elements, NotFound
+from gridsight_schemas.readers.point_sources import point_table
 from gridsight_schemas.readers.problems import repeats
-from gridsight_schemas.readers.tables import UNKNOWN, Layout, Table, read_table
+from gridsight_schemas.readers.tables import UNKNOWN, Table
 from gridsight_schemas.readers.tables.cells import Decimals, restore_ids
 from gridsight_schemas.readers.tables.columns import rows_of
-from gridsight_schemas.readers.text import FilePath, decode, opening, read_bytes
+from gridsight_schemas.readers.text import FilePath
 from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
-MAX_COST = 1e15
-"""Keeps any sum of costs finite."""
-MIN_SIGMA = 1e-15
-"""Keeps a measurement's weight finite."""
-
-LAYOUT = Layout(
-    required=("id", "kind", "element"),
-    optional=("device", "role", "cost", "sigma", "from", "to", "circuit"),
-    aliases={
-        "from_bus": "from",
-        "frombus": "from",
-        "to_bus": "to",
-        "tobus": "to",
-        "ckt": "circuit",
-    },
-    stand_ins={"element": ("from", "to")},
-)
 _KINDS = {kind.word: int(kind) for kind in Kind if kind is not Kind.INJECTION_CURRENT}
 _ROLES = {"": 0, "telemetry": 0, "pseudo": 1}
 _MAX_LISTED = 100_000
@@ -57,9 +41,17 @@ _MAX_WARNINGS = 3
 _MAX_NAMED = 12
 
 
-def load_points(path: FilePath, grid: Grid) -> Points:
-    """Read the point list of a grid from CSV, an xlsx workbook, or a pandapower JSON file."""
-    table = _table(os.fspath(path), grid)
+class DoubledRows(InputError):
+    """A likely mistake that still leaves every row usable."""
+
+
+def load_points(path: FilePath | object, grid: Grid) -> Points:
+    """Read the point list of a grid from CSV or an xlsx workbook, or take a model's measurements.
+
+    With None, the points are the measurements of the grid's own model. `path` may also be another
+    model's file or object, a DataFrame, a dict of columns, or a list of dicts or of rows.
+    """
+    table = point_table(path, grid)
     points = _points(table, grid)
     table.problems.raise_any()
     _warn(points, table.problems.source)
@@ -72,9 +64,9 @@ def load_points(path: FilePath, grid: Grid) -> Points:
     return replace(points, grid=grid)
 
 
-def check_points(path: FilePath, grid: Grid) -> tuple[Points, list[InputError]]:
+def check_points(path: FilePath | None, grid: Grid) -> tuple[Points, list[InputError]]:
     """The points of the sound rows, and what is wrong with all the others."""
-    table = _table(os.fspath(path), grid)
+    table = point_table(path, grid)
     table.problems.limit = _MAX_LISTED
     points = _points(table, grid)
     doubled = _doubled(table, points, grid)
@@ -94,22 +86,6 @@ def check_points(path: FilePath, grid: Grid) -> tuple[Points, list[InputError]]:
     if len(points) or not table.problems.found:
         _warn(points, table.problems.source)
     return points, sorted(table.problems.found + doubled, key=lambda problem: problem.line or 0)
-
-
-def _table(source: str, grid: Grid) -> Table:
-    data = read_bytes(source)
-    if opening(data).lstrip().startswith("{"):
-        from gridsight_schemas.readers.pandapower_points import measurement_table
-
-        return measurement_table(decode(data, source), source)
-    return read_table(data, source, LAYOUT, lambda text: _known_ids(text, grid))
-
-
-def _known_ids(text: str, grid: Grid) -> int:
-    """How many accented or non-Latin cells are ids of the grid, if the file is decoded so."""
-    cells = {cell.strip() for cell in re.split('[,;\t|"\r\n]', text) if not cell.isascii()}
-    parts = (grid.buses, grid.branches, grid.switches, grid.equipment)
-    return sum(len(cells & part.index.keys()) for part in parts)
 
 
 def _points(table: Table, grid: Grid) -> Points:
@@ -150,7 +126,7 @@ def _doubled(table: Table, points: Points, grid: Grid) -> list[InputError]:
         element = points.element.copy()
         element[list(table.faulty)] = NO_ELEMENT
         points = replace(points, element=element)
-    found = []
+    found: list[InputError] = []
     for rows in doubled_injections(points, grid):
         if all(table["element"][row].lower().startswith(BUS_PREFIX) for row in rows):
             continue
@@ -164,7 +140,8 @@ def _doubled(table: Table, points: Points, grid: Grid) -> list[InputError]:
             f"{_named(pieces)}: give each row its own as the element, or write "
             f"{quoted(BUS_PREFIX + grid.buses.ids[bus])} if it does measure them all"
         )
-        found.append(InputError(cause, source=table.problems.source, line=table.lines[rows[0]]))
+        error = table.error(rows[0], cause)
+        found.append(DoubledRows(error.cause, source=error.source, line=error.line))
     return found
 
 
@@ -191,7 +168,7 @@ def _report_ids(table: Table, points: Points) -> None:
         if not text:
             table.fault(row, "the point has no id")
     for row, first in repeats(points.ids):
-        cause = f"duplicate point id {quoted(points.ids[row])}, first on line {table.lines[first]}"
+        cause = f"duplicate point id {quoted(points.ids[row])}, first {table.place(first)}"
         table.fault(row, cause)
 
 

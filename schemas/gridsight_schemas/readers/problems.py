@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import MAX_ID_LENGTH
 from gridsight_schemas.spelling import counted, quoted
+
+log = logging.getLogger("gridsight")
 
 MAX_PROBLEMS = 1000
 """Reading stops here, unless asked otherwise: such a file is usually the wrong file."""
@@ -63,6 +66,15 @@ def repeats(ids: Sequence[str]) -> Iterator[tuple[int, int]]:
     for row, text in enumerate(ids):
         if text and first.setdefault(text, row) != row:
             yield row, first[text]
+
+
+def warn_of_unplaced(unplaced: dict[str, str], source: str) -> None:
+    for key, why in list(unplaced.items())[:5]:
+        log.warning("%s: %s could not be placed: %s", source, quoted(key), why)
+    if len(unplaced) > 5:
+        log.warning(
+            "%s: nor could %d more; `gridsight check` lists them", source, len(unplaced) - 5
+        )
 
 
 def printable(text: str) -> str:

@@ -35,7 +35,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as .xlsx or CSV",
-    b"MATLAB ": "a MATLAB .mat file; in MATPOWER, savecase('case.m', mpc) writes it as text",
+    b"MATLAB ": "a MATLAB .mat file",
     b"%PDF-": "a PDF",
     b"{\\rtf": "rich text; save it as plain text",
 }

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gridsight_schemas.errors import InputError
+from gridsight_stream.cli.arguments import POINTS_HELP
 from gridsight_stream.cli.main import BAD_INPUT
 from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
@@ -24,10 +25,8 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
-    parser.add_argument("--points", metavar="CSV", help="the point list: CSV, xlsx or pandapower")
-    parser.add_argument(
-        "--map", metavar="CSV", help="the map of `gridsight bridge`; needs --points"
-    )
+    parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
+    parser.add_argument("--map", metavar="CSV", help="the map of `gridsight bridge`")
 
 
 class _Findings(logging.Filter):
@@ -37,6 +36,7 @@ class _Findings(logging.Filter):
         super().__init__()
         self.problems: list[InputError] = []
         self.warnings: list[str] = []
+        self.unplaced: dict[str, str] = {}
         self.complete = True
         self.rows_left_out = False
         self.counts: GridCounts | None = None
@@ -50,27 +50,32 @@ class _Findings(logging.Filter):
     def read(self, args: argparse.Namespace) -> None:
         from gridsight_schemas.coverage import coverage, grid_counts
         from gridsight_schemas.readers.grids import load_grid
-        from gridsight_schemas.readers.point_list import check_points
+        from gridsight_schemas.readers.point_list import DoubledRows, check_points
+        from gridsight_schemas.readers.point_sources import report_left_out
         from gridsight_schemas.readers.problems import FileProblems
         from gridsight_stream.bridge.address_map import load_map
 
         try:
             grid = load_grid(args.grid, zero_injection=args.zero_injection)
             self.counts = grid_counts(grid)
-            if args.points is not None:
+            self.unplaced = dict(grid.unplaced)
+            if args.points is None and not grid.measurements.placed:
+                report_left_out(grid.measurements, grid.source)
+                if args.map is not None:
+                    raise InputError("--map needs --points, since the model has no measurements")
+            else:
                 points, self.problems = check_points(args.points, grid)
-                self.coverage, self.rows_left_out = coverage(grid, points), bool(self.problems)
-                if args.map is not None and not self.problems:
+                self.coverage = coverage(grid, points)
+                self.rows_left_out = any(not isinstance(p, DoubledRows) for p in self.problems)
+                if args.map is not None and not self.rows_left_out:
                     load_map(args.map, grid, points)
         except FileProblems as error:
-            self.problems, self.complete = error.problems, error.complete
+            self.problems, self.complete = self.problems + error.problems, error.complete
         except InputError as error:
-            self.problems = [error]
+            self.problems.append(error)
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.map is not None and args.points is None:
-        raise InputError("--map needs --points")
     findings, log = _Findings(), logging.getLogger("gridsight")
     log.addFilter(findings)
     try:
@@ -84,6 +89,7 @@ def run(args: argparse.Namespace) -> int:
             "problems": problems,
             "warnings": findings.warnings,
             "model": findings.counts,
+            "unplaced": findings.unplaced,
             "coverage": findings.coverage,
         }
         print(json.dumps(result))
@@ -109,6 +115,8 @@ def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
         return
     yield ""
     yield f"Grid      {describe_grid(counts)}"
+    for element, reason in findings.unplaced.items():
+        yield f"Unplaced  {element}: {reason}"
     if (covered := findings.coverage) is None:
         return
     kinds = [f"{number:,} {kind}" for kind, number in covered["telemetry"].items()]
@@ -118,6 +126,11 @@ def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
     loose = counted(covered["points_without_device"], "point")
     yield f"Devices   {covered['devices']:,}, and {loose} on none"
     yield f"Branches  {_share(covered['branches_with_flow'], counts['branches'])} have a flow"
+    if covered["flows_on_switches"]:
+        yield f"Switches  {counted(covered['flows_on_switches'], 'flow')} metered on them"
+    if counts["equipment"]:
+        metered = _share(covered["equipment_with_injection"], counts["equipment"])
+        yield f"Equipment {metered} have an injection of their own"
     injections = _share(covered["buses_with_injection"], counts["buses"])
     angles = f"{covered['buses_with_angle']:,}"
     yield f"Buses     {injections} have a measured or zero injection, {angles} an angle"

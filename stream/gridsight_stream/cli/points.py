@@ -1,7 +1,11 @@
-"""Write a starter point list for a grid to standard output.
+"""Write a grid's point list to standard output.
 
-The list is made up. It makes the grid observable with some redundancy, and puts each substation's
-points on one RTU. Use it to try Gridsight, or as a template for your own list:
+If the model carries measurements, the list holds those:
+
+  gridsight points model.zip > points.csv
+
+Otherwise the list is made up. It makes the grid observable with some redundancy, and puts each
+substation's points on one RTU. Use it to try Gridsight, or as a template for your own list:
 
   gridsight points case_ACTIVSg2000 > points.csv
 """
@@ -12,6 +16,7 @@ import argparse
 import io
 import json
 import logging
+import math
 import sys
 from typing import TextIO
 
@@ -41,22 +46,35 @@ def utf8_output() -> TextIO:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_schemas.readers.grids import load_grid
+    from gridsight_schemas import load_grid, load_points
+    from gridsight_schemas.readers.point_sources import report_left_out
     from gridsight_schemas.spelling import counted
     from gridsight_schemas.starter import starter_points
     from gridsight_schemas.writers import POINT_COLUMNS, point_rows, write_points
 
     grid = load_grid(args.grid, zero_injection=args.zero_injection)
-    points = starter_points(grid)
+    found = grid.measurements
+    if made_up := not found.placed:
+        report_left_out(found, grid.source)
+    points = starter_points(grid) if made_up else load_points(None, grid)
     if args.json:
-        rows = [dict(zip(POINT_COLUMNS[:4], row, strict=False)) for row in point_rows(points, grid)]
-        print(json.dumps({"grid": grid.name, "points": rows}))
+        rows: list[dict[str, object]] = [
+            dict(zip(POINT_COLUMNS[:4], row, strict=False)) for row in point_rows(points, grid)
+        ]
+        for row, sigma in enumerate([] if points.sigma is None else points.sigma.tolist()):
+            rows[row]["sigma"] = None if math.isnan(sigma) else sigma
+        result = {"grid": grid.name, "made_up": made_up, "points": rows}
+        print(json.dumps(result | {"left_out": found.left_out, "positions": found.positions}))
     else:
         write_points(points, grid, utf8_output())
-    log.info(
-        "%s on %s, made up for %s",
-        counted(len(points), "point"),
-        counted(len(points.device_ids), "RTU"),
-        grid.name,
-    )
+    count = counted(len(points), "point")
+    if made_up:
+        log.info(
+            "%s on %s, made up for %s: the model has no measurements that give a point",
+            count,
+            counted(len(points.device_ids), "RTU"),
+            grid.name,
+        )
+    else:
+        log.info("%s, from the measurements in %s", count, grid.source)
     return 0

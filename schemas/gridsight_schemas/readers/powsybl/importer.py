@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import re
 import tempfile
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,16 +16,33 @@ from typing import Any
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.extras import import_extra
 from gridsight_schemas.readers.builder import Builder
-from gridsight_schemas.readers.powsybl.cgmes import CgmesFiles
+from gridsight_schemas.readers.powsybl.cgmes.files import CgmesFiles
+from gridsight_schemas.readers.powsybl.cgmes.measurements import cgmes_meters
+from gridsight_schemas.readers.powsybl.cgmes.positions import add_positions
+from gridsight_schemas.readers.powsybl.cgmes.topology import CgmesTopology
+from gridsight_schemas.readers.powsybl.extensions import extension_meters
+from gridsight_schemas.readers.powsybl.made_up_switches import settle_made_up_switches
 from gridsight_schemas.readers.powsybl.network import Translation
-from gridsight_schemas.readers.powsybl.psse import RawFile
+from gridsight_schemas.readers.powsybl.psse.raw import RawFile
+from gridsight_schemas.readers.powsybl.psse.rawx import as_raw
+from gridsight_schemas.readers.powsybl.psse.topology import complete_raw
 from gridsight_schemas.readers.problems import printable
 from gridsight_schemas.readers.text import decode
-from gridsight_schemas.spelling import counted
 
 log = logging.getLogger("gridsight")
 
-_NAMES = {"cgmes": "CGMES", "raw": "PSS/E RAW", "xiidm": "XIIDM", "uct": "UCTE"}
+_Loader = Callable[[bytes], tuple[Any, list[str]]]
+"""Gives the network in a file, and pypowsybl's remarks on the records that it left out."""
+
+_NAMES = {
+    "cgmes": "CGMES",
+    "raw": "PSS/E RAW",
+    "rawx": "PSS/E RAWX",
+    "xiidm": "XIIDM",
+    "jiidm": "JIIDM",
+    "uct": "UCTE",
+}
+_ENDINGS = {"cgmes": "zip", "rawx": "raw"}
 _CGMES_PARAMETERS = {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
 _LEFT_OUT = re.compile(r"\bignored\b|\bskipp|\bdiscard", re.IGNORECASE)
 
@@ -36,41 +54,74 @@ def read_model(files: Sequence[tuple[str, bytes]], form: str, source: str) -> Bu
     # pypowsybl goes by file names, reads the files beside the one it is given, and has no size
     # limit. So it only ever sees a copy, of files that have been checked.
     with tempfile.TemporaryDirectory(prefix="gridsight-") as folder:
-        path = os.path.join(folder, "model." + ("zip" if form == "cgmes" else form))
-        if form == "cgmes":
-            cgmes = CgmesFiles(files, source)
-            with zipfile.ZipFile(path, "w") as archive:
-                for name, data in cgmes.profiles:
-                    archive.writestr(name, data)
-            network = _load(networks, path, form, source)
-            return cgmes.complete(Translation(network, source), network)
+        path = os.path.join(folder, "model." + _ENDINGS.get(form, form))
 
+        def load(content: bytes) -> tuple[Any, list[str]]:
+            Path(path).write_bytes(content)
+            return _load(networks, path, form, source)
+
+        if form == "cgmes":
+            return _read_cgmes(CgmesFiles(files, source), load)
         data = files[0][1]
-        text = "" if form == "xiidm" else decode(data, source)  # XML declares its own encoding
-        raw = RawFile(text, source) if form == "raw" else None
-        Path(path).write_bytes(text.encode() or data)
-        try:
-            network = _load(networks, path, form, source)
-        except InputError as error:
-            if not (raw and raw.has_substations):
-                raise
-            Path(path).write_bytes(raw.without_substations().encode())
-            network = _load(networks, path, form, source)
-            log.warning(
-                "%s is read without its substations and their breakers, because with them it %s",
-                source,
-                error.cause,
+        if form in ("raw", "rawx"):
+            text = decode(data, source)
+            return _read_raw(
+                RawFile(as_raw(text, source) if form == "rawx" else text, source), load
             )
-        translation = Translation(network, source)
-    if raw:
-        raw.complete(translation)
+        # XML declares its own encoding.
+        network, left_out = load(data if form == "xiidm" else decode(data, source).encode())
+    builder = read_network(network, source)
+    for place, remark in enumerate(left_out, 1):
+        builder.unplaced[f"record {place}"] = printable(remark)[:200]
     if form == "uct":  # a branch's id is two node codes and its order code
-        branches = translation.builder.branches
-        branches[:] = [link._replace(circuit=link.id[18:19]) for link in branches]
+        builder.branches[:] = [link._replace(circuit=link.id[18:19]) for link in builder.branches]
+    return builder
+
+
+def read_network(network: Any, source: str) -> Builder:
+    """Read a pypowsybl network that is already in memory."""
+    per_unit, network.per_unit = network.per_unit, False
+    try:
+        translation = Translation(network, source)
+        settle_made_up_switches(translation)
+        translation.builder.meters += extension_meters(translation)
+    finally:
+        network.per_unit = per_unit
     return translation.builder
 
 
-def _load(networks: Any, path: str, form: str, source: str) -> Any:
+def _read_cgmes(files: CgmesFiles, load: _Loader) -> Builder:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, data in files.profiles:
+            archive.writestr(name, data)
+    network, _ = load(packed.getvalue())  # most of its remarks are about limits and controls
+    translation = Translation(network, files.source)
+    topology = CgmesTopology(files, translation)
+    topology.complete()
+    settle_made_up_switches(translation)
+    add_positions(files, translation)
+    translation.builder.meters += cgmes_meters(files, topology)
+    return translation.builder
+
+
+def _read_raw(raw: RawFile, load: _Loader) -> Builder:
+    try:
+        network, _ = load(raw.for_pypowsybl(substations=True).encode())
+    except InputError as error:
+        if not raw.substations:
+            raise
+        network, _ = load(raw.for_pypowsybl(substations=False).encode())
+        log.warning(
+            "%s is read without its substations and their breakers, because with them it %s",
+            raw.source,
+            error.cause,
+        )
+    translation = Translation(network, raw.source, raw.base_mva)
+    complete_raw(raw, translation)
+    return translation.builder
+
+
+def _load(networks: Any, path: str, form: str, source: str) -> tuple[Any, list[str]]:
     with _remarks() as remarks:
         try:
             network = networks.load(path, _CGMES_PARAMETERS if form == "cgmes" else {})
@@ -82,12 +133,8 @@ def _load(networks: Any, path: str, form: str, source: str) -> Any:
             if form == "cgmes" and re.search("boundar|nominal ?voltage", reason, re.IGNORECASE):
                 reason += ". Are the boundary files (EQ_BD and TP_BD) with the others?"
             raise InputError(f"cannot be read as {_NAMES[form]}: {reason}", source=source) from None
-    # For CGMES, most remarks are about limits and controls; `CgmesFiles` finds what matters.
-    left_out = [text for record in remarks if _LEFT_OUT.search(text := record.getMessage())]
-    if left_out and form != "cgmes":
-        examples = "; ".join(printable(text)[:200] for text in left_out[:3])
-        log.warning("%s: %s left out: %s", source, counted(len(left_out), "record"), examples)
-    return network
+    said_all = (record.getMessage() for record in remarks)
+    return network, [text for text in said_all if _LEFT_OUT.search(text)]
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Translate a pypowsybl network into buses, branches and switches.
+"""Translate a pypowsybl network into buses, branches, switches and equipment.
 
 In a node-breaker voltage level, nodes joined by internal connections make one bus, and equipment
 is always attached: only switches open. In a bus-breaker level, a branch end can itself be open.
@@ -6,33 +6,28 @@ is always attached: only switches open. In a bus-breaker level, a branch end can
 
 from __future__ import annotations
 
-import logging
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from gridsight_schemas.disjoint_sets import DisjointSets
-from gridsight_schemas.readers.builder import Attached, Builder, Bus, Link
-from gridsight_schemas.spelling import counted
+from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
+from gridsight_schemas.readers.fields import Record, number
 
-log = logging.getLogger("gridsight")
-
-Record = dict[str, Any]
-
-_EQUIPMENT = {
-    "generators": Attached.SUPPLY,
-    "batteries": Attached.SUPPLY,
-    "vsc_converter_stations": Attached.SUPPLY,
-    "lcc_converter_stations": Attached.SUPPLY,
-    "loads": Attached.LOAD,
-    "static_var_compensators": Attached.LOAD,
-    "shunt_compensators": Attached.SHUNT,
-    "grounds": Attached.NOTHING,
+_ROLES = {
+    "generators": Role.PRODUCER,
+    "batteries": Role.INFEED,
+    "vsc_converter_stations": Role.INFEED,
+    "lcc_converter_stations": Role.INFEED,
+    "loads": Role.CONSUMER,
+    "static_var_compensators": Role.COMPENSATOR,
 }
 
 
-def _records(table: Any) -> Iterator[tuple[str, Record]]:
+def records_of(table: Any) -> Iterator[tuple[str, Record]]:
     """In order of id, because a CGMES import has no fixed order."""
     return iter(sorted(zip(table.index, table.to_dict("records"), strict=True), key=lambda r: r[0]))
 
@@ -40,16 +35,15 @@ def _records(table: Any) -> Iterator[tuple[str, Record]]:
 class Translation:
     """The grid, and where each of the network's elements went in it."""
 
-    def __init__(self, network: Any, source: str) -> None:
-        self.builder = Builder(source)
+    def __init__(self, network: Any, source: str, base_mva: float = 100.0) -> None:
+        self.builder = Builder(source, base_mva)
         self.bus_of: dict[str, int] = {}
         """The row for each bus, busbar section and one-ended equipment of the network."""
-        self.busbars: set[int] = set()
         self.boundary_lines: set[str] = set()
         self.level_of: dict[int, str] = {}
         """The voltage level of each bus but star and boundary points."""
         self.level_buses: dict[str, list[int]] = defaultdict(list)
-        self._network = network
+        self.network = network
         self._levels = dict(self._table("voltage_levels"))
         self._places = self._places_of_levels()
         self._nodes: dict[tuple[str, int], int] = {}
@@ -62,13 +56,23 @@ class Translation:
         self._add_buses()
         self._add_equipment()
         self._add_switches()
-        self._add_branches()
-        self._add_three_winding_transformers()
-        self._add_boundary_lines()
+        with np.errstate(all="ignore"):  # a ratio of 0 gives no reactance
+            self._add_branches()
+            self._add_three_winding_transformers()
+            self._add_boundary_lines()
         self._add_detailed_converters()
+        self._add_fictitious_injections()
+
+    @property
+    def has_nodes(self) -> bool:
+        """Whether any voltage level is node-breaker."""
+        return bool(self._joined)
+
+    def is_node_breaker(self, level: str) -> bool:
+        return level in self._joined
 
     def _table(self, name: str) -> Iterator[tuple[str, Record]]:
-        return _records(getattr(self._network, f"get_{name}")(all_attributes=True))
+        return records_of(getattr(self.network, f"get_{name}")(all_attributes=True))
 
     def _places_of_levels(self) -> dict[str, tuple[str, str, tuple[float, float]]]:
         """The area, substation and position of each voltage level."""
@@ -79,15 +83,16 @@ class Translation:
         }
         positions = {
             substation: (record["longitude"], record["latitude"])
-            for substation, record in _records(self._network.get_extensions("substationPosition"))
+            for substation, record in records_of(self.network.get_extensions("substationPosition"))
         }
-        places = {}
+        places, uses = {}, Counter(record["name"] for record in substations.values())
         for level, record in self._levels.items():
             key = record["substation_id"]
             substation = substations.get(key, {})
             area = area_of.get(level) or substation.get("country", "")
             position = positions.get(key, (math.nan, math.nan))
-            places[level] = area, substation.get("name") or key, position
+            name = substation.get("name") or key
+            places[level] = area, f"{name} ({key})" if uses[name] > 1 and key else name, position
         return places
 
     def substation_of(self, row: int) -> str:
@@ -96,7 +101,7 @@ class Translation:
 
     def _internal_connections(self, level: str) -> DisjointSets:
         joined = DisjointSets()
-        table = self._network.get_node_breaker_topology(level).internal_connections
+        table = self.network.get_node_breaker_topology(level).internal_connections
         for first, second in table.to_numpy().tolist():
             joined.join(first, second)
         return joined
@@ -107,7 +112,7 @@ class Translation:
         self.level_of[row] = level
         return row
 
-    def _node(self, level: str, node: int) -> int:
+    def node(self, level: str, node: int) -> int:
         key = level, self._joined[level].find(node)
         if key not in self._nodes:
             self._nodes[key] = self._new_bus(level, f"{level}.{key[1]}", "")
@@ -118,80 +123,116 @@ class Translation:
         """The bus at one end of an element, and whether that end is closed."""
         level = record.get(f"voltage_level{side}_id") or record["voltage_level_id"]
         if level in self._joined:
-            return self._node(level, record[f"node{side}"]), True
+            return self.node(level, record[f"node{side}"]), True
         bus = self.bus_of[record[f"bus_breaker_bus{side}_id"]]
         return bus, record.get(f"connected{side}", True)
 
-    def _place(self, element: str, record: Record) -> Bus:
+    def _place(self, element: str, record: Record) -> int:
         """A node has no id of its own, so it takes that of the first thing that stands on it."""
         row = self.bus_of[element] = self._terminal(record)[0]
         bus = self.builder.buses[row]
         if row in self._unnamed:
             self._unnamed.remove(row)
             bus.id, bus.name = element, record["name"]
-        return bus
+        return row
 
     def _add_buses(self) -> None:
-        unmodelled = set()  # levels with an injection that belongs to no equipment
         for bus, record in self._table("bus_breaker_view_buses"):
             level = record["voltage_level_id"]
             if level not in self._joined:
                 name = record["name"] or record.get("geographicalName")
                 self.bus_of[bus] = self._new_bus(level, bus, name if isinstance(name, str) else "")
-            if abs(record["fictitious_p0"]) > 0 or abs(record["fictitious_q0"]) > 0:
-                unmodelled.add(level)
         for busbar, record in self._table("busbar_sections"):
-            self._place(busbar, record)
-            self.busbars.add(self.bus_of[busbar])
-        for level in unmodelled:
-            for row in self.level_buses[level]:
-                self.builder.buses[row].attach(Attached.LOAD)
+            self.builder.buses[self._place(busbar, record)].busbar = True
 
     def _add_equipment(self) -> None:
-        for table, attached in _EQUIPMENT.items():
+        for table, role in _ROLES.items():
             for element, record in self._table(table):
                 source = record.get("CGMES.originalClass") == "EnergySource"  # imported as a load
-                self._place(element, record).attach(Attached.SUPPLY if source else attached)
+                bus = self._place(element, record)
+                self.builder.add_equipment(element, bus, Role.PRODUCER if source else role)
+        for table in ("shunt_compensators", "grounds"):
+            for element, record in self._table(table):
+                self.builder.shunts[element] = self._place(element, record)
+
+    def _add_fictitious_injections(self) -> None:
+        """Power that the model puts on a bus without any equipment for it."""
+        for bus, record in self._table("bus_breaker_view_buses"):
+            if abs(record["fictitious_p0"]) > 0 or abs(record["fictitious_q0"]) > 0:
+                self._add_somewhere(
+                    f"{bus}.fictitious", record["voltage_level_id"], bus, Role.CONSUMER
+                )
+
+    def _add_somewhere(self, piece: str, level: str, bus: str, role: Role) -> None:
+        """Without its node, equipment in a node-breaker level may be at any of them."""
+        if level not in self._joined:
+            self.builder.add_equipment(piece, self.bus_of[bus], role)
+        for place, row in enumerate(self.level_buses[level] if level in self._joined else (), 1):
+            self.builder.add_equipment(f"{piece}.{place}", row, role)
 
     def _add_detailed_converters(self) -> None:
         """pypowsybl lists the converters of its detailed DC model without their nodes."""
-        types = self._network.get_identifiables()["type"]
+        types = self.network.get_identifiables()["type"]
         converters = set(types.index[types.str.endswith("_CONVERTER")])
         if not converters:
             return
-        terminals = _records(self._network.get_terminals())
-        for level in {row["voltage_level_id"] for key, row in terminals if key in converters}:
-            for row in self.level_buses[level]:
-                self.builder.buses[row].attach(Attached.SUPPLY)
-        log.warning(
-            "%s: for %s of the detailed DC model, every bus of the voltage level is a supply",
-            self.builder.source,
-            counted(len(converters), "converter"),
-        )
+        known = dict(self._table("voltage_source_converters"))
+        levels = {
+            key: row["voltage_level_id"] for key, row in records_of(self.network.get_terminals())
+        }
+        for key in sorted(converters):
+            level, record = levels[key], known.get(key, {})
+            buses = list(filter(None, (record.get(f"bus_breaker_bus{n}_id") for n in (1, 2))))
+            if buses and level not in self._joined:
+                for suffix, bus in zip(("", ".2"), buses, strict=False):
+                    self.builder.add_equipment(key + suffix, self.bus_of[bus], Role.INFEED)
+                continue
+            for place, row in enumerate(self.level_buses[level], 1):
+                self.builder.add_equipment(f"{key}.{place}", row, Role.INFEED)
+            self.builder.unplaced[key] = "pypowsybl does not say at which bus this converter is"
 
     def _add_switches(self) -> None:
         for switch, record in self._table("switches"):
             ends = self._terminal(record, 1)[0], self._terminal(record, 2)[0]
             self.builder.switches.append(Link(switch, ends, (not record["open"],) * 2))
 
+    def _kilovolts(self, record: Record, side: int | str = "") -> float:
+        return number(self._levels[record[f"voltage_level{side}_id"]]["nominal_v"])
+
+    def _per_unit(self, ohms: float, ratio: float, first: float, second: float) -> float:
+        """Between two nominal voltages, and times the ratio, as a DC power flow has it."""
+        return ohms * self.builder.base_mva / (number(ratio) * first * second)
+
     def _add_branches(self) -> None:
         for table in ("lines", "2_windings_transformers"):
             for branch, record in self._table(table):
                 (first, first_on), (second, second_on) = (self._terminal(record, n) for n in (1, 2))
-                self.builder.branches.append(Link(branch, (first, second), (first_on, second_on)))
+                ohms, ratio = (
+                    record["x_at_current_tap" if "rho" in record else "x"],
+                    record.get("rho", 1),
+                )
+                reactance = self._per_unit(
+                    ohms, ratio, *(self._kilovolts(record, n) for n in (1, 2))
+                )
+                link = Link(branch, (first, second), (first_on, second_on), "", reactance)
+                self.builder.branches.append(link)
+                self.builder.transformers += [link.ends] if "rho" in record else []
 
     def _add_three_winding_transformers(self) -> None:
         for element, record in self._table("3_windings_transformers"):
-            legs = [self._terminal(record, side) for side in (1, 2, 3)]
-            name = element.strip()
-            star = self.builder.add_bus_beside(legs[0][0], f"{name}.star", record["name"])
-            for side, (bus, closed) in enumerate(legs, 1):
-                self.builder.branches.append(Link(f"{name}.{side}", (bus, star), (closed, True)))
+            legs = []
+            for side in (1, 2, 3):
+                ohms, ratio = record[f"x{side}_at_current_tap"], record[f"rho{side}"]
+                kilovolts = self._kilovolts(record, side), record["rated_u0"]
+                reactance = self._per_unit(ohms, ratio, *kilovolts)
+                legs.append((str(side), *self._terminal(record, side), reactance))
+            self.builder.add_star(element.strip(), record["name"], legs)
 
     def _add_boundary_lines(self) -> None:
         """The halves of a tie line meet at an empty bus. A lone half ends at a supply."""
-        points: dict[str, int] = {}
-        taken = {bus.id.strip() for bus in self.builder.buses}
+        builder, points, first_at = self.builder, dict[str, int](), dict[str, int]()
+        taken = {bus.id.strip() for bus in builder.buses}
+        pieces = {piece.id for piece in builder.equipment}
         for line, record in self._table("boundary_lines"):
             self.boundary_lines.add(line)
             bus, closed = self._terminal(record)
@@ -199,7 +240,16 @@ class Translation:
             if owner not in points:
                 point = key if key and key not in taken else f"{line.strip()}.boundary"
                 taken.add(point)
-                points[owner] = self.builder.add_bus_beside(bus, point, "")
+                points[owner] = builder.add_bus_beside(bus, point, "")
+                # Lines that meet at one boundary point are joined there, paired or not.
+                if key and first_at.setdefault(key, points[owner]) != points[owner]:
+                    builder.switches.append(
+                        Link(point, (first_at[key], points[owner]), (True, True))
+                    )
             if not record["paired"]:
-                self.builder.buses[points[owner]].attach(Attached.SUPPLY)
-            self.builder.branches.append(Link(line, (bus, points[owner]), (closed, True)))
+                given = record.get("CGMES.EquivalentInjection")
+                named = isinstance(given, str) and given and given not in pieces
+                pieces.add(piece := str(given) if named else f"{line.strip()}.injection")
+                builder.add_equipment(piece, points[owner], Role.INFEED)
+            reactance = self._per_unit(record["x"], 1, *[self._kilovolts(record)] * 2)
+            builder.branches.append(Link(line, (bus, points[owner]), (closed, True), "", reactance))

@@ -73,9 +73,16 @@ class Table:
             return self.columns[name].distinct()
         return [""], np.zeros(len(self), np.intp)
 
+    def place(self, row: int) -> str:
+        return f"on line {self.lines[row]}"
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(cause, source=self.problems.source, line=self.lines[row])
+
     def fault(self, row: int, cause: str) -> None:
         self.faulty.add(row)
-        self.problems.add(cause, self.lines[row])
+        error = self.error(row, cause)
+        self.problems.add(error.cause, error.line)
 
     def choices(self, column: str, known: Mapping[str, int]) -> NDArray[np.int8]:
         """The code of each cell's word, in any letter case. Any other is a fault, and UNKNOWN."""

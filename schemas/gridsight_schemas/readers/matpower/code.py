@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from gridsight_schemas.errors import InputError
-from gridsight_schemas.readers.matlab import Script, Statement
+from gridsight_schemas.readers.matpower.matlab import Script, Statement
 from gridsight_schemas.spelling import quoted
 
 # The leading columns of each table, as MATPOWER's idx_bus, idx_gen, idx_brch and idx_dcline name
@@ -24,7 +24,17 @@ COLUMNS = {
         *("RATE_A", "RATE_B", "RATE_C", "TAP", "SHIFT", "BR_STATUS"),
     ],
     "dcline": ["F_BUS", "T_BUS"],
+    # PowerModels adds these two.
+    "storage": ["GEN_BUS"],
+    "switch": ["F_BUS", "T_BUS", "PSW", "QSW", "STATE", "RATING", "STATUS"],
 }
+UNREAD_TABLES = {
+    **dict.fromkeys(("convdc", "dcconv", "conv", "vsc"), "the converters of a DC grid"),
+    "buslink": "the links to a three-phase network",
+    "load": "loads outside the bus table",
+}
+"""Tables that extensions of the format add, and that carry power."""
+_TABLES = "|".join(COLUMNS)
 _TOPOLOGY = {"BUS_I", "BUS_TYPE", "GEN_BUS", "F_BUS", "T_BUS", "BR_STATUS"}
 _LOAD = {"PD", "QD"}
 _OTHER = re.compile(
@@ -48,7 +58,7 @@ class CaseCode:
     """What the statements of a case file say."""
 
     tables: dict[str, slice] = field(default_factory=dict)
-    """Where the literal of `bus`, `gen`, `branch`, `dcline` and `bus_name` lies."""
+    """Where the literal of `bus_name` and of each table in COLUMNS lies."""
     values: dict[str, str] = field(default_factory=dict)
     """The code last assigned to each plain name, such as `baseMVA`, without its spaces."""
     changes: list[tuple[str, str]] = field(default_factory=list)
@@ -121,6 +131,8 @@ def read_code(script: Script, *, loads_matter: bool) -> CaseCode:
                 tables[name] = statement.literal
             elif reason := _effect(target, value, prefix, loads_matter, started=bool(tables)):
                 raise _refusal(script, statement, reason)
+            elif statement.literal:
+                case.values[name] = script.text[statement.literal][:1000].strip()
             else:
                 case.note(target, value, prefix)
         elif _HARMLESS.match(code):
@@ -141,7 +153,7 @@ def _effect(target: str, value: str, prefix: str, loads_matter: bool, started: b
         return "builds the case in code"
     if struct and target.startswith(f"{struct}.("):
         return "builds the case in code"
-    changed = re.match(rf"(\[.*?\b)?{re.escape(prefix)}(bus|gen|branch|dcline)\b\s*(.*)", target)
+    changed = re.match(rf"(\[.*?\b)?{re.escape(prefix)}({_TABLES})\b\s*(.*)", target)
     if not changed:
         return None
     table, cells = changed[2], _CELLS.fullmatch(changed[3])

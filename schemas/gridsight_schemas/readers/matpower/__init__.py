@@ -1,0 +1,1 @@
+"""MATPOWER cases, as `.m` text, as `.mat` files or as arrays."""

@@ -1,0 +1,158 @@
+"""Get the rows of a point list from a file, from Python objects or from a model."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from collections import Counter, defaultdict
+
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.grid import Grid
+from gridsight_schemas.measurements import Measurement, Measurements
+from gridsight_schemas.points import BUS_PREFIX
+from gridsight_schemas.readers.formats import format_of
+from gridsight_schemas.readers.grids import load_grid, read_grid
+from gridsight_schemas.readers.problems import Problems
+from gridsight_schemas.readers.tables import Layout, Table, read_table
+from gridsight_schemas.readers.tables.cells import guard
+from gridsight_schemas.readers.tables.columns import Column
+from gridsight_schemas.readers.tables.table import column_places, no_header
+from gridsight_schemas.readers.text import is_packed, read_bytes
+from gridsight_schemas.spelling import counted, quoted
+
+log = logging.getLogger("gridsight")
+
+LAYOUT = Layout(
+    required=("id", "kind", "element"),
+    optional=("device", "role", "cost", "sigma", "from", "to", "circuit"),
+    aliases={
+        "from_bus": "from",
+        "frombus": "from",
+        "to_bus": "to",
+        "tobus": "to",
+        "ckt": "circuit",
+    },
+    stand_ins={"element": ("from", "to")},
+)
+_WORKBOOK = re.compile(rb"\[Content_Types\]\.xml|workbook\.xml|mimetype")
+_WITH_MEASUREMENTS = ("json", "cgmes", "xiidm", "jiidm")
+_INTO_EQUIPMENT = ("injection", "reactive_injection", "current")
+
+
+class _ObjectTable(Table):
+    """Rows that came from no file, and so have no lines."""
+
+    def place(self, row: int) -> str:
+        return f"in row {row}"
+
+    def error(self, row: int, cause: str) -> InputError:
+        point = f" ({quoted(self['id'][row])})" if self["id"][row] else ""
+        return InputError(f"row {row}{point}: {cause}", source=self.problems.source)
+
+
+def point_table(source: object, grid: Grid) -> Table:
+    if source is None or isinstance(source, Grid):
+        return _of_model(source or grid, grid)
+    if not isinstance(source, str | os.PathLike):
+        from gridsight_schemas.readers.objects import is_model, rows_from_object
+
+        if is_model(source):
+            return _of_model(load_grid(source), grid)
+        rows = rows_from_object(source, LAYOUT, (*LAYOUT.required, *LAYOUT.optional))
+        return _of_rows(rows, "the point list")
+    path = os.fspath(source)
+    data = None if os.path.isdir(path) else read_bytes(path)
+    if data is None or _is_model(path, data):
+        return _of_model(_model_in(data, path), grid)
+    return read_table(data, path, LAYOUT, lambda text: _known_ids(text, grid))
+
+
+def _model_in(data: bytes | None, path: str) -> Grid:
+    try:
+        return read_grid(data, path)
+    except InputError as error:
+        cause = f"a point list is CSV, an .xlsx workbook or a model; as a model, {error.cause}"
+        raise InputError(cause, source=path, line=error.line) from None
+
+
+def _is_model(path: str, data: bytes) -> bool:
+    if is_packed(data):
+        named = re.search(r"\.(zip|(json|xml|[xj]?iidm)\.(gz|bz2))$", path, re.IGNORECASE)
+        return bool(named) and not _WORKBOOK.search(data[-(1 << 16) :])
+    return data[:64].lstrip()[:1] != b"[" and format_of(path, data) in _WITH_MEASUREMENTS
+
+
+def _known_ids(text: str, grid: Grid) -> int:
+    """How many accented or non-Latin cells are ids of the grid, if the file is decoded so."""
+    cells = {cell.strip() for cell in re.split('[,;\t|"\r\n]', text) if not cell.isascii()}
+    parts = (grid.buses, grid.branches, grid.switches, grid.equipment)
+    return sum(len(cells & part.index.keys()) for part in parts)
+
+
+def _of_rows(rows: list[list[str]], source: str) -> Table:
+    header, *body = rows
+    if LAYOUT.lacking(header):
+        raise InputError(no_header([(1, header)], source, LAYOUT).cause, source=source)
+    columns = {
+        name: Column(["".join(row[place : place + 1]).strip() for row in body])
+        for name, place in column_places((1, header), source, LAYOUT).items()
+    }
+    return _ObjectTable(columns, range(len(body)), Problems(source))
+
+
+def _of_model(model: Grid, grid: Grid) -> Table:
+    source = model.source or model.name
+    found = model.measurements if model is grid else _for_other_grid(model, grid)
+    report_left_out(found, source)
+    if not found.placed:
+        count = counted(len(found.left_out) + len(found.positions), "measurement")
+        unused = found.left_out or found.positions
+        has = f"has {count}, but none gives a point" if unused else "has no measurements"
+        fix = "give a point list (--points), or make one up to try with `gridsight points`"
+        raise InputError(f"the model {has}; {fix}", source=source)
+    rows = [["id", "kind", "element", "device", "sigma"]]
+    for point, kind, element, device, sigma in found.placed:
+        deviation = f"{sigma:.12e}" if sigma == sigma else ""
+        rows.append([guard(point), kind, guard(element), guard(device), deviation])
+    return _of_rows(rows if any(row[4] for row in rows[1:]) else [r[:4] for r in rows], source)
+
+
+def _for_other_grid(model: Grid, grid: Grid) -> Measurements:
+    """A grid that was converted without equipment takes a lone piece's meter at its bus."""
+    if len(grid.equipment):
+        return model.measurements
+    equipment, found = model.equipment, model.measurements
+    sharing = Counter(equipment.bus.tolist())
+    placed: list[Measurement] = []
+    left_out = dict(found.left_out)
+    for measurement in found.placed:
+        piece = equipment.index.get(measurement.element)
+        if piece is None or measurement.kind not in _INTO_EQUIPMENT:
+            placed.append(measurement)
+        elif sharing[bus := int(equipment.bus[piece])] == 1:
+            placed.append(measurement._replace(element=BUS_PREFIX + model.buses.ids[bus]))
+        else:
+            cause = f"its equipment shares a bus, and {grid.source} lists none; convert it again"
+            left_out[measurement.id] = cause
+    return Measurements(placed, left_out, found.positions)
+
+
+def report_left_out(found: Measurements, source: str) -> None:
+    """Count and name the measurements of a model that give no point."""
+    by_reason = defaultdict(list)
+    for measurement, reason in found.left_out.items():
+        by_reason[reason].append(measurement)
+    for reason, ids in by_reason.items():
+        named = ", ".join(map(quoted, ids[:5])) + (", ..." if ids[5:] else "")
+        log.warning(
+            "%s: %s left out (%s): %s", source, counted(len(ids), "measurement"), named, reason
+        )
+    for measurement, switch in list(found.positions.items())[:1]:
+        log.info(
+            "%s: %s will arrive as `switch` events, such as %s for switch %s",
+            source,
+            counted(len(found.positions), "switch position"),
+            quoted(measurement),
+            quoted(switch),
+        )

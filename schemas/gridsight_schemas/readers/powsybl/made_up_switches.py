@@ -1,0 +1,63 @@
+"""Settle the open switches that pypowsybl makes up for disconnected CGMES terminals.
+
+No feed reports on such a switch. Left open, it would keep its breaker, line or load cut off after
+that came back into service. It keeps its id, and is closed wherever something real can take over.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+
+from gridsight_schemas.disjoint_sets import DisjointSets
+from gridsight_schemas.readers.builder import Builder
+from gridsight_schemas.readers.powsybl.network import Translation
+from gridsight_schemas.spelling import counted, quoted
+
+log = logging.getLogger("gridsight")
+
+SUFFIX = "_SW_fict"
+_OPEN, _CLOSED = (False, False), (True, True)
+
+
+def settle_made_up_switches(translation: Translation) -> None:
+    switches = translation.builder.switches
+    made_up = [row for row, s in enumerate(switches) if s.id.endswith(SUFFIX) and s.closed == _OPEN]
+    if not made_up:
+        return
+    aliases = translation.network.get_aliases()
+    owners = dict(zip(aliases["alias"], aliases.index, strict=True))
+    rows = {switch.id: row for row, switch in enumerate(switches)}
+    at_branches = []
+    for row in made_up:
+        owner = owners.get(switches[row].id.removesuffix(SUFFIX))
+        switches[row] = switches[row]._replace(closed=_CLOSED)
+        if owner in rows:
+            switches[rows[owner]] = switches[rows[owner]]._replace(closed=_OPEN)
+        elif owner not in translation.bus_of:
+            at_branches.append(row)
+    needed = _not_behind_open_switches(translation.builder, at_branches)
+    for row in needed:
+        switches[row] = switches[row]._replace(closed=_OPEN)
+    if needed:
+        log.warning(
+            "%s: %s disconnected with no open switch to show for it. Each gets an open switch of "
+            "its own, such as %s, which only a `switch` event closes.",
+            translation.builder.source,
+            counted(len(needed), "branch end"),
+            quoted(switches[needed[0]].id),
+        )
+
+
+def _not_behind_open_switches(builder: Builder, rows: list[int]) -> list[int]:
+    """The made-up switches at branch ends that real switches do not cut off anyway."""
+    nodes = DisjointSets()
+    for switch in builder.switches:
+        if all(switch.closed):
+            nodes.join(*switch.ends)
+    buses = [end for branch in builder.branches for end in branch.ends]
+    buses += [piece.bus for piece in builder.equipment]
+    attached = Counter(map(nodes.find, buses))
+    switchable = {nodes.find(end) for s in builder.switches if not all(s.closed) for end in s.ends}
+    at = {row: nodes.find(builder.switches[row].ends[0]) for row in rows}
+    return [row for row, node in at.items() if attached[node] > 1 or node not in switchable]
