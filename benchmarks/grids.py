@@ -26,8 +26,11 @@ def case(name: str = LARGEST) -> Grid:
 
 @cache
 def adjacency(grid: Grid) -> csr_array:
-    """One entry for each pair of buses that closed branches join."""
-    ends, count = grid.branches.ends[starting_positions(grid)["branch"]], len(grid.buses)
+    """One entry for each pair of buses that closed branches or switches join."""
+    closed, count = starting_positions(grid), len(grid.buses)
+    ends = np.concatenate(
+        [grid.branches.ends[closed["branch"]], grid.switches.ends[closed["switch"]]]
+    )
     return csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
 
 

@@ -100,11 +100,19 @@ class Answer(NamedTuple):
 class Equations:
     """A topology with its flows applied, ready to be solved for any set of injections."""
 
-    def __init__(self, grid: Grid, flows: Mask, closed: Mapping[str, Mask] | None = None) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        flows: Mask,
+        closed: Mapping[str, Mask] | None = None,
+        switch_flows: Mask | None = None,
+    ) -> None:
         closed = closed or starting_positions(grid)
         rows = np.arange(len(grid.buses), dtype=np.int32)
-        self._node = _joined(rows, grid.switches.ends, closed["switch"])
-        self._equal = _joined(self._node, grid.branches.ends, closed["branch"] & flows)
+        fused = self._node = _joined(rows, grid.switches.ends, closed["switch"])
+        if switch_flows is not None:
+            self._node = _joined(rows, grid.switches.ends, closed["switch"] & ~switch_flows)
+        self._equal = _joined(fused, grid.branches.ends, closed["branch"] & flows)
         self._ties = _apart(self._equal, grid.branches.ends, closed["branch"])
         self._component = _joined(self._equal, self._ties, np.ones(len(self._ties), np.bool_))
         supplied = np.full(len(rows), not grid.buses.supply.any())
@@ -150,7 +158,10 @@ class Reference:
         self._state = starting_positions(grid) | {
             "measurement": np.ones(len(points), np.bool_),
             "device": np.ones(len(points.device_ids) + 1, np.bool_),
+            "equipment": grid.equipment.connected.copy(),
         }
+        self._on_switch = np.array([points.index[id] for id in points.switch_of], np.intp)
+        self._switch = np.array([grid.switches.index[id] for id in points.switch_of.values()])
 
     def apply(self, message: Any) -> None:
         for event in message if isinstance(message, list) else [message]:
@@ -158,16 +169,33 @@ class Reference:
                 rows = self._points.index
             elif event["type"] == "device":
                 rows = self._points.device_index
+            elif event["type"] == "equipment":
+                rows = self._grid.equipment.index
             else:
                 grid = self._grid
                 rows = (grid.branches if event["type"] == "branch" else grid.switches).index
-            value = event["closed"] if "closed" in event else event["available"]
+            value = event.get("closed", event.get("connected", event.get("available")))
             self._state[event["type"]][rows[event["id"]]] = value
 
     def solve(self) -> Answer:
         grid, points = self._grid, self._points
         usable = self._state["measurement"] & self._state["device"].take(points.device)
         flows, injections = np.zeros(len(grid.branches), np.bool_), grid.buses.zero_injection.copy()
-        flows[points.element[usable & (points.kind == np.int8(Kind.FLOW))]] = True
-        injections[points.element[usable & (points.kind == np.int8(Kind.INJECTION))]] = True
-        return Equations(grid, flows, self._state).solve(injections)
+        is_flow = usable & (points.kind == np.int8(Kind.FLOW))
+        is_injection = usable & (points.kind == np.int8(Kind.INJECTION))
+        switch_flows = None
+        if len(self._on_switch):
+            switch_flows = np.zeros(len(grid.switches), np.bool_)
+            switch_flows[self._switch[is_flow[self._on_switch]]] = True
+            is_flow[self._on_switch] = False
+        if points.equipment is not None or not self._state["equipment"].all():
+            unknown = self._state["equipment"].copy()
+            if points.equipment is not None:
+                unknown[points.equipment[is_injection & (points.equipment >= 0)]] = False
+                is_injection &= points.equipment < 0
+            by_pieces = np.zeros(len(grid.buses), np.bool_)
+            by_pieces[grid.equipment.bus] = True
+            by_pieces[grid.equipment.bus[unknown]] = False
+            injections |= by_pieces
+        flows[points.element[is_flow]] = injections[points.element[is_injection]] = True
+        return Equations(grid, flows, self._state, switch_flows).solve(injections)

@@ -93,11 +93,8 @@ def in_group(grid: Grid, group: tuple[int, int], count: int) -> Iterator[Meterin
 
 
 def event(kind: str, id: str, state: bool) -> Event:
-    return {
-        "type": kind,
-        "id": id,
-        "closed" if kind in ("branch", "switch") else "available": state,
-    }
+    key = {"branch": "closed", "switch": "closed", "equipment": "connected"}.get(kind, "available")
+    return {"type": kind, "id": id, key: state}
 
 
 def outages(grid: Grid, points: Points, kinds: Sequence[str], seed: int = 0) -> Iterator[Event]:
@@ -106,7 +103,7 @@ def outages(grid: Grid, points: Points, kinds: Sequence[str], seed: int = 0) -> 
     Every event changes the state. A link that the model has open is left alone.
     """
     rng, out = random.Random(seed), deque[tuple[str, str]]()
-    ids = {"measurement": points.ids, "device": points.device_ids}
+    ids = {"measurement": points.ids, "device": points.device_ids, "equipment": grid.equipment.ids}
     for kind, links in (("branch", grid.branches), ("switch", grid.switches)):
         ids[kind] = [links.ids[row] for row in np.flatnonzero(links.closed.all(axis=1)).tolist()]
     while True:

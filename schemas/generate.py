@@ -69,6 +69,8 @@ def event_schema() -> Schema:
         events.DEVICE: _object(availability) | either,
         events.BRANCH: _object(position | {"end": {"enum": list(events.ENDS)}}) | known_or_not,
         events.SWITCH: _object(position) | known_or_not,
+        events.EQUIPMENT: _object({"connected": _BOOLEAN, "quality": quality})
+        | {"anyOf": [{"required": ["connected"]}, untrusted]},
     }
     common = {
         "type": {"enum": list(events.TYPES)},

@@ -1,7 +1,9 @@
 """Observability by linear algebra, sharing no code and no idea with the engine.
 
-Each branch gets a random weight modulo a large prime. The equations are eliminated, and one random
-null vector is drawn. Buses of one component with equal entries are an island.
+The model is written out in full. The unknowns are the angles, the flow through each closed switch,
+and the power of each piece of equipment, with Kirchhoff's law at each bus. Each branch gets a
+random weight modulo a large prime. The equations are eliminated, and one random null vector is
+drawn. Buses of one component with equal entries are an island.
 """
 
 import copy
@@ -13,6 +15,8 @@ from dataclasses import dataclass, replace
 from gridsight_schemas.points import Kind
 
 PRIME = 2**61 - 1
+SWITCH_FLOW, EQUIPMENT_POWER = -1, -2
+"""Beside the kinds of point: a flow whose element is a switch, and an injection on equipment."""
 
 
 class Sets:
@@ -32,7 +36,11 @@ class Sets:
 
 
 def null_vector(rows, rng):
-    """The rank of sparse rows ({column: value}), and a random solution as a defaultdict."""
+    """A random solution of sparse rows ({column: value}) as a defaultdict, after a rank.
+
+    Columns from 0 up are angles, and the rank is of what the rows imply about those alone. So a row
+    is solved for an angle only when it has no other unknown left.
+    """
     rows_with = defaultdict(set)
     for number, row in enumerate(rows):
         for column in row:
@@ -48,7 +56,7 @@ def null_vector(rows, rng):
         done.add(number)
         for column in row:
             rows_with[column].discard(number)
-        pivot = min(row, key=lambda column: len(rows_with[column]))
+        pivot = min(row, key=lambda column: (column >= 0, len(rows_with[column])))
         inverse = pow(row[pivot], -1, PRIME)
         pivots.append((pivot, inverse, row))
         for other in list(rows_with[pivot]):
@@ -67,7 +75,7 @@ def null_vector(rows, rng):
     for pivot, inverse, row in reversed(pivots):
         rest = sum(value * solution[column] for column, value in row.items() if column != pivot)
         solution[pivot] = -rest * inverse % PRIME
-    return len(pivots), solution
+    return sum(pivot >= 0 for pivot, _, _ in pivots), solution
 
 
 @dataclass
@@ -79,6 +87,7 @@ class Answer:
     unobservable_count: int
     unreferenced: set
     """The energized buses whose island holds no usable angle."""
+    unobservable_branches: set
 
 
 class Oracle:
@@ -91,6 +100,8 @@ class Oracle:
         for kind, links in (("branch", grid.branches), ("switch", grid.switches)):
             for name, closed in zip(links.ids, links.closed.tolist(), strict=True):
                 self.state[kind, name, "from"], self.state[kind, name, "to"] = closed
+        for name, connected in zip(grid.equipment.ids, grid.equipment.connected, strict=True):
+            self.state["equipment", name] = bool(connected)
 
     def apply(self, message):
         """Takes well-formed events, with times as numbers of one unit."""
@@ -98,6 +109,8 @@ class Oracle:
             if event["type"] in ("branch", "switch"):
                 ends = [event["end"]] if "end" in event else ["from", "to"]
                 keys, value = [(event["type"], event["id"], end) for end in ends], event["closed"]
+            elif event["type"] == "equipment":
+                keys, value = [("equipment", event["id"])], event["connected"]
             else:
                 keys = [(event["type"], event["id"])]
                 value = event["available"] if "available" in event else event["quality"] == "good"
@@ -108,16 +121,24 @@ class Oracle:
                     self.times[key] = event["time"]
                 self.state[key] = value
 
+    def _quantity(self, row, kind, element):
+        points = self.points
+        kind = Kind.INJECTION if kind == Kind.ZERO_INJECTION else kind
+        if kind == Kind.FLOW and element < 0:
+            return SWITCH_FLOW, self.grid.switches.index[points.switch_of[points.ids[row]]]
+        if kind == Kind.INJECTION and points.equipment is not None and points.equipment[row] >= 0:
+            return EQUIPMENT_POWER, int(points.equipment[row])
+        return kind, element
+
     def usable(self, pseudo=False):
         """(point row, kind, element row) of each usable telemetry or pseudo point."""
         points = self.points
         columns = (points.kind, points.element, points.device, points.pseudo)
         rows = zip(points.ids, *(column.tolist() for column in columns), strict=True)
         return [
-            (row, Kind.INJECTION if kind == Kind.ZERO_INJECTION else kind, element)
+            (row, *self._quantity(row, kind, element))
             for row, (name, kind, element, device, is_pseudo) in enumerate(rows)
             if is_pseudo == pseudo
-            and element >= 0
             and self.state.get(("measurement", name), True)
             and (device < 0 or self.state.get(("device", points.device_ids[device]), True))
         ]
@@ -137,7 +158,11 @@ class Oracle:
         return [
             {"type": kind, "id": name, "closed": value, "end": end[0]}
             if end
-            else {"type": kind, "id": name, "available": value}
+            else {
+                "type": kind,
+                "id": name,
+                "connected" if kind == "equipment" else "available": value,
+            }
             for (kind, name, *end), value in self.state.items()
         ]
 
@@ -164,31 +189,61 @@ class Oracle:
         for kind, element in [*((kind, element) for _, kind, element in self.usable()), *extra]:
             known[kind].add(element)
         known[Kind.INJECTION].update(self.grid.buses.zero_injection.nonzero()[0].tolist())
+        for row, name in enumerate(self.grid.equipment.ids):
+            if not self.state["equipment", name]:
+                known[EQUIPMENT_POWER].add(row)
         return known
+
+    def unknown_equipment(self, known):
+        """{bus: the rows of its equipment whose power is unknown}, for buses that have any."""
+        at = {bus: [] for bus in self.grid.equipment.bus.tolist()}
+        for row, bus in enumerate(self.grid.equipment.bus.tolist()):
+            at[bus] += [row] * (row not in known[EQUIPMENT_POWER])
+        return at
+
+    def sections(self):
+        """By bus: a label shared by those that closed switches without a usable flow join.
+
+        It says what a suggestion may be made of. `solve` makes no use of it.
+        """
+        sets, metered = Sets(len(self.grid.buses)), self.measured()[SWITCH_FLOW]
+        for row, (one, other) in self.closed("switch").items():
+            if row not in metered:
+                sets.join(one, other)
+        return [sets.find(bus) for bus in range(len(self.grid.buses))]
 
     def solve(self, extra=()):
         """`extra` holds further (kind, element row) measurements."""
         rng, buses = random.Random(1), self.grid.buses
         branches, known = self.closed("branch"), self.measured(extra)
-        node, component = self.joined("switch"), self.joined("switch", "branch")
+        switches, component = self.closed("switch"), self.joined("switch", "branch")
         supplied = {component[bus] for bus in buses.supply.nonzero()[0].tolist()} or set(component)
         alive = [bus for bus in range(len(buses)) if component[bus] in supplied]
 
         equal = Sets(len(buses))
-        for one, other in self.closed("switch").values():
+        for one, other in switches.values():
             equal.join(one, other)
         for row in known[Kind.FLOW] & branches.keys():
             equal.join(*branches[row])
 
-        unmetered = {node[bus] for bus in range(len(buses)) if bus not in known[Kind.INJECTION]}
-        sums = defaultdict(lambda: defaultdict(int))
+        # Kirchhoff's law. What is measured is a constant, and powers have negative columns.
+        sums, rows = {bus: defaultdict(int) for bus in range(len(buses))}, []
         for one, other in branches.values():
             weight = rng.randrange(1, PRIME)
             for here, there in ((one, other), (other, one)):
-                if node[here] not in unmetered and component[here] in supplied:
-                    sums[node[here]][equal.find(here)] += weight
-                    sums[node[here]][equal.find(there)] -= weight
-        rows = [{k: v % PRIME for k, v in row.items() if v % PRIME} for row in sums.values()]
+                sums[here][equal.find(here)] += weight
+                sums[here][equal.find(there)] -= weight
+        for row in switches.keys() - known[SWITCH_FLOW]:
+            sums[switches[row][0]][-1 - row] += 1
+            sums[switches[row][1]][-1 - row] -= 1
+        equipment, first = self.unknown_equipment(known), -1 - len(self.grid.switches)
+        for bus in alive:
+            powers = {first - row: 1 for row in equipment.get(bus, ())}
+            if bus in known[Kind.INJECTION]:
+                rows.append(powers)
+            elif bus not in equipment:
+                continue  # the law only gives its injection, which stands in no other equation
+            rows.append({k: v % PRIME for k, v in sums[bus].items() if v % PRIME} | powers)
         timed = [bus for bus in known[Kind.ANGLE] if component[bus] in supplied]
         rows += [{equal.find(bus): 1} for bus in timed]
         rank, solution = null_vector(rows, rng)
@@ -206,6 +261,12 @@ class Oracle:
             deenergized=set(buses.ids) - {buses.ids[bus] for bus in alive},
             unobservable_count=len(alive) - sum(largest.values()),
             unreferenced={buses.ids[bus] for bus in alive if solution[equal.find(bus)] != 0},
+            unobservable_branches={
+                self.grid.branches.ids[row]
+                for row, (one, other) in branches.items()
+                if component[one] in supplied
+                and solution[equal.find(one)] != solution[equal.find(other)]
+            },
         )
 
     def after(self, message):
@@ -236,20 +297,30 @@ class Oracle:
             price[kind, element] = min(points.cost[row], price.get((kind, element), float("inf")))
         known, component = self.measured(), self.joined("switch", "branch")
         timed = {component[bus] for bus in known[Kind.ANGLE]}
-        lacking = defaultdict(list)
-        for bus, node in enumerate(self.joined("switch")):
+
+        def cost(needed):
+            return sum(price.get(one, float("inf")) for one in needed)
+
+        lacking, equipment = defaultdict(list), self.unknown_equipment(known)
+        for bus, section in enumerate(self.sections()):
+            whole = [(Kind.INJECTION, bus)]
             if bus not in known[Kind.INJECTION]:
-                lacking[node].append((Kind.INJECTION, bus))
+                pieces = [(EQUIPMENT_POWER, row) for row in equipment.get(bus, ())]
+                if pieces or bus not in equipment:
+                    lacking[section] += min(whole, pieces or whole, key=cost)
         offers = [needed for needed in lacking.values() if all(one in price for one in needed)]
         offers += [
             [(kind, element)]
             for kind, element in price
             if kind == Kind.FLOW or (kind == Kind.ANGLE and component[element] in timed)
         ]
-        return [(sum(price[one] for one in needed), needed) for needed in offers]
+        return [(cost(needed), needed) for needed in offers]
 
     def quantities(self, entry):
         """The (kind, element row) pairs of a restoration entry in its JSON form."""
+        if entry["points"]:
+            rows, points = [self.points.index[id] for id in entry["points"]], self.points
+            return [self._quantity(row, points.kind[row], points.element[row]) for row in rows]
         kind = Kind[entry["kind"].upper()]
         index = (self.grid.branches if kind == Kind.FLOW else self.grid.buses).index
         return [(kind, index[element]) for element in entry["elements"]]
@@ -263,6 +334,7 @@ class Oracle:
         assert len({island["id"] for island in report["islands"]}) == len(answer.islands)
         assert set(report["deenergized"]) == answer.deenergized
         assert len(report["unobservable_buses"]) == answer.unobservable_count
+        assert set(report["unobservable_branches"]) == answer.unobservable_branches
         entries = report["restoration"]
         assert report["restorable"] == (len(entries) == answer.missing)
         if entries:

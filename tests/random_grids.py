@@ -1,13 +1,24 @@
 """Seeded random grids, point lists and events."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
+import pytest
 
+from benchmarks.stations import expand
 from gridsight_engine import Monitor
-from gridsight_schemas.grid import Buses, Grid, Links
-from gridsight_schemas.points import Kind, Points
+from gridsight_schemas.grid import Buses, Equipment, Grid, Links
+from gridsight_schemas.points import NO_ELEMENT, Kind, Points
 from tests.oracle import Oracle
+
+either_model = pytest.mark.parametrize("stations", [False, True], ids=["buses", "stations"])
+
+_REACTIVE = {
+    Kind.FLOW: Kind.REACTIVE_FLOW,
+    Kind.INJECTION: Kind.REACTIVE_INJECTION,
+    Kind.ANGLE: Kind.VOLTAGE,
+}
 
 
 def make_links(prefix, ends, closed=None):
@@ -93,6 +104,75 @@ def random_points(rng, grid, pseudo=None):
     return make_points(rows, devices)
 
 
+def _with_equipment(rng, grid):
+    at = [bus for bus in range(len(grid.buses)) for _ in range(rng.choice([0, 0, 1, 1, 2, 3]))]
+    rng.shuffle(at)
+    equipment = Equipment(
+        [f"E{row + 1}" for row in range(len(at))],
+        np.array(at, np.int32),
+        np.array([rng.randrange(3) for _ in at], np.int8),
+        np.array([rng.random() < 0.9 for _ in at], bool),
+    )
+    return replace(grid, equipment=equipment)
+
+
+def _station_rows(rng, grid, devices, offered):
+    """As for `make_points`, each after its switch's or equipment's row, or None."""
+    breakers, flows, pieces, buses = rng.choice(
+        [(0.9, 0.3, 0.5, 0), (0.5, 0.1, 0.9, 0.1), (0.6, 0, 0.2, 0), (0.2, 0.2, 0.7, 0.4)]
+    )
+    rows, rates = [], (flows, buses, rng.choice([0, 0.2]))
+    everywhere = [range(len(grid.branches)), *[range(len(grid.buses))] * 2]
+    for kind, rate, elements, inner in (
+        *zip((Kind.FLOW, Kind.INJECTION, Kind.ANGLE), rates, everywhere, [False] * 3, strict=True),
+        (Kind.FLOW, breakers, [NO_ELEMENT] * len(grid.switches), True),
+        (Kind.INJECTION, pieces, grid.equipment.bus.tolist(), True),
+        (Kind.ZERO_INJECTION, 0.05, grid.equipment.bus.tolist(), True),
+    ):
+        for row, element in enumerate(elements):
+            on = row if inner else None
+            for _ in range((rng.random() < rate) * rng.choice([1, 1, 1, 1, 2])):
+                rows.append((on, kind, element, rng.randrange(-1, devices), None))
+            if kind != Kind.ZERO_INJECTION and rng.random() < offered:
+                rows.append((on, kind, element, -1, rng.choice([0, 1, 1, 1, 2.5, 4])))
+    return rows
+
+
+def random_stations(rng, count, pseudo=None, reactive=False):
+    """A grid with equipment, and points on its breakers and equipment too.
+
+    Either about `count` buses wired at random, or a third as many expanded into stations.
+    """
+    if rng.random() < 0.5:
+        grid = _with_equipment(rng, random_grid(rng, count))
+    else:
+        plain = random_grid(rng, 2 + count // 3)
+        ends = np.concatenate([plain.branches.ends, plain.switches.ends])
+        plain = replace(plain, branches=make_links("L", ends), switches=Links.none())
+        grid = expand(_with_equipment(rng, plain), rng.randrange(1000), smallest_meshed=2)
+    devices = max(1, len(grid.buses) // 3)
+    offered = rng.choice([0, 0, 0.3, 0.9]) if pseudo is None else pseudo
+    rows = _station_rows(rng, grid, devices, offered)
+    if reactive:
+        again = _station_rows(rng, grid, devices, 0)
+        again += [(None, Kind.ANGLE, rng.randrange(len(grid.buses)), -1, None)]
+        rows += [(on, _REACTIVE.get(kind, kind), *rest) for on, kind, *rest in again]
+    rng.shuffle(rows)
+    points = make_points([row[1:] for row in rows], devices)
+    return grid, replace(
+        points,
+        switch_of={
+            id: grid.switches.ids[on]
+            for id, (on, _, element, *_) in zip(points.ids, rows, strict=True)
+            if element == NO_ELEMENT
+        },
+        equipment=np.array(
+            [NO_ELEMENT if on is None or at == NO_ELEMENT else on for on, _, at, *_ in rows],
+            np.int32,
+        ),
+    )
+
+
 def random_event(rng, grid, points, healthy=0.7):
     """One event. `healthy` is the chance that it makes something available or closed."""
     kinds = [
@@ -101,6 +181,7 @@ def random_event(rng, grid, points, healthy=0.7):
         ("device", points.device_ids, "available"),
         ("branch", grid.branches.ids, "closed"),
         ("switch", grid.switches.ids, "closed"),
+        ("equipment", grid.equipment.ids, "connected"),
     ]
     kind, ids, key = rng.choice([entry for entry in kinds if len(entry[1])])
     event = {"type": kind, "id": rng.choice(ids), key: rng.random() < healthy}
@@ -117,14 +198,9 @@ def random_message(rng, grid, points):
 
 def with_reactive(rng, grid, points):
     """The points, and a second random list that measures the reactive side on the same devices."""
-    kinds = {
-        Kind.FLOW: Kind.REACTIVE_FLOW,
-        Kind.INJECTION: Kind.REACTIVE_INJECTION,
-        Kind.ANGLE: Kind.VOLTAGE,
-    }
     rows = [
         (mapping.get(kind, kind), element, device, cost if pseudo else None)
-        for one, mapping in ((points, {}), (random_points(rng, grid), kinds))
+        for one, mapping in ((points, {}), (random_points(rng, grid), _REACTIVE))
         for kind, element, device, pseudo, cost in zip(
             one.kind, one.element, one.device, one.pseudo, one.cost, strict=True
         )
@@ -136,13 +212,20 @@ def lose(kind, id):
     return {"type": kind, "id": id, "available": False}
 
 
-def histories(seeds, sizes, steps, healthy=0.6, reactive=False):
+def random_model(rng, count, stations, pseudo=None, reactive=False):
+    """A grid and its points."""
+    if stations:
+        return random_stations(rng, count, pseudo, reactive)
+    grid = random_grid(rng, count)
+    points = random_points(rng, grid, pseudo)
+    return grid, with_reactive(rng, grid, points) if reactive else points
+
+
+def histories(seeds, sizes, steps, healthy=0.6, reactive=False, stations=False):
     """Yield (grid, points, monitor, oracle) after each of some bursts of random events."""
     for seed in seeds:
         rng = random.Random(seed)
-        grid = random_grid(rng, rng.choice(sizes))
-        points = random_points(rng, grid)
-        points = with_reactive(rng, grid, points) if reactive else points
+        grid, points = random_model(rng, rng.choice(sizes), stations, reactive=reactive)
         monitor, oracle = Monitor(grid, points), Oracle(grid, points)
         for _ in range(steps):
             for _ in range(1 + len(grid.buses) // 3):

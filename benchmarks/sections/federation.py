@@ -13,6 +13,8 @@ from benchmarks.reference import Answer
 from benchmarks.results import Row, duration, median, ratio, require, timed, versus
 from gridsight_engine import Monitor
 from gridsight_engine.engine import Engine
+from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.order import EventOrder
 from gridsight_engine.federation.area import AreaEngine
 from gridsight_engine.federation.cut import balanced_areas, split
 from gridsight_schemas.events import EventResolver
@@ -57,8 +59,9 @@ class Areas:
 
     def apply(self, event: Mapping[str, Any]) -> Cost:
         name = next(n for n, (_, points) in self._models.items() if event["id"] in points.index)
-        engine, resolve = self._engines[name], EventResolver(*self._models[name]).resolve
-        seconds, _ = timed(lambda: (engine.stage(*resolve(event)), engine.settle()))
+        engine = self._engines[name]
+        events = EventApplier(engine, EventResolver(*self._models[name]), EventOrder(None))
+        seconds, _ = timed(lambda: (events.stage(event), engine.settle()))
         return self._settle({name: seconds})
 
     def _settle(self, seconds: dict[str, float]) -> Cost:

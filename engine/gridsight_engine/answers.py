@@ -15,11 +15,19 @@ from gridsight_engine.engine import Engine, RestorationRows
 from gridsight_engine.kernels.build import ANGLE, FLOW, INJECTION
 from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.kernels.restoration import DEFAULT_COST
+from gridsight_engine.numbering import Quantities
 from gridsight_schemas.events import ENDS, NO_TIME, STATE_KEYS, Resolved, format_time
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.grid import EQUIPMENT_KINDS, Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.records import Cause
-from gridsight_schemas.report import Island, Report, Suggestion, cheapest_first, natural_key
+from gridsight_schemas.report import (
+    Island,
+    Report,
+    Suggestion,
+    UnmeteredEquipment,
+    cheapest_first,
+    natural_key,
+)
 
 _END_NAMES = {target: end for end, target in ENDS.items()}
 _SUGGESTIONS_KEPT = 1024
@@ -42,18 +50,29 @@ def in_natural_order(ids: Sequence[str]) -> Ints:
 
 
 def _suggestion(grid: Grid, points: Points, rows: Iterable[tuple[int, ...]]) -> Suggestion:
-    links, parts = len(grid.branches) + len(grid.switches), []
+    """A row for equipment that has no point only names what a whole bus's injection would cover."""
+    first, parts, equipment = Quantities.of(grid), [], []
+    cost = 0.0
     for _, quantity, point in rows:
-        if quantity < links:
+        if quantity < first.injections:
             kind, element = FLOW, grid.branches.ids[quantity]
-        else:
-            is_angle, bus = divmod(quantity - links, len(grid.buses))
+        elif quantity < first.equipment:
+            is_angle, bus = divmod(quantity - first.injections, len(grid.buses))
             kind, element = ANGLE if is_angle else INJECTION, grid.buses.ids[bus]
-        parts.append((element, point))
-    parts.sort(key=lambda part: natural_key(part[0]))
-    costs = (DEFAULT_COST if point == NONE else float(points.cost[point]) for _, point in parts)
-    used = tuple(points.ids[point] for _, point in parts if point != NONE)
-    return Suggestion(kind, tuple(element for element, _ in parts), used, sum(costs))
+        else:
+            row = quantity - first.equipment
+            kind, element = INJECTION, grid.buses.ids[grid.equipment.bus[row]]
+            word = EQUIPMENT_KINDS[grid.equipment.kind[row]]
+            equipment.append(UnmeteredEquipment(grid.equipment.ids[row], word))
+            if point == NONE:
+                continue
+        parts.append((element, points.ids[point] if point != NONE else ""))
+        cost += DEFAULT_COST if point == NONE else float(points.cost[point])
+    if len(parts) > 1:
+        parts.sort(key=lambda part: (natural_key(part[0]), natural_key(part[1])))
+    elements = tuple(dict.fromkeys(element for element, _ in parts))
+    equipment.sort(key=lambda one: natural_key(one.id))
+    return Suggestion(kind, elements, tuple(id for _, id in parts if id), cost, tuple(equipment))
 
 
 class Answers:
@@ -74,6 +93,12 @@ class Answers:
 
     def ids(self, buses: Ints) -> tuple[str, ...]:
         return tuple(self._bus_ids[buses].tolist())
+
+    def branch_ids(self, branches: Ints) -> tuple[str, ...]:
+        """In natural order."""
+        return tuple(
+            sorted(map(self._grid.branches.ids.__getitem__, branches.tolist()), key=natural_key)
+        )
 
     def in_order(self, buses: Ints) -> Ints:
         rows = self.buses_in_order
@@ -128,5 +153,6 @@ class Answers:
             islands=islands,
             unobservable_buses=self.ids(self.unobservable_buses()),
             deenergized=deenergized,
+            unobservable_branches=self.branch_ids(self._engine.unobservable_branches()),
             restoration=cheapest_first(self.suggestions(self._engine.restoration())),
         )

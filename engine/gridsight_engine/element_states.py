@@ -14,7 +14,7 @@ class Reported(NamedTuple):
     """What events have said of one kind of element. A branch has a column for each end."""
 
     value: NDArray[np.bool_]
-    """Available, or closed."""
+    """Available, closed or connected."""
     since: NDArray[np.int64]
     """When it last changed, or NO_TIME."""
     unknown: NDArray[np.bool_]
@@ -47,12 +47,15 @@ def element_states(engine: Engine, since: NDArray[np.int64], unknown: set[int]) 
             ]
             reported["branch"] = Reported(*ends)
         reported.setdefault(column.type, one)
-    quantities = engine.restoration().quantities
+    quantities, first = engine.restoration().quantities, engine.quantities
+    at_buses = quantities[(quantities >= first.injections) & (quantities < first.switch_flows)]
+    fed = network.equipment_bus[quantities[quantities >= first.equipment] - first.equipment]
     return ElementStates(
         reported,
         silent_devices=~values[numbering.first_heard : numbering.feed_heard],
         usable_points=engine.state.telemetry.usable != 0,
         suggested_branches=quantities[quantities < network.links],
-        suggested_buses=(quantities[quantities >= network.links] - network.links)
-        % max(network.buses, 1),
+        suggested_buses=np.concatenate(
+            [(at_buses - first.injections) % max(network.buses, 1), fed]
+        ),
     )

@@ -12,8 +12,7 @@ from gridsight_engine.kernels import build, cold, restoration, signals, step, su
 from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs, contents
 from gridsight_engine.kernels.graph import OverBudget
 from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_engine.numbering import Numbering
-from gridsight_schemas.events import NO_TIME
+from gridsight_engine.numbering import Numbering, Quantities
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Kind, Points
 
@@ -41,7 +40,7 @@ class RestorationRows(NamedTuple):
 
 
 class Engine:
-    """One grid's factor graph. `stage` any number of events, then `settle` them as one step."""
+    """One grid's factor graph. Set any number of signals, then `settle` them as one step."""
 
     def __init__(
         self, grid: Grid, points: Points, model: Mapping[Kind, str] = build.ACTIVE_MODEL
@@ -49,19 +48,15 @@ class Engine:
         self.numbering = Numbering(grid, points)
         self.state = build.allocate(grid, points, model)
         self.handle = by_reference(self.state)
+        self.quantities = Quantities.of(grid)
         self._settle = entry(step.settle)
-        self.stage: Callable[[int, int, bool, int], int] = partial(
-            entry(signals.stage), self.handle
+        self.set_signal: Callable[[int, bool], None] = partial(
+            entry(signals.set_signal), self.handle
         )
-        """Takes a resolved event, and returns LATE, UNCHANGED or CHANGED."""
         self.missing = 0
         self.warm_runs = self.cold_runs = 0
         entry(build.wire)(self.handle)
         self.restart()
-
-    def set_signal(self, signal: int, value: bool) -> None:
-        target, row = self.numbering.target_of(signal)
-        self.stage(target, row, value, NO_TIME)
 
     def settle(self) -> None:
         try:
@@ -110,7 +105,7 @@ class Engine:
                 self.set_signal(signal, bool(value))
             self.settle()
 
-    def imitate(self, snapshot: Snapshot) -> None:
+    def load_snapshot(self, snapshot: Snapshot) -> None:
         """Follow the snapshot's signals, and take on its island ids and its suggestions too."""
         self.follow(snapshot.signals)
         identity, chosen = self.state.identity, self.state.restoration.chosen
@@ -119,14 +114,14 @@ class Engine:
         identity.of_island[self.state.islands.of[buses]] = ids
         identity.next_id[0] = snapshot.next_id
         self.take_changed_buses()
-        chosen.holds[contents(chosen.members)] = 0
+        chosen.contains[contents(chosen.members)] = 0
         chosen.members.size[0] = len(snapshot.suggested)
         contents(chosen.members)[:] = snapshot.suggested
-        chosen.holds[snapshot.suggested] = 1
+        chosen.contains[snapshot.suggested] = 1
         self.state.restoration.outdated[0] = 1
 
     def add_meters(self, quantities: Iterable[int], count: int) -> None:
-        """Settle as if each quantity had `count` more meters. The caller must take them back."""
+        """Settle as if each quantity had a meter more (1) or fewer (-1). The caller undoes it."""
         add = entry(signals.add_meters)
         for quantity in quantities:
             add(self.handle, quantity, count)
@@ -154,7 +149,7 @@ class Engine:
         """The buses whose island id has changed since the last call."""
         unread = self.state.identity.unread
         buses = contents(unread.members).copy()
-        unread.holds[buses] = 0
+        unread.contains[buses] = 0
         unread.members.size[0] = 0
         return buses
 
@@ -162,6 +157,11 @@ class Engine:
         entry(survey.find_unobservable)(self.handle)
         outside = contents(self.state.scratch.members)
         return outside[outside < self.state.network.buses]
+
+    def unobservable_branches(self) -> Ints:
+        """The closed, energized branches whose ends lie in different islands."""
+        entry(survey.find_unobservable_branches)(self.handle)
+        return contents(self.state.scratch.found).copy()
 
     def unreferenced_buses(self) -> Ints:
         """The energized buses whose island holds no usable angle or, if reactive, voltage."""

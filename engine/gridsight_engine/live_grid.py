@@ -161,6 +161,8 @@ class LiveGrid:
             self._unheard[column.signals] = True
         is_telemetry = ~self.points.pseudo & (self.points.kind != Kind.ZERO_INJECTION)
         self._unheard[columns["points"].signals] = is_telemetry
+        equipment = columns["equipment"].signals  # to count it as connected is never too hopeful
+        self._unheard[equipment] = self._engine.state.signals.value[equipment] == 0
 
     def count_as_resent(self) -> bool:
         """Take the last message as part of the resend. True once the resend is complete."""
@@ -296,6 +298,10 @@ class LiveGrid:
     def unobservable_buses(self) -> Ints:
         return self._answers.unobservable_buses()
 
+    def unobservable_branches(self) -> Ints:
+        """Rows of the branches, in no order."""
+        return self._engine.unobservable_branches()
+
     def lost_buses(self) -> Ints:
         """The unobservable buses, and those of a largest island that is a mere fragment."""
         self._answers.buses_in_order  # noqa: B018 (it gives the kernels their order for ties)
@@ -397,7 +403,8 @@ class LiveGrid:
         rows["buses"].carry(state["island_ids"], island_ids)
         self._engine.restart(island_ids, state["next_island_id"])
         stored_state.prefer_suggestions(self._solver, self.grid, state["suggested"])
-        return [one.change(name) for name, one in rows.items() if not one.is_same]
+        changed = [name for name, one in rows.items() if name in state["ids"] and not one.is_same]
+        return [rows[name].change(name) for name in changed]
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("the engine holds addresses, so copy its state with export_state")

@@ -1,14 +1,28 @@
-"""How a grid's signals are numbered. A signal is one bit that events or silence can change."""
+"""How a grid's signals and quantities are numbered.
+
+A signal is one bit that events or silence can change. A quantity is what a point measures.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
-from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
-from gridsight_schemas.events import BRANCH, DEVICE, FROM_END, MEASUREMENT, SWITCH, TO_END
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_schemas.events import (
+    BRANCH,
+    DEVICE,
+    EQUIPMENT,
+    FROM_END,
+    MEASUREMENT,
+    SWITCH,
+    TO_END,
+)
+from gridsight_schemas.grid import Grid, Links
+from gridsight_schemas.points import NO_ELEMENT, Points
 
 
 class SignalColumn(NamedTuple):
@@ -24,14 +38,15 @@ class SignalColumn(NamedTuple):
 
 
 class Numbering:
-    """The points; the devices; both ends of each branch, then of each switch; whether each device
-    has been heard from lately; and the same for the whole feed."""
+    """The points; the devices; both ends of each branch, then of each switch; the equipment;
+    whether each device has been heard from lately; and the same for the whole feed."""
 
     def __init__(self, grid: Grid, points: Points) -> None:
         self.first_device = len(points)
         self.first_end = self.first_device + len(points.device_ids)
         first_switch = self.first_end + 2 * len(grid.branches)
-        self.first_heard = first_switch + 2 * len(grid.switches)
+        self.first_equipment = first_switch + 2 * len(grid.switches)
+        self.first_heard = self.first_equipment + len(grid.equipment)
         self.feed_heard = self.first_heard + len(points.device_ids)
         self.count = self.feed_heard + 1
 
@@ -54,6 +69,9 @@ class Numbering:
             ),
             "switches": column("switches", "switch", (SWITCH,), switches, first_switch),
             "switch_twins": column("switches", "switch", (SWITCH,), switches, first_switch + 1),
+            "equipment": column(
+                "equipment", "equipment", (EQUIPMENT,), grid.equipment.ids, self.first_equipment
+            ),
         }
         """By their names in a checkpoint. A switch's two ends always agree."""
         self._of_target: dict[int, list[tuple[int, int]]] = {}
@@ -78,18 +96,45 @@ class Numbering:
         name, row = self.place_of(signal)
         return self.columns[name].type, self.columns[name].ids[row]
 
-    def target_of(self, signal: int) -> tuple[int, int]:
-        """What the kernels take to set this signal alone."""
-        if signal < self.first_device:
-            return MEASUREMENT, signal
-        if signal < self.first_end:
-            return DEVICE, signal - self.first_device
-        if signal < self.first_heard:
-            link, is_to_end = divmod(signal - self.first_end, 2)
-            return TO_END if is_to_end else FROM_END, link
-        return DEVICE_HEARD if signal < self.feed_heard else FEED_HEARD, signal - self.first_heard
-
     @property
     def positions(self) -> slice:
         """The signals that say how the grid is switched. All the others are about telemetry."""
         return slice(self.first_end, self.first_heard)
+
+
+class Quantities(NamedTuple):
+    """The first quantity of each sort. `kernels.state` describes them, and branches start at 0."""
+
+    injections: int
+    angles: int
+    switch_flows: int
+    equipment: int
+    end: int
+
+    @classmethod
+    def of(cls, grid: Grid) -> Quantities:
+        links, buses = len(grid.branches) + len(grid.switches), len(grid.buses)
+        equipment = links + 2 * buses + len(grid.switches)
+        end = equipment + len(grid.equipment)
+        return cls(links, links + buses, links + 2 * buses, equipment, end)
+
+    def is_angle(self, quantities: NDArray[np.int32]) -> NDArray[np.bool_]:
+        return (quantities >= self.angles) & (quantities < self.switch_flows)
+
+
+_on_switches: WeakKeyDictionary[Points, tuple[Links, NDArray[np.int32]]] = WeakKeyDictionary()
+
+
+def points_on_switches(points: Points, grid: Grid) -> NDArray[np.int32]:
+    """Two rows: the points that are on switches, and their switches.
+
+    A list names those by id. Looking up many takes longer than a cold run, and a grid has several
+    engines, so the answer is kept as long as the list is.
+    """
+    if points not in _on_switches or _on_switches[points][0] is not grid.switches:
+        index, switch_of, ids = grid.switches.index, points.switch_of, points.ids
+        rows = np.flatnonzero(points.element == NO_ELEMENT)
+        switches = [index.get(switch_of.get(ids[row], ""), NO_ELEMENT) for row in rows.tolist()]
+        found = np.array([rows, switches], np.int32)
+        _on_switches[points] = grid.switches, found[:, found[1] != NO_ELEMENT]
+    return _on_switches[points][1]

@@ -200,11 +200,11 @@ def prefer_suggestions(engine: Engine, grid: Grid, suggested: list[list[str]]) -
     for kind, element in suggested:
         row = (grid.branches if kind == "flow" else grid.buses).index.get(element)
         if row is not None and kind == "injection":
-            factors.add(links + int(state.topology.node[row]))
+            factors.add(links + int(state.topology.section[row]))
         elif row is not None:
             factors.add(row if kind == "flow" else links + len(grid.buses) + row)
-    chosen.holds[:] = 0
+    chosen.contains[:] = 0
     state.restoration.outdated[0] = 1
     chosen.members.items[: len(factors)] = sorted(factors)
     chosen.members.size[0] = len(factors)
-    chosen.holds[sorted(factors)] = 1
+    chosen.contains[sorted(factors)] = 1

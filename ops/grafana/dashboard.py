@@ -164,16 +164,21 @@ def risk() -> list[Any]:
     repairs = {"rank": "#", "repair": "Repair", "Value": "Then missing"}
     devices = {"rank": "#", "device": "Device", "Value": "Buses that would go dark"}
     empty = "None reported (needs --risk)"
-    critical = {"points": gauge("critical_points"), "devices": gauge("critical_devices")}
+    critical = {name: gauge(f"critical_{name}") for name in ("points", "devices", "sets")}
+    branches = {name: gauge(f"{name}_branches") for name in ("unobservable", "fragile", "critical")}
     reactive = graph(
         "Buses without an observable voltage", {"buses": gauge("reactive_unobservable_buses")}
     )
+    graphs = [
+        graph("Critical points, devices and sets", critical),
+        graph("Branches at risk", branches),
+        graph("Points worth repairing", {"points": gauge("repair_points")}),
+        reactive.description("Only for a point list that has reactive telemetry."),
+    ]
     return [
         listing("Repair first", "top_repair_missing_measurements", repairs, empty),
         listing("Most critical devices", "top_critical_device_buses", devices, empty),
-        graph("Critical points and devices", critical),
-        graph("Points worth repairing", {"points": gauge("repair_points")}),
-        reactive.description("Only for a point list that has reactive telemetry."),
+        *(one.span(6) for one in graphs),
     ]
 
 

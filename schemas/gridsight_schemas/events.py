@@ -29,13 +29,20 @@ QUALITIES = {
     "substituted": False,
 }
 
-MEASUREMENT, DEVICE, BRANCH, SWITCH, FROM_END, TO_END = range(6)
-TYPES = {"measurement": MEASUREMENT, "device": DEVICE, "branch": BRANCH, "switch": SWITCH}
+MEASUREMENT, DEVICE, BRANCH, SWITCH, FROM_END, TO_END, EQUIPMENT = range(7)
+TYPES = {
+    "measurement": MEASUREMENT,
+    "device": DEVICE,
+    "branch": BRANCH,
+    "switch": SWITCH,
+    "equipment": EQUIPMENT,
+}
 STATE_KEYS = {
     "measurement": "available",
     "device": "available",
     "branch": "closed",
     "switch": "closed",
+    "equipment": "connected",
 }
 RESYNC = "resync"
 """The type of the event by which a feed says that it has resent its whole state."""
@@ -52,7 +59,7 @@ UNTRUSTED, NO_POSITION = 2, 4
 UNTRUSTED added. If it was left out, NO_POSITION is added too."""
 
 Resolved = tuple[int, int, int, int]
-"""An event's target (MEASUREMENT to TO_END), row, new state, and own time or NO_TIME."""
+"""An event's target (MEASUREMENT to EQUIPMENT), row, new state, and own time or NO_TIME."""
 
 _YES = (1, "1", "true", "yes", "on")
 _MOST_UNKNOWN_QUALITIES = 20
@@ -195,6 +202,7 @@ class EventResolver:
             "device": (DEVICE, points.device_index),
             "branch": (BRANCH, grid.branches.index),
             "switch": (SWITCH, grid.switches.index),
+            "equipment": (EQUIPMENT, grid.equipment.index),
         }
         self.qualities = QUALITIES | {"substituted": admit_substituted}
         self._max_ahead = round(max_clock_skew * 10**6)
@@ -215,12 +223,14 @@ class EventResolver:
     def read(self, event: Mapping[str, Any], target: int, row: int, record_time: int) -> Resolved:
         """`resolve`, for an event whose element is already known."""
         state: Any
-        if target >= BRANCH:
-            target, state = self._position(event, target)
-        else:
+        if target < BRANCH:
             state = event.get("available")
             if (state is not True and state is not False) or "quality" in event:
                 state = self._availability(state, event.get("quality"))
+        elif target == EQUIPMENT:
+            state = _may_be_connected(event)
+        else:
+            target, state = self._position(event, target)
 
         given = event.get("time")
         if given is None:
@@ -233,7 +243,7 @@ class EventResolver:
             elif time >= _YEAR_10000:
                 raise BadEvent(f'"time" is after the year 9999: {quoted(given)}')
         except BadEvent:
-            if state == 1 or (state == 0 and target >= BRANCH):
+            if state == (target != EQUIPMENT) or (state == 0 and target >= BRANCH):
                 raise
             time = NO_TIME
         return target, row, state, time
@@ -273,6 +283,8 @@ class EventResolver:
             available = _word(event.get("available"))
             unclear = available is not None and available not in _YES
             return state == 1 and (unclear or self.says_failed(event))
+        if target == EQUIPMENT:
+            return state == 0 and (event.get("connected") is not False or not _is_trusted(event))
         closed = event.get("closed")
         return (closed is not None and closed is not bool(state)) or not _is_trusted(event)
 
@@ -308,6 +320,16 @@ class EventResolver:
                     raise
                 state = NO_POSITION
         return target, state if trusted else state + UNTRUSTED
+
+
+def _may_be_connected(event: Mapping[str, Any]) -> bool:
+    """Equipment is known to carry nothing only on a report of good quality."""
+    connected = event.get("connected")
+    if not _is_trusted(event):
+        return True
+    if not isinstance(connected, bool):
+        raise _must_be("connected", "true or false", connected)
+    return connected
 
 
 def _is_trusted(position: Mapping[str, Any]) -> bool:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import Grid, index_of
+from gridsight_schemas.grid import EQUIPMENT_KINDS, Grid, index_of
 
 
 class Kind(IntEnum):
@@ -107,3 +107,14 @@ def check_points_fit(points: Points, grid: Grid) -> None:
             fits &= ids == list(getattr(grid, kind).ids)[: len(ids)]
     if not fits:
         raise ValueError(f"these points were read for another grid; load them for {grid.name}")
+
+
+def element_of(point: int, points: Points, grid: Grid) -> tuple[str, str]:
+    """What a point is on: "bus", "branch", "switch" or the equipment's kind, and then its id."""
+    if points.element[point] == NO_ELEMENT:
+        return "switch", points.switch_of.get(points.ids[point], "")
+    if points.equipment is not None and (row := points.equipment[point]) != NO_ELEMENT:
+        return EQUIPMENT_KINDS[grid.equipment.kind[row]], grid.equipment.ids[row]
+    if Kind(points.kind[point]).on_branch:
+        return "branch", grid.branches.ids[points.element[point]]
+    return "bus", grid.buses.ids[points.element[point]]

@@ -78,9 +78,12 @@ class FailedPoint:
     """ISO 8601: when the oldest cause began. None if its event had no time."""
     enough: bool
     """Whether this point alone would bring the bus back."""
+    element_kind: str | None = None
+    """Where the element is no bus or branch: one of switch, load, generator and other."""
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"causes": list(self.causes)}
+        fields = vars(self) | {"causes": list(self.causes)}
+        return {key: value for key, value in fields.items() if key != "element_kind" or value}
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,13 @@ class IslandsRecord(Result):
     unobservable_buses: list[str]
     reactive_unobservable_buses: list[str]
     names: dict[str, str]
+    unobservable_branches: NotRequired[list[str]]
+    """Of those whose from bus is in this part."""
+
+
+class EquipmentEntry(TypedDict):
+    id: str
+    kind: Literal["load", "generator", "other"]
 
 
 class SuggestionEntry(TypedDict):
@@ -105,6 +112,7 @@ class SuggestionEntry(TypedDict):
     elements: list[str]
     points: list[str]
     cost: float
+    equipment: NotRequired[list[EquipmentEntry]]
 
 
 class RestorationRecord(Result):
@@ -118,10 +126,11 @@ class RestorationRecord(Result):
 class Cause(TypedDict):
     """An event, a device or feed that fell silent or came back, or news from another area."""
 
-    type: Literal["measurement", "device", "branch", "switch", "feed", "area"]
+    type: Literal["measurement", "device", "branch", "switch", "equipment", "feed", "area"]
     id: NotRequired[str]
     available: NotRequired[bool]
     closed: NotRequired[bool]
+    connected: NotRequired[bool]
     end: NotRequired[Literal["from", "to"]]
     stale: NotRequired[bool]
     time: NotRequired[str]
@@ -196,6 +205,9 @@ class RiskRecord(Result):
     critical_count: int
     critical_device_count: int
     repair_count: int
+    fragile_branch_count: NotRequired[int]
+    critical_branch_count: NotRequired[int]
+    critical_set_count: NotRequired[int]
     checksum: int
 
 
@@ -216,6 +228,14 @@ class RepairPoint(TypedDict):
     rank: int
 
 
+class CriticalSetMember(TypedDict):
+    """A set is told point by point, since one can be too large for a record."""
+
+    set: str
+    """The same for all of its points, and no other set's."""
+    point: str
+
+
 class RiskPartRecord(Result):
     """A share of the risk's lists, keyed `grid/epoch/part`."""
 
@@ -223,6 +243,9 @@ class RiskPartRecord(Result):
     critical: list[str]
     critical_devices: list[CriticalDeviceEntry]
     repair: list[RepairPoint]
+    fragile_branches: NotRequired[list[str]]
+    critical_branches: NotRequired[list[str]]
+    critical_sets: NotRequired[list[CriticalSetMember]]
 
 
 class RejectedRecord(TypedDict):

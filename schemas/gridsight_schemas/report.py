@@ -31,16 +31,27 @@ class Island:
 
 
 @dataclass(frozen=True)
+class UnmeteredEquipment:
+    """A piece of equipment whose power is not known."""
+
+    id: str
+    kind: str
+    """One of load, generator and other."""
+
+
+@dataclass(frozen=True)
 class Suggestion:
     """One equation that would help to restore observability."""
 
     kind: str
     """One of flow, injection and angle."""
     elements: tuple[str, ...]
-    """One branch or bus or, on a fused node, every bus that still lacks an injection."""
+    """One branch or bus or, where switches fuse buses, each that still lacks an injection."""
     points: tuple[str, ...]
     """The pseudo rows of the point list that it uses."""
     cost: float
+    equipment: tuple[UnmeteredEquipment, ...] = ()
+    """What is unmetered on those buses, if the point list has any meter on equipment."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -48,12 +59,18 @@ class Suggestion:
             "elements": list(self.elements),
             "points": list(self.points),
             "cost": int(self.cost) if self.cost.is_integer() and self.cost < 2**53 else self.cost,
+            **(
+                {"equipment": [vars(one).copy() for one in self.equipment]}
+                if self.equipment
+                else {}
+            ),
         }
 
 
 def suggestion_from(entry: Mapping[str, Any]) -> Suggestion:
     elements, points = tuple(entry["elements"]), tuple(entry["points"])
-    return Suggestion(entry["kind"], elements, points, float(entry["cost"]))
+    equipment = (UnmeteredEquipment(one["id"], one["kind"]) for one in entry.get("equipment", ()))
+    return Suggestion(entry["kind"], elements, points, float(entry["cost"]), tuple(equipment))
 
 
 def cheapest_first(suggestions: Iterable[Suggestion]) -> tuple[Suggestion, ...]:
@@ -105,6 +122,8 @@ class Report:
     """For one area of a federation. Its lists are the area's, and `missing` is the whole's."""
     doubts: tuple[Doubt, ...] = ()
     """The reasons to think that the state behind this report is not the grid's."""
+    unobservable_branches: tuple[str, ...] = ()
+    """The closed, energized branches whose ends lie in different islands."""
 
     @property
     def observable(self) -> bool:
@@ -128,6 +147,7 @@ class Report:
             "missing": self.missing,
             "islands": [{"id": island.id, "buses": list(island.buses)} for island in self.islands],
             "unobservable_buses": list(self.unobservable_buses),
+            "unobservable_branches": list(self.unobservable_branches),
             "deenergized": list(self.deenergized),
             "restorable": self.restorable,
             "restoration": [suggestion.to_dict() for suggestion in self.restoration],

@@ -53,6 +53,13 @@ class Risk:
     """Worst first."""
     repair_by_device: tuple[Repair, ...]
     """The most useful first. Together they do all that repairs can, with no point to spare."""
+    fragile_branches: tuple[str, ...] = ()
+    """The observable branches that the loss of some one point would make unobservable."""
+    critical_branches: tuple[str, ...] = ()
+    """The closed branches whose opening alone raises `missing`."""
+    critical_sets: tuple[tuple[str, ...], ...] = ()
+    """Points of which none is critical, but losing any two of a set raises `missing`. Bad data in
+    a set can be noticed, but not located."""
 
     @property
     def repair(self) -> tuple[str, ...]:
@@ -65,4 +72,7 @@ class Risk:
             "critical_devices": [device.to_dict() for device in self.critical_devices],
             "repair": list(self.repair),
             "repair_by_device": [repair.to_dict() for repair in self.repair_by_device],
+            "fragile_branches": list(self.fragile_branches),
+            "critical_branches": list(self.critical_branches),
+            "critical_sets": [list(points) for points in self.critical_sets],
         }

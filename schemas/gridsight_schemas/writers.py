@@ -66,11 +66,11 @@ def write_points(points: Points, grid: Grid, stream: TextIO) -> None:
     for row, sigma in zip(point_rows(points, grid), sigmas, strict=True):
         point, kind, element, device, pseudo, cost = row
         role, price = "pseudo" if pseudo else "", repr(cost) if pseudo or cost != 1 else ""
-        cells = f"{_cell(point)},{kind},{_cell(element)},{_cell(device)},{role},{price}"
+        cells = f"{csv_cell(point)},{kind},{csv_cell(element)},{csv_cell(device)},{role},{price}"
         stream.write(f"{cells}{sigma}\n")
 
 
-def _cell(text: str) -> str:
+def csv_cell(text: str) -> str:
     text = guard(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 

@@ -100,6 +100,9 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
         lines += [_federation_line(report.federation)]
     lists = {"Unobservable": report.unobservable_buses, "De-energized": report.deenergized}
     lines += bus_lists(lists, name_of)
+    if branches := report.unobservable_branches:
+        listed = wording.some(branches, _BUSES, wording.plain)
+        lines += [f"Flow not known: {counted(len(branches), 'branch')}: {listed}"]
     if report.reactive:
         unknown = {"Reactive model: NOT OBSERVABLE": report.reactive.unobservable_buses}
         lines += bus_lists(unknown, name_of) or ["Reactive model: observable"]
@@ -117,6 +120,7 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     lines += restoration_lines(report, name_of)
     if report.risk:
         lines += _critical_lines(report.risk, len(report.unobservable_buses), name_of)
+        lines += _one_loss_lines(report.risk)
     return "\n".join(lines)
 
 
@@ -163,6 +167,30 @@ def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> l
         f"Critical points: {listed}",
         f"Critical devices: {title}",
         *rows(devices, say, "device"),
+    ]
+
+
+def _one_loss_lines(risk: Risk) -> list[str]:
+    def branch_lines(title: str, ids: Sequence[str], meaning: str) -> list[str]:
+        listed = wording.some(ids, _ROWS, wording.plain)
+        return [f"{title}: {len(ids):,}: {listed}", f"  {meaning}"] if ids else [f"{title}: none"]
+
+    def say(points: Sequence[str]) -> str:
+        return wording.some(points, _ROWS, wording.plain)
+
+    fragile = "The loss of a single point would leave the flow on each unknown."
+    critical = "If one of these trips, the control room also loses sight of part of the grid."
+    lines = [
+        *branch_lines("Fragile branches", risk.fragile_branches, fragile),
+        *branch_lines("Critical branches", risk.critical_branches, critical),
+    ]
+    if not risk.critical_sets:
+        return [*lines, "Critical sets: none"]
+    return [
+        *lines,
+        f"Critical sets: {len(risk.critical_sets):,}",
+        "  Each can spare one point but not two. Bad data in it can be noticed, but not located.",
+        *rows(risk.critical_sets, say, "set"),
     ]
 
 

@@ -33,9 +33,19 @@ def buses(ids: Sequence[str], name_of: NameOf, limit: int, total: int | None = N
     return some(ids, limit, lambda bus_id: bus(bus_id, name_of), total)
 
 
+def equipment(kind: str, id: str) -> str:
+    return f"{'equipment' if kind == 'other' else kind} {plain(id)}"
+
+
 def suggestion(entry: Suggestion, name_of: NameOf) -> str:
     if entry.kind == "flow":
         what = f"the flow on branch {plain(entry.elements[0])}"
+    elif entry.equipment:
+        pieces = some(entry.equipment, 3, lambda one: equipment(one.kind, one.id))
+        if len(entry.elements) == 1:
+            what = f"the power of {pieces} at bus {bus(entry.elements[0], name_of)}"
+        else:
+            what = f"the injections at buses {buses(entry.elements, name_of, 3)} ({pieces})"
     elif len(entry.elements) == 1:
         what = f"the {entry.kind} at bus {bus(entry.elements[0], name_of)}"
     else:
@@ -47,7 +57,7 @@ def suggestions(entries: Sequence[Suggestion], name_of: NameOf, limit: int, tota
     """The first few of `total` suggestions, for use in a sentence."""
     shown = entries[:limit]
     if total > 1 and all(
-        (e.kind, len(e.elements), e.points) == ("injection", 1, ()) for e in shown
+        (e.kind, len(e.elements), e.points, e.equipment) == ("injection", 1, (), ()) for e in shown
     ):
         at = buses([entry.elements[0] for entry in shown], name_of, limit, total)
         return f"the injections at buses {at}"
@@ -70,6 +80,8 @@ def cause(event: Mapping[str, Any]) -> str:
     if "closed" in event:
         end = f" at its {event['end']} end" if "end" in event else ""
         return f"{subject} {'closed' if event['closed'] else 'opened'}{end}"
+    if "connected" in event:
+        return f"{subject} was {'connected' if event['connected'] else 'disconnected'}"
     return f"{subject} {'returned' if event['available'] else 'failed'}"
 
 

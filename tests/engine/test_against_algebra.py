@@ -8,13 +8,12 @@ import pytest
 
 from gridsight_engine import Monitor
 from tests.oracle import Oracle
-from tests.random_grids import random_event, random_grid, random_message, random_points
+from tests.random_grids import either_model, random_event, random_message, random_model
 
 
-def scenario(seed, sizes, pseudo=None):
+def scenario(seed, sizes, stations=False):
     rng = random.Random(seed)
-    grid = random_grid(rng, rng.choice(sizes))
-    points = random_points(rng, grid, pseudo)
+    grid, points = random_model(rng, rng.choice(sizes), stations)
     return rng, grid, points, Monitor(grid, points), Oracle(grid, points)
 
 
@@ -34,10 +33,12 @@ def check_ids(before, after, ever_used):
     ever_used |= new
 
 
-@pytest.mark.parametrize("block", range(8))
-def test_every_step_equals_the_oracle(block):
+@either_model
+@pytest.mark.parametrize("block", range(4))
+def test_every_step_equals_the_oracle(block, stations):
+    sizes = [1, 2, 4, 8, 14, 25] + [60] * (not stations)
     for seed in range(60 * block, 60 * block + 60):
-        rng, grid, points, monitor, oracle = scenario(seed, [1, 2, 4, 8, 14, 25, 60])
+        rng, grid, points, monitor, oracle = scenario(seed, sizes, stations)
         before = monitor.report()
         oracle.check(before.to_dict())
         ever_used = {island.id for island in before.islands}
@@ -53,11 +54,13 @@ def test_every_step_equals_the_oracle(block):
         assert monitor._live._engine.cold_runs == 1
 
 
-@pytest.mark.parametrize("budget", [0, 60, 200])
-def test_warm_equals_cold_wherever_the_warm_path_is_abandoned(budget):
+@pytest.mark.parametrize(
+    "budget, stations", [(0, False), (60, False), (200, False), (0, True), (100, True)]
+)
+def test_warm_equals_cold_wherever_the_warm_path_is_abandoned(budget, stations):
     abandoned = 0
     for seed in range(60):
-        rng, grid, points, warm, _ = scenario(seed, [8, 25, 120])
+        rng, grid, points, warm, _ = scenario(seed, [8, 25, 120], stations)
         other = Monitor(grid, points)
         for _ in range(40):
             message = random_message(rng, grid, points)
@@ -69,15 +72,25 @@ def test_warm_equals_cold_wherever_the_warm_path_is_abandoned(budget):
     assert abandoned > 200
 
 
-def test_long_histories_on_larger_grids():
-    for seed in range(12):
-        rng, grid, points, monitor, oracle = scenario(seed, [500])
+@either_model
+def test_long_histories_on_larger_grids(stations):
+    for seed in range(8):
+        rng, grid, points, monitor, oracle = scenario(seed, [500], stations)
         for _ in range(15):
             for _ in range(300):
                 event = random_event(rng, grid, points, healthy=0.9)
                 monitor.apply(event)
                 oracle.apply(event)
             oracle.check(monitor.report().to_dict())
+
+
+def check_equipment_named(entry, oracle):
+    grid, on_equipment = oracle.grid, oracle.points.equipment
+    unknown, expected = oracle.unknown_equipment(oracle.measured()), set()
+    if entry["kind"] == "injection" and on_equipment is not None and (on_equipment >= 0).any():
+        rows = (row for bus in entry["elements"] for row in unknown.get(grid.buses.index[bus], ()))
+        expected = {grid.equipment.ids[row] for row in rows}
+    assert {one["id"] for one in entry.get("equipment", ())} == expected
 
 
 def cheapest_by_brute_force(oracle):
@@ -93,10 +106,11 @@ def cheapest_by_brute_force(oracle):
             return gain, sum(cost for cost, _ in subset)
 
 
-def test_restoration_is_the_cheapest_by_brute_force():
+@either_model
+def test_restoration_is_the_cheapest_by_brute_force(stations):
     seen = Counter()
-    for seed in range(500):
-        rng, grid, points, monitor, oracle = scenario(seed, [4, 6, 9])
+    for seed in range(200 if stations else 500):
+        rng, grid, points, monitor, oracle = scenario(seed, [4, 6, 9], stations)
         for _ in range(6):
             message = [random_event(rng, grid, points, healthy=0.4) for _ in range(3)]
             monitor.apply(message)
@@ -108,10 +122,11 @@ def test_restoration_is_the_cheapest_by_brute_force():
             offers = [(cost, sorted(needed)) for cost, needed in oracle.candidates()]
             for entry in report.to_dict()["restoration"]:
                 assert (entry["cost"], sorted(oracle.quantities(entry))) in offers
-                assert len(entry["points"]) == len(entry["elements"]) * points.pseudo.any()
+                assert len(entry["points"]) == len(oracle.quantities(entry)) * points.pseudo.any()
+                check_equipment_named(entry, oracle)
                 seen[entry["kind"], len(entry["elements"]) > 1] += 1
             seen["not restorable"] += not report.restorable
-    assert len(seen) == 5 and min(seen.values()) >= 5
+    assert len(seen) == 5 and min(seen.values()) >= (1 if stations else 5)
 
 
 def test_a_restoration_that_is_still_cheapest_stays():

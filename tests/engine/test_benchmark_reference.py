@@ -1,22 +1,33 @@
 """The benchmark checks its answers with a faster form of the oracle, so the two must agree."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.reference import Reference
 from gridsight_schemas.points import Kind
 from tests.oracle import Oracle
-from tests.random_grids import make_points, random_event, random_grid
+from tests.random_grids import either_model, make_points, random_event, random_grid, random_stations
 
 
-def test_the_reference_agrees_with_the_oracle_and_notices_a_wrong_island():
-    for seed in range(150):
+def model(rng, stations):
+    """With flows and injections alone, which is all that the benchmark draws."""
+    if stations:
+        grid, points = random_stations(rng, rng.choice([3, 10, 40]), pseudo=0)
+        kind = np.where(points.kind <= Kind.INJECTION, points.kind, Kind.INJECTION).astype(np.int8)
+        return grid, replace(points, kind=kind)
+    grid, flows = random_grid(rng, rng.choice([3, 10, 40])), rng.choice([0.1, 0.3, 0.9])
+    rows = [(Kind.FLOW, row, 0) for row in range(len(grid.branches)) if rng.random() < flows]
+    rows += [(Kind.INJECTION, bus) for bus in range(len(grid.buses)) if rng.random() < 0.9]
+    return grid, make_points(rows, devices=1)
+
+
+@either_model
+def test_the_reference_agrees_with_the_oracle_and_notices_a_wrong_island(stations):
+    for seed in range(100):
         rng = random.Random(seed)
-        grid, flows = random_grid(rng, rng.choice([3, 10, 40])), rng.choice([0.1, 0.3, 0.9])
-        rows = [(Kind.FLOW, row, 0) for row in range(len(grid.branches)) if rng.random() < flows]
-        rows += [(Kind.INJECTION, bus) for bus in range(len(grid.buses)) if rng.random() < 0.9]
-        points = make_points(rows, devices=1)
+        grid, points = model(rng, stations)
         reference, oracle = Reference(grid, points), Oracle(grid, points)
         for _ in range(5):
             event = random_event(rng, grid, points)

@@ -39,7 +39,7 @@ def independent_factors(engine):
             found[factor] = {bus, network.buses + int(topology.component[bus])}
         else:
             closed = [pair for pair, on in zip(ends, topology.closed, strict=True) if on]
-            near = [pair for pair in closed if bus in topology.node[pair]]
+            near = [pair for pair in closed if bus in topology.section[pair]]
             found[factor] = {end for pair in near for end in pair}
     return found
 

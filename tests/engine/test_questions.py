@@ -8,28 +8,25 @@ import pytest
 
 from gridsight_engine import Monitor
 from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.signals import DEVICE_HEARD, FEED_HEARD
-from gridsight_schemas.events import NO_TIME
 from gridsight_schemas.points import Kind
-from tests.oracle import Oracle
+from tests.oracle import EQUIPMENT_POWER, SWITCH_FLOW, Oracle
 from tests.random_grids import (
+    either_model,
     histories,
     lose,
     make_grid,
     make_points,
-    random_grid,
     random_message,
-    random_points,
-    with_reactive,
+    random_model,
 )
 
 
-def test_a_what_if_gives_the_report_that_follows_and_touches_nothing():
+@either_model
+def test_a_what_if_gives_the_report_that_follows_and_touches_nothing(stations):
     changed = Counter()
-    for seed in range(70):
+    for seed in range(40 if stations else 70):
         rng = random.Random(seed)
-        grid = random_grid(rng, rng.choice([2, 6, 14, 40]))
-        points = with_reactive(rng, grid, random_points(rng, grid))
+        grid, points = random_model(rng, rng.choice([2, 6, 14, 40]), stations, reactive=True)
         asked, unasked, oracle = Monitor(grid, points), Monitor(grid, points), Oracle(grid, points)
         for step in range(20):
             before = asked.report(risk=step % 7 == 0)
@@ -55,7 +52,7 @@ def test_a_what_if_gives_the_report_that_follows_and_touches_nothing():
                 lost = {*after.reactive.unobservable_buses} - {*before.reactive.unobservable_buses}
                 assert set(forecast.reactive_goes_dark) == lost
             changed.update(key for key, value in forecast.changes().items() if value)
-    assert len(changed) == 6 and min(changed.values()) > 10
+    assert len(changed) == 6 and min(changed.values()) > (3 if stations else 10)
 
 
 def test_a_what_if_rejects_bad_events_and_is_never_late():
@@ -75,16 +72,15 @@ def test_a_what_if_rejects_bad_events_and_is_never_late():
 def test_an_engine_follows_every_kind_of_signal(changes):
     for seed in range(20):
         rng = random.Random(seed)
-        grid = random_grid(rng, 150)
-        points = random_points(rng, grid)
+        grid, points = random_model(rng, 150, stations=seed % 2)
         live, follower = Monitor(grid, points), Engine(grid, points)
         for _ in range(5):
-            live._live._engine.stage(DEVICE_HEARD, rng.randrange(50), rng.random() < 0.3, NO_TIME)
-            live._live._engine.stage(FEED_HEARD, 0, rng.random() < 0.8, NO_TIME)
+            live._live.stage_silence(rng.randrange(len(points.device_ids)), rng.random() < 0.7)
+            live._live.stage_silence(-1, rng.random() < 0.2)
             for _ in range(changes):
                 live.apply(random_message(rng, grid, points))
             live._live._engine.settle()
-            follower.imitate(live._live._engine.snapshot())
+            follower.load_snapshot(live._live._engine.snapshot())
             assert follower.missing == live.missing
             assert np.array_equal(
                 follower.state.telemetry.meters, live._live._engine.state.telemetry.meters
@@ -95,9 +91,10 @@ def test_an_engine_follows_every_kind_of_signal(changes):
         assert np.array_equal(cold.usable, warm.usable) and np.array_equal(cold.meters, warm.meters)
 
 
-def test_a_bus_is_reactively_observable_when_its_island_holds_a_voltage():
+@either_model
+def test_a_bus_is_reactively_observable_when_its_island_holds_a_voltage(stations):
     verdicts = Counter()
-    for _, _, monitor, oracle in histories(range(150), [1, 3, 8, 25], steps=6, reactive=True):
+    for _, _, monitor, oracle in histories(range(150), [1, 3, 8, 25], 6, 0.6, True, stations):
         report = monitor.report()
         assert report.missing == oracle.solve().missing
         if report.reactive:
@@ -113,12 +110,18 @@ def test_without_reactive_telemetry_the_report_has_no_reactive_section():
 
 def borders(oracle, island, kind, element):
     """Whether the measurement's equation has buses in the island and something outside it."""
-    ids, node = oracle.grid.buses.ids, oracle.joined("switch")
+    ids, node = oracle.grid.buses.ids, oracle.sections()
     ties = {
         row: ends
         for row, ends in oracle.closed("branch").items()
         if (ids[ends[0]] in island) != (ids[ends[1]] in island)
     }
+    if kind == SWITCH_FLOW:
+        if element not in oracle.closed("switch") or element in oracle.measured()[SWITCH_FLOW]:
+            return False
+        kind, element = Kind.INJECTION, oracle.closed("switch")[element][0]
+    if kind == EQUIPMENT_POWER:
+        kind, element = Kind.INJECTION, oracle.grid.equipment.bus[element]
     if kind == Kind.INJECTION:
         return any(node[bus] == node[element] for ends in ties.values() for bus in ends)
     return element in ties if kind == Kind.FLOW else ids[element] in island
@@ -152,9 +155,10 @@ def check_explanation(explanation, report, oracle):
     return kinds or ["none"]
 
 
-def test_explanations_name_the_border_and_remedies_that_work():
+@either_model
+def test_explanations_name_the_border_and_remedies_that_work(stations):
     seen = Counter()
-    for grid, _, monitor, oracle in histories(range(120), [4, 8, 14], steps=2, healthy=0.3):
+    for grid, _, monitor, oracle in histories(range(120), [4, 8, 14], 2, 0.3, stations=stations):
         report = monitor.report()
         for bus in grid.buses.ids[::2]:
             explanation = monitor.explain(bus)

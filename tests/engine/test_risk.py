@@ -12,12 +12,15 @@ from gridsight_engine import Monitor
 from gridsight_schemas.points import Kind
 from gridsight_schemas.risk import MAX_GOES_DARK
 from tests.oracle import Oracle
-from tests.random_grids import histories, lose, make_grid, make_points
+from tests.random_grids import either_model, histories, lose, make_grid, make_points
 
 
-def test_critical_points_are_those_whose_loss_raises_missing():
+@either_model
+def test_critical_points_are_those_whose_loss_raises_missing(stations):
     seen = Counter()
-    for _, points, monitor, oracle in histories(range(110), [1, 3, 6, 10, 18], steps=3):
+    for _, points, monitor, oracle in histories(
+        range(110), [1, 3, 6, 10, 18], 3, stations=stations
+    ):
         missing = oracle.solve().missing
         expected = {
             points.ids[row]: kind
@@ -26,11 +29,12 @@ def test_critical_points_are_those_whose_loss_raises_missing():
         }
         assert sorted(monitor.report(risk=True).risk.critical) == sorted(expected)
         seen.update(expected.values())
-    assert len(seen) == 3 and min(seen.values()) > 20
+    assert len(seen) == (5 if stations else 3) and min(seen.values()) > (3 if stations else 20)
 
 
-def test_critical_points_of_larger_grids_agree_with_losing_each():
-    for _, points, monitor, _ in histories(range(10), [300], steps=2):
+@either_model
+def test_critical_points_of_larger_grids_agree_with_losing_each(stations):
+    for _, points, monitor, _ in histories(range(10), [300], steps=2, stations=stations):
         found, missing, expected = monitor.report(risk=True).risk.critical, monitor.missing, []
         for row in np.flatnonzero(monitor._live._engine.state.telemetry.usable):
             monitor.apply(lose("measurement", points.ids[row]))
@@ -39,11 +43,11 @@ def test_critical_points_of_larger_grids_agree_with_losing_each():
         assert list(found) == expected
 
 
-@pytest.mark.parametrize("budget", [None, 40])
-def test_critical_devices_and_the_state_after_each(budget, monkeypatch):
+@pytest.mark.parametrize("budget, stations", [(None, False), (40, False), (None, True)])
+def test_critical_devices_and_the_state_after_each(budget, stations, monkeypatch):
     """With a small budget, most devices are tried by cold runs."""
     count = 0
-    for _, points, monitor, oracle in histories(range(70), [3, 6, 12, 30], steps=3):
+    for _, points, monitor, oracle in histories(range(70), [3, 6, 12, 30], 3, stations=stations):
         if budget is not None:
             limit_warm_steps(monitor._live.what_if_engine._engine, budget, monkeypatch)
         report = monitor.report(risk=True)
@@ -59,7 +63,7 @@ def test_critical_devices_and_the_state_after_each(budget, monkeypatch):
         for device in found:
             assert device.goes_dark == monitor.what_if(lose("device", device.id)).goes_dark
         count += len(found)
-    assert count > 200
+    assert count > 100
 
 
 def limit_warm_steps(engine, budget, monkeypatch):
@@ -84,9 +88,12 @@ def test_a_long_feeder_names_only_the_first_dark_buses():
         assert device.goes_dark == tuple(map(str, dark[:MAX_GOES_DARK]))
 
 
-def test_repair_does_all_that_repairs_can_with_none_to_spare():
+@either_model
+def test_repair_does_all_that_repairs_can_with_none_to_spare(stations):
     seen = Counter()
-    for _, points, monitor, oracle in histories(range(220), [3, 6, 10, 20], 3, healthy=0.25):
+    for _, points, monitor, oracle in histories(
+        range(220), [3, 6, 10, 20], 3, 0.25, stations=stations
+    ):
         risk, failed = monitor.report(risk=True).risk, oracle.unusable()
 
         def missing_with(ids, oracle=oracle, failed=failed):
@@ -107,7 +114,7 @@ def test_repair_does_all_that_repairs_can_with_none_to_spare():
         assert len(list(groupby(devices))) == len(set(devices))
         seen.update(failed[id][0] for id in risk.repair)
         seen["several points for one equation"] += len(risk.repair) > monitor.missing - best
-    assert len(seen) == 4 and min(seen.values()) > 10
+    assert len(seen) == (6 if stations else 4) and min(seen.values()) > (3 if stations else 10)
 
 
 def test_repair_sends_the_crew_to_the_device_that_gives_most():

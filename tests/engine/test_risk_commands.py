@@ -1,5 +1,6 @@
 """`analyze --risk`, `replay --risk`, `whatif` and `explain`, on the six-bus example."""
 
+import csv
 import json
 import logging
 import shutil
@@ -47,6 +48,46 @@ def test_analyze_reports_risk_only_on_request(run):
     assert "  RTU1: P1; leaves 0 missing" in lines
     assert "Critical points: 4: P1-2, P3, P4-5 and P5" in lines
     assert "  RTU4: 2 missing, darkens 3 buses: 4, 5 and 1 more" in lines
+
+
+def test_analyze_says_what_is_one_loss_away(run):
+    with open("points.csv", "a") as file:
+        file.write("P5-6,flow,5-6,RTU5\n")
+    lines = run("analyze --events today.jsonl --risk")[1].splitlines()
+    assert "Flow not known: 3 branches: 1-3, 2-3 and 3-4" in lines
+    assert "Fragile branches: 1: 1-2" in lines and "Critical sets: 1" in lines
+    assert lines[-2].endswith("can be noticed, but not located.")
+    assert lines[-1] == "  P4-5, P5 and P5-6"
+
+
+def test_the_csv_has_the_standing_of_every_branch_and_point(run):
+    with open("points.csv", "a") as file:
+        file.write("=P5-6,flow,5-6,RTU5\nV1,voltage,1,RTU2\nA2,angle,2,RTU2\n")
+    table = run("analyze --events today.jsonl --csv")[1]
+    rows = {row["id"]: row for row in csv.DictReader(table.splitlines())}
+    assert {id: row["standing"] for id, row in rows.items()} == {
+        **dict.fromkeys(["1-3", "2-3", "3-4"], "unobservable"),
+        **dict.fromkeys(["4-5", "5-6"], "secure"),
+        **dict.fromkeys(["P4-5", "P5", "'=P5-6"], "critical_set"),
+        **dict.fromkeys(["P1-2", "P3"], "critical"),
+        "1-2": "fragile",
+        "P1": "unusable",
+        "V1": "not_assessed",
+        "A2": "unused",
+    }
+    assert [id for id, row in rows.items() if row["critical_branch"] == "yes"] == ["1-2"]
+    assert (rows["P5"]["critical_sets"], rows["P5"]["device"]) == ("1", "RTU5")
+
+    status, output, _ = run("analyze --events today.jsonl --csv audit.csv --json")
+    assert (status, json.loads(output)["critical_branches"]) == (0, ["1-2"])
+    assert Path("audit.csv").read_text() == table
+    for flags, cause in [
+        ("--csv --json", "cannot share"),
+        ("--csv points.csv", "one of the inputs"),
+        ("--csv nowhere/audit.csv", "cannot be written"),
+    ]:
+        status, _, errors = run(f"analyze {flags}")
+        assert status == 2 and cause in errors
 
 
 @pytest.mark.parametrize("full", ["", "--full"])

@@ -56,7 +56,7 @@ def test_quality(fields, admit, usable):
 @pytest.mark.parametrize(
     ("event", "reason"),
     [
-        ({}, '"type" is missing; it must be measurement, device, branch or switch'),
+        ({}, '"type" is missing; it must be measurement, device, branch, switch or equipment'),
         ({"type": "switch", "id": True}, '"id" must be text or a number, not true'),
         ({"type": "switch", "id": "L1"}, 'unknown switch "L1" (there is a branch with that id)'),
         ({"type": "branch", "id": 12.0}, 'unknown branch "12"'),

@@ -8,6 +8,7 @@ import signal
 import sys
 import urllib.parse
 import urllib.request
+from collections import defaultdict
 from pathlib import Path
 
 from gridsight_engine import Monitor
@@ -28,7 +29,14 @@ def rebuilt_risk(records):
     assert rebuilder.advance()
     head, parts = rebuilder.latest.status, rebuilder.latest.parts.values()
     devices = [device for part in parts for device in part["critical_devices"]]
+    sets = defaultdict(set)
+    for member in (member for part in parts for member in part["critical_sets"]):
+        sets[member["set"]].add(member["point"])
+    assert len(sets) == head["critical_set_count"]
     return {
+        "critical_sets": set(map(frozenset, sets.values())),
+        "fragile_branches": {id for part in parts for id in part["fragile_branches"]},
+        "critical_branches": {id for part in parts for id in part["critical_branches"]},
         "as_of": head["as_of"],
         "critical": {point for part in parts for point in part["critical"]},
         "critical_devices": {
@@ -63,6 +71,9 @@ def test_the_risk_topic_adds_up_to_the_offline_answer():
                     one.id: (one.missing, one.unobservable_buses) for one in risk.critical_devices
                 },
                 "repair": set(risk.repair),
+                "fragile_branches": set(risk.fragile_branches),
+                "critical_branches": set(risk.critical_branches),
+                "critical_sets": set(map(frozenset, risk.critical_sets)),
             }
 
 
@@ -132,6 +143,8 @@ def test_the_service_answers_questions_and_is_left_as_it_was(embedded_pipeline):
         return status, json.loads(text)
 
     eventually(lambda: service.metric("critical_points") == 5)
+    assert (service.metric("fragile_branches"), service.metric("critical_branches")) == (6, 2)
+    assert (service.metric("critical_sets"), service.metric("unobservable_branches")) == (0, 0)
     assert service.metric("reactive_unobservable_buses") == 5
     before = pipeline.report()
     status, forecast = get("whatif", events=json.dumps([rtu(1, False), rtu(9, False)]))

@@ -11,11 +11,11 @@ from gridsight_engine.events.order import EventOrder
 from gridsight_schemas.events import (
     CHANGED,
     DEVICE,
+    EQUIPMENT,
     LATE,
     MEASUREMENT,
     NO_POSITION,
     NO_TIME,
-    TO_END,
     UNCHANGED,
     UNTRUSTED,
     BadEvent,
@@ -25,6 +25,9 @@ from gridsight_schemas.events import (
     is_resync,
 )
 from gridsight_schemas.spelling import duration
+
+_WORSE_STATE = {DEVICE: 0, EQUIPMENT: 1}
+"""Failed, and connected. For a position there is no telling."""
 
 
 class EventApplier:
@@ -41,7 +44,7 @@ class EventApplier:
         """The signals that the last message reported, other than late."""
         self.resynced = False
         """Whether the last message had a resync."""
-        self.outcomes = [[0] * 3 for _ in range(TO_END + 1)]
+        self.outcomes = [[0] * 3 for _ in range(EQUIPMENT + 1)]
         """Events by target, then by LATE, UNCHANGED and CHANGED."""
         self.unknown: set[int] = set()
         """The positions whose last report was of bad quality."""
@@ -75,9 +78,9 @@ class EventApplier:
             if target == MEASUREMENT:
                 outcome = self._take(row, state, not state, own, record_time, is_guess)
             else:
-                outcome = LATE
+                outcome, worse = LATE, _WORSE_STATE.get(target)
                 for signal in self._numbering.signals_of(target, row):
-                    is_bad = not state if target == DEVICE else state != self._value[signal]
+                    is_bad = state != self._value[signal] if worse is None else state == worse
                     outcome = max(
                         outcome, self._take(signal, state, is_bad, own, record_time, is_guess)
                     )

@@ -17,7 +17,7 @@ from gridsight_engine.federation.ties import Ties, used_alike
 from gridsight_engine.federation.whole import Whole
 from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs
 from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import NO_DEVICE, Kind, Points
+from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
 from gridsight_schemas.records import Alone, FederationStanding
 from gridsight_schemas.summaries import Summary, Tie
 
@@ -40,6 +40,8 @@ def _with_default_offers(points: Points, own_buses: Ints) -> Points:
         device=extended(points.device, NO_DEVICE),
         pseudo=extended(points.pseudo, True),
         cost=extended(points.cost, 1),
+        equipment=None if points.equipment is None else extended(points.equipment, NO_ELEMENT),
+        sigma=None,
     )
 
 
@@ -68,7 +70,7 @@ class AreaEngine(Engine):
         super().__init__(grid, points)
 
     def _local_signals(self) -> tuple[Bytes, list[Tie]]:
-        values, first = self.state.signals.value, self._points + self.state.telemetry.devices
+        values, first = self.state.signals.value, self.numbering.first_end
         ties, extra = (
             self._ties.describe(values[first:]),
             len(self.local.state.signals.value) - len(values),
@@ -154,6 +156,9 @@ class AreaEngine(Engine):
         self._ids[:], is_dark = ids[graph.of_bus], dark[graph.of_bus]
         self._ids[self._far_ends], is_dark[self._far_ends] = NONE, False
         self._dark = np.flatnonzero(is_dark).astype(np.int32)
+        self._piece_of = np.zeros(graph.count, np.int32)
+        for number, piece in enumerate(pieces):
+            self._piece_of[piece.labels] = number
         self._count = len(set(ids.tolist()) - {0})
 
         taken = [one for one in own.sure if graph.component[one.variables[0]] in alive]
@@ -217,6 +222,14 @@ class AreaEngine(Engine):
 
     def unobservable_buses(self) -> Ints:
         return self._dark
+
+    def unobservable_branches(self) -> Ints:
+        """Both areas list a tie."""
+        branches = self.local.unobservable_branches()
+        ends = self.local.state.network.ends.reshape(-1, 2)[branches]
+        pieces = self._piece_of[self._graph.of_bus[ends]]
+        apart: Ints = branches[(pieces[:, 0] != pieces[:, 1]) & (self._ids[ends] > 0).any(axis=1)]
+        return apart
 
     def restoration(self) -> RestorationRows:
         return self._suggested

@@ -1,8 +1,9 @@
-"""Divide a model into areas. A switch is never cut, because a fused node has a single equation."""
+"""Divide a model into areas. A switch is never cut, since the buses it fuses share an equation."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from gridsight_engine.federation.hypergraph import joined
-from gridsight_schemas.grid import Buses, Grid, Links
+from gridsight_schemas.grid import Buses, Equipment, Grid, Links
 from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
 
 Rows = NDArray[np.intp]
@@ -87,7 +88,20 @@ def _picked(column: Sequence[str] | None, rows: Rows, blanks: int = 0) -> Any:
 
 def _links(links: Links, rows: Rows, new_bus: Rows) -> Links:
     ends = new_bus[links.ends[rows]].astype(np.int32)
-    return Links(_picked(links.ids, rows), ends, links.closed[rows], _picked(links.circuits, rows))
+    return Links(
+        ids=_picked(links.ids, rows),
+        ends=ends,
+        closed=links.closed[rows],
+        circuits=_picked(links.circuits, rows),
+        reactance=None if links.reactance is None else links.reactance[rows],
+    )
+
+
+def _equipment(equipment: Equipment, rows: Rows, new_bus: Rows) -> Equipment:
+    buses = new_bus[equipment.bus[rows]].astype(np.int32)
+    return Equipment(
+        _picked(equipment.ids, rows), buses, equipment.kind[rows], equipment.connected[rows]
+    )
 
 
 def extract(
@@ -104,9 +118,12 @@ def extract(
     def padded(column: Any, fill: Any) -> Any:
         return np.concatenate([column[own], np.full((len(far), *column.shape[1:]), fill)])
 
-    area = Grid(
-        name,
-        Buses(
+    equipment = np.flatnonzero(is_own[grid.equipment.bus])
+    area = replace(
+        grid,
+        name=name,
+        source="",
+        buses=Buses(
             ids=_picked(buses.ids, np.concatenate([own, far])),
             # Read on its own, an area must not take what a tie may feed for de-energized.
             supply=padded(buses.supply, bool(buses.supply.any())),
@@ -116,9 +133,11 @@ def extract(
             coordinates=None if buses.coordinates is None else padded(buses.coordinates, np.nan),
             substations=_picked(buses.substations, own, len(far)),
             foreign=padded(np.zeros(len(buses), np.bool_), True),
+            busbar=None if buses.busbar is None else padded(buses.busbar, False),
         ),
-        _links(grid.branches, branches, new_bus),
-        _links(grid.switches, np.flatnonzero(is_own[grid.switches.ends[:, 0]]), new_bus),
+        branches=_links(grid.branches, branches, new_bus),
+        switches=_links(grid.switches, np.flatnonzero(is_own[grid.switches.ends[:, 0]]), new_bus),
+        equipment=_equipment(grid.equipment, equipment, new_bus),
     )
     kind, element = points.kind[own_points], points.element[own_points]
     device = points.device[own_points]
@@ -127,15 +146,22 @@ def extract(
         element[which & (element != NO_ELEMENT)] = new_row[element[which & (element != NO_ELEMENT)]]
     devices = np.unique(device[device != NO_DEVICE]).astype(np.intp)
     device[device != NO_DEVICE] = np.searchsorted(devices, device[device != NO_DEVICE])
+    ids, on_equipment = _picked(points.ids, own_points), None
+    if points.equipment is not None:
+        on_equipment = points.equipment[own_points]
+        named = on_equipment != NO_ELEMENT
+        on_equipment[named] = np.searchsorted(equipment, on_equipment[named])
     return area, Points(
-        ids=_picked(points.ids, own_points),
+        ids=ids,
         kind=kind,
         element=element,
         device=device,
         pseudo=points.pseudo[own_points],
         cost=points.cost[own_points],
         device_ids=_picked(points.device_ids, devices),
-        switch_of=points.switch_of,
+        switch_of={id: points.switch_of[id] for id in ids if id in points.switch_of},
+        equipment=on_equipment,
+        sigma=None if points.sigma is None else points.sigma[own_points],
     )
 
 

@@ -75,11 +75,12 @@ class LocalGraph:
             while not buses or bus != first:
                 span = range(network.start[bus], network.start[bus + 1])
                 buses += [bus, *(network.far[i] for i in span if topology.closed[network.link[i]])]
-                bus = topology.next_in_node[bus]
+                bus = topology.next_in_section[bus]
         return list(dict.fromkeys(self.of_bus[buses].tolist()))
 
     def _candidate(self, rows: list[tuple[int, int, int]]) -> Candidate:
-        cost = sum(float(self._engine.state.telemetry.cost[point]) for _, _, point in rows)
+        costs = self._engine.state.telemetry.cost
+        cost = sum(float(costs[point]) for _, _, point in rows if point != NONE)
         return Candidate(cost, rows[0][0], self._variables(rows[0][0]), rows)
 
     def suggestions(self) -> list[Candidate]:
@@ -93,7 +94,8 @@ class LocalGraph:
         telemetry, first = state.telemetry, state.network.links + state.network.buses
         if not components or not len(telemetry.pseudo_angles):
             return []
-        points = np.flatnonzero(telemetry.pseudo & telemetry.usable & (telemetry.quantity >= first))
+        is_angle = self._engine.quantities.is_angle(telemetry.quantity)
+        points = np.flatnonzero(telemetry.pseudo & telemetry.usable & is_angle)
         return [
             self._candidate([(factor, factor, point)])
             for point, factor in zip(

@@ -7,7 +7,7 @@ import numpy as np
 from gridsight_engine.kernels import state as arrays
 from gridsight_engine.kernels.containers import NONE, Ints, cell, empty_set, ints, pool, stack
 from gridsight_engine.kernels.state import State
-from gridsight_schemas.events import NO_TIME
+from gridsight_engine.numbering import Numbering, Quantities, points_on_switches
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import NO_ELEMENT, Kind, Points
 
@@ -44,24 +44,33 @@ def _network(grid: Grid) -> arrays.Network:
         supply=supply.astype(np.uint8),
         zero_injection=grid.buses.zero_injection.astype(np.uint8),
         order=np.arange(buses, dtype=np.int32),
+        equipment_bus=np.ascontiguousarray(grid.equipment.bus, np.int32),
+        first_equipment=np.full(buses if len(grid.equipment) else 0, NONE, np.int32),
+        next_equipment=ints(len(grid.equipment)),
     )
 
 
-def _quantities(network: arrays.Network, points: Points, model: Mapping[Kind, str]) -> Ints:
-    first = {FLOW: 0, INJECTION: network.links, ANGLE: network.links + network.buses}
+def _quantities(grid: Grid, points: Points, model: Mapping[Kind, str]) -> Ints:
+    numbering = Quantities.of(grid)
+    first = {FLOW: 0, INJECTION: numbering.injections, ANGLE: numbering.angles}
     offsets = np.array([first[model[kind]] if kind in model else NONE for kind in Kind], np.int32)
     quantity = offsets.take(points.kind)
     unused = (quantity == NONE) | (points.element == NO_ELEMENT)
     quantity += points.element
+    if points.equipment is not None:
+        on_equipment = np.flatnonzero(points.equipment != NO_ELEMENT)
+        quantity[on_equipment] = numbering.equipment + points.equipment[on_equipment]
     quantity[unused] = NONE
+    if points.switch_of:
+        rows, switches = points_on_switches(points, grid)
+        is_flow = (offsets.take(points.kind[rows]) == first[FLOW]) & ~points.pseudo[rows]
+        quantity[rows[is_flow]] = numbering.switch_flows + switches[is_flow]
     return quantity
 
 
-def _telemetry(
-    network: arrays.Network, points: Points, model: Mapping[Kind, str]
-) -> arrays.Telemetry:
-    factors, any_pseudo = network.links + 2 * network.buses, points.pseudo.any()
-    quantity = _quantities(network, points, model)
+def _telemetry(grid: Grid, points: Points, model: Mapping[Kind, str]) -> arrays.Telemetry:
+    numbering, any_pseudo = Quantities.of(grid), points.pseudo.any()
+    quantity = _quantities(grid, points, model)
     offered = quantity[points.pseudo]
     return arrays.Telemetry(
         devices=len(points.device_ids),
@@ -72,31 +81,34 @@ def _telemetry(
         cost=np.ascontiguousarray(points.cost, np.float64),
         first_of_device=np.full(len(points.device_ids), NONE, np.int32),
         next_of_device=ints(len(points)),
-        first_pseudo=np.full(factors if any_pseudo else 0, NONE, np.int32),
+        first_pseudo=np.full(numbering.end if any_pseudo else 0, NONE, np.int32),
         next_pseudo=ints(len(points) if any_pseudo else 0),
-        pseudo_angles=offered[offered >= network.links + network.buses],
+        pseudo_angles=offered[numbering.is_angle(offered)],
         usable=np.empty(len(points), np.uint8),
-        meters=ints(factors),
+        meters=ints(numbering.end),
+        unknown_equipment=ints(len(grid.buses) if len(grid.equipment) else 0),
+        names_equipment=int(points.equipment is not None and (points.equipment >= 0).any()),
     )
 
 
-def _signals(grid: Grid, points: Points, factors: int) -> arrays.Signals:
-    devices = len(points.device_ids)
-    value = np.concatenate(
-        [
-            np.ones(len(points) + devices, np.uint8),
-            grid.branches.closed.ravel(),
-            grid.switches.closed.ravel(),
-            np.ones(devices + 1, np.uint8),
-        ]
+def _signals(grid: Grid, numbering: Numbering, factors: int) -> arrays.Signals:
+    value = np.ones(numbering.count, np.uint8)
+    ends = np.concatenate([grid.branches.closed, grid.switches.closed]).ravel()
+    value[numbering.first_end : numbering.first_equipment] = ends
+    value[numbering.columns["equipment"].signals] = grid.equipment.connected
+    return arrays.Signals(
+        first_device=numbering.first_device,
+        first_end=numbering.first_end,
+        first_equipment=numbering.first_equipment,
+        first_heard=numbering.first_heard,
+        feed_heard=numbering.feed_heard,
+        value=value,
+        pending_quantities=empty_set(factors),
+        pending_links=empty_set(len(ends) // 2),
     )
-    links = len(grid.branches) + len(grid.switches)
-    # Written now, unlike np.zeros, so that an element's first event takes no page fault.
-    time, since = np.full((2, len(value)), NO_TIME, np.int64)
-    return arrays.Signals(value, time, since, empty_set(factors), empty_set(links))
 
 
-def _scratch(variables: int, factors: int, edges: int) -> arrays.Scratch:
+def _scratch(variables: int, factors: int, edges: int, quantities: int) -> arrays.Scratch:
     sized = {
         "clock": cell(),
         "variables": ints(edges),
@@ -106,7 +118,7 @@ def _scratch(variables: int, factors: int, edges: int) -> arrays.Scratch:
         "island_mark": np.zeros(variables, np.int64),
         "verdict": np.zeros(variables, np.int64),
         "met_at": ints(factors),
-        "ties": stack(factors),
+        "found": stack(quantities),
         "chain": ints(edges),
         "chain_island": ints(edges),
         "chain_variable": ints(edges),
@@ -124,14 +136,16 @@ def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
     network = _network(grid)
     buses, links = network.buses, network.links
     variables, factors = 2 * buses + 1, links + 2 * buses
+    quantities = Quantities.of(grid).end
     return State(
         network=network,
-        telemetry=_telemetry(network, points, model),
-        signals=_signals(grid, points, factors),
+        telemetry=_telemetry(grid, points, model),
+        signals=_signals(grid, Numbering(grid, points), factors),
         topology=arrays.Topology(
             closed=np.empty(links, np.uint8),
-            node=ints(buses),
-            next_in_node=ints(buses),
+            fusing=np.zeros(links, np.uint8),
+            section=ints(buses),
+            next_in_section=ints(buses),
             component=ints(buses),
             components=pool(buses),
             size=ints(buses),
@@ -168,17 +182,17 @@ def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
             chosen=empty_set(factors),
             trial=arrays.Matching(ints(variables), ints(variables)),
             candidates=stack(factors),
-            factors=stack(factors),
-            quantities=ints(factors),
-            points=ints(factors),
+            factors=stack(quantities),
+            quantities=ints(quantities),
+            points=ints(quantities),
         ),
-        scratch=_scratch(variables, factors, edges=4 * links + 3 * buses + 2),
+        scratch=_scratch(variables, factors, 4 * links + 3 * buses + 2, quantities),
         effort=arrays.Effort(cell(), cell(), cell(), cell()),
     )
 
 
 def wire(state: State) -> None:
-    """Fill in each bus's links, each device's points and each quantity's pseudo points."""
+    """List the links and equipment by bus, and the points by device and by quantity."""
     network, telemetry = state.network, state.telemetry
     start, ends = network.start, network.ends
     for end in range(2 * network.links):
@@ -189,6 +203,10 @@ def wire(state: State) -> None:
         at = start[ends[end] + 1]
         start[ends[end] + 1] = at + 1
         network.link[at], network.far[at] = end >> 1, ends[end ^ 1]
+    for equipment in range(len(network.equipment_bus) - 1, -1, -1):
+        bus = network.equipment_bus[equipment]
+        network.next_equipment[equipment] = network.first_equipment[bus]
+        network.first_equipment[bus] = equipment
     for point in range(len(telemetry.quantity) - 1, -1, -1):
         device, quantity = telemetry.device[point], telemetry.quantity[point]
         if device != NONE:

@@ -5,12 +5,19 @@ and most injections are settled so, while `islands.of` serves as a union-find ov
 injections that still touch several islands, and the angles, then enter as they would by an event.
 """
 
-from gridsight_engine.kernels.connectivity import form_node, open_component
+from gridsight_engine.kernels.connectivity import form_section, open_component
 from gridsight_engine.kernels.containers import NONE, clear, push, representative
-from gridsight_engine.kernels.factors import add_if_it_holds
-from gridsight_engine.kernels.graph import UNLIMITED, angle_at, holds, injection_at, variables_of
+from gridsight_engine.kernels.factors import add_if_known
+from gridsight_engine.kernels.graph import (
+    UNLIMITED,
+    angle_at,
+    injection_at,
+    is_known,
+    should_fuse,
+    variables_of,
+)
 from gridsight_engine.kernels.identity import note_all_moved, settle_ids
-from gridsight_engine.kernels.islands import hang, open_island
+from gridsight_engine.kernels.islands import open_island, reattach_subtree
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.signals import first_end
 from gridsight_engine.kernels.state import ABSENT, INNER, SPARE, State
@@ -30,7 +37,7 @@ def _reset(state: State) -> None:
         role[factor] = SPARE if meters[factor] else ABSENT
     for factor in range(angle_at(state, 0), len(role)):
         role[factor] = ABSENT
-    for column in (topology.node, topology.next_in_node, state.islands.of):
+    for column in (topology.section, topology.next_in_section, state.islands.of):
         for bus in range(network.buses):
             column[bus] = bus
     for column in (state.messages.owner, state.messages.parent):
@@ -45,7 +52,7 @@ def _reset(state: State) -> None:
 
 @inlined
 def _unite(state: State, factor: int, one: int, other: int) -> None:
-    """Hang the smaller island from the larger, if the two buses are in different ones."""
+    """Attach the smaller island to the larger, if the two buses are in different ones."""
     probe_of, size = state.islands.of, state.scratch.tally
     small, large = representative(probe_of, one), representative(probe_of, other)
     if small == large:
@@ -55,7 +62,7 @@ def _unite(state: State, factor: int, one: int, other: int) -> None:
     probe_of[small] = large
     size[large] += size[small]
     state.messages.role[factor] = INNER
-    hang(state, one, factor, other, small)
+    reattach_subtree(state, one, factor, other, small)
 
 
 @kernel
@@ -78,16 +85,18 @@ def _flatten(state: State) -> None:
 
 
 @kernel
-def _form_nodes(state: State) -> None:
+def _form_sections(state: State) -> None:
     network, topology, role = state.network, state.topology, state.messages.role
     for link in range(network.branches, network.links):
+        topology.fusing[link] = should_fuse(state, link)
+    for link in range(network.branches, network.links):
         bus = network.ends[2 * link]
-        if topology.closed[link] and topology.next_in_node[bus] == bus:
-            form_node(state, bus)
-            section = state.scratch.section
-            for k in range(section.size[0]):
-                role[network.links + section.items[k]] = ABSENT
-            if holds(state, injection_at(state, bus)):
+        if topology.fusing[link] and topology.next_in_section[bus] == bus:
+            form_section(state, bus)
+            joined = state.scratch.joined
+            for k in range(joined.size[0]):
+                role[network.links + joined.items[k]] = ABSENT
+            if is_known(state, injection_at(state, bus)):
                 role[injection_at(state, bus)] = SPARE
 
 
@@ -95,7 +104,7 @@ def _form_nodes(state: State) -> None:
 def _list_unsettled(state: State) -> None:
     """List the closed branches between islands, and the injections at their ends."""
     network, role, probe_of = state.network, state.messages.role, state.islands.of
-    ties, unsettled = state.scratch.ties, state.scratch.cuts
+    ties, unsettled = state.scratch.found, state.scratch.cuts
     count = 0
     for link in range(network.branches):
         apart = probe_of[network.ends[2 * link]] != probe_of[network.ends[2 * link + 1]]
@@ -150,7 +159,7 @@ def _open_islands(state: State) -> None:
 @kernel
 def _form_components(state: State) -> None:
     network, topology, islands = state.network, state.topology, state.islands
-    ties, joined_to, component_of = state.scratch.ties, state.scratch.head, state.scratch.tally
+    ties, joined_to, component_of = state.scratch.found, state.scratch.head, state.scratch.tally
     for island in range(islands.reported[0]):
         joined_to[island] = island
     for k in range(ties.size[0]):
@@ -178,14 +187,14 @@ def _drop_dead_components(state: State) -> None:
 
 
 def run_cold(state: State) -> int:
-    """Rebuild the nodes, components, matching, messages and islands, and return `missing`."""
+    """Rebuild the sections, components, matching, messages and islands, and return `missing`."""
     network, effort = state.network, state.effort
     abandoned = effort.spent[0]
     effort.spent[0], effort.allowed[0] = 0, UNLIMITED
     note_all_moved(state)
     _reset(state)
     _contract_flows(state)
-    _form_nodes(state)
+    _form_sections(state)
     _list_unsettled(state)
     unsettled, before = state.scratch.cuts, UNLIMITED
     while unsettled.size[0] < before - before // 16:  # another pass, while passes pay
@@ -195,10 +204,10 @@ def run_cold(state: State) -> int:
     _form_components(state)
     _drop_dead_components(state)
     for k in range(unsettled.size[0]):
-        add_if_it_holds(state, unsettled.items[k])
+        add_if_known(state, unsettled.items[k])
     for factor in range(angle_at(state, 0), angle_at(state, network.buses)):
         if state.telemetry.meters[factor]:
-            add_if_it_holds(state, factor)
+            add_if_known(state, factor)
     settle_ids(state)
     state.restoration.outdated[0] = 1
     effort.warm_budget[0], effort.gained[0] = budget_for(state, effort.spent[0]), 0

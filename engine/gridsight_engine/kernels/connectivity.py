@@ -1,6 +1,6 @@
-"""Searches over closed links: nodes, components, and whether two buses are still joined."""
+"""Searches over closed links: sections, components, and whether two buses are still joined."""
 
-from gridsight_engine.kernels.containers import NONE, Stack, push, take
+from gridsight_engine.kernels.containers import NONE, Bytes, Stack, push, take
 from gridsight_engine.kernels.graph import new_stamp, spend
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import State
@@ -14,13 +14,13 @@ def _begin(state: State, side: Stack, bus: int, mark: int) -> None:
 
 
 @inlined
-def _expand(state: State, side: Stack, bus: int, mark: int, first_link: int) -> bool:
-    """Add the bus's neighbours over closed links. True if one has the other mark of the pair."""
+def _expand(state: State, side: Stack, bus: int, mark: int, over: Bytes) -> bool:
+    """Add the bus's neighbours over these links. True if one has the other mark of the pair."""
     network, marks = state.network, state.scratch.variable_mark
     spend(state, 2 + network.start[bus + 1] - network.start[bus])
     for i in range(network.start[bus], network.start[bus + 1]):
         link, neighbour = network.link[i], network.far[i]
-        if link >= first_link and state.topology.closed[link] and marks[neighbour] != mark:
+        if over[link] and marks[neighbour] != mark:
             if marks[neighbour] == mark ^ 1:
                 return True
             marks[neighbour] = mark
@@ -29,27 +29,27 @@ def _expand(state: State, side: Stack, bus: int, mark: int, first_link: int) -> 
 
 
 @kernel
-def list_joined(state: State, bus: int, first_link: int) -> None:
-    """Write to `scratch.section` all that closed links from `first_link` on join to the bus."""
-    section, mark = state.scratch.section, new_stamp(state)
-    _begin(state, section, bus, mark)
+def list_joined(state: State, bus: int, over: Bytes) -> None:
+    """Write to `scratch.joined` all that the links marked in `over` join to the bus."""
+    joined, mark = state.scratch.joined, new_stamp(state)
+    _begin(state, joined, bus, mark)
     at = 0
-    while at < section.size[0]:
-        _expand(state, section, section.items[at], mark, first_link)
+    while at < joined.size[0]:
+        _expand(state, joined, joined.items[at], mark, over)
         at += 1
 
 
 @kernel
-def form_node(state: State, bus: int) -> None:
-    """Rebuild the node that holds the bus."""
-    list_joined(state, bus, state.network.branches)
-    buses, count = state.scratch.section.items, state.scratch.section.size[0]
+def form_section(state: State, bus: int) -> None:
+    """Rebuild the section that holds the bus."""
+    list_joined(state, bus, state.topology.fusing)
+    buses, count = state.scratch.joined.items, state.scratch.joined.size[0]
     first = bus
     for i in range(count):
         first = min(first, buses[i])
     for i in range(count):
-        state.topology.node[buses[i]] = first
-        state.topology.next_in_node[buses[i]] = buses[i + 1] if i + 1 < count else bus
+        state.topology.section[buses[i]] = first
+        state.topology.next_in_section[buses[i]] = buses[i + 1] if i + 1 < count else bus
 
 
 @kernel
@@ -65,9 +65,9 @@ def cut_off(state: State, one: int, other: int) -> int:
     _begin(state, far, other, mark + 1)
     at = 0
     while at < near.size[0] and at < far.size[0]:
-        if _expand(state, near, near.items[at], mark, 0):
+        if _expand(state, near, near.items[at], mark, state.topology.closed):
             return NONE
-        if _expand(state, far, far.items[at], mark + 1, 0):
+        if _expand(state, far, far.items[at], mark + 1, state.topology.closed):
             return NONE
         at += 1
     return one if at == near.size[0] else other

@@ -49,25 +49,25 @@ class Set(NamedTuple):
     """Small integers, each held once, in the order of their arrival."""
 
     members: Stack
-    holds: Bytes
+    contains: Bytes
 
 
 def empty_set(capacity: int) -> Set:
-    """`holds` is written now, unlike np.zeros, so that adding an item takes no page fault."""
+    """`contains` is written now, unlike np.zeros, so that adding an item takes no page fault."""
     return Set(stack(capacity), np.full(capacity, 0, np.uint8))
 
 
 @inlined
 def include(target: Set, item: int) -> None:
-    if not target.holds[item]:
-        target.holds[item] = 1
+    if not target.contains[item]:
+        target.contains[item] = 1
         push(target.members, item)
 
 
 @kernel
 def clear(target: Set) -> None:
     for i in range(target.members.size[0]):
-        target.holds[target.members.items[i]] = 0
+        target.contains[target.members.items[i]] = 0
     target.members.size[0] = 0
 
 

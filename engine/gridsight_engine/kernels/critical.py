@@ -7,7 +7,14 @@ walked once. The factors that remain are critical, and so is every CROSSING fact
 """
 
 from gridsight_engine.kernels.containers import NONE, push, representative
-from gridsight_engine.kernels.graph import angle_at, home_bus, injection_at, variables_of
+from gridsight_engine.kernels.graph import (
+    angle_at,
+    equipment_power,
+    home_bus,
+    injection_at,
+    is_injection,
+    variables_of,
+)
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import CROSSING, INNER, SPARE, State
 
@@ -18,7 +25,7 @@ def _prepare(state: State) -> None:
     messages, depth, path = state.messages, state.scratch.tally, state.scratch.near
     for variable in range(len(depth)):
         depth[variable], state.scratch.head[variable] = 0, variable
-    state.scratch.reached.size[0] = state.scratch.ties.size[0] = 0
+    state.scratch.reached.size[0] = state.scratch.found.size[0] = 0
     for factor in range(len(messages.role)):
         if messages.role[factor] != INNER:
             continue
@@ -42,7 +49,7 @@ def _contract(state: State, count: int) -> None:
         while one != other:
             if depth[one] < depth[other]:
                 one, other = other, one
-            if state.network.links <= messages.owner[one] < angle_at(state, 0):
+            if is_injection(state, messages.owner[one]):
                 push(scratch.reached, messages.owner[one])
             top[one] = messages.parent[one]
             one = representative(top, one)
@@ -70,31 +77,32 @@ def _is_critical(state: State, factor: int) -> bool:
     return bool(role == CROSSING or state.scratch.head[owned] == owned)
 
 
+@inlined
+def _factor_resting_on(state: State, quantity: int) -> int:
+    """The factor that would go with the quantity's meter, or NONE if another meter would cover."""
+    network, telemetry = state.network, state.telemetry
+    if quantity >= equipment_power(state, 0) and telemetry.meters[quantity] == 1:
+        bus = network.equipment_bus[quantity - equipment_power(state, 0)]
+        quantity = quantity if telemetry.unknown_equipment[bus] else network.links + bus
+    if quantity >= len(state.messages.role) or telemetry.meters[quantity] != 1:
+        return NONE
+    if is_injection(state, quantity):
+        return injection_at(state, quantity - network.links)
+    return quantity
+
+
 def find_critical(state: State) -> None:
-    """Write the critical points to `scratch.ties`."""
-    scratch, telemetry, links = state.scratch, state.telemetry, state.network.links
+    """Write the critical points to `scratch.found`, all but the flows through switches."""
+    scratch, telemetry = state.scratch, state.telemetry
     _prepare(state)
     for factor in range(len(state.messages.role)):
         if state.messages.role[factor] == SPARE:
             _contract(state, variables_of(state, factor))
             _contract_queued(state)
     for point in range(len(telemetry.quantity)):
-        factor = quantity = telemetry.quantity[point]
+        quantity = telemetry.quantity[point]
         if quantity == NONE or telemetry.pseudo[point] or not telemetry.usable[point]:
             continue
-        if links <= quantity < angle_at(state, 0):
-            factor = injection_at(state, quantity - links)
-        if telemetry.meters[quantity] == 1 and _is_critical(state, factor):
-            push(scratch.ties, point)
-
-
-def find_support(state: State, one: int, other: int) -> None:
-    """Write to `scratch.ties` the matched factors that hold two buses of one island together."""
-    scratch = state.scratch
-    _prepare(state)
-    scratch.variables[0], scratch.variables[1] = one, other
-    _contract(state, 2)
-    _contract_queued(state)
-    for variable in range(len(scratch.head)):
-        if scratch.head[variable] != variable:
-            push(scratch.ties, state.messages.owner[variable])
+        factor = _factor_resting_on(state, quantity)
+        if factor != NONE and _is_critical(state, factor):
+            push(scratch.found, point)

@@ -1,7 +1,7 @@
 """A factor enters or leaves the graph."""
 
 from gridsight_engine.kernels.containers import NONE
-from gridsight_engine.kernels.graph import angle_at, holds, home_bus
+from gridsight_engine.kernels.graph import angle_at, home_bus, is_known
 from gridsight_engine.kernels.islands import enter_alone, leave
 from gridsight_engine.kernels.matching import crosses, unmatch
 from gridsight_engine.kernels.merge import merge_across
@@ -42,8 +42,8 @@ def untie_from_reference(state: State, bus: int) -> None:
 
 
 @kernel
-def add_if_it_holds(state: State, factor: int) -> None:
-    if state.messages.role[factor] != ABSENT or not holds(state, factor):
+def add_if_known(state: State, factor: int) -> None:
+    if state.messages.role[factor] != ABSENT or not is_known(state, factor):
         return
     if factor >= angle_at(state, 0):
         _tie_to_reference(state, home_bus(state, factor))

@@ -28,13 +28,44 @@ def new_stamp(state: State) -> int:
 
 @inlined
 def injection_at(state: State, bus: int) -> int:
-    factor: int = state.network.links + state.topology.node[bus]
+    factor: int = state.network.links + state.topology.section[bus]
     return factor
 
 
 @inlined
 def angle_at(state: State, bus: int) -> int:
     return state.network.links + state.network.buses + bus
+
+
+@inlined
+def is_injection(state: State, factor: int) -> bool:
+    return state.network.links <= factor < angle_at(state, 0)
+
+
+@inlined
+def switch_flow(state: State, link: int) -> int:
+    """The quantity that a flow meter on this switch measures."""
+    return angle_at(state, state.network.buses) + link - state.network.branches
+
+
+@inlined
+def equipment_power(state: State, equipment: int) -> int:
+    return switch_flow(state, state.network.links) + equipment
+
+
+@inlined
+def first_equipment_at(state: State, bus: int) -> int:
+    first = state.network.first_equipment
+    equipment: int = first[bus] if len(first) else NONE
+    return equipment
+
+
+@inlined
+def should_fuse(state: State, link: int) -> bool:
+    """What `topology.fusing` has to become."""
+    if link < state.network.branches or not state.topology.closed[link]:
+        return False
+    return bool(state.telemetry.meters[switch_flow(state, link)] == 0)
 
 
 @inlined
@@ -74,7 +105,7 @@ def variables_of(state: State, factor: int) -> int:
             for i in range(network.start[bus], network.start[bus + 1]):
                 found[count] = network.far[i]
                 count += topology.closed[network.link[i]]
-            bus = topology.next_in_node[bus]
+            bus = topology.next_in_section[bus]
     spend(state, count)
     return count
 
@@ -106,7 +137,7 @@ def factors_of(state: State, variable: int) -> int:
 
 
 @kernel
-def holds(state: State, factor: int) -> bool:
+def is_known(state: State, factor: int) -> bool:
     """Whether the factor's equation is known and energized, so that it belongs in the graph."""
     network, topology, meters = state.network, state.topology, state.telemetry.meters
     first = home_bus(state, factor)
@@ -116,8 +147,8 @@ def holds(state: State, factor: int) -> bool:
         return bool(topology.closed[factor])
     if factor >= angle_at(state, 0):
         return True
-    bus = topology.next_in_node[first]
+    bus = topology.next_in_section[first]
     while bus != first and meters[network.links + bus] > 0:
         spend(state, 1)
-        bus = topology.next_in_node[bus]
-    return bool(bus == first and topology.node[first] == first)
+        bus = topology.next_in_section[bus]
+    return bool(bus == first and topology.section[first] == first)

@@ -16,10 +16,10 @@ from gridsight_engine.kernels.state import State
 def note_all_moved(state: State) -> None:
     identity, buses = state.identity, state.network.buses
     for bus in range(buses):
-        moved = identity.moved.holds[bus]
+        moved = identity.moved.contains[bus]
         identity.was[bus] = identity.was[bus] if moved else state.islands.of[bus]
     for bus in range(buses):
-        identity.moved.holds[bus], identity.moved.members.items[bus] = 1, bus
+        identity.moved.contains[bus], identity.moved.members.items[bus] = 1, bus
     identity.moved.members.size[0] = buses
 
 

@@ -19,7 +19,7 @@ def open_island(state: State, probe: int) -> int:
 @inlined
 def note_move(state: State, bus: int) -> None:
     """Remember where the bus stood when the step began."""
-    if not state.identity.moved.holds[bus]:
+    if not state.identity.moved.contains[bus]:
         state.identity.was[bus] = state.islands.of[bus]
         include(state.identity.moved, bus)
 
@@ -82,7 +82,7 @@ def list_members(state: State, island: int, found: Stack) -> None:
 
 
 @inlined
-def hang(state: State, variable: int, factor: int, parent: int, top: int) -> None:
+def reattach_subtree(state: State, variable: int, factor: int, parent: int, top: int) -> None:
     """Match `factor` to `variable` below `parent`, shifting the matching on the path up to `top`.
 
     Whatever owned `top` is left owning nothing.

@@ -75,7 +75,7 @@ def shift(state: State, matching: Matching, island: int) -> int:
 
 
 @kernel
-def draw(state: State, matching: Matching, factor: int) -> int:
+def free_an_island(state: State, matching: Matching, factor: int) -> int:
     """Shift the matching so that one of the factor's islands is free, and return it, or NONE."""
     island = find_free(state, matching, factor, NO_VERDICTS)
     return island if island == NONE else shift(state, matching, island)

@@ -8,8 +8,8 @@ variables are never visited.
 
 from gridsight_engine.kernels.containers import NONE, give_back, push
 from gridsight_engine.kernels.graph import factors_of, new_stamp, variables_of
-from gridsight_engine.kernels.islands import hang, list_members, move
-from gridsight_engine.kernels.matching import draw, find_free, shift
+from gridsight_engine.kernels.islands import list_members, move, reattach_subtree
+from gridsight_engine.kernels.matching import find_free, free_an_island, shift
 from gridsight_engine.kernels.native import kernel
 from gridsight_engine.kernels.state import CROSSING, INNER, State
 
@@ -87,10 +87,10 @@ def _list_dependants(state: State) -> None:
 
 @kernel
 def _absorb(state: State, largest: int) -> None:
-    """Move the probe to the largest island, and hang the others from it, nearest first."""
+    """Move the probe to the largest island, and attach the others to it, nearest first."""
     scratch, matching = state.scratch, state.matching
     if matching.owner[largest] != NONE:
-        freed = draw(state, matching, matching.owner[largest])
+        freed = free_an_island(state, matching, matching.owner[largest])
         matching.owner[freed], matching.owner[largest] = matching.owner[largest], NONE
     _list_dependants(state)
     queue = scratch.islands
@@ -106,7 +106,9 @@ def _absorb(state: State, largest: int) -> None:
                 matching.owner[island] = NONE
                 state.messages.role[factor] = INNER
                 parent = scratch.chain_variable[entry]
-                hang(state, scratch.foothold[island], factor, parent, state.islands.probe[island])
+                reattach_subtree(
+                    state, scratch.foothold[island], factor, parent, state.islands.probe[island]
+                )
                 give_back(state.islands.live, island)
                 push(queue, island)
             entry = scratch.chain[entry]
@@ -120,8 +122,8 @@ def merge_across(state: State, factor: int) -> None:
     scratch, matching = state.scratch, state.matching
     state.messages.role[factor] = CROSSING
     state.messages.rank[0] += 1
-    matching.owner[draw(state, matching, factor)] = factor
-    probe = draw(state, matching, factor)
+    matching.owner[free_an_island(state, matching, factor)] = factor
+    probe = free_an_island(state, matching, factor)
     zero = new_stamp(state)
     scratch.verdict[probe] = scratch.factor_mark[factor] = zero
     scratch.islands.size[0] = 0

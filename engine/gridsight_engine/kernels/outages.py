@@ -1,11 +1,11 @@
-"""Lose each device in turn, note what follows, and bring it back: two warm steps for each."""
+"""Lose each device or branch in turn, note what follows, and bring it back: two warm steps."""
 
 from typing import NamedTuple
 
 from gridsight_engine.kernels.containers import Bytes, Cell, Ints, Stack, push
 from gridsight_engine.kernels.identity import settle_ids
 from gridsight_engine.kernels.native import kernel
-from gridsight_engine.kernels.signals import update_device
+from gridsight_engine.kernels.signals import change_signal, first_end
 from gridsight_engine.kernels.state import State
 from gridsight_engine.kernels.step import missing, update_graph
 from gridsight_engine.kernels.survey import list_outside
@@ -18,6 +18,8 @@ class Outages(NamedTuple):
     """By bus: whether it is unobservable with every device as it is."""
     device: Cell
     """The next to try."""
+    last: Cell
+    """The device before which to stop."""
     missing: Ints
     """By device, like `unobservable`: after its loss. 0 for one that is not critical."""
     unobservable: Ints
@@ -67,8 +69,7 @@ def _note_by_moves(state: State, outages: Outages) -> bool:
 
 @kernel
 def _set_device(state: State, device: int, available: bool) -> None:
-    state.signals.value[len(state.telemetry.quantity) + device] = available
-    update_device(state, device)
+    change_signal(state, state.signals.first_device + device, available)
     update_graph(state)
 
 
@@ -77,12 +78,12 @@ def try_devices(state: State, outages: Outages) -> None:
 
     After OverBudget, `device` is the one that cost too much.
     """
-    telemetry, rows = state.telemetry, outages.goes_dark
-    while outages.device[0] < telemetry.devices:
+    rows = outages.goes_dark
+    while outages.device[0] < outages.last[0]:
         if rows.size[0] + state.network.buses > len(rows.items):
             return
         device = outages.device[0]
-        if state.signals.value[len(telemetry.quantity) + device]:
+        if state.signals.value[state.signals.first_device + device]:
             _set_device(state, device, False)
             if missing(state) > outages.missing_before and not _note_by_moves(state, outages):
                 _note_by_survey(state, outages)
@@ -90,3 +91,31 @@ def try_devices(state: State, outages: Outages) -> None:
             if state.identity.moved.members.size[0]:
                 settle_ids(state)
         outages.device[0] += 1
+
+
+class Trips(NamedTuple):
+    missing_before: int
+    branches: Ints
+    """Closed ones."""
+    place: Cell
+    """In `branches`: the next to try."""
+    raises_missing: Bytes
+    """By place."""
+
+
+@kernel
+def _set_branch(state: State, branch: int, closed: bool) -> None:
+    change_signal(state, first_end(state, branch), closed)
+    update_graph(state)
+
+
+def try_branches(state: State, trips: Trips) -> None:
+    """After OverBudget, `place` is that of the branch that cost too much."""
+    while trips.place[0] < len(trips.branches):
+        branch = trips.branches[trips.place[0]]
+        _set_branch(state, branch, False)
+        trips.raises_missing[trips.place[0]] = missing(state) > trips.missing_before
+        _set_branch(state, branch, True)
+        trips.place[0] += 1
+    if state.identity.moved.members.size[0]:
+        settle_ids(state)

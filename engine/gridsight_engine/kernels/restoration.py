@@ -7,8 +7,16 @@ kept.
 """
 
 from gridsight_engine.kernels.containers import NONE, clear, include, push, sort_by
-from gridsight_engine.kernels.graph import angle_at, factors_of, home_bus, new_stamp
-from gridsight_engine.kernels.matching import crosses, draw
+from gridsight_engine.kernels.graph import (
+    angle_at,
+    equipment_power,
+    factors_of,
+    first_equipment_at,
+    home_bus,
+    is_injection,
+    new_stamp,
+)
+from gridsight_engine.kernels.matching import crosses, free_an_island
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import ABSENT, State
 from gridsight_engine.kernels.step import missing
@@ -16,11 +24,6 @@ from gridsight_engine.kernels.survey import list_outside
 
 DEFAULT_COST = 1.0
 _UNAVAILABLE = -1.0
-
-
-@inlined
-def _is_injection(state: State, factor: int) -> bool:
-    return state.network.links <= factor < angle_at(state, 0)
 
 
 @kernel
@@ -37,23 +40,71 @@ def _cheapest_pseudo(state: State, quantity: int) -> int:
 
 
 @kernel
+def _price_of_equipment(state: State, bus: int) -> float:
+    """What pseudo points on all of the bus's unknown equipment cost, or _UNAVAILABLE."""
+    equipment = first_equipment_at(state, bus)
+    total = _UNAVAILABLE if equipment == NONE else 0.0
+    while equipment != NONE:
+        if state.telemetry.meters[equipment_power(state, equipment)] == 0:
+            point = _cheapest_pseudo(state, equipment_power(state, equipment))
+            if point == NONE:
+                return _UNAVAILABLE
+            total += state.telemetry.cost[point]
+        equipment = state.network.next_equipment[equipment]
+    return total
+
+
+@inlined
+def _record(state: State, factor: int, quantity: int, point: int) -> None:
+    rows = state.restoration
+    rows.quantities[rows.factors.size[0]] = quantity
+    rows.points[rows.factors.size[0]] = point
+    push(rows.factors, factor)
+
+
+@kernel
+def _record_equipment(state: State, factor: int, bus: int, with_points: bool) -> None:
+    equipment = first_equipment_at(state, bus)
+    while equipment != NONE:
+        quantity = equipment_power(state, equipment)
+        if state.telemetry.meters[quantity] == 0:
+            point = _cheapest_pseudo(state, quantity) if with_points else NONE
+            _record(state, factor, quantity, point)
+        equipment = state.network.next_equipment[equipment]
+
+
+@inlined
+def _price_of_quantity(state: State, factor: int, quantity: int, record: bool) -> float:
+    """An injection is bought for the whole bus, or piece by piece if that is cheaper."""
+    telemetry, point = state.telemetry, _cheapest_pseudo(state, quantity)
+    price: float = _UNAVAILABLE if point == NONE else telemetry.cost[point]
+    if is_injection(state, factor):
+        bus = quantity - state.network.links
+        price = price if len(telemetry.first_pseudo) else DEFAULT_COST
+        if telemetry.names_equipment:
+            by_piece = _price_of_equipment(state, bus)
+            cheaper = by_piece != _UNAVAILABLE and (price == _UNAVAILABLE or by_piece < price)
+            if record:
+                _record_equipment(state, factor, bus, cheaper)
+            if cheaper:
+                return by_piece
+    if record:
+        _record(state, factor, quantity, point)
+    return price
+
+
+@kernel
 def _price(state: State, factor: int, record: bool) -> float:
     """What the factor's unmetered quantities cost together, or _UNAVAILABLE."""
-    telemetry, rows, links = state.telemetry, state.restoration, state.network.links
-    by_default = len(telemetry.first_pseudo) == 0 and _is_injection(state, factor)
-    total, quantity = 0.0, factor
+    links, total, quantity = state.network.links, 0.0, factor
     while True:
-        if telemetry.meters[quantity] == 0:
-            point = _cheapest_pseudo(state, quantity)
-            if point == NONE and not by_default:
+        if state.telemetry.meters[quantity] == 0:
+            price = _price_of_quantity(state, factor, quantity, record)
+            if price == _UNAVAILABLE:
                 return _UNAVAILABLE
-            total += DEFAULT_COST if by_default else telemetry.cost[point]
-            if record:
-                rows.quantities[rows.factors.size[0]] = quantity
-                rows.points[rows.factors.size[0]] = point
-                push(rows.factors, factor)
-        if _is_injection(state, factor):
-            quantity = links + state.topology.next_in_node[quantity - links]
+            total += price
+        if is_injection(state, factor):
+            quantity = links + state.topology.next_in_section[quantity - links]
         if quantity == factor:
             return total
 
@@ -73,7 +124,7 @@ def _consider(state: State, factor: int, seen: int) -> None:
     cost = _price(state, factor, False)
     if cost != _UNAVAILABLE and crosses(state, state.matching, factor):
         scratch.keys[restoration.candidates.size[0]] = cost
-        is_new = not restoration.chosen.holds[factor]
+        is_new = not restoration.chosen.contains[factor]
         push(restoration.candidates, factor + is_new * len(state.messages.role))
 
 
@@ -100,9 +151,9 @@ def _is_independent(state: State, factor: int) -> bool:
     trial, reached = state.restoration.trial, state.scratch.reached
     if not crosses(state, trial, factor):
         return False
-    island = draw(state, trial, factor)
+    island = free_an_island(state, trial, factor)
     trial.owner[island] = factor
-    if draw(state, trial, factor) != NONE:
+    if free_an_island(state, trial, factor) != NONE:
         return True
     # All that the search reached is one island by now. Merging it spares later searches.
     for k in range(reached.size[0]):

@@ -1,41 +1,66 @@
 """An event changes what is usable or closed. The graph follows when the step settles.
 
-Signals are numbered: the points; the devices; both ends of each link; for each device, whether it
-has been heard from lately; and the same for the whole feed.
+`gridsight_engine.numbering` says which signal is which.
 """
 
 from gridsight_engine.kernels.containers import NONE, include
+from gridsight_engine.kernels.graph import equipment_power, switch_flow
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import State
-from gridsight_schemas.events import (
-    BRANCH,
-    CHANGED,
-    DEVICE,
-    FROM_END,
-    LATE,
-    MEASUREMENT,
-    NO_TIME,
-    SWITCH,
-    TO_END,
-    UNCHANGED,
-)
-
-DEVICE_HEARD, FEED_HEARD = TO_END + 1, TO_END + 2
 
 
 @inlined
 def first_end(state: State, link: int) -> int:
-    return len(state.telemetry.quantity) + state.telemetry.devices + 2 * link
+    return state.signals.first_end + 2 * link
 
 
 @inlined
 def is_usable(state: State, point: int) -> bool:
-    telemetry, value = state.telemetry, state.signals.value
-    device, heard = telemetry.device[point], first_end(state, state.network.links)
-    usable = value[point] & (telemetry.timeless[point] | value[heard + telemetry.devices])
+    telemetry, signals, value = state.telemetry, state.signals, state.signals.value
+    device = telemetry.device[point]
+    usable = value[point] & (telemetry.timeless[point] | value[signals.feed_heard])
     if device != NONE:
-        usable &= value[len(telemetry.quantity) + device] & value[heard + device]
+        usable &= value[signals.first_device + device] & value[signals.first_heard + device]
     return bool(usable)
+
+
+@inlined
+def _recount(state: State, quantity: int, change: int) -> bool:
+    """True if the quantity has become known, or unknown."""
+    before = state.telemetry.meters[quantity]
+    state.telemetry.meters[quantity] = before + change
+    return bool(before == 0 or before + change == 0)
+
+
+@inlined
+def _stage_factor(state: State, quantity: int, change: int) -> None:
+    state.effort.gained[0] += change
+    include(state.signals.pending_quantities, quantity)
+
+
+@kernel
+def _stage_in_station(state: State, quantity: int, change: int) -> None:
+    """A switch's flow or the power of equipment has become known (1), or unknown (-1)."""
+    network, unknown = state.network, state.telemetry.unknown_equipment
+    if quantity < equipment_power(state, 0):
+        include(state.signals.pending_links, quantity - switch_flow(state, 0))
+        return
+    bus = network.equipment_bus[quantity - equipment_power(state, 0)]
+    unknown[bus] -= change
+    state.restoration.outdated[0] = 1
+    if unknown[bus] == (change < 0) and _recount(state, network.links + bus, change):
+        _stage_factor(state, network.links + bus, change)
+
+
+@inlined
+def _count_meter(state: State, quantity: int, change: int) -> None:
+    """Count one meter more (1) or one fewer (-1)."""
+    if not _recount(state, quantity, change):
+        return
+    if quantity < len(state.messages.role):
+        _stage_factor(state, quantity, change)
+    else:
+        _stage_in_station(state, quantity, change)
 
 
 @inlined
@@ -51,90 +76,78 @@ def _update_point(state: State, point: int) -> None:
     if telemetry.pseudo[point]:
         state.restoration.outdated[0] = 1
         return
-    telemetry.meters[quantity] += 1 if usable else -1
-    if telemetry.meters[quantity] == usable:
-        state.effort.gained[0] += 1 if usable else -1
-        include(state.signals.pending_quantities, quantity)
-
-
-@inlined
-def _set(state: State, signal: int, value: bool, time: int) -> int:
-    """The latest time wins, and a tie goes to the later arrival."""
-    signals = state.signals
-    if time != NO_TIME:
-        if time < signals.time[signal]:
-            return LATE
-        signals.time[signal] = time
-    if signals.value[signal] == value:
-        return UNCHANGED
-    signals.value[signal], signals.since[signal] = value, time
-    return CHANGED
+    _count_meter(state, quantity, 1 if usable else -1)
 
 
 @kernel
-def _set_link(state: State, target: int, row: int, value: bool, time: int) -> int:
-    link = state.network.branches + row if target == SWITCH else row
-    outcome = LATE
-    if target != TO_END:
-        outcome = _set(state, first_end(state, link), value, time)
-    if target != FROM_END:
-        outcome = max(outcome, _set(state, first_end(state, link) + 1, value, time))
-    if outcome == CHANGED:
-        include(state.signals.pending_links, link)
-    return outcome
-
-
-@kernel
-def update_device(state: State, device: int) -> None:
+def _update_device(state: State, device: int) -> None:
     point = state.telemetry.first_of_device[device]
     while point != NONE:
         _update_point(state, point)
         point = state.telemetry.next_of_device[point]
 
 
-def stage(state: State, target: int, row: int, value: bool, time: int) -> int:
-    """Take one event, and return LATE, UNCHANGED or CHANGED."""
-    telemetry = state.telemetry
-    if BRANCH <= target <= TO_END:
-        return _set_link(state, target, row, value, time)
-    heard = first_end(state, state.network.links)
-    if target == MEASUREMENT:
-        outcome = _set(state, row, value, time)
-        if outcome == CHANGED:
-            _update_point(state, row)
-    elif target == FEED_HEARD:
-        outcome = _set(state, heard + telemetry.devices, value, time)
-        for point in range(len(telemetry.quantity) if outcome == CHANGED else 0):
-            _update_point(state, point)
+@kernel
+def change_signal(state: State, signal: int, value: bool) -> None:
+    signals = state.signals
+    if signals.value[signal] == value:
+        return
+    signals.value[signal] = value
+    if signal < signals.first_device:
+        _update_point(state, signal)
+    elif signal < signals.first_end:
+        _update_device(state, signal - signals.first_device)
+    elif signal < signals.first_equipment:
+        include(signals.pending_links, (signal - signals.first_end) >> 1)
+    elif signal < signals.first_heard:
+        quantity = equipment_power(state, signal - signals.first_equipment)
+        _count_meter(state, quantity, -1 if value else 1)
+    elif signal < signals.feed_heard:
+        _update_device(state, signal - signals.first_heard)
     else:
-        first = len(telemetry.quantity) if target == DEVICE else heard
-        outcome = _set(state, first + row, value, time)
-        if outcome == CHANGED:
-            update_device(state, row)
-    return outcome
+        for point in range(signals.first_device):
+            _update_point(state, point)
+
+
+def set_signal(state: State, signal: int, value: bool) -> None:
+    change_signal(state, signal, value)
 
 
 def add_meters(state: State, quantity: int, count: int) -> None:
-    """Stage meters that no point stands behind, or with a negative count take them away."""
-    state.telemetry.meters[quantity] += count
-    include(state.signals.pending_quantities, quantity)
+    """Stage a meter that no point stands behind (1), or take it away (-1)."""
+    _count_meter(state, quantity, count)
 
 
 @kernel
 def _mark_usable(state: State) -> None:
     """A point is as usable as it is available, unless its device or the feed is out."""
     telemetry, value = state.telemetry, state.signals.value
-    points, heard = len(telemetry.quantity), first_end(state, state.network.links)
+    points, signals = len(telemetry.quantity), state.signals
     for point in range(points):
         telemetry.usable[point] = value[point]
-    for point in range(0 if value[heard + telemetry.devices] else points):
+    for point in range(0 if value[signals.feed_heard] else points):
         telemetry.usable[point] = is_usable(state, point)
     for device in range(telemetry.devices):
-        if not value[points + device] & value[heard + device]:
+        if not value[signals.first_device + device] & value[signals.first_heard + device]:
             point = telemetry.first_of_device[device]
             while point != NONE:
                 telemetry.usable[point] = 0
                 point = telemetry.next_of_device[point]
+
+
+@kernel
+def _count_equipment(state: State) -> None:
+    network, meters, unknown = (
+        state.network,
+        state.telemetry.meters,
+        state.telemetry.unknown_equipment,
+    )
+    for bus in range(len(unknown)):
+        unknown[bus] = 0
+    for equipment in range(len(network.equipment_bus)):
+        unknown[network.equipment_bus[equipment]] += meters[equipment_power(state, equipment)] == 0
+    for bus in range(len(unknown)):
+        meters[network.links + bus] += (network.first_equipment[bus] != NONE) & (unknown[bus] == 0)
 
 
 def count_meters(state: State) -> None:
@@ -146,8 +159,14 @@ def count_meters(state: State) -> None:
     for bus in range(network.buses):
         meters[network.links + bus] = network.zero_injection[bus]
         meters[network.links + network.buses + bus] = 0
+    for link in range(network.branches, network.links):
+        meters[switch_flow(state, link)] = 0
+    connected = state.signals.first_equipment
+    for equipment in range(len(network.equipment_bus)):
+        meters[equipment_power(state, equipment)] = 1 - state.signals.value[connected + equipment]
     _mark_usable(state)
     for point in range(len(telemetry.quantity)):
         counts = (telemetry.usable[point] != 0) & (telemetry.pseudo[point] == 0)
         if telemetry.quantity[point] != NONE:
             meters[telemetry.quantity[point]] += counts
+    _count_equipment(state)

@@ -10,8 +10,8 @@ out, the pieces are the new islands.
 
 from gridsight_engine.kernels.containers import NONE, Stack, give_back, push
 from gridsight_engine.kernels.graph import factors_of, new_stamp, variables_of
-from gridsight_engine.kernels.islands import child_through, hang, move, open_island
-from gridsight_engine.kernels.matching import draw
+from gridsight_engine.kernels.islands import child_through, move, open_island, reattach_subtree
+from gridsight_engine.kernels.matching import free_an_island
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import ABSENT, CROSSING, DOOMED, INNER, SPARE, State
 
@@ -124,7 +124,9 @@ def _mend(state: State, island: int) -> None:
     while at != 0:
         cause = scratch.cut_cause[at]
         top = messages.owned[cuts.items[cause]]
-        hang(state, scratch.cut_inside[at], cuts.items[at], scratch.cut_outside[at], top)
+        reattach_subtree(
+            state, scratch.cut_inside[at], cuts.items[at], scratch.cut_outside[at], top
+        )
         at = cause
     for k in range(1, cuts.size[0]):
         messages.role[cuts.items[k]] = INNER
@@ -148,7 +150,7 @@ def _keep_pieces(state: State, island: int) -> None:
         islands.probe[islands.of[top]] = top
         matching.owner[islands.of[top]] = cuts.items[k] if k > 0 else NONE
     if old_owner != NONE:
-        matching.owner[draw(state, matching, old_owner)] = old_owner
+        matching.owner[free_an_island(state, matching, old_owner)] = old_owner
     messages.rank[0] -= 1
     state.restoration.outdated[0] = 1
 

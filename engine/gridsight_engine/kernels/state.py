@@ -1,11 +1,15 @@
 """The engine's arrays, and the invariants that hold between steps.
 
-Numbering, with n buses and L links (the branches, then the switches):
+A section is the buses that closed switches without a usable flow fuse. Kirchhoff's law holds for
+each section by itself, so a closed switch with a usable flow acts as a metered branch does.
+
+Numbering, with n buses, S switches and L links (the branches, then the switches):
 
     variable  b < n: the angle at bus b;  n + c: the time reference of component c
     factor    l < L: the flow on branch l, or switch l's "both ends are equal";
-              L + b: the injection at the node whose first bus is b;  L + n + b: the angle at b
-    quantity  what a point measures, numbered like the factors, but an injection is its own bus's
+              L + b: the injection at the section whose first bus is b;  L + n + b: the angle at b
+    quantity  what a point measures, numbered like the factors, but an injection is its own bus's;
+              L + 2n + s: the flow through switch s;  L + 2n + S + e: the power of equipment e
 
 Invariants:
 
@@ -52,6 +56,10 @@ class Network(NamedTuple):
     zero_injection: Bytes
     order: Ints
     """By bus: its place in reports."""
+    equipment_bus: Ints
+    first_equipment: Ints
+    """By bus, like `Telemetry.unknown_equipment`. Both are empty in a grid without equipment."""
+    next_equipment: Ints
 
 
 class Telemetry(NamedTuple):
@@ -73,26 +81,34 @@ class Telemetry(NamedTuple):
     pseudo_angles: Ints
     usable: Bytes
     meters: Ints
-    """By quantity: its usable telemetry points, plus one for a switch or a zero injection."""
+    """By quantity: its usable telemetry points. A switch's own factor, a zero injection,
+    disconnected equipment, and a bus whose equipment is all known each count one more."""
+    unknown_equipment: Ints
+    names_equipment: int
+    """Whether any point is on equipment. If none is, suggestions speak of whole buses alone."""
 
 
 class Signals(NamedTuple):
-    """The latest word on each point, device and link end. See `signals` for the numbering."""
+    """The latest word on each element. `Numbering` gives the first signal of each kind."""
 
+    first_device: int
+    first_end: int
+    first_equipment: int
+    first_heard: int
+    feed_heard: int
     value: Bytes
-    time: Longs
-    since: Longs
-    """The time of the event that last changed the value."""
     pending_quantities: Set
     pending_links: Set
 
 
 class Topology(NamedTuple):
     closed: Bytes
-    node: Ints
-    """By bus: the first bus of its node."""
-    next_in_node: Ints
-    """A ring through each node's buses."""
+    fusing: Bytes
+    """By link: whether it is a closed switch without a usable flow."""
+    section: Ints
+    """By bus: the first bus of its section."""
+    next_in_section: Ints
+    """A ring through each section's buses."""
     component: Ints
     components: Pool
     size: Ints
@@ -177,11 +193,12 @@ class Scratch(NamedTuple):
     reached: Stack
     near: Stack
     far: Stack
-    section: Stack
+    joined: Stack
     members: Stack
     islands: Stack
     other_islands: Stack
-    ties: Stack
+    found: Stack
+    """What a kernel hands back to Python. A cold run keeps its branches between islands here."""
     cuts: Stack
     cut_inside: Ints
     cut_outside: Ints

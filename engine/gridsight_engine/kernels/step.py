@@ -1,13 +1,20 @@
 """One warm step: bring the graph up to date with the events staged since the last."""
 
 from gridsight_engine.kernels.containers import clear
-from gridsight_engine.kernels.factors import add_if_it_holds, remove
-from gridsight_engine.kernels.graph import UNLIMITED, angle_at, holds, injection_at, spend
+from gridsight_engine.kernels.factors import add_if_known, remove
+from gridsight_engine.kernels.graph import (
+    UNLIMITED,
+    angle_at,
+    injection_at,
+    is_known,
+    should_fuse,
+    spend,
+)
 from gridsight_engine.kernels.identity import settle_ids
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.signals import first_end
 from gridsight_engine.kernels.state import ABSENT, SPARE, State
-from gridsight_engine.kernels.topology import flip
+from gridsight_engine.kernels.topology import change_sections, flip
 
 _EXPECTED_PER_CHANGE = 24
 """Messages that a changed quantity or link is taken to cost before any has been looked at."""
@@ -40,7 +47,7 @@ def _factor_of(state: State, quantity: int) -> int:
     links = state.network.links
     if links <= quantity < angle_at(state, 0):
         bus = quantity - links
-        if state.topology.next_in_node[bus] != bus:  # a suggestion may list the node's buses
+        if state.topology.next_in_section[bus] != bus:  # a suggestion may list the section's buses
             state.restoration.outdated[0] = 1
         return injection_at(state, bus)
     return quantity
@@ -52,7 +59,7 @@ def _drop_lost(state: State, spare_only: bool) -> None:
     for i in range(pending.size[0]):
         factor = _factor_of(state, pending.items[i])
         role = state.messages.role[factor]
-        if (role == SPARE if spare_only else role != ABSENT) and not holds(state, factor):
+        if (role == SPARE if spare_only else role != ABSENT) and not is_known(state, factor):
             remove(state, factor)
 
 
@@ -64,6 +71,15 @@ def _flip_links(state: State, closed: bool) -> None:
         end = first_end(state, link)
         if (value[end] & value[end + 1]) == closed and state.topology.closed[link] != closed:
             flip(state, link)
+
+
+@kernel
+def _change_sections(state: State, fusing: bool) -> None:
+    pending = state.signals.pending_links.members
+    for i in range(pending.size[0]):
+        link = pending.items[i]
+        if state.topology.fusing[link] != fusing and should_fuse(state, link) == fusing:
+            change_sections(state, link)
 
 
 @inlined
@@ -89,9 +105,12 @@ def update_graph(state: State) -> None:
     # losses, so that islands do not split only to merge again.
     _drop_lost(state, True)
     for i in range(gained.size[0]):
-        add_if_it_holds(state, _factor_of(state, gained.items[i]))
-    _flip_links(state, True)
-    _flip_links(state, False)
+        add_if_known(state, _factor_of(state, gained.items[i]))
+    if signals.pending_links.members.size[0]:
+        _change_sections(state, False)
+        _flip_links(state, True)
+        _flip_links(state, False)
+        _change_sections(state, True)
     _drop_lost(state, False)
 
     effort.allowed[0] = UNLIMITED

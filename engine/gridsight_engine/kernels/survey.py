@@ -1,11 +1,19 @@
 """What lies outside the main island of each component. The work follows that, not the grid."""
 
 from gridsight_engine.kernels.containers import NONE, push
-from gridsight_engine.kernels.graph import angle_at, component_of, factors_of, new_stamp
+from gridsight_engine.kernels.graph import (
+    angle_at,
+    component_of,
+    equipment_power,
+    factors_of,
+    first_equipment_at,
+    new_stamp,
+    switch_flow,
+)
 from gridsight_engine.kernels.islands import list_members
 from gridsight_engine.kernels.matching import crosses
 from gridsight_engine.kernels.native import kernel
-from gridsight_engine.kernels.state import ABSENT, State
+from gridsight_engine.kernels.state import ABSENT, CROSSING, State
 
 
 @kernel
@@ -59,36 +67,64 @@ def find_unobservable(state: State) -> None:
     list_outside(state)
 
 
+def find_unobservable_branches(state: State) -> None:
+    """Write to `scratch.found` the closed branches whose ends lie in different islands."""
+    network, scratch, island_of = state.network, state.scratch, state.islands.of
+    list_outside(state)
+    scratch.found.size[0], seen = 0, new_stamp(state)
+    for m in range(scratch.members.size[0]):
+        bus = scratch.members.items[m]
+        if bus >= network.buses:
+            continue
+        for i in range(network.start[bus], network.start[bus + 1]):
+            link = network.link[i]
+            is_new = state.topology.closed[link] and scratch.factor_mark[link] != seen
+            if is_new and island_of[network.far[i]] != island_of[bus]:
+                scratch.factor_mark[link] = seen
+                push(scratch.found, link)
+
+
 @kernel
-def _list_unmetered(state: State, factor: int) -> None:
-    links, quantity = state.network.links, factor
-    while True:
-        if state.telemetry.meters[quantity] == 0:
-            push(state.scratch.ties, quantity)
-        if factor >= links:
-            quantity = links + state.topology.next_in_node[quantity - links]
-        if quantity == factor:
-            return
+def _list_unmetered(state: State, bus: int) -> None:
+    """Append what is unknown at a bus: its injection, its equipment, and flows through switches."""
+    network, meters, found = state.network, state.telemetry.meters, state.scratch.found
+    if meters[network.links + bus] == 0:
+        push(found, network.links + bus)
+        equipment = first_equipment_at(state, bus)
+        while equipment != NONE:
+            if meters[equipment_power(state, equipment)] == 0:
+                push(found, equipment_power(state, equipment))
+            equipment = network.next_equipment[equipment]
+    for i in range(network.start[bus], network.start[bus + 1]):
+        if state.topology.fusing[network.link[i]] and bus < network.far[i]:
+            push(found, switch_flow(state, network.link[i]))
 
 
 def find_gaps(state: State) -> None:
-    """Write to `scratch.ties` the unknown flows and injections that span several islands."""
-    scratch = state.scratch
+    """Write to `scratch.found` the unknown quantities of the equations that span several islands.
+
+    Angles are left out. A known section counts too, since the flow on a switch may divide it.
+    """
+    scratch, links = state.scratch, state.network.links
     list_outside(state)
-    scratch.ties.size[0], seen = 0, new_stamp(state)
+    scratch.found.size[0], seen = 0, new_stamp(state)
     for m in range(scratch.members.size[0]):
         for i in range(factors_of(state, scratch.members.items[m])):
             factor = scratch.factors[i]
-            if state.messages.role[factor] != ABSENT or scratch.factor_mark[factor] == seen:
+            role = state.messages.role[factor]
+            if scratch.factor_mark[factor] == seen or factor >= angle_at(state, 0):
                 continue
             scratch.factor_mark[factor] = seen
-            is_open = factor < state.network.links and not state.topology.closed[factor]
-            if (
-                factor < angle_at(state, 0)
-                and not is_open
-                and crosses(state, state.matching, factor)
-            ):
-                _list_unmetered(state, factor)
+            if factor < links:
+                is_unmetered = role == ABSENT and state.topology.closed[factor]
+                if is_unmetered and crosses(state, state.matching, factor):
+                    push(scratch.found, factor)
+            elif role == CROSSING or (role == ABSENT and crosses(state, state.matching, factor)):
+                bus = state.topology.next_in_section[factor - links]
+                while bus != factor - links:
+                    _list_unmetered(state, bus)
+                    bus = state.topology.next_in_section[bus]
+                _list_unmetered(state, bus)
 
 
 def find_unreferenced(state: State) -> None:

@@ -1,14 +1,14 @@
-"""A branch or switch opens or closes.
+"""A branch or switch opens or closes, or a closed switch gains or loses its flow meter.
 
 The injections at its ends change their variables, so they leave the graph and enter it again. When
 components split or join, the smaller one is relabelled and its angles change reference. A
 de-energized bus has no island and no factors.
 """
 
-from gridsight_engine.kernels.connectivity import cut_off, form_node, list_joined, open_component
+from gridsight_engine.kernels.connectivity import cut_off, form_section, list_joined, open_component
 from gridsight_engine.kernels.containers import NONE, give_back
-from gridsight_engine.kernels.factors import add_if_it_holds, remove, untie_from_reference
-from gridsight_engine.kernels.graph import angle_at, injection_at, spend
+from gridsight_engine.kernels.factors import add_if_known, remove, untie_from_reference
+from gridsight_engine.kernels.graph import angle_at, injection_at, should_fuse, spend
 from gridsight_engine.kernels.islands import enter_alone, leave
 from gridsight_engine.kernels.native import inlined, kernel
 from gridsight_engine.kernels.state import ABSENT, INNER, State
@@ -23,10 +23,10 @@ def _discard(state: State, factor: int) -> None:
 @kernel
 def deenergize(state: State, bus: int) -> None:
     """Take the bus's whole component out of the graph. No factor spans two, so none is mended."""
-    network, section = state.network, state.scratch.section
-    list_joined(state, bus, 0)
-    for k in range(section.size[0]):
-        member = section.items[k]
+    network, joined = state.network, state.scratch.joined
+    list_joined(state, bus, state.topology.closed)
+    for k in range(joined.size[0]):
+        member = joined.items[k]
         for i in range(network.start[member], network.start[member + 1]):
             _discard(state, network.link[i])
         _discard(state, network.links + member)
@@ -34,41 +34,41 @@ def deenergize(state: State, bus: int) -> None:
             _discard(state, angle_at(state, member))
             untie_from_reference(state, member)
         leave(state, member)
-    state.topology.energized_buses[0] -= section.size[0]
+    state.topology.energized_buses[0] -= joined.size[0]
     state.topology.energized_components[0] -= 1
 
 
 @kernel
 def _energize(state: State, bus: int) -> None:
-    network, section = state.network, state.scratch.section
-    list_joined(state, bus, 0)
-    for k in range(section.size[0]):
-        enter_alone(state, section.items[k])
-    for k in range(section.size[0]):
-        for i in range(network.start[section.items[k]], network.start[section.items[k] + 1]):
-            add_if_it_holds(state, network.link[i])
-    for k in range(section.size[0]):
-        add_if_it_holds(state, network.links + section.items[k])
-        add_if_it_holds(state, angle_at(state, section.items[k]))
-    state.topology.energized_buses[0] += section.size[0]
+    network, joined = state.network, state.scratch.joined
+    list_joined(state, bus, state.topology.closed)
+    for k in range(joined.size[0]):
+        enter_alone(state, joined.items[k])
+    for k in range(joined.size[0]):
+        for i in range(network.start[joined.items[k]], network.start[joined.items[k] + 1]):
+            add_if_known(state, network.link[i])
+    for k in range(joined.size[0]):
+        add_if_known(state, network.links + joined.items[k])
+        add_if_known(state, angle_at(state, joined.items[k]))
+    state.topology.energized_buses[0] += joined.size[0]
     state.topology.energized_components[0] += 1
 
 
 @kernel
 def _relabel(state: State, bus: int, component: int) -> None:
     """Move all that is joined to the bus into another component."""
-    topology, section = state.topology, state.scratch.section
+    topology, joined = state.topology, state.scratch.joined
     old = topology.component[bus]
-    list_joined(state, bus, 0)
-    count = section.size[0]
+    list_joined(state, bus, state.topology.closed)
+    count = joined.size[0]
     supplies = 0
     for k in range(count):
-        remove(state, angle_at(state, section.items[k]))
+        remove(state, angle_at(state, joined.items[k]))
     for k in range(count):
-        topology.component[section.items[k]] = component
-        supplies += state.network.supply[section.items[k]]
+        topology.component[joined.items[k]] = component
+        supplies += state.network.supply[joined.items[k]]
     for k in range(count):
-        add_if_it_holds(state, angle_at(state, section.items[k]))
+        add_if_known(state, angle_at(state, joined.items[k]))
     topology.size[old] -= count
     topology.size[component] += count
     topology.supplies[old] -= supplies
@@ -76,7 +76,7 @@ def _relabel(state: State, bus: int, component: int) -> None:
 
 
 @kernel
-def _join(state: State, one: int, other: int) -> None:
+def _join_components(state: State, one: int, other: int) -> None:
     """Make one component of two, just before a link between them closes."""
     topology = state.topology
     small, large = topology.component[one], topology.component[other]
@@ -93,7 +93,7 @@ def _join(state: State, one: int, other: int) -> None:
 
 
 @kernel
-def _part(state: State, one: int, other: int) -> None:
+def _split_component(state: State, one: int, other: int) -> None:
     """Make two components of one, if the link that has just opened was the last between them."""
     topology = state.topology
     smaller = cut_off(state, one, other)
@@ -107,6 +107,29 @@ def _part(state: State, one: int, other: int) -> None:
                 deenergize(state, bus)
 
 
+@inlined
+def _update_sections(state: State, link: int) -> None:
+    topology, ends = state.topology, state.network.ends
+    if topology.fusing[link] != should_fuse(state, link):
+        topology.fusing[link] ^= 1
+        form_section(state, ends[2 * link])
+        if not topology.fusing[link]:
+            form_section(state, ends[2 * link + 1])
+
+
+@kernel
+def change_sections(state: State, link: int) -> None:
+    """A closed switch's flow has become known, which may split a section, or unknown."""
+    one, other = state.network.ends[2 * link], state.network.ends[2 * link + 1]
+    spend(state, 8)
+    remove(state, injection_at(state, one))
+    remove(state, injection_at(state, other))
+    _update_sections(state, link)
+    add_if_known(state, injection_at(state, one))
+    add_if_known(state, injection_at(state, other))
+    state.restoration.outdated[0] = 1
+
+
 @kernel
 def flip(state: State, link: int) -> None:
     """Open a closed link, or close an open one."""
@@ -115,19 +138,16 @@ def flip(state: State, link: int) -> None:
     closing = not topology.closed[link]
     spend(state, 8)
     if closing and topology.component[one] != topology.component[other]:
-        _join(state, one, other)
+        _join_components(state, one, other)
     remove(state, injection_at(state, one))
     remove(state, injection_at(state, other))
     topology.closed[link] = closing
-    if link >= network.branches:
-        form_node(state, one)
-        if not closing:
-            form_node(state, other)
+    _update_sections(state, link)
     # The link's own factor comes first and goes last, so that the injections can stay spare.
-    add_if_it_holds(state, link)
-    add_if_it_holds(state, injection_at(state, one))
-    add_if_it_holds(state, injection_at(state, other))
+    add_if_known(state, link)
+    add_if_known(state, injection_at(state, one))
+    add_if_known(state, injection_at(state, other))
     if not closing:
         remove(state, link)
-        _part(state, one, other)
+        _split_component(state, one, other)
     state.restoration.outdated[0] = 1

@@ -1,85 +1,133 @@
-"""The points and the devices whose loss alone raises `missing`, as rows."""
+"""What rests on one point, or on two: critical points, fragile branches and critical sets."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
+import scipy  # its submodules load on first use
 
 from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import Ints, cell, contents, ints, stack
+from gridsight_engine.kernels.containers import Ints, Longs, contents
 from gridsight_engine.kernels.critical import find_critical
-from gridsight_engine.kernels.graph import OverBudget
-from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_engine.kernels.outages import Outages, try_devices
-from gridsight_schemas.events import DEVICE, NO_TIME
-from gridsight_schemas.risk import MAX_GOES_DARK
+from gridsight_engine.kernels.native import entry
+from gridsight_engine.kernels.state import ABSENT
+from gridsight_engine.risk.dependencies import Dependencies
 
 
-class DeviceRows(NamedTuple):
-    """By device: the state after its loss. `missing` is 0 for a device that is not critical."""
-
-    missing: Ints
-    unobservable: Ints
-    start: Ints
-    """Device d darkens `goes_dark[start[d]:start[d + 1]]`, which is in report order, and cut."""
-    goes_dark: Ints
-
-
-def critical_points(engine: Engine) -> Ints:
+def critical_points(engine: Engine, dependencies: Dependencies) -> Ints:
     entry(find_critical, long=True)(engine.handle)
-    return contents(engine.state.scratch.ties).copy()
+    found = contents(engine.state.scratch.found).copy()
+    on_switches = _dividing_flows(engine)
+    if not len(on_switches):
+        return found
+    return np.concatenate([found, on_switches[~dependencies.are_redundant(on_switches)]])
 
 
-def critical_devices(engine: Engine) -> DeviceRows:
-    """Leaves the engine's signals and islands as they were, but not its island ids."""
-    buses, devices = engine.state.network.buses, engine.state.telemetry.devices
-    dark = np.zeros(buses, np.uint8)
-    dark[engine.unobservable_buses()] = 1
-    outages = Outages(
-        missing_before=engine.missing,
-        unobservable_before=int(dark.sum()),
-        dark_before=dark,
-        device=cell(),
-        missing=np.zeros(devices, np.int32),
-        unobservable=np.zeros(devices, np.int32),
-        goes_dark=stack(2 * buses),
-        darkened_by=ints(2 * buses),
+def _dividing_flows(engine: Engine) -> Ints:
+    """The usable flows through switches that have a known section on a side, and another beyond."""
+    network, telemetry, topology = (
+        engine.state.network,
+        engine.state.telemetry,
+        engine.state.topology,
     )
-    handle, parts = by_reference(outages), [(ints(0), ints(0))]
-    while outages.device[0] < devices:
-        try:
-            entry(try_devices, long=True)(engine.handle, handle)
-        except OverBudget:
-            _try_cold(engine, outages)
-        parts.append(_drain(engine, outages))
-    darkened_by, goes_dark = map(np.concatenate, zip(*parts, strict=True))
-    start = np.searchsorted(darkened_by, np.arange(devices + 1)).astype(np.int32)
-    return DeviceRows(outages.missing, outages.unobservable, start, goes_dark)
+    if network.links == network.branches:
+        return np.empty(0, np.int32)
+    link = telemetry.quantity - engine.quantities.switch_flows + network.branches
+    points = np.flatnonzero((link >= network.branches) & (link < network.links) & telemetry.usable)
+    sections = topology.section[network.ends.reshape(-1, 2)[link[points]]]
+    is_known = (engine.state.messages.role[network.links + sections] != ABSENT).any(axis=1)
+    divides = (sections[:, 0] != sections[:, 1]) & (topology.closed[link[points]] != 0)
+    return points.compress(is_known & divides).astype(np.int32)
 
 
-def _try_cold(engine: Engine, outages: Outages) -> None:
-    """Do for one device, by cold runs, what the kernel gave up on."""
-    device, rows = int(outages.device[0]), outages.goes_dark
-    first = int(np.searchsorted(outages.darkened_by[: rows.size[0]], device))
-    engine.stage(DEVICE, device, False, NO_TIME)
-    engine.restart()
-    if engine.missing > outages.missing_before:
-        outside = engine.unobservable_buses()
-        outages.missing[device], outages.unobservable[device] = engine.missing, len(outside)
-        new = outside[outages.dark_before[outside] == 0]
-        rows.size[0] = first + len(new)
-        contents(rows)[first:], outages.darkened_by[first : rows.size[0]] = new, device
-    engine.stage(DEVICE, device, True, NO_TIME)
-    engine.restart()
-    outages.device[0] += 1
+def fragile_branches(engine: Engine, critical: Ints) -> Ints:
+    """The observable branches that the loss of one of the critical points would not leave so.
+
+    No critical point can stand in for another, so losing all at once finds the same branches.
+    Leaves the engine's islands as they were, but not their ids.
+    """
+    signals, before = engine.state.signals.value.copy(), engine.unobservable_branches()
+    without = signals.copy()
+    without[critical] = 0
+    engine.follow(without)
+    after = engine.unobservable_branches()
+    engine.follow(signals)
+    return np.setdiff1d(after, before, assume_unique=True)
 
 
-def _drain(engine: Engine, outages: Outages) -> tuple[Ints, Ints]:
-    """Take the rows gathered so far, keeping the first few of each device."""
-    network, buses = engine.state.network, contents(outages.goes_dark)
-    devices = outages.darkened_by[: len(buses)]
-    order = np.argsort(devices.astype(np.int64) * network.buses + network.order[buses])
-    kept = np.arange(len(buses)) - np.searchsorted(devices, devices) < MAX_GOES_DARK
-    outages.goes_dark.size[0] = 0
-    return devices[kept], buses[order[kept]]
+def _places(engine: Engine, points: Ints) -> Longs:
+    """Where each point measures. Losing two points in series at two places raises `missing`.
+
+    Within one place, power might only shift between pieces of equipment or around switches. So
+    buses that closed switches join are one place, and so are a component's last two angles.
+    """
+    network, topology, first = engine.state.network, engine.state.topology, engine.quantities
+    telemetry, ends = engine.state.telemetry, engine.state.network.ends.reshape(-1, 2)
+    buses, quantity = np.arange(network.buses), telemetry.quantity[points]
+    switches = ends[network.branches :]
+    one, other = switches[topology.closed[network.branches :] != 0].T
+    joined = buses
+    if len(one):
+        graph = scipy.sparse.coo_array((np.ones(len(one)), (one, other)), (len(buses),) * 2)
+        joined = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+    angles = np.bincount(topology.component, telemetry.meters[first.angles : first.switch_flows])
+    of_angle = np.where(angles[topology.component] > 2, buses, len(buses) + topology.component)
+    of_quantity = np.concatenate(
+        [
+            3 * len(buses) + np.arange(network.links),
+            joined,
+            len(buses) + of_angle,
+            joined[switches[:, 0]],
+            joined[network.equipment_bus],
+        ]
+    )
+    places: Longs = of_quantity[quantity]
+    return places
+
+
+def _matters(engine: Engine, one: int, other: int) -> bool:
+    """Whether losing both points raises `missing`."""
+    quantities, before = engine.state.telemetry.quantity[[one, other]].tolist(), engine.missing
+    engine.add_meters(quantities, -1)
+    raised = engine.missing > before
+    engine.add_meters(quantities, 1)
+    return raised
+
+
+def _sets_among(engine: Engine, points: list[int], places: list[int]) -> Iterator[list[int]]:
+    """Sets from points in series. Those that are only worth something together form a group.
+
+    The loads on one bus are such a group: losing a second costs nothing more than the first. Each
+    set takes one point of every group, and there are enough sets for every point to be in one.
+    """
+    groups_at: defaultdict[int, list[list[int]]] = defaultdict(list)
+    for point, place in zip(points, places, strict=True):
+        for group in groups_at[place]:
+            if not _matters(engine, group[0], point):
+                group.append(point)
+                break
+        else:
+            groups_at[place].append([point])
+    groups = [group for found in groups_at.values() for group in found]
+    for turn in range(max(map(len, groups)) if len(groups) > 1 else 0):
+        yield [group[turn % len(group)] for group in groups]
+
+
+def critical_sets(engine: Engine, dependencies: Dependencies, order: Ints) -> list[list[int]]:
+    """`order` has each point's place in reports. Leaves the islands as they were, but not ids."""
+    points, labels = dependencies.in_series()
+    if not len(points):
+        return []
+    points = points[np.lexsort((order[points], labels))]
+    rows, places, sets = points.tolist(), _places(engine, points).tolist(), []
+    for start, end in pairwise([*np.flatnonzero(np.diff(labels, prepend=-1)).tolist(), len(rows)]):
+        if len(set(places[start:end])) == end - start:
+            sets.append(rows[start:end])
+        else:
+            found = _sets_among(engine, rows[start:end], places[start:end])
+            sets += (sorted(one, key=order.__getitem__) for one in found)
+    place = order.tolist()
+    return sorted(sets, key=lambda one: [place[point] for point in one])

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsight_engine.answers import Answers, in_natural_order
+from gridsight_engine.answers import Answers
 from gridsight_engine.doubts import unknown_positions
 from gridsight_engine.engine import Engine, Snapshot
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
-from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs
+from gridsight_engine.kernels.containers import Bytes, Longs
 from gridsight_engine.reactive import ReactiveModel
-from gridsight_engine.risk import critical, repair
+from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.risk.explain import Explainer
 from gridsight_schemas.events import EventResolver
 from gridsight_schemas.grid import Grid
@@ -40,7 +39,8 @@ class WhatIfEngine:
     """Answers questions about a `Situation`, from one thread at a time.
 
     Each question first steps to its situation, which costs what has changed since the last one.
-    `reactive` may be shared with whoever runs in the same thread.
+    `reactive` may be shared with whoever runs in the same thread. The risk is worked out on all
+    but `spare_cores` of the machine's cores.
     """
 
     def __init__(
@@ -49,81 +49,54 @@ class WhatIfEngine:
         points: Points,
         resolver: EventResolver,
         reactive: ReactiveModel | None = None,
+        spare_cores: int = 0,
     ) -> None:
         self._grid, self._points, self._resolver = grid, points, resolver
         self._engine = Engine(grid, points)
         self._answers = Answers(self._engine, grid, points)
         self._answers.buses_in_order  # noqa: B018 (it gives the kernels their order for ties)
         self.reactive = reactive or ReactiveModel(grid, points, self._answers)
-
-    @cached_property
-    def _failures(self) -> repair.Failures:
-        place = np.argsort(in_natural_order(self._points.ids)).astype(np.int32)
-        return repair.Failures(self._engine, place)
-
-    @cached_property
-    def _device_place(self) -> Ints:
-        return np.argsort(in_natural_order(self._points.device_ids)).astype(np.int32)
+        self._assessor = RiskAssessor(self._engine, self._answers, grid, points, spare_cores)
 
     def in_state(self, signals: Bytes) -> Engine:
         """The second engine itself, for the live one's own trials."""
         self._engine.follow(signals)
         return self._engine
 
+    def _assess(self, situation: Situation) -> RiskAssessor:
+        self._engine.follow(situation.snapshot.signals)
+        return self._assessor
+
     def risk(self, situation: Situation) -> Risk:
-        return Risk(
-            self.critical_points(situation),
-            self.critical_devices(situation),
-            self.repairs(situation),
-        )
+        return self._assess(situation).risk()
 
     def critical_points(self, situation: Situation) -> tuple[str, ...]:
-        self._engine.follow(situation.snapshot.signals)
-        rows = critical.critical_points(self._engine)
-        in_order = rows[np.argsort(self._failures.place[rows])]
-        return tuple(map(self._points.ids.__getitem__, in_order.tolist()))
+        return self._assess(situation).critical_points()
+
+    def redundant_points(self, situation: Situation) -> tuple[str, ...]:
+        return self._assess(situation).redundant_points()
 
     def critical_devices(self, situation: Situation) -> tuple[CriticalDevice, ...]:
-        self._engine.follow(situation.snapshot.signals)
-        rows = critical.critical_devices(self._engine)
-        found = np.flatnonzero(rows.missing)
-        keys = (self._device_place[found], -rows.missing[found], -rows.unobservable[found])
-        worst = found[np.lexsort(keys)]
-        columns = (rows.missing, rows.unobservable, rows.start, rows.start[1:])
-        table = zip(worst.tolist(), *(column[worst].tolist() for column in columns), strict=True)
-        ids, buses = self._points.device_ids, self._answers.ids(rows.goes_dark)
-        return tuple(
-            CriticalDevice(ids[device], missing, unobservable, buses[start:end])
-            for device, missing, unobservable, start, end in table
-        )
+        return self._assess(situation).critical_devices()
 
     def prepare_repairs(self) -> None:
         """Do now what the first `repairs` would have to: sort the points and load the kernels."""
-        self._failures.gaps()
+        self._assessor.failures.gaps()
         self._engine.add_meters((), 0)
 
     def repairs(self, situation: Situation) -> tuple[Repair, ...]:
-        self._engine.follow(situation.snapshot.signals)
-        ids, device_ids = self._points.ids, self._points.device_ids
-        return tuple(
-            Repair(
-                device_ids[device] if device != NONE else None,
-                tuple(ids[point] for point in points),
-                missing,
-            )
-            for device, points, missing in repair.repairs(self._failures)
-        )
+        return self._assess(situation).repairs()
 
     def explain(self, situation: Situation, bus: int) -> Explanation:
         assert situation.since is not None
-        self._engine.imitate(situation.snapshot)
-        explainer = Explainer(self._failures, self._answers, self._grid, self._points)
+        self._engine.load_snapshot(situation.snapshot)
+        explainer = Explainer(self._assessor.failures, self._answers, self._grid, self._points)
         return explainer.explain(bus, situation.since)
 
     def what_if(self, situation: Situation, message: Any) -> Forecast:
         """`message` is an event or a list of them. Their times order them among themselves only."""
         engine, answers, snapshot = self._engine, self._answers, situation.snapshot
-        engine.imitate(snapshot)
+        engine.load_snapshot(snapshot)
         missing_before, dark_before = engine.missing, answers.unobservable_buses()
         reactive_before = self.reactive.report(snapshot.signals)
         events = EventApplier(engine, self._resolver, EventOrder(None))
@@ -134,6 +107,7 @@ class WhatIfEngine:
         missing, dark = engine.missing, answers.unobservable_buses()
         changed = answers.in_order(engine.take_changed_buses())
         new_ids = engine.island_ids[changed]
+        branches = engine.unobservable_branches()
         dark_ids, still_energized = answers.ids(dark), engine.island_ids[dark_before] != 0
         restoration = cheapest_first(answers.suggestions(engine.restoration()))
         reactive = self.reactive.report(engine.state.signals.value)
@@ -158,6 +132,7 @@ class WhatIfEngine:
                 restoration,
                 reactive,
                 doubts=doubts,
+                unobservable_branches=answers.branch_ids(branches),
             )
 
         return Forecast(

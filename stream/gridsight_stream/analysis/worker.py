@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import zlib
 from typing import Any
 
@@ -15,13 +16,24 @@ from gridsight_stream.pipeline.publisher import RiskUpdate
 from gridsight_stream.settings.grid import Model
 
 _GOES_DARK_IN_A_RECORD = 10
+_SET_MEMBERS_TOGETHER = 64
+_LISTS = (
+    "critical",
+    "critical_devices",
+    "repair",
+    "fragile_branches",
+    "critical_branches",
+    "critical_sets",
+)
 
 
 class AnalysisWorker:
     def __init__(self, model: Model) -> None:
         admit = model.settings.admit_substituted
         resolver = EventResolver(model.grid, model.points, admit_substituted=admit)
-        self._model, self._what_if_engine = model, WhatIfEngine(model.grid, model.points, resolver)
+        self._model = model
+        # One core is left to the worker's events.
+        self._what_if_engine = WhatIfEngine(model.grid, model.points, resolver, spare_cores=1)
         self._published: tuple[int, list[Body]] = 0, []
 
     def risk(self, situation: Situation, status: Body, epoch: int) -> RiskUpdate:
@@ -40,6 +52,9 @@ class AnalysisWorker:
             "critical_count": len(risk.critical),
             "critical_device_count": len(risk.critical_devices),
             "repair_count": len(risk.repair),
+            "fragile_branch_count": len(risk.fragile_branches),
+            "critical_branch_count": len(risk.critical_branches),
+            "critical_set_count": len(risk.critical_sets),
         }
         head = {key: status[key] for key in ("version", "grid")}
         return RiskUpdate(summary, changed, orjson.dumps(head | summary | risk.to_dict()))
@@ -47,9 +62,7 @@ class AnalysisWorker:
     def _parts(self, risk: Risk, status: Body) -> list[Body]:
         """Devices are told as differences from the present, so a far-off loss resends none."""
         count = part_count(len(self._model.grid.buses))
-        parts: list[Body] = [
-            {"critical": [], "critical_devices": [], "repair": []} for _ in range(count)
-        ]
+        parts: list[Body] = [{field: [] for field in _LISTS} for _ in range(count)]
 
         def add(field: str, name: str, item: Any) -> None:
             parts[zlib.crc32(name.encode()) % count][field].append(item)
@@ -67,6 +80,18 @@ class AnalysisWorker:
         for rank, repair in enumerate(risk.repair_by_device, 1):
             for point in repair.points:
                 add("repair", point, {"point": point, "device": repair.device, "rank": rank})
+        for branch in risk.fragile_branches:
+            add("fragile_branches", branch, branch)
+        for branch in risk.critical_branches:
+            add("critical_branches", branch, branch)
+        for points in risk.critical_sets:
+            name = hashlib.blake2b(orjson.dumps(points), digest_size=8).hexdigest()
+            for place, point in enumerate(points):
+                add(
+                    "critical_sets",
+                    f"{name}{place // _SET_MEMBERS_TOGETHER}",
+                    {"set": name, "point": point},
+                )
         return parts
 
     def what_if(self, situation: Situation, events: bytes, head: Body, whole: bool) -> bytes:

@@ -13,7 +13,7 @@ EVENTS_HELP = "one message on each line; - is standard input"
 
 
 def add_risk_flag(parser: argparse.ArgumentParser) -> None:
-    help = "also the critical points, the critical devices and the repairs"
+    help = "also what is one loss away from being unobservable, and the repairs"
     parser.add_argument("--risk", action="store_true", help=help)
 
 

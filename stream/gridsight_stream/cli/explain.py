@@ -44,14 +44,14 @@ def _row_of(text: str, grid: Grid) -> int:
 
 
 def _point(point: FailedPoint, name_of: NameOf) -> str:
-    from gridsight_stream.wording import bus, plain
+    from gridsight_stream.wording import bus, equipment, plain
 
-    on_branch = point.kind == "flow"
-    where = (
-        f"on branch {plain(point.element)}"
-        if on_branch
-        else f"at bus {bus(point.element, name_of)}"
-    )
+    if point.kind == "flow":
+        where = f"on {point.element_kind or 'branch'} {plain(point.element)}"
+    elif point.element_kind:
+        where = f"of {equipment(point.element_kind, point.element)}"
+    else:
+        where = f"at bus {bus(point.element, name_of)}"
     words = {"point": "it has failed", "device": f"{plain(point.device or '')} is down"}
     causes = " and ".join(words.get(cause, "it is silent") for cause in point.causes)
     since = f" since {point.since}" if point.since else ""

@@ -32,8 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="ID",
-        help="suppose that these devices or points fail, and that these branches or switches "
-        "open; write device:ID, measurement:ID, branch:ID or switch:ID where ids clash",
+        help="suppose that these devices or points fail, that these branches or switches open, and "
+        "that this equipment is disconnected; write device:ID, measurement:ID, branch:ID, "
+        "switch:ID or equipment:ID where ids clash",
     )
     parser.add_argument("--after", metavar="JSONL", help="the events that led to the present state")
 
@@ -48,12 +49,17 @@ def _loss(text: str, model: LiveGrid) -> dict[str, Any]:
         "switch": model.grid.switches.index,
     }
     prefix, colon, name = text.partition(":")
+    equipment = model.grid.equipment.index
+    if prefix == "equipment" and name in equipment:
+        return {"type": "equipment", "id": name, "connected": False}
     if colon and prefix in kinds and name in kinds[prefix]:
         found = [prefix]
     else:
         found, name = [kind for kind, ids in kinds.items() if text in ids], text
+    if not found and text in equipment:
+        return {"type": "equipment", "id": text, "connected": False}
     if not found:
-        hint = suggestion(name, {id for ids in kinds.values() for id in ids})
+        hint = suggestion(name, {id for ids in (*kinds.values(), equipment) for id in ids})
         raise InputError(f"--lose: no device, point, branch or switch {quoted(text)}{hint}")
     if len(found) > 1:
         choices = " or ".join(quoted(f"{kind}:{name}") for kind in found)

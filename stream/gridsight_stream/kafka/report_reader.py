@@ -64,6 +64,7 @@ class Published:
             missing=self.status["missing"],
             islands=largest_first(Island(id, _ordered(buses)) for id, buses in members.items()),
             unobservable_buses=_ordered(self._all("unobservable_buses")),
+            unobservable_branches=_ordered(self._all("unobservable_branches")),
             deenergized=_ordered(self._all("deenergized")),
             restoration=cheapest_first(map(suggestion_from, self._all("restoration"))),
             federation=self.status.get("federation"),

@@ -75,6 +75,10 @@ GAUGES: dict[str, tuple[str, Reading]] = {
         "Energized buses outside the largest island of their component.",
         _status("unobservable_bus_count"),
     ),
+    "unobservable_branches": (
+        "Closed, energized branches whose flow is not known.",
+        lambda s: len(s.live.unobservable_branches()),
+    ),
     "deenergized_buses": ("Buses cut off from supply.", _status("deenergized_bus_count")),
     "restorable": ("1 if the candidates on offer can restore the grid.", _status("restorable")),
     "state_complete": ("0 while events are lost or are waiting unread.", _status("complete")),
@@ -90,6 +94,18 @@ GAUGES: dict[str, tuple[str, Reading]] = {
     "critical_devices": (
         "Devices whose loss alone raises missing.",
         _risk("critical_device_count"),
+    ),
+    "critical_sets": (
+        "Sets of points of which any two raise missing.",
+        _risk("critical_set_count"),
+    ),
+    "critical_branches": (
+        "Branches whose opening alone raises missing.",
+        _risk("critical_branch_count"),
+    ),
+    "fragile_branches": (
+        "Observable branches that one lost point would make unobservable.",
+        _risk("fragile_branch_count"),
     ),
     "repair_points": ("Unusable points that are worth repairing.", _risk("repair_count")),
     "federation_settled": (
@@ -126,6 +142,7 @@ _TARGETS_OF = {
     "device": (events.DEVICE,),
     "branch": (events.BRANCH, events.FROM_END, events.TO_END),
     "switch": (events.SWITCH,),
+    "equipment": (events.EQUIPMENT,),
 }
 _OUTCOMES = {"applied": events.CHANGED, "unchanged": events.UNCHANGED, "late": events.LATE}
 

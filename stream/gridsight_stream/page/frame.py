@@ -27,8 +27,8 @@ MAX_SUGGESTIONS = 50
 # The page reads these as they are: see static/state.js.
 MAIN, DEENERGIZED, FOREIGN = 0, -1, -2
 DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE = 1, 2, 4, 8
-OPEN, UNKNOWN = 1, 4
-FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR = 1, 2, 4, 8, 16
+OPEN, UNKNOWN, FRAGILE, CRITICAL_BRANCH = 1, 4, 8, 16
+FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR, IN_CRITICAL_SET = 1, 2, 4, 8, 16, 32
 
 Columns = dict[str, NDArray[Any]]
 
@@ -132,6 +132,9 @@ def columns(frame: Frame, risk: RiskView | None) -> Columns:
     )
     if risk:
         point[risk.critical[states.usable_points[risk.critical]]] |= CRITICAL
+        point[risk.in_critical_sets[states.usable_points[risk.in_critical_sets]]] |= IN_CRITICAL_SET
+        link[risk.fragile_branches] |= FRAGILE
+        link[risk.critical_branches] |= CRITICAL_BRANCH
     if listed := repairs(frame, risk):
         point[risk.repair if risk else [points.index[p] for r in listed for p in r.points]] |= (
             REPAIR

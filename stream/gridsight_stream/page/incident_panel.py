@@ -31,7 +31,7 @@ Entry = dict[str, Any]
 
 
 def _entry(cause: Cause | Entry, time: str) -> Entry:
-    good = cause.get("available", cause.get("closed", not cause.get("stale")))
+    good = cause.get(STATE_KEYS.get(cause["type"], ""), not cause.get("stale"))
     subject = {"type": cause["type"], "id": cause.get("id")}
     return {"time": time, "text": wording.cause(cause), "good": good} | subject
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.risk import Repair
 from gridsight_stream.analysis.risk_lists import best_repairs, first_entries, worst_devices
@@ -18,22 +21,41 @@ MAX_LISTED = 50
 class RiskView(NamedTuple):
     source: RiskUpdate
     critical: NDArray[np.int32]
+    in_critical_sets: NDArray[np.int32]
     repair: NDArray[np.int32]
-    """Both are rows of points."""
+    """These three are rows of points, and the next two of branches."""
+    fragile_branches: NDArray[np.int32]
+    critical_branches: NDArray[np.int32]
     repairs: list[Repair]
     section: dict[str, Any]
 
 
-def risk_view(risk: RiskUpdate, points: Points) -> RiskView:
-    def rows(field: str) -> NDArray[np.int32]:
-        return np.array(
-            [points.index[p] for p in first_entries(risk, field, len(points))], np.int32
-        )
+def _rows(ids: Iterable[str], index: Mapping[str, int]) -> NDArray[np.int32]:
+    return np.array([index[id] for id in ids], np.int32)
 
+
+def risk_view(risk: RiskUpdate, grid: Grid, points: Points) -> RiskView:
+    def every(field: str) -> list[Any]:
+        return first_entries(risk, field, len(points) + len(grid.branches))
+
+    critical_branches = every("critical_branches")
     section = {
         "missing": risk.summary["missing"],
         "pointCount": risk.summary["critical_count"],
         "deviceCount": risk.summary["critical_device_count"],
         "devices": [{"id": name, "darkens": n} for name, n in worst_devices(risk, MAX_LISTED)],
+        "setCount": risk.summary["critical_set_count"],
+        "fragileCount": risk.summary["fragile_branch_count"],
+        "branchCount": len(critical_branches),
+        "branches": critical_branches[:MAX_LISTED],
     }
-    return RiskView(risk, rows("critical"), rows("repair"), best_repairs(risk, MAX_LISTED), section)
+    return RiskView(
+        source=risk,
+        critical=_rows(every("critical"), points.index),
+        in_critical_sets=_rows(chain.from_iterable(every("critical_sets")), points.index),
+        repair=_rows(every("repair"), points.index),
+        fragile_branches=_rows(every("fragile_branches"), grid.branches.index),
+        critical_branches=_rows(critical_branches, grid.branches.index),
+        repairs=best_repairs(risk, MAX_LISTED),
+        section=section,
+    )

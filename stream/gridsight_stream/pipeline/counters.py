@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gridsight_engine.interface import Counts
-from gridsight_schemas.events import TO_END
+from gridsight_schemas.events import EQUIPMENT
 
 SECONDS = tuple(step * 10.0**power for power in range(-6, 2) for step in (1, 2.5, 5))
 _FOLD_AT = 10_000
@@ -37,7 +37,9 @@ class Samples:
 class GridCounters:
     """One grid's. It outlasts the grid's sessions, so that no counter goes back."""
 
-    outcomes: list[list[int]] = field(default_factory=lambda: [[0] * 3 for _ in range(TO_END + 1)])
+    outcomes: list[list[int]] = field(
+        default_factory=lambda: [[0] * 3 for _ in range(EQUIPMENT + 1)]
+    )
     """By target, then by LATE, UNCHANGED and CHANGED."""
     rejected: dict[str, int] = field(default_factory=dict)
     times_replaced: int = 0

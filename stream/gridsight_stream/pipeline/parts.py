@@ -34,6 +34,7 @@ class IslandParts:
         self._live = live
         self._unpublished = set(range(part_count(len(live.grid.buses))))
         self.unobservable: set[int] = set()
+        self._branches: dict[int, list[int]] = {}
         self.reactive_unobservable: set[int] | None = None
 
     def changes(self) -> dict[int, Body]:
@@ -46,11 +47,24 @@ class IslandParts:
                 set(reactive.tolist()),
             )
             changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
+        changed |= self._update_branches()
         changed.update((live.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
         self._unpublished = set()
         return {part: self._body(part) for part in sorted(changed)}
 
+    def _update_branches(self) -> set[int]:
+        """An unobservable branch is told in its from bus's part. Returns the parts that changed."""
+        rows, before = self._live.unobservable_branches(), self._branches
+        rows.sort()
+        parts = self._live.grid.branches.ends[rows, 0] // BUSES_PER_PART
+        now: dict[int, list[int]] = {}
+        for part, row in zip(parts.tolist(), rows.tolist(), strict=True):
+            now.setdefault(part, []).append(row)
+        self._branches = now
+        return {part for part in before.keys() | now if before.get(part) != now.get(part)}
+
     def _body(self, part: int) -> Body:
+        branch_ids = self._live.grid.branches.ids
         first, ids = part * BUSES_PER_PART, self._live.grid.buses.ids
         span = slice(first, first + BUSES_PER_PART)
         members: dict[int, list[str]] = defaultdict(list)
@@ -69,6 +83,7 @@ class IslandParts:
             "deenergized": deenergized,
             "unobservable_buses": dark,
             "reactive_unobservable_buses": reactive_dark,
+            "unobservable_branches": [branch_ids[row] for row in self._branches.get(part, ())],
             "names": _names(self._live, dark + reactive_dark + deenergized),
         }
 

@@ -5,9 +5,11 @@ from collections import defaultdict
 from dataclasses import replace
 
 from gridsight_engine.answers import Answers
+from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.order import EventOrder
 from gridsight_engine.federation.area import AreaEngine
 from gridsight_engine.federation.cut import split
-from gridsight_schemas.events import BadEvent, EventResolver
+from gridsight_schemas.events import EventResolver
 from gridsight_schemas.summaries import is_sound
 
 
@@ -16,15 +18,11 @@ class Area:
         self.name, self.grid, self.points = grid.name, grid, points
         self.engine = AreaEngine(grid.name, grid, points)
         self._answers = Answers(self.engine, grid, points)
-        self._resolve = EventResolver(grid, points).resolve
+        self._events = EventApplier(self.engine, EventResolver(grid, points), EventOrder(None))
 
     def apply(self, events):
         """Those that name something of this area."""
-        for event in events:
-            try:
-                self.engine.stage(*self._resolve(event))
-            except BadEvent as error:
-                assert "unknown" in str(error)
+        assert all("unknown" in rejection.reason for rejection in self._events.stage(events))
         self.engine.settle()
 
     def report(self):
@@ -72,6 +70,6 @@ def combined(reports):
         for island in report["islands"]:
             members[island["id"]] += island["buses"]
     whole = reports[0] | {"islands": [{"id": id, "buses": buses} for id, buses in members.items()]}
-    for key in ("unobservable_buses", "deenergized", "restoration"):
+    for key in ("unobservable_buses", "unobservable_branches", "deenergized", "restoration"):
         whole[key] = [item for report in reports for item in report[key]]
     return whole

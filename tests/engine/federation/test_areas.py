@@ -15,13 +15,12 @@ from gridsight_schemas.starter import starter_points
 from gridsight_schemas.summaries import is_sound
 from tests.engine.federation.exchange import Area, Federation, combined
 from tests.oracle import Oracle
-from tests.random_grids import make_grid, make_points, random_event, random_grid, random_points
+from tests.random_grids import either_model, make_grid, make_points, random_event, random_model
 
 
-def scenario(seed):
+def scenario(seed, stations=False):
     rng = random.Random(seed)
-    grid = random_grid(rng, rng.choice([4, 8, 14, 30, 70]))
-    points = random_points(rng, grid)
+    grid, points = random_model(rng, rng.choice([4, 8, 14, 30, 70]), stations)
     count = min(rng.choice([2, 2, 3, 5, 12]), switch_groups(grid).max() + 1)
     if rng.random() < 0.5:
         area = balanced_areas(grid, count)
@@ -44,10 +43,11 @@ def check(federation, oracle, central):
         assert costs == [entry.cost for entry in central.report().restoration]
 
 
-@pytest.mark.parametrize("block", range(4))
-def test_random_cuts_and_events_equal_the_central_oracle(block):
-    for seed in range(25 * block, 25 * block + 25):
-        rng, grid, points, federation = scenario(seed)
+@either_model
+@pytest.mark.parametrize("block", range(2))
+def test_random_cuts_and_events_equal_the_central_oracle(block, stations):
+    for seed in range(30 * block, 30 * block + 30):
+        rng, grid, points, federation = scenario(seed, stations)
         oracle, central = Oracle(grid, points), Monitor(grid, points)
         check(federation, oracle, central)
         for _ in range(6):

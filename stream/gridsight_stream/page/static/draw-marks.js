@@ -101,7 +101,7 @@ class Painter {
       if (key !== "tie") this.#stroke(links, key, width);
       else if (!crowded) {
         this.#stroke(links, COLOURS.ground, width);
-        this.#stroke(links, "#c9b892", width * 0.6, [2 * unit, 4 * unit]);
+        this.#stroke(links, COLOURS.unknownFlow, width * 0.6, [2 * unit, 4 * unit]);
       }
     }
     this.#stroke(state.openLinks, COLOURS.ground, 3.5 * unit);
@@ -116,6 +116,16 @@ class Painter {
       "bus",
       ends.filter((bus) => state.island[bus] === MAIN),
     );
+  }
+
+  /** A critical branch is a double line. If it is fragile too, that shows between the two. */
+  #linksAtRisk() {
+    const { fragileLinks, criticalLinks } = this.state;
+    const crowded = fragileLinks.length > CROWD && this.zoom < DETAIL;
+    const width = crowded ? 1 / devicePixelRatio : clamp(this.zoom / 22, 1.2, 2.4) * this.unit;
+    this.#stroke(criticalLinks, COLOURS.criticalBranch, 3 * width);
+    this.#stroke(criticalLinks, COLOURS.ground, width);
+    this.#stroke(fragileLinks, COLOURS.fragile, width);
   }
 
   #glow() {
@@ -145,6 +155,7 @@ class Painter {
       this.#mark(glyph, "point", shown, { at: this.#atPoint, size: far ? 1 : 0.75 });
     };
     const beside = (right, down) => (bus) => this.#beside(bus, right, down);
+    if (this.showRisk && !far) markPoints("criticalSet", state.criticalSetPoints);
     if (this.showRisk) markPoints("critical", state.criticalPoints);
     this.#mark("open", "link", state.openLinks, { at: this.#middle, size: far ? 1.3 : 1 });
     this.#mark("dead", "bus", state.deadBuses, { size: 1.15 });
@@ -248,6 +259,7 @@ class Painter {
     const [chosenBuses, chosenLinks] = this.#chosenParts();
     this.#glow();
     this.#links();
+    if (this.showRisk) this.#linksAtRisk();
     this.#stroke(chosenLinks, "#ffffffb0", 2 * unit);
     for (const bus of this.#inView(chosenBuses).slice(0, CROWD)) {
       this.#ring(...view.at(bus), this.radius * 1.7, COLOURS.chosen, 1.5);

@@ -13,6 +13,9 @@ export const COLOURS = {
   failed: "#ff5f5f",
   suggested: "#4fe3c1",
   critical: "#d9c58b",
+  fragile: "#a8904f",
+  criticalBranch: "#ff8a5c",
+  unknownFlow: "#c9b892",
   noVoltage: "#c79bff",
   chosen: "#ffffff",
 };
@@ -68,6 +71,14 @@ const GLYPHS = {
   repair: { shape: both(square, scaled(cross, 0.75)), colour: COLOURS.suggested },
   suggested: { shape: both(circle, plus) },
   critical: { shape: polygon([0, -0.85], [0.85, 0.65], [-0.85, 0.65]), weight: 0.2 },
+  criticalSet: {
+    shape: polygon([0, 0.7], [0.7, -0.55], [-0.7, -0.55]),
+    colour: COLOURS.label,
+    weight: 0.16,
+  },
+  fragile: { shape: strokes([-1.2, 0, 1.2, 0]), weight: 0.36 },
+  criticalBranch: { shape: strokes([-1.2, -0.3, 1.2, -0.3], [-1.2, 0.3, 1.2, 0.3]) },
+  unknownFlow: { shape: strokes([-1.2, 0, -1, 0], [-0.1, 0, 0.1, 0], [1, 0, 1.2, 0]) },
   noVoltage: { shape: strokes([-0.7, -0.7, 0, 0.8], [0, 0.8, 0.7, -0.7]), weight: 0.3 },
   preview: { shape: diamond, colour: COLOURS.chosen, weight: 0.22 },
 };

@@ -8,6 +8,7 @@ export function showLegend({ state, showRisk, preview }) {
   const entries = [
     ["bus", "observable", true],
     ["dark", "unobservable", true],
+    ["unknownFlow", "flow not known", state.darkBuses.length],
     ["apart", "separate island", state.apartBuses.length],
     ["foreign", "another area's", state.foreignBuses.length],
     ["dead", "de-energized", true],
@@ -17,6 +18,9 @@ export function showLegend({ state, showRisk, preview }) {
     ["suggested", "pseudo-measurement", true],
     ["noVoltage", "voltage unobservable", state.noVoltageBuses.length],
     ["critical", "critical point", showRisk],
+    ["criticalSet", "in a critical set", showRisk && state.criticalSetPoints.length],
+    ["fragile", "fragile branch", showRisk && state.fragileLinks.length],
+    ["criticalBranch", "critical branch", showRisk && state.criticalLinks.length],
     ["preview", "would go dark", preview?.goesDark?.length],
   ].filter(([, , wanted]) => wanted);
   const names = entries.map(([glyph]) => glyph).join();

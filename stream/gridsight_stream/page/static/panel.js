@@ -116,6 +116,14 @@ function atRisk(state) {
       aside: darkens > 0 ? `would darken ${counted(darkens, "bus")}` : "would split an island",
       target: state.model.find("device", id),
     });
+  const branchRow = (id) =>
+    elementRow(state, state.model.find("branch", id), "a trip would cost observability");
+  const weak = [
+    risk.fragileCount &&
+      `One lost point would hide the flow on any of ${counted(risk.fragileCount, "fragile branch")}.`,
+    risk.setCount &&
+      `In ${counted(risk.setCount, "critical set")}, bad data can be noticed but not located.`,
+  ].filter(Boolean);
   return [
     heading(
       "At risk",
@@ -123,6 +131,9 @@ function atRisk(state) {
     ),
     risk.missing !== verdict.missing && note("From before the latest changes; being updated."),
     list("devices", risk.devices, verdict.missing ? 2 : 6, deviceRow, risk.deviceCount),
+    risk.branchCount > 0 && make("h4", {}, counted(risk.branchCount, "critical branch")),
+    list("branches", risk.branches, verdict.missing ? 1 : 3, branchRow, risk.branchCount),
+    weak.length > 0 && note(weak.join(" ")),
   ];
 }
 

@@ -2,8 +2,8 @@
 
 export const [MAIN, DEENERGIZED, FOREIGN] = [0, -1, -2];
 export const [DARK, SUGGESTED, UNWATCHED, NO_VOLTAGE] = [1, 2, 4, 8];
-export const [OPEN, UNKNOWN] = [1, 4];
-export const [FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR] = [1, 2, 4, 8, 16];
+export const [OPEN, UNKNOWN, FRAGILE, CRITICAL_BRANCH] = [1, 4, 8, 16];
+export const [FAILED, SILENT, UNUSABLE, CRITICAL, REPAIR, IN_CRITICAL_SET] = [1, 2, 4, 8, 16, 32];
 
 function rowsWhere(column, test) {
   const rows = [];
@@ -51,6 +51,9 @@ export class State {
     );
     this.lostPoints = having(point, UNUSABLE).filter((row) => !model.pointPseudo[row]);
     this.criticalPoints = having(point, CRITICAL);
+    this.criticalSetPoints = having(point, IN_CRITICAL_SET);
+    this.fragileLinks = having(link, FRAGILE).filter((row) => this.#isObservable(row));
+    this.criticalLinks = having(link, CRITICAL_BRANCH).filter((row) => this.#isObservable(row));
     this.repairPoints = having(point, REPAIR);
     this.lostDevices = having(device, FAILED | SILENT);
 
@@ -64,6 +67,12 @@ export class State {
     this.darkIslands = [...members]
       .map(([id, buses]) => ({ id, buses, watched: buses.some(isWatched) }))
       .sort((a, b) => b.watched - a.watched || b.buses.length - a.buses.length);
+  }
+
+  /** Whether the link is closed and its ends are in one island. The risk can be behind on this. */
+  #isObservable(link) {
+    const [one, other] = this.model.endsOf(link);
+    return !(this.link[link] & OPEN) && this.island[one] === this.island[other];
   }
 
   /** The largest group of watched, unobservable buses, each within two links of another. */
@@ -90,7 +99,7 @@ export class State {
     const flags = this[type][row];
     if (type === "bus") return this.#describeBus(flags, this.island[row]);
     if (type === "link") {
-      const [word, glyph] = flags & OPEN ? ["open", "open"] : ["closed", "line"];
+      const [word, glyph] = flags & OPEN ? ["open", "open"] : this.#describeClosed(flags, row);
       return [flags & UNKNOWN ? `position unknown, last ${word}` : word, glyph];
     }
     if (flags & FAILED) return ["failed", "failed"];
@@ -102,7 +111,18 @@ export class State {
     }
     if (type === "point" && this.model.pointPseudo[row]) return ["pseudo-measurement", "bus"];
     const word = type === "point" ? "usable" : "available";
+    if (flags & IN_CRITICAL_SET) return [`${word}, in a critical set`, "criticalSet"];
     return flags & CRITICAL ? [`${word}, critical`, "critical"] : [word, "bus"];
+  }
+
+  #describeClosed(flags, link) {
+    if (this.model.endsOf(link).some((bus) => this.island[bus] === FOREIGN)) {
+      return ["closed", "line"];
+    }
+    if (!this.#isObservable(link)) return ["closed, flow not known", "unknownFlow"];
+    const words = ["closed", flags & FRAGILE && "fragile", flags & CRITICAL_BRANCH && "critical"];
+    const glyph = flags & CRITICAL_BRANCH ? "criticalBranch" : flags & FRAGILE ? "fragile" : "line";
+    return [words.filter(Boolean).join(", "), glyph];
   }
 
   #describeBus(flags, island) {

@@ -1,0 +1,33 @@
+"""The largest grid expanded into stations, with its meters on breakers and equipment."""
+
+from collections.abc import Iterator
+
+from benchmarks.grids import case, floor
+from benchmarks.reference import Reference
+from benchmarks.results import Row, at_most, duration, median, p99, ratio, timed, versus
+from benchmarks.sections.events import time_events
+from benchmarks.stations import expand, meter
+from gridsight_engine.engine import Engine
+
+
+def run(long: bool) -> Iterator[Row]:
+    grid = expand(case())
+    points = meter(grid)
+    answer, floors, wired, whole = Reference(grid, points).solve(), [], [], []
+    for _ in range(25 if long else 9):
+        floors.append(floor(grid))
+        seconds, engine = timed(Engine, grid, points)
+        whole.append(seconds)
+        wired.append(timed(engine.restart)[0])
+        answer.check(engine.island_ids, engine.missing)
+        del engine
+    base, cold, first = median(floors), median(wired), median(whole)
+    size = f"{len(grid.buses):,} nodes, {len(grid.switches):,} switches, {len(points):,} points"
+    yield at_most("Cold run / floor, wired arrays", cold / base, 3, f"{versus(cold, base)}; {size}")
+    yield ratio("Cold run / floor, with allocation", first / base, versus(first, base))
+
+    for kind in ("measurement", "device", "branch", "switch", "equipment"):
+        timings = time_events(grid, points, kind, 5000 if long else 200)
+        base, middle = median(timings.floors + floors), median(timings.events)
+        detail = f"{versus(middle, base)}; p99 {duration(p99(timings.events))}"
+        yield at_most(f"Median {kind} event / floor", middle / base, 1 / 300, detail)

@@ -1,0 +1,110 @@
+"""The risk of one state, told in the grid's own ids."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from gridsight_engine.answers import Answers, in_natural_order
+from gridsight_engine.engine import Engine
+from gridsight_engine.kernels.containers import NONE, Ints
+from gridsight_engine.risk import critical, repair, sweeps
+from gridsight_engine.risk.dependencies import Dependencies
+from gridsight_schemas.grid import Grid
+from gridsight_schemas.points import Points
+from gridsight_schemas.risk import CriticalDevice, Repair, Risk
+
+_MOST_THREADS = 4
+"""Each has an engine of its own, so more would cost more memory than the time is worth."""
+_FEWEST_BUSES_FOR_THREADS = 5000
+
+
+def _threads(grid: Grid, spare_cores: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    most = _MOST_THREADS if len(grid.buses) >= _FEWEST_BUSES_FOR_THREADS else 1
+    return max(1, min((cores or 1) - spare_cores, most))
+
+
+def _places(ids: Sequence[str]) -> Ints:
+    """By row: its place in reports."""
+    return np.argsort(in_natural_order(ids)).astype(np.int32)
+
+
+class RiskAssessor:
+    """Answers for the state that its engine is in. It leaves the islands so, but not their ids."""
+
+    def __init__(
+        self, engine: Engine, answers: Answers, grid: Grid, points: Points, spare_cores: int = 0
+    ) -> None:
+        self._answers, self._grid, self._points = answers, grid, points
+        self._engine, self._helpers = engine, list[Engine]()
+        self.threads = _threads(grid, spare_cores)
+        """How many share the sweeps over devices and branches."""
+
+    @cached_property
+    def failures(self) -> repair.Failures:
+        return repair.Failures(self._engine, _places(self._points.ids))
+
+    @cached_property
+    def _device_place(self) -> Ints:
+        return _places(self._points.device_ids)
+
+    def _engines(self) -> list[Engine]:
+        while len(self._helpers) < self.threads - 1:
+            self._helpers.append(Engine(self._grid, self._points))
+        return [self._engine, *self._helpers[: self.threads - 1]]
+
+    def _point_ids(self, rows: Ints) -> tuple[str, ...]:
+        in_order = rows[np.argsort(self.failures.place[rows])]
+        return tuple(map(self._points.ids.__getitem__, in_order.tolist()))
+
+    def risk(self) -> Risk:
+        engine, ids, dependencies = self._engine, self._points.ids, Dependencies(self._engine)
+        points = critical.critical_points(engine, dependencies)
+        sets = critical.critical_sets(engine, dependencies, self.failures.place)
+        return Risk(
+            critical=self._point_ids(points),
+            critical_branches=self.critical_branches(dependencies.branches_worth_tripping()),
+            critical_devices=self.critical_devices(),
+            repair_by_device=self.repairs(),
+            fragile_branches=self._answers.branch_ids(critical.fragile_branches(engine, points)),
+            critical_sets=tuple(tuple(map(ids.__getitem__, rows)) for rows in sets),
+        )
+
+    def critical_points(self) -> tuple[str, ...]:
+        return self._point_ids(critical.critical_points(self._engine, Dependencies(self._engine)))
+
+    def redundant_points(self) -> tuple[str, ...]:
+        """The usable points whose readings the others determine, so that bad data would show."""
+        rows = np.arange(len(self._points), dtype=np.int32)
+        return self._point_ids(rows[Dependencies(self._engine).are_redundant(rows)])
+
+    def critical_branches(self, among: Ints) -> tuple[str, ...]:
+        return self._answers.branch_ids(sweeps.critical_branches(self._engines(), among))
+
+    def critical_devices(self) -> tuple[CriticalDevice, ...]:
+        rows = sweeps.critical_devices(self._engines())
+        found = np.flatnonzero(rows.missing)
+        keys = (self._device_place[found], -rows.missing[found], -rows.unobservable[found])
+        worst = found[np.lexsort(keys)]
+        columns = (rows.missing, rows.unobservable, rows.start, rows.start[1:])
+        table = zip(worst.tolist(), *(column[worst].tolist() for column in columns), strict=True)
+        ids, buses = self._points.device_ids, self._answers.ids(rows.goes_dark)
+        return tuple(
+            CriticalDevice(ids[device], missing, unobservable, buses[start:end])
+            for device, missing, unobservable, start, end in table
+        )
+
+    def repairs(self) -> tuple[Repair, ...]:
+        ids, device_ids = self._points.ids, self._points.device_ids
+        return tuple(
+            Repair(
+                device_ids[device] if device != NONE else None,
+                tuple(ids[point] for point in points),
+                missing,
+            )
+            for device, points, missing in repair.repairs(self.failures)
+        )

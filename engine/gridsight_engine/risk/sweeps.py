@@ -1,0 +1,150 @@
+"""Lose each device, and trip each branch, in turn. Several engines share the work on threads.
+
+Every sweep leaves the engines' signals and islands as they were, but not their island ids.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from gridsight_engine.engine import Engine
+from gridsight_engine.kernels.containers import Ints, cell, contents, ints, stack
+from gridsight_engine.kernels.graph import OverBudget
+from gridsight_engine.kernels.native import by_reference, entry
+from gridsight_engine.kernels.outages import Outages, Trips, try_branches, try_devices
+from gridsight_schemas.events import FROM_END
+from gridsight_schemas.risk import MAX_GOES_DARK
+
+T = TypeVar("T")
+
+_BATCHES_PER_ENGINE = 16
+"""Enough that no thread is left working alone for long."""
+
+
+class DeviceRows(NamedTuple):
+    """By device: the state after its loss. `missing` is 0 for a device that is not critical."""
+
+    missing: Ints
+    unobservable: Ints
+    start: Ints
+    """Device d darkens `goes_dark[start[d]:start[d + 1]]`, which is in report order, and cut."""
+    goes_dark: Ints
+
+
+def _share_out(
+    engines: Sequence[Engine], count: int, work: Callable[[Engine, Iterator[range]], list[T]]
+) -> list[T]:
+    """Each engine takes the next batch of `count` items when it is free, in the first's state."""
+    if len(engines) == 1:
+        return work(engines[0], iter([range(count)]))
+    size = 1 + count // (_BATCHES_PER_ENGINE * len(engines))
+    batches = iter([range(first, min(first + size, count)) for first in range(0, count, size)])
+    signals = engines[0].state.signals.value.copy()
+
+    def help_with(engine: Engine) -> list[T]:
+        engine.state.network.order[:] = engines[0].state.network.order
+        engine.follow(signals)
+        return work(engine, batches)
+
+    with ThreadPoolExecutor(len(engines) - 1) as pool:
+        helpers = [pool.submit(help_with, engine) for engine in engines[1:]]
+        return work(engines[0], batches) + [one for helper in helpers for one in helper.result()]
+
+
+def critical_devices(engines: Sequence[Engine]) -> DeviceRows:
+    state, missing_before = engines[0].state, engines[0].missing
+    buses, devices = state.network.buses, state.telemetry.devices
+    dark = np.zeros(buses, np.uint8)
+    dark[engines[0].unobservable_buses()] = 1
+    missing, unobservable = np.zeros(devices, np.int32), np.zeros(devices, np.int32)
+    try_some = entry(try_devices, long=True)
+
+    def work(engine: Engine, batches: Iterator[range]) -> list[tuple[Ints, Ints]]:
+        outages = Outages(
+            missing_before=missing_before,
+            unobservable_before=int(dark.sum()),
+            dark_before=dark,
+            device=cell(),
+            last=cell(),
+            missing=missing,
+            unobservable=unobservable,
+            goes_dark=stack(2 * buses),
+            darkened_by=ints(2 * buses),
+        )
+        handle, parts = by_reference(outages), []
+        for batch in batches:
+            outages.device[0], outages.last[0] = batch.start, batch.stop
+            while outages.device[0] < batch.stop:
+                try:
+                    try_some(engine.handle, handle)
+                except OverBudget:
+                    _try_cold(engine, outages)
+                parts.append(_drain(engine, outages))
+        return parts
+
+    parts = [part for part in _share_out(engines, devices, work) if len(part[0])]
+    parts.sort(key=lambda part: int(part[0][0]))
+    darkened_by, goes_dark = map(np.concatenate, zip((ints(0), ints(0)), *parts, strict=True))
+    start = np.searchsorted(darkened_by, np.arange(devices + 1)).astype(np.int32)
+    return DeviceRows(missing, unobservable, start, goes_dark)
+
+
+def _try_cold(engine: Engine, outages: Outages) -> None:
+    """Do for one device, by cold runs, what the kernel gave up on."""
+    device, rows = int(outages.device[0]), outages.goes_dark
+    first = int(np.searchsorted(outages.darkened_by[: rows.size[0]], device))
+    engine.set_signal(engine.numbering.first_device + device, False)
+    engine.restart()
+    if engine.missing > outages.missing_before:
+        outside = engine.unobservable_buses()
+        outages.missing[device], outages.unobservable[device] = engine.missing, len(outside)
+        new = outside[outages.dark_before[outside] == 0]
+        rows.size[0] = first + len(new)
+        contents(rows)[first:], outages.darkened_by[first : rows.size[0]] = new, device
+    engine.set_signal(engine.numbering.first_device + device, True)
+    engine.restart()
+    outages.device[0] += 1
+
+
+def _drain(engine: Engine, outages: Outages) -> tuple[Ints, Ints]:
+    """Take the rows gathered so far, keeping the first few of each device."""
+    network, buses = engine.state.network, contents(outages.goes_dark)
+    devices = outages.darkened_by[: len(buses)]
+    order = np.argsort(devices.astype(np.int64) * network.buses + network.order[buses])
+    kept = np.arange(len(buses)) - np.searchsorted(devices, devices) < MAX_GOES_DARK
+    outages.goes_dark.size[0] = 0
+    return devices[kept], buses[order[kept]]
+
+
+def critical_branches(engines: Sequence[Engine], branches: Ints) -> Ints:
+    """Those of these closed branches whose opening raises `missing`."""
+    missing_before, try_some = engines[0].missing, entry(try_branches, long=True)
+    raises_missing = np.zeros(len(branches), np.uint8)
+
+    def work(engine: Engine, batches: Iterator[range]) -> list[None]:
+        for batch in batches:
+            span = slice(batch.start, batch.stop)
+            trips = Trips(missing_before, branches[span], cell(), raises_missing[span])
+            while trips.place[0] < len(batch):
+                try:
+                    try_some(engine.handle, by_reference(trips))
+                except OverBudget:
+                    _trip_cold(engine, trips)
+        return []
+
+    _share_out(engines, len(branches), work)
+    return branches.compress(raises_missing)
+
+
+def _trip_cold(engine: Engine, trips: Trips) -> None:
+    (signal,) = engine.numbering.signals_of(FROM_END, int(trips.branches[trips.place[0]]))
+    engine.set_signal(signal, False)
+    engine.restart()
+    trips.raises_missing[trips.place[0]] = engine.missing > trips.missing_before
+    engine.set_signal(signal, True)
+    engine.restart()
+    trips.place[0] += 1
