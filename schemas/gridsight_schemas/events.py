@@ -84,7 +84,7 @@ class Rejection:
     reason: str
 
 
-def quoted(value: object) -> str:
+def shown_as_json(value: object) -> str:
     """A user's value, short and on one line, for a message."""
     if isinstance(value, list | dict):
         return "an array" if isinstance(value, list) else "an object"
@@ -149,7 +149,7 @@ def parse_time(value: object) -> int:
             raise ValueError
     except (ValueError, OverflowError):
         raise BadEvent(
-            f'"time" must be ISO 8601, or epoch seconds or milliseconds, not {quoted(value)}'
+            f'"time" must be ISO 8601, or epoch seconds or milliseconds, not {shown_as_json(value)}'
         ) from None
     return time if time > 0 else 1
 
@@ -162,7 +162,7 @@ def format_time(microseconds: int) -> str:
 def _must_be(key: str, allowed: str, value: object) -> BadEvent:
     if value is None:
         return BadEvent(f'"{key}" is missing; it must be {allowed}')
-    return BadEvent(f'"{key}" must be {allowed}, not {quoted(value)}')
+    return BadEvent(f'"{key}" must be {allowed}, not {shown_as_json(value)}')
 
 
 def _choice(key: str, value: object, choices: Mapping[str, Any]) -> Any:
@@ -209,7 +209,7 @@ class EventResolver:
         self.times_replaced = 0
         """How many events were so far ahead of their record that its time was used instead."""
         self.unknown_qualities: list[str] = []
-        """The first few, quoted, so that users can be told why their points do not count."""
+        """The first few, shown_as_json, so that users can be told why their points do not count."""
 
     def resolve(self, event: Any, record_time: int = NO_TIME) -> Resolved:
         """Raises BadEvent."""
@@ -241,7 +241,7 @@ class EventResolver:
                 self.times_replaced += 1
                 time = NO_TIME
             elif time >= _YEAR_10000:
-                raise BadEvent(f'"time" is after the year 9999: {quoted(given)}')
+                raise BadEvent(f'"time" is after the year 9999: {shown_as_json(given)}')
         except BadEvent:
             if state == (target != EQUIPMENT) or (state == 0 and target >= BRANCH):
                 raise
@@ -250,7 +250,7 @@ class EventResolver:
 
     def _identify(self, event: object) -> tuple[int, int]:
         if not isinstance(event, Mapping):
-            raise BadEvent(f"an event must be a JSON object, not {quoted(event)}")
+            raise BadEvent(f"an event must be a JSON object, not {shown_as_json(event)}")
         if type_of(event) is None and not is_resync(event) and self.says_failed(event):
             meant = list(self.elements_named(event))
             if len(meant) == 1 and meant[0][0] <= DEVICE:
@@ -264,7 +264,7 @@ class EventResolver:
         kind = next(kind for kind, code in TYPES.items() if code == target)
         others = [other for other, (_, ids) in self._targets.items() if name in ids]
         hint = f" (there is a {others[0]} with that id)" if others else ""
-        raise BadEvent(f"unknown {kind} {quoted(name)}{hint}")
+        raise BadEvent(f"unknown {kind} {shown_as_json(name)}{hint}")
 
     def elements_named(self, event: Mapping[str, Any]) -> Iterator[tuple[int, int]]:
         """The targets and rows that an event may be about. Any, if its type is unreadable."""
@@ -293,8 +293,8 @@ class EventResolver:
         if isinstance(word, str) and word in self.qualities:
             return self.qualities[word]
         unknown = self.unknown_qualities
-        if len(unknown) < _MOST_UNKNOWN_QUALITIES and quoted(quality) not in unknown:
-            unknown.append(quoted(quality))
+        if len(unknown) < _MOST_UNKNOWN_QUALITIES and shown_as_json(quality) not in unknown:
+            unknown.append(shown_as_json(quality))
         return False
 
     def _availability(self, available: object, quality: object) -> bool:

@@ -56,7 +56,7 @@ def test_paths_are_beside_the_file_and_flags_override_it(tmp_path, encoding):
         ),
         ("= 5", "= -5", "line 13: open_after must be a number of seconds"),
         ("open_after = 5", "tls = true", 'line 13: unknown setting "tls"; it belongs above'),
-        ('points = "south.csv"', "", "line 10: [grids.south] needs points"),
+        ('grid = "south.json"', "", "line 10: [grids.south] needs grid"),
         ('"south.csv"', "3", "line 12: points must be text"),
         ('"ca.pem"', '"C:\\certs"', "line 2: not valid TOML"),
         ('"a:1"', '"a"', "line 1: brokers must be HOST:PORT"),

@@ -8,8 +8,8 @@ from gridsight_stream.settings import options
 from gridsight_stream.settings.grid import GridSettings
 
 GRID_HELP = "a grid file, or a MATPOWER case's name such as case_ACTIVSg2000"
-POINTS_HELP = "the point list; `gridsight points` writes one to start from"
-EVENTS_HELP = "one message on each line; - is standard input"
+POINTS_HELP = "the point list (default: the model's own measurements); see `gridsight points`"
+EVENTS_HELP = "one message on each line, or one JSON array; - is standard input"
 
 
 def add_risk_flag(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_offline_arguments(
     parser: argparse.ArgumentParser, *, events_required: bool, events_help: str = EVENTS_HELP
 ) -> None:
     parser.add_argument("grid", metavar="GRID", help=GRID_HELP)
-    parser.add_argument("--points", metavar="CSV", required=True, help=POINTS_HELP)
+    parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
     parser.add_argument(
         "--events",
         metavar="JSONL",

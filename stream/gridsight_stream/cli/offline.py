@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gridsight_engine.interface import LiveGrid
-from gridsight_schemas.events import Rejection, as_id, quoted
+from gridsight_schemas.errors import InputError
+from gridsight_schemas.events import Rejection, as_id, parse_message, shown_as_json
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.report import Report
 from gridsight_schemas.spelling import counted
@@ -73,13 +74,15 @@ class OfflineRun:
         self.events = open_events(args.events)
         given: dict[str, Any] = options.from_flags(args, GridSettings) | {"risk": False}
         settings = GridSettings(args.name or "", args.grid, args.points, **given)
-        with if_slow(f"Reading {args.grid} and {args.points} ..."):
+        with if_slow(f"Reading {' and '.join(filter(None, (args.grid, args.points)))} ..."):
             model = load_model(settings)
         with compiling():
             self.live = model.live_grid()
         self.name = self.live.name
         self.refusals: list[Refusal] = []
         """Those of the current message."""
+        self.understood = False
+        """Whether any line of the current file has been of use yet."""
         self._router = Router if args.name else _OneGridRouter
         self.name_of = model.grid.buses.name_of
 
@@ -94,7 +97,8 @@ class OfflineRun:
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""
         router = self._router({self.name: target}, [self.name], self.refusals.append)
-        rejected, reported = 0, time.monotonic()
+        rejected, reported, count = 0, time.monotonic(), 0
+        self.understood, before = False, self._standing()
         for count, (line, raw) in enumerate(events.lines, 1):
             self.refusals.clear()
             router.deliver(raw)
@@ -102,11 +106,16 @@ class OfflineRun:
                 at = "" if refusal.position is None else f", event {refusal.position + 1}"
                 log.warning("%s line %d%s: rejected: %s", events.name, line, at, refusal.reason)
             rejected += len(self.refusals)
+            # Even a rejected line is of use if it is bad news that applies or raises a doubt.
+            self.understood = self.understood or self._accepted(raw) or self._standing() != before
             yield line
             if count % 10_000 == 0 and time.monotonic() - reported > _PROGRESS_EVERY:
                 log.info("%s applied ...", counted(count, "message"))
                 reported = time.monotonic()
         sys.stdout.flush()
+        if count and not self.understood:
+            cause = "no line could be used, so there is no verdict"
+            raise InputError(f"{cause} ({counted(rejected, 'event')} rejected)", source=events.name)
         for word in self.live.unknown_qualities:
             log.warning("%s: %s", events.name, wording.unknown_quality(word))
         if rejected > _WARNINGS:
@@ -115,8 +124,17 @@ class OfflineRun:
             log.warning(
                 "%s names several grids (%s), and all were applied to this one; choose with --name",
                 events.name,
-                ", ".join(sorted(map(quoted, named))),
+                ", ".join(sorted(map(shown_as_json, named))),
             )
+
+    def _standing(self) -> object:
+        return self.live.missing, self.live.island_count, self.live.doubts()
+
+    def _accepted(self, raw: bytes) -> bool:
+        """Whether any event of the current message was."""
+        if not self.refusals or self.refusals[0].position is None:
+            return not self.refusals
+        return len({refusal.position for refusal in self.refusals}) < len(parse_message(raw))
 
     def report(self, *, risk: bool = False) -> Report:
         report = self.live.report()

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
     from gridsight_stream.render import print_json
 
-    grid = offline.live
+    grid, held = offline.live, []
     for line in offline.messages():
         result: dict[str, Any] = {
             "line": line,
@@ -45,7 +45,9 @@ def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> No
             result["rejected"] = [
                 {"index": r.position, "reason": r.reason} for r in offline.refusals
             ]
-        print_json(result)
+        held.append(result)
+        while held and offline.understood:  # a file with no usable line gets no verdict
+            print_json(held.pop(0))
         if live:
             sys.stdout.flush()
 
@@ -58,14 +60,22 @@ def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None
 
     grid = offline.live
     before = verdict()
-    print(f"at the start: {verdict_now(grid)}", flush=True)
+    start = [f"at the start: {verdict_now(grid)}"]
+    if live:
+        print(start.pop(), flush=True)
     for line in offline.messages():
+        if not offline.understood:  # a file with no usable line gets no verdict
+            continue
+        if start:
+            print(start.pop(), flush=True)
         now = verdict()
         if full:
             print(f"\nAfter line {line}\n{offline.text(risk=risk)}", flush=live)
         elif now != before:
             print(f"after line {line}: {verdict_now(grid)}", flush=live)
         before = now
+    if start:
+        print(start.pop())
     if not full:
         print(f"\n{offline.text(risk=risk)}")
 

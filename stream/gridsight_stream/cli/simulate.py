@@ -24,7 +24,7 @@ _SCENE_SECONDS = 30
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("grid", metavar="GRID", help=GRID_HELP)
-    parser.add_argument("--points", metavar="CSV", required=True, help=POINTS_HELP)
+    parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
     parser.add_argument("--name", required=True, help="the grid's name in the events")
     add_connection_flags(parser)
 

@@ -27,7 +27,7 @@ log = logging.getLogger("gridsight")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
-    parser.add_argument("--points", metavar="CSV", required=True, help=POINTS_HELP)
+    parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
     parser.add_argument(
         "--areas",
         metavar="N",

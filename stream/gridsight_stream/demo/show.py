@@ -115,7 +115,7 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         stack.enter_context(embedded_broker(port, folder / "broker"))
         connection, http = Connection(brokers=(("127.0.0.1", port),)), f"127.0.0.1:{free_port()}"
         command = [sys.executable, "-m", "gridsight_stream", "serve", CASE, "--name", NAME]
-        command += ["--points", model.settings.points, "--brokers", *connection.servers]
+        command += ["--points", str(model.settings.points), "--brokers", *connection.servers]
         service_log = folder / "service.log"
         ensure_topics(connection, quietly=True)
         service = stack.enter_context(child([*command, "--http", http, "--risk"], service_log))

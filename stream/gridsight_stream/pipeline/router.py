@@ -15,7 +15,7 @@ from gridsight_schemas.events import (
     as_id,
     check_array,
     parse_message,
-    quoted,
+    shown_as_json,
 )
 
 
@@ -129,11 +129,11 @@ class Router:
 
     def grid_of(self, event: Any) -> str:
         if type(event) is not dict:
-            raise BadEvent(f"an event must be a JSON object, not {quoted(event)}")
+            raise BadEvent(f"an event must be a JSON object, not {shown_as_json(event)}")
         given = event.get("grid")
         name = self._only if given is None else given if type(given) is str else as_id(given)
         if name is not None and name in self._grids:
             return name
         if given is None:
             raise BadEvent('"grid" is missing, and there are several grids')
-        raise BadEvent(f"unknown grid {quoted(given)}")
+        raise BadEvent(f"unknown grid {shown_as_json(given)}")

@@ -23,7 +23,8 @@ log = logging.getLogger("gridsight")
 class GridSettings:
     name: str
     grid: str
-    points: str
+    points: str | None
+    """None for the measurements of the model itself."""
     zero_injection: bool = option(
         False, options.switch, "treat buses with no load or generator as zero-injection"
     )
@@ -116,7 +117,7 @@ def load_model(settings: GridSettings) -> Model:
     for key, names, kind, source in (
         ("watch", settings.watch, "bus", settings.grid),
         ("accept", settings.accept, "bus", settings.grid),
-        ("device_limits", settings.device_limits, "device", settings.points),
+        ("device_limits", settings.device_limits, "device", settings.points or settings.grid),
     ):
         for name in names:
             known = grid.buses.index if kind == "bus" else points.device_index
@@ -134,7 +135,7 @@ def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
 
     if settings.risk:
         raise InputError("--risk needs the whole model, so it cannot go with --federation")
-    if (points.kind >= Kind.REACTIVE_FLOW).any():
+    if ((points.kind >= Kind.REACTIVE_FLOW) & (points.kind <= Kind.VOLTAGE)).any():
         log.warning(
             "%s: an area has no reactive model; its reactive points go unused", settings.name
         )
@@ -166,7 +167,7 @@ def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
             on_bus,
             points.ids,
             "point {} is on a foreign bus; it belongs to that bus's area",
-            settings.points,
+            settings.points or settings.grid,
         ),
     ):
         if faulty.any():

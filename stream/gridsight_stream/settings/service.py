@@ -55,16 +55,16 @@ _GRID_KEYS = readers_of(GridSettings) | {
 
 def _grid_from_file(file: TomlFile, name: str, table: Mapping[str, Any]) -> dict[str, Any]:
     values = file.read(table, _GRID_KEYS, after=name)
-    for key in ("grid", "points"):
-        if key not in values:
-            raise file.error(f"[grids.{name}] needs {key} = ...", name)
+    if "grid" not in values:
+        raise file.error(f"[grids.{name}] needs grid = ...", name)
+    for key in values.keys() & {"grid", "points"}:
         values[key] = file.beside(values[key], may_be_case=key == "grid")
-    return values | {"name": name}
+    return {"points": None} | values | {"name": name}
 
 
 def _grid_from_flags(args: argparse.Namespace) -> dict[str, Any]:
-    if not (args.grid and args.points):
-        raise InputError("serve needs GRID and --points, or --config")
+    if not args.grid:
+        raise InputError("serve needs GRID, or --config")
     name = args.name or re.sub(r"[^A-Za-z0-9._-]+", "-", Path(args.grid).stem)
     name = options.read_flag("name", options.name, name)
     return {"name": name, "grid": args.grid, "points": args.points}
