@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections import defaultdict
 
 from tests.harness import ROOT
@@ -26,6 +27,21 @@ def test_stream_uses_engine_uses_schemas_and_the_engine_has_no_io_or_clock():
             assert LAYERS.index(imported[0]) <= LAYERS.index(importer[0]), (importer, imported)
         if importer[0] == "gridsight_engine":
             assert imported[0] not in {"time", "socket", "asyncio", "kafka", "logging"}, importer
+
+
+def test_only_the_engine_sees_its_own_insides():
+    for importer, imported in imports():
+        if imported[0] == "gridsight_engine" != importer[0]:
+            assert imported[1] in ("interface", "Monitor"), (importer, imported)
+    for path in (ROOT / "stream").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Attribute):
+                is_own = isinstance(node.value, ast.Name) and node.value.id in ("self", "cls")
+                if node.attr.startswith("_") and not is_own:
+                    assert not re.search("live|monitor|engine", ast.unparse(node.value)), (
+                        path,
+                        node.attr,
+                    )
 
 
 def test_the_parts_of_the_service_form_no_cycle():

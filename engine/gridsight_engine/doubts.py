@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.engine import Engine
+from gridsight_engine.events.apply import DiscardedReport
 from gridsight_engine.events.dropped import DroppedSignal, is_troubled
 from gridsight_engine.numbering import Numbering
 from gridsight_schemas.grid import Grid
@@ -35,8 +36,12 @@ def _about(kind: str, elements: Sequence[Element], sentence: str) -> Doubt | Non
     return new_doubt(kind, summary, [name for _, name in elements])
 
 
-def discarded_reports(numbering: Numbering, discarded: Mapping[int, str]) -> Doubt | None:
-    reasons = {numbering.element_of(signal): discarded[signal] for signal in sorted(discarded)}
+def discarded_reports(
+    numbering: Numbering, discarded: Mapping[int, DiscardedReport]
+) -> Doubt | None:
+    reasons = {
+        numbering.element_of(signal): discarded[signal].reason for signal in sorted(discarded)
+    }
     elements = _in_order(reasons)
     if not elements:
         return None

@@ -102,7 +102,9 @@ class LiveGrid:
     ) -> None:
         """Events of a message that was rejected. Their bad news applies, or raises a doubt."""
         self.stage(self._events.failures_among(refused) if apply_failures else [], record_time)
-        self._events.note_refused(refused, reason)
+        self._events.note_refused(refused, reason, record_time)
+        for event in refused:
+            self._events.dropped.note_refused(event)
 
     def stage_silence(self, device: int, is_silent: bool) -> None:
         """Device -1 is the whole feed."""

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.engine import Engine
-from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.apply import DiscardedReport, EventApplier
 from gridsight_engine.events.dropped import DroppedSignal, is_troubled
 from gridsight_engine.numbering import Numbering, SignalColumn
 from gridsight_schemas.events import NO_TIME
@@ -85,8 +85,8 @@ def export_signals(
 
     for signal in sorted(events.unknown):
         add("unknown", signal)
-    for signal, reason in events.discarded.items():
-        add("discarded", signal, reason)
+    for signal, report in events.discarded.items():
+        add("discarded", signal, *report)
     for signal, time in events.order.changes:
         add("changes", signal, time)
     return {"signals": stored, "dropped": [dict(signal) for signal in events.dropped]}
@@ -157,9 +157,9 @@ def import_signals(
         events.unknown.update(
             int(signals[row]) for (row,) in stored["unknown"] if signals[row] >= 0
         )
-        for row, reason in stored["discarded"]:
+        for row, reason, recorded in stored["discarded"]:
             if signals[row] >= 0:
-                events.discarded[int(signals[row])] = reason
+                events.discarded[int(signals[row])] = DiscardedReport(reason, recorded)
         for row, time in stored["changes"]:
             if signals[row] >= 0:
                 events.order.changes[int(signals[row]), time] = None
@@ -187,7 +187,9 @@ def _keep_dropped(dropped: list[DroppedSignal], engine: Engine, events: EventApp
                 events.order.arrays[key][signal] = one["time"]
             events.order.arrays["since"][signal] = one["since"]
             if one["unknown"] and column.type in ("measurement", "device"):
-                events.discarded[signal] = "it could not be used before the files were changed"
+                events.discarded[signal] = DiscardedReport(
+                    "it could not be used before the files were changed", one["time"]
+                )
             elif one["unknown"]:
                 events.unknown.add(signal)
 

@@ -90,14 +90,23 @@ class GridSession:
         rejections = live.stage(message, record_time, at_most)
         if live.was_heard:
             self._hear(record_time)
-        self._settle()
+        self._settle(self._cursor.record)
+        if self._had_dropped_state and not self.has_dropped_state:
+            self._release_incident()
         return rejections
+
+    def _release_incident(self) -> None:
+        """It was kept open for the sake of ids that the files lack, and those are settled now."""
+        self._had_dropped_state, self._unseen = False, True
+        self.incidents.allow_recovery()
+        if not self._is_answered_for:
+            self._look(self._cursor.record)
 
     def take_refused(
         self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
     ) -> None:
         self.live.stage_refused(events, reason, record_time, apply_failures=apply_failures)
-        self._settle()
+        self._settle(self._cursor.record)
 
     def _hear(self, record_time: int) -> None:
         doubts = self.input
@@ -115,7 +124,8 @@ class GridSession:
             self._cursor.is_before(self.silent_before) or self.now < self.silent_until
         )
 
-    def _settle(self) -> None:
+    def _settle(self, record: Any = None) -> None:
+        """End the step that a record made or, without one, the clock or another area."""
         started, live = perf_counter(), self.live
         changes = live.settle()
         if not changes:
@@ -135,7 +145,7 @@ class GridSession:
             return
         self.incidents.blame(changes)
         if not self.incidents.could_wait():
-            self._look()
+            self._look(record)
 
     def tick(self, now: int) -> None:
         """Move the clock on, and end each hold and each silence at its own time on the way."""
@@ -162,8 +172,7 @@ class GridSession:
         if exchange.listen(incomplete=self.input.lost_after is not None, unconfirmed=bool(own)):
             self._settle()
 
-    def _look(self) -> None:
-        record = self._cursor.record
+    def _look(self, record: Any = None) -> None:
         moment = self.now if record is None else max(record.timestamp, 0) * 1000
         origin = format_time(moment).replace("-", "").replace(":", "")
         self._unseen = False
@@ -206,9 +215,6 @@ class GridSession:
             self._tell(news.type, news.sentence, news.kind)
         if self.exchange is not None and (sentence := self.exchange.news()):
             self._tell("federation", sentence, "federation")
-        if self._had_dropped_state and not self.has_dropped_state:
-            self._had_dropped_state, self._unseen = False, True
-            self.incidents.allow_recovery()
         if self._unseen and not self.incidents.must_wait(self.now):
             self._look()
         if self._unpublished:

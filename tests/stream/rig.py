@@ -59,7 +59,7 @@ class Rig:
                 partition=0,
                 offset=self.offset + n,
                 timestamp=round((START + (times[n] if times else at)) * 1000),
-                value=json.dumps(message).encode(),
+                value=message if type(message) is bytes else json.dumps(message).encode(),
             )
             for n, message in enumerate(messages)
         ]

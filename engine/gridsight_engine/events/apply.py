@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridsight_engine.engine import Engine
 from gridsight_engine.events.dropped import DroppedState
-from gridsight_engine.events.order import EventOrder
+from gridsight_engine.events.order import FAILURE, GOOD_NEWS, NEW_POSITION, EventOrder
 from gridsight_schemas.events import (
     CHANGED,
     DEVICE,
@@ -30,6 +30,11 @@ _WORSE_STATE = {DEVICE: 0, EQUIPMENT: 1}
 """Failed, and connected. For a position there is no telling."""
 
 
+class DiscardedReport(NamedTuple):
+    reason: str
+    recorded: int
+
+
 class EventApplier:
     """It leaves nothing out in silence: bad news that cannot be applied is kept in `discarded`."""
 
@@ -48,8 +53,8 @@ class EventApplier:
         """Events by target, then by LATE, UNCHANGED and CHANGED."""
         self.unknown: set[int] = set()
         """The positions whose last report was of bad quality."""
-        self.discarded: dict[int, str] = {}
-        """By signal: why its bad news could not be applied."""
+        self.discarded: dict[int, DiscardedReport] = {}
+        """By signal: the bad news that could not be applied."""
         self.revision = 0
         """It grows whenever `unknown` or `discarded` changes."""
 
@@ -73,16 +78,21 @@ class EventApplier:
                 else:
                     rejections.append(Rejection(index if is_array else None, str(error)))
                     self.dropped.take(event, record_time)
-                    self.note_refused([event], str(error))
+                    self.note_refused([event], str(error), record_time)
                 continue
             if target == MEASUREMENT:
-                outcome = self._take(row, state, not state, own, record_time, is_guess)
+                outcome = self._take(
+                    row, state, GOOD_NEWS if state else FAILURE, own, record_time, is_guess
+                )
             else:
                 outcome, worse = LATE, _WORSE_STATE.get(target)
                 for signal in self._numbering.signals_of(target, row):
-                    is_bad = state != self._value[signal] if worse is None else state == worse
+                    if worse is None:
+                        news = GOOD_NEWS if state == self._value[signal] else NEW_POSITION
+                    else:
+                        news = FAILURE if state == worse else GOOD_NEWS
                     outcome = max(
-                        outcome, self._take(signal, state, is_bad, own, record_time, is_guess)
+                        outcome, self._take(signal, state, news, own, record_time, is_guess)
                     )
             self.outcomes[target][outcome] += 1
             if outcome == CHANGED:
@@ -90,16 +100,15 @@ class EventApplier:
         return rejections
 
     def _take(
-        self, signal: int, state: int, is_bad: bool, own: int, recorded: int, is_guess: bool
+        self, signal: int, state: int, news: int, own: int, recorded: int, is_guess: bool
     ) -> int:
-        """Either position of a switch may be the worse, so any news of one counts as bad."""
-        order = self.order
-        is_repeat = signal in self.discarded and own != NO_TIME and own == order.time[signal]
-        if not order.admit(signal, is_bad, own, recorded, is_guess):
-            self._pass_over(signal, state, is_bad, own, recorded)
+        order, before = self.order, self.order.time[signal]
+        is_answer = signal in self.discarded and self._answers(signal, news, own, recorded)
+        if not order.admit(signal, news, own, recorded, is_guess):
+            self._pass_over(signal, state, news, own, recorded)
             return LATE
         self.heard.append(signal)
-        if signal in self.discarded and (is_bad or not is_repeat):
+        if is_answer:
             del self.discarded[signal]
             self.revision += 1
         if (state >= UNTRUSTED) != (signal in self.unknown):
@@ -109,32 +118,39 @@ class EventApplier:
         if state >= NO_POSITION or state & 1 == self._value[signal]:
             return UNCHANGED
         self._engine.set_signal(signal, bool(state & 1))
-        order.note_change(signal, own or recorded)
+        order.note_change(signal, before, own or recorded)
         return CHANGED
 
-    def _pass_over(self, signal: int, state: int, is_bad: bool, own: int, recorded: int) -> None:
+    def _answers(self, signal: int, news: int, own: int, recorded: int) -> bool:
+        """Whether a report can have followed a discarded one, and is not an older one's repeat."""
+        is_repeat = own != NO_TIME and own == self.order.time[signal]
+        return news == FAILURE or (recorded >= self.discarded[signal].recorded and not is_repeat)
+
+    def _pass_over(self, signal: int, state: int, news: int, own: int, recorded: int) -> None:
         time = own or recorded
         if state == self._value[signal]:
             self.order.note_agreement(signal, own)
-        elif is_bad and not (
+        elif news != GOOD_NEWS and not (
             signal in self.unknown or self.order.is_harmless(signal, time, recorded)
         ):
             late_by = duration((self.order.time[signal] - time) / 1e6)
-            self._discard(signal, f"its time is {late_by} behind that of an earlier report")
+            self._discard(
+                signal, f"its time is {late_by} behind that of an earlier report", recorded
+            )
 
-    def _discard(self, signal: int, reason: str) -> None:
-        if signal not in self.discarded:
-            self.discarded[signal] = reason
-            self.revision += 1
+    def _discard(self, signal: int, reason: str, recorded: int) -> None:
+        first = self.discarded.get(signal, DiscardedReport(reason, recorded))
+        self.revision += signal not in self.discarded
+        self.discarded[signal] = DiscardedReport(first.reason, max(first.recorded, recorded))
 
-    def note_refused(self, events: Iterable[Any], reason: str) -> None:
+    def note_refused(self, events: Iterable[Any], reason: str, record_time: int) -> None:
         """Keep track of the bad news among events that will not be applied."""
         resolver = self.resolver
         for event in events:
             for target, row in resolver.elements_named(event) if isinstance(event, Mapping) else ():
                 for signal in self._numbering.signals_of(target, row):
                     if resolver.may_contradict(event, target, self._value[signal]):
-                        self._discard(signal, reason)
+                        self._discard(signal, reason, record_time)
 
     def failures_among(self, events: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
         """Those that say that a known point or device has failed."""

@@ -24,6 +24,7 @@ class DroppedSignal(TypedDict):
     value: int
     initial: int
     unknown: bool
+    """Whether it had a position of bad quality, or a report that could not be applied."""
     time: int
     since: int
     mentioned: bool
@@ -51,29 +52,44 @@ class DroppedState:
         self._signals.setdefault((signal["targets"][0], signal["id"]), []).append(signal)
         self.revision += 1
 
-    def take(self, event: Any, record_time: int) -> None:
+    def _signals_named(self, event: Any) -> list[DroppedSignal]:
         if not self._signals or not isinstance(event, Mapping):
-            return
+            return []
         named, name = type_of(event), as_id(event.get("id"))
-        if named is None or name is None or (named, name) not in self._signals:
+        return [] if named is None or name is None else self._signals.get((named, name), [])
+
+    def take(self, event: Any, record_time: int) -> None:
+        if not (signals := self._signals_named(event)):
             return
         try:
-            target, _, state, own = self._resolver.read(event, named, 0, record_time)
+            target, _, state, own = self._resolver.read(
+                event, signals[0]["targets"][0], 0, record_time
+            )
         except BadEvent:
+            self.note_refused(event)
             return
-        for signal in self._signals[named, name]:
-            signal["mentioned"], time = True, own or record_time
-            is_failure = target <= DEVICE and not state
-            if target in signal["targets"] and (time >= signal["time"] or is_failure):
-                was_troubled = is_troubled(signal)
+        for signal in (signal for signal in signals if target in signal["targets"]):
+            time, was_troubled = own or record_time, is_troubled(signal)
+            if time >= signal["time"] or (target <= DEVICE and not state):
                 signal["time"], signal["unknown"] = max(time, signal["time"]), state >= UNTRUSTED
                 if state < NO_POSITION and state & 1 != signal["value"]:
                     signal["value"], signal["since"] = state & 1, time
-                self.revision += was_troubled != is_troubled(signal)
+            elif target > DEVICE and state != signal["value"]:
+                signal["unknown"] = True
+            signal["mentioned"] = True
+            self.revision += was_troubled != is_troubled(signal)
+
+    def note_refused(self, event: Any) -> None:
+        for signal in self._signals_named(event):
+            if self._resolver.may_contradict(event, signal["targets"][0], signal["value"]):
+                signal["unknown"] = signal["mentioned"] = True
+                self.revision += 1
 
     def forget_unmentioned(self) -> None:
         """The feed has resent its whole state, so what it left out is gone for good."""
-        kept = {key: own for key, own in self._signals.items() if own[0]["mentioned"]}
+        kept = {
+            key: own for key, own in self._signals.items() if any(one["mentioned"] for one in own)
+        }
         self.revision += len(kept) != len(self._signals)
         self._signals = kept
         for signal in self:

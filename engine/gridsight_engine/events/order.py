@@ -11,6 +11,9 @@ from gridsight_schemas.events import NO_TIME
 
 TIMES = ("time", "own_time", "recorded", "since")
 
+GOOD_NEWS, NEW_POSITION, FAILURE = range(3)
+"""Either position of a switch may be the worse, so any news of one counts as bad."""
+
 _REPEATS_KNOWN = 10_000
 _OLDEST_REPEAT = 86_400 * 10**6
 """A clock that is stuck in a distant year also gives the same time twice."""
@@ -36,9 +39,10 @@ class EventOrder:
         self.time, self._own_time, self._recorded, self._since = views
         self._skew, self._disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
         self.changes: dict[tuple[int, int], None] = {}
-        """The signals and times of the latest changes, by which a repeat of one is known."""
+        """The signals and times of the reports on either side of the latest changes, by which a
+        repeat of one is known."""
 
-    def admit(self, signal: int, is_bad: bool, own: int, recorded: int, is_guess: bool) -> bool:
+    def admit(self, signal: int, news: int, own: int, recorded: int, is_guess: bool) -> bool:
         """Whether a report takes the place of the one that stands. If so, its times are kept.
 
         `is_guess` says that the record was written at `recorded` or at any later time.
@@ -48,13 +52,18 @@ class EventOrder:
             return True
         standing, latest_own = self.time[signal], self._own_time[signal]
         if time >= standing:
-            if standing < latest_own and NO_TIME < own <= latest_own and not is_bad:
-                return False  # a repeat of the report that a failure without a time overruled
-        elif not is_bad:
+            if own and own <= latest_own and standing < latest_own and news == GOOD_NEWS:
+                return False  # a repeat of the report that bad news without a time overruled
+            is_old_record = not (own or is_guess) and recorded < self._recorded[signal]
+            if is_old_record and news != FAILURE and recorded - standing <= self._skew:
+                return False  # a repeat of the resend that bad news with a time overruled
+        elif news == GOOD_NEWS:
             return False
         elif own:  # a borrowed time says when a state was sent, not when it was true
             if standing == latest_own or own < latest_own or standing - own > self._skew:
                 return False
+            if recorded < self._recorded[signal] and (signal, own) in self.changes:
+                return False  # the same record again, not the same news sent again
         elif is_guess:
             time = standing
         elif recorded < self._recorded[signal]:  # otherwise the other's clock is merely ahead
@@ -64,10 +73,10 @@ class EventOrder:
             self._own_time[signal] = own
         return True
 
-    def note_change(self, signal: int, time: int) -> None:
+    def note_change(self, signal: int, before: int, time: int) -> None:
         self._since[signal] = time
         if time != NO_TIME:
-            self.changes[signal, time] = None
+            self.changes[signal, before] = self.changes[signal, time] = None
             if len(self.changes) > 2 * _REPEATS_KNOWN:
                 self.changes = dict.fromkeys(list(self.changes)[_REPEATS_KNOWN:])
 
@@ -81,4 +90,8 @@ class EventOrder:
         late_by = self.time[signal] - time
         if (signal, time) in self.changes and late_by < _OLDEST_REPEAT:
             return True
-        return bool(late_by <= self._disorder and recorded - self._recorded[signal] <= self._skew)
+        if late_by > self._disorder:
+            return False
+        if self._recorded[signal] - self.time[signal] <= self._disorder:  # its clock was right
+            return recorded - time <= self._disorder
+        return bool(recorded - self._recorded[signal] <= self._skew)

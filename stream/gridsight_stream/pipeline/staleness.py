@@ -10,7 +10,11 @@ from gridsight_stream.settings.grid import GridSettings
 
 NEVER = 2**62
 _RESOLUTION = 100_000
-"""Microseconds between two scans of the devices, at least."""
+"""Microseconds. Silences end on multiples of this, which bounds the scans of the devices."""
+
+
+def _rounded_up(time: int) -> int:
+    return time + -time % _RESOLUTION
 
 
 class Staleness:
@@ -47,13 +51,12 @@ class Staleness:
             self.heard_at[entry] = now
             if self._stale[entry]:
                 self._mark(entry, False)
-                self.due = min(self.due, now + int(self._limits[entry]))
+                self.due = min(self.due, _rounded_up(now + int(self._limits[entry])))
 
     def expire(self, now: int) -> None:
         """Stage the loss of all that has been silent too long."""
         self.heard_at[self.heard_at == NO_TIME] = now
         deadlines = self.heard_at + self._limits
-        for entry in np.flatnonzero((deadlines <= now) & ~self._stale).tolist():
+        for entry in np.flatnonzero((deadlines <= now - now % _RESOLUTION) & ~self._stale).tolist():
             self._mark(entry, True)
-        first = int(deadlines[~self._stale].min(initial=NEVER))
-        self.due = max(first, now - now % _RESOLUTION + _RESOLUTION)
+        self.due = _rounded_up(int(deadlines[~self._stale].min(initial=NEVER)))

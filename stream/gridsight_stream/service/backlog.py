@@ -30,6 +30,7 @@ class Backlog:
     def __init__(self, ends: Mapping[TopicPartition, int]) -> None:
         self._queues: dict[TopicPartition, deque[Any]] = {tp: deque() for tp in ends}
         self._positions, self._ends = dict.fromkeys(ends, 0), dict(ends)
+        self._ends_at_start = dict(ends)
         self._enough = dict.fromkeys(ends, 1)
         self._awaited_since: dict[TopicPartition, float] = {}
         self._drained: dict[TopicPartition, Any] = {}
@@ -72,19 +73,23 @@ class Backlog:
         """Records in order, while the next is known. The caller may stop at any one."""
         if not self.ready:
             return
-        # A record from a clock that is far ahead must not hold its partition back.
-        horizon = (time.time() + _FUTURE) * 1000
+        # A record from a clock that is far ahead must not hold its partition back. But if it was
+        # written during an outage it goes last, so that no older good news can undo a failure in it.
+        horizon, found = (time.time() + _FUTURE) * 1000, self._ends_at_start
 
         def head(partition: TopicPartition) -> tuple[int, TopicPartition]:
-            stamp = self._queues[partition][0].timestamp
-            return stamp if stamp <= horizon else 0, partition
+            record = self._queues[partition][0]
+            is_new = record.timestamp > horizon and record.offset >= found[partition]
+            return 0 if is_new else record.timestamp, partition
 
         heads, drained = [head(tp) for tp, queue in self._queues.items() if queue], self._drained
         heapq.heapify(heads)
         while heads:
             partition = heapq.heappop(heads)[1]
             queue, others = self._queues[partition], heads[0][0] if heads else horizon
-            while queue and not others < queue[0].timestamp <= horizon:
+            drained[partition] = queue.popleft()
+            yield drained[partition]
+            while queue and queue[0].timestamp <= others:
                 record = drained[partition] = queue.popleft()
                 yield record
             if queue:

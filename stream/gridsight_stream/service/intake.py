@@ -47,7 +47,9 @@ class Intake:
         self._sessions, self._keeper = sessions, min(all_grids, default="")
         self._router = Router(sessions, all_grids, self._refuse)
         self._latest_in.clear()
-        self._checkpointed_at = min((s.last_event_time for s in sessions.values()), default=NO_TIME)
+        self._checkpointed_at = min(
+            (s.now or s.last_event_time for s in sessions.values()), default=NO_TIME
+        )
 
     def apply(self, records: Iterable[Any]) -> None:
         cursor, router, sessions = self._cursor, self._router, self._sessions

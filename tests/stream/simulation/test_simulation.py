@@ -1,0 +1,97 @@
+"""The simulation passes, and it fails when any one of the pipeline's safeguards is taken out."""
+
+import pytest
+
+from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.dropped import DroppedState
+from gridsight_engine.events.order import GOOD_NEWS, EventOrder
+from gridsight_engine.live_grid import LiveGrid
+from gridsight_schemas.events import NO_TIME, BadEvent, EventResolver
+from gridsight_stream.incidents.tracker import Incidents
+from gridsight_stream.service.intake import Intake
+from gridsight_stream.session import GridSession
+from tests.stream.simulation.run import simulate
+from tests.stream.simulation.worker import simulated_surroundings
+
+
+@pytest.fixture(autouse=True)
+def surroundings():
+    with simulated_surroundings():
+        yield
+
+
+def test_what_must_hold_does():
+    for seed in range(100):
+        simulate(seed)
+
+
+def the_largest_fragment_counts_as_observable(patch):
+    patch(LiveGrid, "lost_buses", LiveGrid.unobservable_buses)
+    patch(Incidents, "note_step", lambda self, *_: self.allow_recovery())
+
+
+def a_record_from_the_future_counts_as_new_when_read_again(patch):
+    patch(Intake, "_guess_time", lambda self, record, now, behind: (now, NO_TIME))
+
+
+def late_bad_news_is_dropped_in_silence(patch):
+    patch(EventOrder, "is_harmless", lambda *_: True)
+
+
+def a_late_report_is_a_sign_of_life(patch):
+    pass_over = EventApplier._pass_over
+    patch(
+        EventApplier,
+        "_pass_over",
+        lambda self, signal, *more: (self.heard.append(signal), pass_over(self, signal, *more)),
+    )
+
+
+def a_borrowed_time_outranks_a_failure(patch):
+    admit = EventOrder.admit
+    patch(EventOrder, "admit", lambda self, signal, _, *more: admit(self, signal, GOOD_NEWS, *more))
+
+
+def a_failure_of_unknown_quality_is_rejected(patch):
+    def reject(self, quality):
+        raise BadEvent("unknown quality")
+
+    patch(EventResolver, "_is_usable", reject)
+    patch(EventApplier, "note_refused", lambda self, events, *_: None)
+
+
+def a_reload_forgets_the_ids_that_it_lacks(patch):
+    patch(DroppedState, "add", lambda *_: None)
+
+
+def a_checkpoint_forgets_a_hold(patch):
+    restore = Incidents.import_state
+    patch(Incidents, "import_state", lambda self, state, **_: restore(self, state, with_hold=False))
+
+
+def lost_input_goes_unnoticed(patch):
+    patch(GridSession, "lose_events", lambda *_: None)
+
+
+FAULTS = {
+    the_largest_fragment_counts_as_observable: 812,
+    a_record_from_the_future_counts_as_new_when_read_again: 98,
+    late_bad_news_is_dropped_in_silence: 193,
+    a_late_report_is_a_sign_of_life: 68,
+    a_borrowed_time_outranks_a_failure: 29,
+    a_failure_of_unknown_quality_is_rejected: 46,
+    a_reload_forgets_the_ids_that_it_lacks: 32,
+    a_checkpoint_forgets_a_hold: 328,
+    lost_input_goes_unnoticed: 28,
+}
+"""Each with the first seed that finds it. The search starts there, to save time."""
+
+
+@pytest.mark.parametrize("fault", FAULTS, ids=lambda fault: fault.__name__)
+def test_it_finds_the_fault(fault, monkeypatch):
+    fault(monkeypatch.setattr)
+    with pytest.raises(AssertionError):
+        for seed in range(FAULTS[fault], 3000):
+            simulate(seed)
+    monkeypatch.undo()
+    simulate(seed)

@@ -1,0 +1,136 @@
+"""The service's own pipeline, with lists for its topics and a clock that the simulation sets."""
+
+import heapq
+import logging
+from contextlib import contextmanager
+from functools import cache
+from types import SimpleNamespace
+from unittest import mock
+
+import numpy as np
+import orjson
+
+from gridsight_engine.engine import Engine
+from gridsight_stream.checkpoints import records as checkpoint_records
+from gridsight_stream.checkpoints import state as checkpoint_state
+from gridsight_stream.incidents.announced import Announced
+from gridsight_stream.pipeline.counters import GridCounters
+from gridsight_stream.pipeline.offsets import Cursor
+from gridsight_stream.service.intake import Intake
+from gridsight_stream.session import GridSession
+
+
+class Killed(Exception):
+    """kill -9"""
+
+
+class Clock:
+    now = 0.0
+
+    @classmethod
+    def time_ns(cls):
+        return round(cls.now * 1e6) * 1000
+
+
+@cache
+def _engine_for(grid, points, user):
+    engine = Engine(grid, points)
+    return engine, engine.state.signals.value.copy()
+
+
+def _as_new(user):
+    """Allocating engines would take half of the time, so each model's are wiped and used again."""
+
+    def new_engine(grid, points):
+        engine, initial = _engine_for(grid, points, user)
+        engine.state.signals.value[:] = initial
+        engine.restart(np.zeros(len(grid.buses), np.int64))
+        return engine
+
+    return new_engine
+
+
+@contextmanager
+def simulated_surroundings():
+    logging.disable(logging.ERROR)
+    try:
+        with (
+            mock.patch("time.time_ns", Clock.time_ns),
+            mock.patch("gridsight_engine.live_grid.Engine", _as_new("live")),
+            mock.patch("gridsight_engine.risk.what_if.Engine", _as_new("what-if")),
+        ):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+class SimulatedWorker:
+    def __init__(self, model):
+        self.model, self.session, self._epoch = model, None, 0
+        self.input, self.first_kept = ([], []), [0, 0]
+        self.alerts, self.status, self._checkpoint = [], None, []
+        self.writes_left = None
+        """It is killed when it tries to write one record more than this."""
+
+    def __len__(self):
+        return 0
+
+    def put(self, topic, key, record):
+        if self.writes_left is not None:
+            if self.writes_left == 0:
+                raise Killed
+            self.writes_left -= 1
+        if topic == "alerts":
+            self.alerts.append(orjson.loads(orjson.dumps(record)))
+        elif topic == "status":
+            self.status = record
+
+    def kill(self):
+        self.session = self.writes_left = None
+
+    def checkpoint(self):
+        state = checkpoint_state.take_checkpoint(self.session) | {"epoch": self._epoch, "number": 1}
+        encoded = checkpoint_records.encode(state)
+        self._checkpoint = [
+            SimpleNamespace(key=key.encode(), value=value) for key, value in encoded
+        ]
+
+    def start(self):
+        """Take the grid over as `Ownership` does."""
+        stored = checkpoint_records.latest(reversed(self._checkpoint), "sim")
+        said = checkpoint_state.announced_in(stored) if stored else Announced()
+        for alert in self.alerts:
+            said = said.after(alert) if not stored or alert["seq"] > stored["seq"] else said
+        self._epoch, self._cursor = self._epoch + 1, Cursor()
+        session = GridSession(self.model, self._epoch, self.put, self._cursor, GridCounters(), said)
+        if stored:
+            checkpoint_state.restore(session, stored)
+        wanted = session.start.get("in", [0, 0])
+        start = list(map(max, wanted, self.first_kept))
+        if start != wanted:
+            session.lose_events({"in": list(map(len, self.input))}, "records were deleted unread")
+        session.start, self._cursor.offsets = {"in": start}, {"in": list(start)}
+        self.session, self._intake = session, Intake(self._cursor, self)
+        self._intake.serve({"sim": session}, ["sim"])
+        self._read()
+        session.silent_before = {}
+        session.tick(Clock.time_ns() // 1000)
+        self._publish()
+        session.caught_up = True
+
+    def _read(self):
+        offsets = self._cursor.offsets["in"]
+        unread = [records[at:] for records, at in zip(self.input, offsets, strict=True)]
+        merged = heapq.merge(*unread, key=lambda record: record.timestamp)
+        self._intake.apply(merged)
+        while offsets != list(map(len, self.input)):
+            self._intake.apply(merged)
+
+    def _publish(self):
+        self.session.publish_changes()
+        self.session.publish_status()
+
+    def turn(self, *, publish=True):
+        self._read()
+        if publish:
+            self._publish()
