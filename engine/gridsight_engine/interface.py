@@ -2,6 +2,7 @@
 
 from gridsight_engine.answers import SuggestionKey, place_of_suggestion
 from gridsight_engine.element_states import ElementStates
+from gridsight_engine.federation.cut import Rows, balanced_areas, split, switch_groups, whole_groups
 from gridsight_engine.federation.live_area import AREA, LiveArea
 from gridsight_engine.federation.shares import MAX_AREAS
 from gridsight_engine.live_grid import Counts, EventRules, LiveGrid, is_loss_of_telemetry
@@ -15,9 +16,14 @@ __all__ = [
     "EventRules",
     "LiveArea",
     "LiveGrid",
+    "Rows",
     "Situation",
     "SuggestionKey",
     "WhatIfEngine",
+    "balanced_areas",
     "is_loss_of_telemetry",
     "place_of_suggestion",
+    "split",
+    "switch_groups",
+    "whole_groups",
 ]

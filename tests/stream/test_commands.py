@@ -35,7 +35,10 @@ def test_replay_prints_a_line_for_each_message_and_rejects_stop_nothing():
     result = gridsight("replay", *SIX, "--events", "-", "--json", input="\n".join(lines))
     assert result.returncode == 0
     first, second, third = map(json.loads, result.stdout.splitlines())
-    assert first == {"line": 1, "observable": False, "missing": 1, "island_count": 3}
+    assert first == {"line": 1, "observable": False, "missing": 1, "island_count": 3} | {
+        "verdict": "not_observable",
+        "doubts": [],
+    }
     assert (second["line"], second["missing"], third["line"], third["missing"]) == (3, 1, 4, 0)
     assert 'standard input line 4, event 1: rejected: unknown device "RTU9"' in result.stderr
 

@@ -19,7 +19,7 @@ from gridsight_stream.cli.arguments import POINTS_HELP
 from gridsight_stream.cli.points import add_grid_arguments
 
 if TYPE_CHECKING:
-    from gridsight_engine.federation.cut import Rows
+    from gridsight_engine.interface import Rows
     from gridsight_schemas import Grid, Points
 
 log = logging.getLogger("gridsight")
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _by_model(grid: Grid) -> tuple[Rows, list[str]]:
     import numpy as np
 
-    from gridsight_engine.federation.cut import whole_groups
+    from gridsight_engine.interface import whole_groups
     from gridsight_schemas.report import natural_key
     from gridsight_schemas.spelling import counted, quoted
 
@@ -66,8 +66,7 @@ def _by_model(grid: Grid) -> tuple[Rows, list[str]]:
 
 
 def _by_count(grid: Grid, given: str) -> tuple[Rows, list[str]]:
-    from gridsight_engine.federation.cut import balanced_areas, switch_groups
-    from gridsight_engine.federation.shares import MAX_AREAS
+    from gridsight_engine.interface import MAX_AREAS, balanced_areas, switch_groups
 
     most = min(MAX_AREAS, int(switch_groups(grid).max()) + 1)
     if not (given.isascii() and given.isdigit() and 1 <= int(given) <= most):
@@ -97,7 +96,7 @@ def _write(folder: Path, grid: Grid, points: Points) -> dict[str, Any]:
 def run(args: argparse.Namespace) -> int:
     from collections import Counter
 
-    from gridsight_engine.federation.cut import split
+    from gridsight_engine.interface import split
     from gridsight_schemas import load_grid, load_points
     from gridsight_schemas.spelling import counted
     from gridsight_stream.render import if_slow, print_json

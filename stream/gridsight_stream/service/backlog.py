@@ -74,7 +74,7 @@ class Backlog:
         if not self.ready:
             return
         # A record from a clock that is far ahead must not hold its partition back. But if it was
-        # written during an outage it goes last, so that no older good news can undo a failure in it.
+        # written during an outage it goes last, so no older good news can undo a failure in it.
         horizon, found = (time.time() + _FUTURE) * 1000, self._ends_at_start
 
         def head(partition: TopicPartition) -> tuple[int, TopicPartition]:
