@@ -7,9 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy  # its submodules load on first use
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from gridsight_engine.federation.hypergraph import joined
 from gridsight_schemas.grid import Buses, Equipment, Grid, Links
@@ -17,41 +16,36 @@ from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
 
 Rows = NDArray[np.intp]
 
-_ITERATIONS = 20
-
 
 def switch_groups(grid: Grid) -> Rows:
     """By bus: a label shared by those that switches, open or closed, could fuse."""
     return np.array(joined(len(grid.buses), grid.switches.ends.tolist()), np.intp)
 
 
-def _bisection_order(adjacency: Any) -> Rows:
-    """By the Laplacian's Fiedler vector, found by inverse iteration."""
-    laplacian = diags_array(adjacency.sum(axis=1) + 1e-7) - adjacency
-    factors = splu(laplacian.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    vector = np.random.default_rng(0).random(adjacency.shape[0])
-    for _ in range(_ITERATIONS):
-        vector = factors.solve(vector - vector.mean())
-        vector /= np.abs(vector).max() or 1
-    return np.argsort(vector, kind="stable")
-
-
 def balanced_areas(grid: Grid, count: int) -> Rows:
-    """By bus: one of `count` areas of about one size, with few ties. Needs that many groups."""
+    """By bus: one of `count` areas of about one size, with few ties. Needs that many groups.
+
+    They are numbered in the order of their first buses.
+    """
+    import pymetis
+
     group = switch_groups(grid)
-    weight, ends = np.bincount(group), group[grid.branches.ends]
-    links = csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(weight),) * 2)
-    adjacency, area = links + links.T, np.zeros(len(weight), np.intp)
-    work = [(np.arange(len(weight)), 0, count)]
-    for members, first, parts in work:
-        area[members] = first
-        if parts > 1:
-            ordered, left = members[_bisection_order(adjacency[members][:, members])], parts // 2
-            sizes = weight[ordered].cumsum()
-            at = int(np.searchsorted(sizes, sizes[-1] * left / parts, "right"))
-            at = min(max(at, left), len(ordered) - (parts - left))
-            work += [(ordered[:at], first, left), (ordered[at:], first + left, parts - left)]
-    return area[group]
+    sizes, ends = np.bincount(group), group[grid.branches.ends]
+    one, other = ends[ends[:, 0] != ends[:, 1]].T
+    ties = scipy.sparse.csr_array((np.ones_like(one), (one, other)), shape=(len(sizes),) * 2)
+    ties += ties.T
+    # METIS fails when one group nearly fills an area. So it is asked for no more areas than pairs
+    # of groups, a large group counts for less, and any area that is left empty takes one group.
+    asked = min(count, max(1, len(sizes) // 2))
+    while sizes.max() > (most := max(1, sizes.sum() // (2 * asked))):
+        sizes = sizes.clip(max=most)
+    adjacency = pymetis.CSRAdjacency(ties.indptr, ties.indices)
+    parts = pymetis.part_graph(asked, adjacency, vweights=sizes, eweights=ties.data, recursive=True)
+    area = np.array(parts.vertex_part, np.intp)
+    for empty in np.setdiff1d(np.arange(count), area):
+        area[np.argmax(area == np.bincount(area).argmax())] = empty
+    first_bus = np.unique(area[group], return_index=True)[1]
+    return first_bus.argsort().argsort()[area[group]]
 
 
 def whole_groups(grid: Grid, area: Rows) -> Rows:

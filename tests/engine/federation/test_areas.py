@@ -1,5 +1,6 @@
 """Seeded property tests: areas that exchange only summaries reach the central oracle's answer."""
 
+import ctypes
 import json
 import random
 from dataclasses import replace
@@ -135,6 +136,19 @@ def test_a_summary_follows_the_boundary_and_names_nothing_inside():
         before = federation.messages
         assert {area.report()["islands"][0]["id"] for area in federation.areas} == {main}
     assert quiet > 30
+
+
+def test_every_area_gets_a_bus_however_lumpy_the_grid_and_nothing_is_printed(capfd):
+    for seed in range(300):
+        rng = random.Random(seed)
+        grid, _ = random_model(rng, rng.choice([1, 3, 8, 30]), stations=seed % 2)
+        groups = int(switch_groups(grid).max()) + 1
+        count = rng.choice([groups, rng.randint(1, groups)])
+        area = balanced_areas(grid, count)
+        assert set(area.tolist()) == set(range(count))
+        assert not np.diff(area[grid.switches.ends]).any()
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "")
 
 
 def two_areas():
