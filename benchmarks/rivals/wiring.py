@@ -1,4 +1,4 @@
-"""What every rival is given, untimed: the closed branches, as adjacency lists and as a matrix."""
+"""What every rival starts from: the closed branches, as adjacency lists."""
 
 from __future__ import annotations
 
@@ -24,14 +24,33 @@ class Wiring(NamedTuple):
     """Susceptances between 1 and 2: well conditioned, and free of the cancellations of all ones."""
 
 
+@njit(cache=True)
+def _counting_sort(ends: Ints, closed: Mask, buses: int) -> tuple[Ints, Ints, Ints]:
+    start = np.zeros(buses + 2, np.int32)
+    link, far = np.empty(ends.size, np.int32), np.empty(ends.size, np.int32)
+    for branch in range(len(ends)):
+        for end in range(2 * closed[branch]):
+            start[ends[branch, end] + 2] += 1
+    for bus in range(buses):
+        start[bus + 2] += start[bus + 1]
+    for branch in range(len(ends)):
+        for end in range(2 * closed[branch]):
+            at = start[ends[branch, end] + 1]
+            start[ends[branch, end] + 1] = at + 1
+            link[at], far[at] = branch, ends[branch, 1 - end]
+    return start[:-1], link[: start[buses]], far[: start[buses]]
+
+
+def adjacency_lists(grid: Grid) -> tuple[Mask, Ints, Ints, Ints]:
+    """The part of `wiring` that counts towards a rival's time."""
+    closed = starting_positions(grid)["branch"]
+    return closed, *_counting_sort(grid.branches.ends, closed, len(grid.buses))
+
+
 @cache
 def wiring(grid: Grid) -> Wiring:
-    ends, closed = grid.branches.ends, starting_positions(grid)["branch"]
-    sides = np.flatnonzero(closed.repeat(2))
-    sides = sides[np.argsort(ends.ravel()[sides], kind="stable")].astype(np.int32)
-    start = np.searchsorted(ends.ravel()[sides], np.arange(len(grid.buses) + 1)).astype(np.int32)
-    weight = np.random.default_rng(0).uniform(1, 2, len(ends))
-    return Wiring(ends, closed, start, sides >> 1, ends.ravel()[sides ^ 1], weight)
+    weight = np.random.default_rng(0).uniform(1, 2, len(grid.branches))
+    return Wiring(grid.branches.ends, *adjacency_lists(grid), weight)
 
 
 tight = njit(cache=True, _nrt=False, forceinline=True)

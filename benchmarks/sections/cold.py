@@ -8,7 +8,7 @@ from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
 from gridsight_engine.engine import Engine
 
 
-def _measure(name: str, sets: Iterable[Metering], limit: float) -> Iterator[Row]:
+def _measure(name: str, sets: Iterable[Metering], limits: tuple[float, float]) -> Iterator[Row]:
     floors, wired, whole = [], [], []
     for one in sets:
         points = one.points()
@@ -20,17 +20,16 @@ def _measure(name: str, sets: Iterable[Metering], limit: float) -> Iterator[Row]
             wired.append(timed(engine.restart)[0])
             one.answer.check(engine.island_ids, engine.missing)
             del engine
-    for how, seconds in (("wired arrays", median(wired)), ("with allocation", median(whole))):
-        base = median(floors)
-        yield at_most(
-            f"Cold run / floor, {name}, {how}", seconds / base, limit, versus(seconds, base)
-        )
+    base, hows = median(floors), ("with allocation", "wired arrays")
+    for how, seconds, limit in zip(hows, (median(whole), median(wired)), limits, strict=True):
+        what = f"Cold run / floor, {name}, {how}"
+        yield at_most(what, seconds / base, limit, versus(seconds, base))
 
 
 def run(long: bool) -> Iterator[Row]:
     for group in PAPER_GROUPS:
         sets = in_group(case(), group, 500 if long else 25)
-        yield from _measure("{} to {} islands".format(*group), sets, 3)
-    for chances, limit in zip(SPARSE, (10, 30), strict=True):
+        yield from _measure("{} to {} islands".format(*group), sets, (1.5, 3))
+    for chances, limits in zip(SPARSE, ((4, 10), (8, 30)), strict=True):
         drawn = (draw(case(), chances, seed) for seed in range(20 if long else 2))
-        yield from _measure("sparse {}/{}".format(*chances), drawn, limit)
+        yield from _measure("sparse {}/{}".format(*chances), drawn, limits)

@@ -26,9 +26,9 @@ def _restores(one: Metering, buses: set[int]) -> bool:
 
 
 def _race(engine: Engine, one: Metering) -> tuple[float, float, float, bool]:
-    """Seconds for the engine and the Gram method; their ratio on a first call; and Gram's verdict.
+    """Seconds for the engine and the Gram method; their ratio on a second call; Gram's verdict.
 
-    The second call of each is the one that counts, as everywhere. The engine forgets its first.
+    The first call of each is the one that counts. The engine forgets it before the second.
     """
     state = engine.state
     state.signals.value[: len(state.telemetry.usable)] = np.concatenate([one.flows, one.injections])
@@ -40,16 +40,16 @@ def _race(engine: Engine, one: Metering) -> tuple[float, float, float, bool]:
 
     ours, answers = [], []
     for _ in range(2):
-        state.restoration.chosen.holds[contents(state.restoration.chosen.members)] = 0
+        state.restoration.chosen.contains[contents(state.restoration.chosen.members)] = 0
         state.restoration.chosen.members.size[0], state.restoration.outdated[0] = 0, 1
         seconds, rows = timed(engine.restoration)
         ours.append(seconds)
         answers.append(set((rows.quantities - state.network.links).tolist()))
     require(answers[0] == answers[1] and _restores(one, answers[0]), "a restoration is wrong")
     arguments = (wiring(one.grid), island, engine.island_count, one.injections)
-    (first, _), (theirs, buses) = timed(gram.restore, *arguments), timed(gram.restore, *arguments)
+    (first, _), (again, buses) = timed(gram.restore, *arguments), timed(gram.restore, *arguments)
     right = set(buses.tolist()) == answers[0] or _restores(one, set(buses.tolist()))
-    return ours[1], theirs, first / ours[0], right
+    return ours[0], first, again / ours[1], right
 
 
 def run(long: bool) -> Iterator[Row]:
@@ -61,13 +61,13 @@ def run(long: bool) -> Iterator[Row]:
         if len(races) % 5000 == 0:
             print(f"  {len(races):,} of {count:,} sets ...", file=sys.stderr, flush=True)
 
-    islands, ours, theirs, first, right = np.array(races).T
+    islands, ours, theirs, second, right = np.array(races).T
     ratios = {}
     for fewest, most in GROUPS:
         name, chosen = f"{fewest} to {most} islands", (islands >= fewest) & (islands <= most)
         ratios[name] = (theirs / ours)[chosen]
         detail = versus(median(theirs[chosen]), median(ours[chosen]))
-        detail += f"; first call {times(median(first[chosen]))}"
+        detail += f"; second call {times(median(second[chosen]))}"
         yield at_least(f"Gram method / restoration, {name}", median(ratios[name]), 5, detail)
     box_plot("restoration", "Restoring observability on 70,000 buses", {"Gram method": ratios})
 

@@ -1,5 +1,6 @@
 """Islands by the paper's rivals and by its own sweeps, against the cold run."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,14 +13,14 @@ from benchmarks.plots import box_plot
 from benchmarks.reference import Ints
 from benchmarks.results import Row, at_least, duration, median, ratio, timed
 from benchmarks.rivals import nodal, sweeps, topological
-from benchmarks.rivals.wiring import wiring
+from benchmarks.rivals.wiring import adjacency_lists, wiring
 from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
 from gridsight_engine.engine import Engine
 from gridsight_engine.kernels.state import INNER
 from gridsight_schemas import Points
 
-TOPOLOGICAL, NODAL = "Topological", "Nodal numerical"
-SWEEPS = {"GBP, up to 100 sweeps": 100, "GBP, up to 1,000 sweeps": 1000}
+TOPOLOGICAL, NODAL, SWEEPS = "Topological", "Nodal numerical", "GBP with the fewest sweeps"
+MOST_SWEEPS = 2048
 SMALL = PAPER_GRIDS[:2]
 
 
@@ -27,19 +28,32 @@ SMALL = PAPER_GRIDS[:2]
 class Record:
     seconds: list[float] = field(default_factory=list)
     ratios: list[float] = field(default_factory=list)
+    """Both start from the grid and the points."""
+    wired_ratios: list[float] = field(default_factory=list)
+    """Both start from adjacency lists, and the engine from arrays that are allocated."""
+    sweeps: list[int] = field(default_factory=list)
     wrong: int = 0
-
-    def __add__(self, other: "Record") -> "Record":
-        return Record(
-            self.seconds + other.seconds, self.ratios + other.ratios, self.wrong + other.wrong
-        )
 
     @property
     def detail(self) -> str:
-        return f"{duration(median(self.seconds))}; wrong in {self.wrong:,} of {len(self.ratios):,}"
+        sweeps = f"{median(self.sweeps):.0f} sweeps; " if self.sweeps else ""
+        wrong = f"wrong in {self.wrong:,} of {len(self.ratios):,}"
+        return f"{duration(median(self.seconds))}; {sweeps}{wrong}"
 
 
-def _prepare(rival: str, one: Metering, points: Points, engine: Engine) -> Callable[[], Ints]:
+def _fewest_sweeps(is_right: Callable[[int], bool]) -> int:
+    """By doubling, then bisection. Only someone who knows the answer could choose so."""
+    enough = 1
+    while not is_right(enough):
+        if enough == MOST_SWEEPS:
+            return enough
+        enough *= 2
+    return bisect_left(range(enough), True, enough // 2 + 1, key=is_right)
+
+
+def _prepare(
+    rival: str, one: Metering, points: Points, engine: Engine, record: Record
+) -> Callable[[], Ints]:
     grid = wiring(one.grid)
     if rival == TOPOLOGICAL:
         return partial(topological.islands, grid, points.kind, points.element)
@@ -47,8 +61,11 @@ def _prepare(rival: str, one: Metering, points: Points, engine: Engine) -> Calla
         return partial(nodal.islands, grid, one.flows, one.injections)
     independent, links = np.flatnonzero(engine.state.messages.role >= INNER), len(one.flows)
     flows, injections = independent[independent < links], independent[independent >= links] - links
-    graph = sweeps.factor_graph(grid, flows, injections)
-    return partial(sweeps.islands, graph, len(one.injections), SWEEPS[rival])
+    solve = partial(
+        sweeps.islands, sweeps.factor_graph(grid, flows, injections), len(one.injections)
+    )
+    record.sweeps.append(_fewest_sweeps(lambda limit: one.answer.agrees(solve(limit))))
+    return partial(solve, record.sweeps[-1])
 
 
 def _race(sets: Iterable[Metering], rivals: Sequence[str]) -> dict[str, Record]:
@@ -58,15 +75,21 @@ def _race(sets: Iterable[Metering], rivals: Sequence[str]) -> dict[str, Record]:
         points = one.points()
         engine = Engine(one.grid, points)
         for rival in rivals:
-            solve, record = _prepare(rival, one, points, engine), records[rival]
+            record = records[rival]
+            solve = _prepare(rival, one, points, engine, record)
             if rival == TOPOLOGICAL or not record.seconds:
                 solve()
+            listing = timed(adjacency_lists, one.grid)[0]
             seconds, labels = timed(solve)
-            engine.restart()
-            cold = timed(engine.restart)[0]
+            del engine
+            Engine(one.grid, points)
+            whole, engine = timed(Engine, one.grid, points)
             one.answer.check(engine.island_ids, engine.missing)
-            record.seconds.append(seconds)
-            record.ratios.append(seconds / cold)
+            wired = timed(engine.restart)[0]
+            one.answer.check(engine.island_ids, engine.missing)
+            record.seconds.append(listing + seconds)
+            record.ratios.append((listing + seconds) / whole)
+            record.wired_ratios.append(seconds / wired)
             record.wrong += not one.answer.agrees(labels)
     return records
 
@@ -101,20 +124,20 @@ def run(long: bool) -> Iterator[Row]:
         rivals = [TOPOLOGICAL, NODAL] if name in SMALL else [TOPOLOGICAL]
         for group in PAPER_GROUPS:
             results[name, group] = _race(in_group(case(name), group, 60 * scale), rivals)
-        for rival in rivals:
-            record = sum((results[name, group][rival] for group in PAPER_GROUPS), Record())
-            what, value = f"{rival} / cold run, {name}", median(record.ratios)
-            if rival == TOPOLOGICAL:
-                yield at_least(what, value, 1, record.detail)
-            else:
-                yield ratio(what, value, record.detail)
+            for rival, record in results[name, group].items():
+                what = "{} / cold run, {}, {} to {} islands".format(rival, name, *group)
+                if rival == TOPOLOGICAL:
+                    yield at_least(what, median(record.ratios), 1, record.detail)
+                    yield at_least(f"{what}, wired arrays", median(record.wired_ratios), 1)
+                else:
+                    yield ratio(what, median(record.ratios), record.detail)
     _plot(results)
 
     sets = (one for group in PAPER_GROUPS for one in in_group(case(), group, 3 * scale))
-    for rival, record in _race(sets, list(SWEEPS)).items():
+    for rival, record in _race(sets, [SWEEPS]).items():
         yield at_least(f"{rival} / cold run, {LARGEST}", median(record.ratios), 10, record.detail)
     for chances in SPARSE:
         drawn = (draw(case(SMALL[0]), chances, seed) for seed in range(20 * scale))
-        for rival, record in _race(drawn, [TOPOLOGICAL, NODAL, *SWEEPS]).items():
+        for rival, record in _race(drawn, [TOPOLOGICAL, NODAL, SWEEPS]).items():
             what = "{} / cold run, {}, sparse {}/{}".format(rival, SMALL[0], *chances)
             yield ratio(what, median(record.ratios), record.detail)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gridsight_engine.federation.hypergraph import joined
 from gridsight_schemas.grid import Buses, Equipment, Grid, Links
+from gridsight_schemas.measurements import Measurements
 from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
 
 Rows = NDArray[np.intp]
@@ -117,6 +118,7 @@ def extract(
         grid,
         name=name,
         source="",
+        measurements=Measurements(),
         buses=Buses(
             ids=_picked(buses.ids, np.concatenate([own, far])),
             # Read on its own, an area must not take what a tie may feed for de-energized.
