@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OPCUA_PEER := tests/stream/bridge/peers/opcua
 
-.PHONY: demo test test-kafka test-monitoring lint bench install kernels
+.PHONY: demo test test-kafka test-monitoring test-protocols lint bench install kernels
 
 demo: install
 	@$(BIN)/gridsight demo $(ARGS)
@@ -17,6 +18,14 @@ test-kafka: .venv/.dev kernels
 # Needs Prometheus, promtool, Alertmanager and Chromium.
 test-monitoring: .venv/.dev kernels
 	$(BIN)/pytest -n 2 -m "monitoring or browser" $(ARGS)
+
+# Needs Node.js 18 or later, and npm.
+test-protocols: .venv/.dev .venv/.protocol-peers $(OPCUA_PEER)/node_modules kernels
+	$(BIN)/pytest -n 2 -m protocols $(ARGS)
+
+$(OPCUA_PEER)/node_modules: $(OPCUA_PEER)/package-lock.json
+	cd $(OPCUA_PEER) && npm ci --ignore-scripts --no-audit --no-fund
+	@touch $@
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

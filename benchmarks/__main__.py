@@ -35,6 +35,7 @@ SECTIONS = (
     "latency",
     "memory",
     "recovery",
+    "bridge",
 )
 
 

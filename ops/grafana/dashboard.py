@@ -208,6 +208,33 @@ def pipeline() -> list[Any]:
     ]
 
 
+def bridge() -> list[Any]:
+    def of_bridges(name: str, form: str = "{}") -> str:
+        """A bridge that was given no name feeds the service's only grid."""
+        both = (form.format(f"gridsight_bridge_{name}{grid}") for grid in (GRID, '{grid=""}'))
+        return f"({' or '.join(both)})"
+
+    def by_link(expression: str) -> dict[str, str]:
+        return {"{{link}}": f"topk(10, {expression})"}
+
+    def lately(name: str) -> str:
+        return f"sum({of_bridges(name, 'increase({}[10m])')})"
+
+    up = of_bridges("link_up")
+    links = {"up": f"sum({up})", "down": f"sum(1 - {up})"}
+    links["giving way"] = f"sum({of_bridges('link_giving_way')})"
+    drops = {"connections": lately("connections_total"), "damaged": lately("damaged_frames_total")}
+    events = of_bridges("events_total", "rate({}[$__rate_interval])")
+    return [
+        graph("Links", links),
+        graph("Stations lost, on the worst links", by_link(of_bridges("stations_lost"))),
+        graph("Unusable addresses, on the worst links", by_link(of_bridges("addresses_unusable"))),
+        graph("Connections and damaged frames in ten minutes", drops),
+        graph("Events to Kafka", {"{{instance}}": events}, "ops"),
+        graph("Kafka reached", {"{{instance}}": of_bridges("kafka_up")}),
+    ]
+
+
 def render() -> str:
     grids = (
         dashboard.QueryVariable("grid")
@@ -228,7 +255,12 @@ def render() -> str:
         )
         .with_variable(grids)
     )
-    rows = {"Observability": observability(), "Risk": risk(), "Pipeline": pipeline()}
+    rows = {
+        "Observability": observability(),
+        "Risk": risk(),
+        "Pipeline": pipeline(),
+        "Bridge": bridge(),
+    }
     for row, (title, panels) in enumerate(rows.items(), 1):
         board.with_row(dashboard.Row(title).id(100 * row))
         for number, panel in enumerate(panels, 100 * row + 1):

@@ -12,6 +12,7 @@ alerting:
 
 scrape_configs:
   # List every worker, the standbys too, and not a load balancer in front of them.
+  # List each bridge here as well, by its `http` address.
   - job_name: gridsight
     static_configs:
       - targets: ["gridsight:8650"]

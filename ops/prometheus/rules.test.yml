@@ -273,3 +273,46 @@ tests:
               summary: a is rejecting events
               description: "A rejected event is not applied, so the verdict may miss a real change."
               runbook: docs/runbook.md#gridsightrejectsrising
+
+  - name: a link that reconnects is quiet, and one that stays down warns once
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_bridge_link_up{link="north"}', values: '1 0 1 1 0x9 1x9'}
+      - {series: 'gridsight_bridge_stations_lost{link="north"}', values: '0 9 0 0 9x9 2x9'}
+    alert_rule_test:
+      - {alertname: GridsightBridgeLinkLost, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightBridgeLinkLost, eval_time: 15m, exp_alerts: []}
+      - {alertname: GridsightBridgeStationLost, eval_time: 12m, exp_alerts: []}
+      - alertname: GridsightBridgeLinkLost
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {link: north, severity: warning}
+            exp_annotations:
+              summary: The bridge has lost its link north
+              description: "Its points are stale and its positions unknown, unless another link has them."
+              runbook: docs/runbook.md#gridsightbridgelinklost
+      - alertname: GridsightBridgeStationLost
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {link: north, severity: warning}
+            exp_annotations:
+              summary: Stations behind the link north do not answer
+              description: "Stations that are silent or refuse interrogation: 2."
+              runbook: docs/runbook.md#gridsightbridgestationlost
+
+  - name: a bridge pages when it loses Kafka, and when it vanishes
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_bridge_kafka_up{instance="b"}', values: '1 1 0x3 1x3 stale'}
+    alert_rule_test:
+      - {alertname: GridsightBridgeDown, eval_time: 1m, exp_alerts: []}
+      - {alertname: GridsightBridgeDown, eval_time: 8m, exp_alerts: []}
+      - alertname: GridsightBridgeDown
+        eval_time: 4m
+        exp_alerts: &bridge_down
+          - exp_labels: {instance: b, severity: critical}
+            exp_annotations:
+              summary: The bridge at b is down or cannot reach Kafka
+              description: "Changes on its links do not reach the service, which may still trust them."
+              runbook: docs/runbook.md#gridsightbridgedown
+      - {alertname: GridsightBridgeDown, eval_time: 30m, exp_alerts: *bridge_down}

@@ -201,3 +201,39 @@ groups:
           summary: "{{ $labels.instance }} is rejecting events"
           description: A rejected event is not applied, so the verdict may miss a real change.
           runbook: docs/runbook.md#gridsightrejectsrising
+
+  - name: gridsight-bridge
+    rules:
+      # A warning: the service knows of the loss, and pages if it costs observability.
+      - alert: GridsightBridgeLinkLost
+        expr: gridsight_bridge_link_up == 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The bridge has lost its link {{ $labels.link }}"
+          description: Its points are stale and its positions unknown, unless another link has them.
+          runbook: docs/runbook.md#gridsightbridgelinklost
+
+      - alert: GridsightBridgeStationLost
+        expr: gridsight_bridge_stations_lost > 0 and gridsight_bridge_link_up == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Stations behind the link {{ $labels.link }} do not answer"
+          description: "Stations that are silent or refuse interrogation: {{ $value }}."
+          runbook: docs/runbook.md#gridsightbridgestationlost
+
+      # A dead bridge exports nothing, so the bridges are those that have been seen in a day.
+      - alert: GridsightBridgeDown
+        expr: |
+          group by (instance) (last_over_time(gridsight_bridge_kafka_up[1d]))
+          unless on (instance) gridsight_bridge_kafka_up == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The bridge at {{ $labels.instance }} is down or cannot reach Kafka"
+          description: Changes on its links do not reach the service, which may still trust them.
+          runbook: docs/runbook.md#gridsightbridgedown

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from gridsight_schemas.verdict import CURES
+from gridsight_stream.bridge.monitoring import BridgeCollector
 from gridsight_stream.cli.main import build_parser
 from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.pipeline.counters import SECONDS, GridCounters, Samples
@@ -168,4 +169,10 @@ def test_the_reference_lists_every_metric_and_the_rules_use_no_other():
     )
     assert dict(table) == exported
     used = re.findall(r"(?<!:)gridsight_\w+", (OPS / "prometheus/rules.yml").read_text())
-    assert set(used) <= exported.keys()
+    families = BridgeCollector(
+        [], SimpleNamespace(grid="", is_connected=0, events_sent=0)
+    ).collect()
+    of_the_bridge = {family.name + "_total" * (family.type == "counter") for family in families}
+    manual = (ROOT / "docs/bridge.md").read_text()
+    assert set(re.findall(r"^\| `(gridsight_\w+)`", manual, re.M)) == of_the_bridge
+    assert set(used) <= exported.keys() | of_the_bridge

@@ -8,11 +8,12 @@ import sys
 
 import pytest
 
-from gridsight_stream.children import free_port
+from gridsight_stream.children import child, free_port
 from ops.grafana.dashboard import VERDICT, VERDICTS
-from tests.harness import SIX, SIX_BUS, eventually, rtu
+from tests.harness import GRIDSIGHT, SIX, SIX_BUS, eventually, http_get, rtu
 from tests.ops.files import OPS, queries
 from tests.ops.stack import Stack, tool
+from tests.stream.bridge.outstation import Outstation, load, running
 
 pytestmark = pytest.mark.monitoring
 
@@ -66,6 +67,43 @@ def test_every_metric_is_declared_from_start_up_and_passes_promtool(embedded_pip
         assert promtool("check", "metrics", input=service.get("/metrics")[1]) == (0, "")
 
 
+def check_panels(stack, *, of_the_bridge):
+    for title, target in queries():
+
+        def has_data(title=title, expression=target["expr"]):
+            values = stack.values(expression)
+            assert values and all(map(math.isfinite, values)), (title, expression)
+            return True
+
+        if ("gridsight_bridge_" in target["expr"]) == of_the_bridge:
+            eventually(has_data)
+
+
+def test_a_bridge_fills_its_row_and_its_lost_link_raises_the_alert(embedded_pipeline, tmp_path):
+    load(tmp_path)
+    address, outstation = f"127.0.0.1:{free_port()}", Outstation()
+    files = (
+        tmp_path / "ring.json",
+        "--points",
+        tmp_path / "points.csv",
+        "--map",
+        tmp_path / "map.csv",
+    )
+    with Stack() as stack, running(outstation) as do:
+        link = ("--outstation", f"127.0.0.1:{outstation.port}", "--http", address)
+        command = map(str, (*GRIDSIGHT, "bridge", *files, *link, *embedded_pipeline.flags))
+        stack.enter_context(child(list(command), tmp_path / "bridge.log"))
+        stack.start(tmp_path, address)
+        eventually(lambda: stack.values("gridsight_bridge_link_up") == [1])
+        assert promtool("check", "metrics", input=http_get(f"http://{address}/metrics")[1]) == (
+            0,
+            "",
+        )
+        check_panels(stack, of_the_bridge=True)
+        do(outstation.stop())
+        eventually(lambda: stack.values('ALERTS{alertname="GridsightBridgeLinkLost"}'))
+
+
 def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline, tmp_path):
     pipeline, address, points = embedded_pipeline, f"127.0.0.1:{free_port()}", tmp_path / "list.csv"
     points.write_text((SIX_BUS / "points.csv").read_text() + "V4,voltage,4,RTU4\n")
@@ -93,14 +131,7 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
 
         verdict_becomes("NOT OBSERVABLE")
         pipeline.send(rtu(2, "perhaps"))  # a doubt, for the dashboard's table of them
-        for title, target in queries():
-
-            def has_data(title=title, expression=target["expr"]):
-                values = stack.values(expression)
-                assert values and all(map(math.isfinite, values)), (title, expression)
-                return True
-
-            eventually(has_data)
+        check_panels(stack, of_the_bridge=False)
         assert stack.api("label/grid/values", **{"match[]": "gridsight_grid_owned"}) == ["six"]
         groups = stack.api("rules")["groups"]
         assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}

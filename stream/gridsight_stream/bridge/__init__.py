@@ -1,5 +1,11 @@
-"""An IEC 60870-5-104 client that turns an outstation's data into events.
+"""The gateway that turns SCADA and PMU links into events.
 
-Data runs one way: `link` receives, `frames` decodes, `feed` keeps the latest state of everything
-in the `address_map`, and `publisher` sends what changed.
+Data runs one way:
+
+1. `link` keeps a connection open, through the `connection` module of its protocol's folder, which
+   turns what arrives into `readings`;
+2. `interrogator` decides when to ask each station, and `station` which readings to believe;
+3. `state` keeps the latest state of each address, and `paths` combines those into the state of
+   each element in the `address_map`;
+4. `producer` sends what changed to Kafka.
 """

@@ -1,124 +1,144 @@
-"""Read the map file, which ties each address of a link to a point, branch end or switch."""
+"""Read a link's map file, which ties its addresses to points, positions, devices and equipment."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
 from gridsight_schemas.readers.tables import UNKNOWN, Layout, Table, read_table
-from gridsight_schemas.readers.tables.cells import damage, spelled_in, whole
+from gridsight_schemas.readers.tables.cells import damage, spelled_in
 from gridsight_schemas.readers.text import FilePath, read_bytes
 from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_stream.bridge.iec104.parameters import Iec104
+from gridsight_stream.bridge.protocol import Parameters
+from gridsight_stream.bridge.readings import STATUS, VALUE, Address
+
+T = TypeVar("T")
 
 _LAYOUT = Layout(
     required=("station", "address", "type", "id"),
-    optional=("end", "inverted"),
+    optional=("end", "inverted", "group"),
     aliases={
         **dict.fromkeys(("ca", "common_address", "asdu", "asdu_address"), "station"),
-        "ioa": "address",
+        **dict.fromkeys(("outstation", "idcode", "id_code"), "station"),
+        **dict.fromkeys(("ioa", "node_id", "nodeid"), "address"),
     },
     stand_ins={},
 )
-_TYPES = ("measurement", "branch", "switch")
+_WITHOUT_STATION = replace(
+    _LAYOUT, required=_LAYOUT.required[1:], optional=("station", *_LAYOUT.optional)
+)
+_TYPES = ("measurement", "branch", "switch", "device", "equipment")
 _ENDS = ("", "from", "to")
 _YES_OR_NO = {"": 0, "no": 0, "yes": 1, "false": 0, "true": 1, "0": 0, "1": 1, "0.0": 0, "1.0": 1}
-_LAST_STATION = 65_534  # 65,535 is the broadcast address
-_LAST_ADDRESS = 2**24 - 1
 
 
-class Address(NamedTuple):
-    station: int
-    """The common address of the ASDU."""
-    number: int
-    """The information object address."""
-
-    def __str__(self) -> str:
-        return f"station {self.station} address {self.number}"
-
-
-class Target(NamedTuple):
+class Element(NamedTuple):
     """What an event is about, in the event's own words."""
 
     type: str
     id: str
     end: str = ""
 
-
-class Entry(NamedTuple):
-    target: Target
-    inverted: bool
-    """The position is closed when the signal is off."""
+    @property
+    def is_position(self) -> bool:
+        return self.type in ("branch", "switch")
 
 
-AddressMap = Mapping[Address, Entry]
+class MapRow(NamedTuple):
+    address: Address
+    element: Element
+    inverted: bool = False
+    """The element is closed, healthy or connected when the signal is off."""
+    group: str = ""
+    """An element needs every row of a group, and any one of its groups."""
+
+    @property
+    def kind(self) -> str:
+        return VALUE if self.element.type == "measurement" else STATUS
 
 
-def load_map(path: FilePath, grid: Grid, points: Points) -> AddressMap:
+def load_map(
+    path: FilePath, grid: Grid, points: Points, protocol: type[Parameters] = Iec104
+) -> list[MapRow]:
     """Every id is checked here: the service would reject a wrong one, and miss its failure."""
     source = os.fspath(path)
-    table = read_table(read_bytes(source), source, _LAYOUT)
-    known = dict(zip(_TYPES, (points.index, grid.branches.index, grid.switches.index), strict=True))
-    rows = zip(
-        _numbers(table, "station", _LAST_STATION),
-        _numbers(table, "address", _LAST_ADDRESS),
+    layout = _LAYOUT if protocol.needs_station else _WITHOUT_STATION
+    table = read_table(read_bytes(source), source, layout)
+    known: Sequence[Mapping[str, int]] = (
+        points.index,
+        grid.branches.index,
+        grid.switches.index,
+        points.device_index,
+        grid.equipment.index,
+    )
+    cells = zip(
+        _column(table, "station", protocol.read_station),
+        _column(table, "address", protocol.read_address),
         table.choices("type", {word: code for code, word in enumerate(_TYPES)}).tolist(),
         table["id"],
         table.choices("end", {word: code for code, word in enumerate(_ENDS)}).tolist(),
         table.choices("inverted", _YES_OR_NO).tolist(),
+        table["group"],
         strict=True,
     )
-    entries: dict[Address, Entry] = {}
-    first_lines: dict[Address | Target, int] = {}
-    for row, (station, number, type_code, cell, end_code, inverted) in enumerate(rows):
-        if UNKNOWN in (station, number, type_code, end_code, inverted):
+    rows: dict[int, MapRow] = {}
+    for place, (station, item, type_code, cell, end_code, inverted, group) in enumerate(cells):
+        if station is None or item is None or UNKNOWN in (type_code, end_code, inverted):
             continue
-        kind, end = _TYPES[type_code], _ENDS[end_code]
-        index = known[kind]
+        kind, end, index = _TYPES[type_code], _ENDS[end_code], known[type_code]
         name = spelled_in(cell, index)
         if name is None:
-            where = "the point list" if kind == "measurement" else grid.source
+            where = "the point list" if kind in ("measurement", "device") else grid.source
             hint = damage(cell) or suggestion(cell, index)
-            table.fault(row, f"no {kind} {quoted(cell)} in {where}{hint}")
+            table.fault(place, f"no {kind} {quoted(cell)} in {where}{hint}")
         elif end and kind != "branch":
-            table.fault(row, f"a {kind} has no ends; leave that cell empty")
+            noun = "a piece of equipment" if kind == "equipment" else f"a {kind}"
+            table.fault(place, f"{noun} has no ends; leave that cell empty")
         elif kind == "measurement" and inverted:
-            table.fault(row, "only a position can be inverted")
+            table.fault(place, "a measurement cannot be inverted")
         elif kind == "measurement" and points.pseudo[index[name]]:
-            table.fault(row, f"{quoted(name)} is a pseudo point, which has no telemetry")
+            table.fault(place, f"{quoted(name)} is a pseudo point, which has no telemetry")
         else:
-            address = Address(station, number)
-            entries[address] = Entry(Target(kind, name, end), bool(inverted))
-            _claim(table, row, address, entries[address].target, first_lines)
+            element = Element(kind, name, end)
+            rows[place] = MapRow(Address(station, item), element, bool(inverted), group.casefold())
+    _check_together(table, rows)
     table.problems.raise_any()
-    if not entries:
+    if not rows:
         raise InputError("the map has no rows", source=source)
-    return entries
+    return list(rows.values())
 
 
-def _numbers(table: Table, column: str, last: int) -> list[int]:
-    numbers = []
-    for row, cell in enumerate(table[column]):
-        digits = whole(cell)
-        number = int(digits) if digits.isdecimal() and len(digits) < 20 else 0
-        if not 1 <= number <= last:
-            table.fault(row, f"the {column} must be a number from 1 to {last}, not {quoted(cell)}")
-            number = UNKNOWN
-        numbers.append(number)
-    return numbers
+def _column(table: Table, name: str, read: Callable[[str], T]) -> list[T | None]:
+    values: list[T | None] = []
+    for place, cell in enumerate(table[name]):
+        try:
+            values.append(read(cell))
+        except ValueError as error:
+            table.fault(place, f"the {name} {error}, not {quoted(cell)}")
+            values.append(None)
+    return values
 
 
-def _claim(
-    table: Table, row: int, address: Address, target: Target, lines: dict[Address | Target, int]
-) -> None:
-    """Two signals for one thing would overwrite each other."""
-    line = table.lines[row]
-    if lines.setdefault(address, line) != line:
-        table.fault(row, f"{address} is already mapped on line {lines[address]}")
-    ends = _ENDS[1:] if target.type == "branch" and not target.end else (target.end,)
-    if earlier := {lines.setdefault(target._replace(end=end), line) for end in ends} - {line}:
-        what = f"{target.type} {quoted(target.id)}"
-        table.fault(row, f"{what} already has an address, on line {min(earlier)}")
+def _check_together(table: Table, rows: Mapping[int, MapRow]) -> None:
+    by_address: dict[Address, int] = {}
+    by_element: dict[Element, int] = {}
+    by_use: dict[tuple[Address, Element, str], int] = {}
+    for place, row in rows.items():
+        what = f"{row.element.type} {quoted(row.element.id)}"
+        first = by_address.setdefault(row.address, place)
+        if rows[first].kind != row.kind:
+            cause = f"{row.address} is {rows[first].kind} on line {table.lines[first]}"
+            table.fault(place, f"{cause}, so it cannot feed {what}")
+        first = by_use.setdefault((row.address, row.element, row.group), place)
+        if first != place:
+            table.fault(place, f"{row.address} already feeds {what}, on line {table.lines[first]}")
+        first = by_element.setdefault(row.element, place)
+        if bool(rows[first].group) != bool(row.group):
+            cause = f"give every row of {what} a group, or none; see line {table.lines[first]}"
+            table.fault(place, cause)

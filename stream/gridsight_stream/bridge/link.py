@@ -1,51 +1,228 @@
-"""Keep a connection to the outstation. The only request ever sent on it is an interrogation."""
+"""Keep one link connected, through its main address or a standby."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import os
 from contextlib import suppress
-from typing import Any, NoReturn
+from dataclasses import dataclass
+from typing import NoReturn
 
-from hat.drivers import net
-from hat.drivers.iec60870 import apci
-
-from gridsight_stream.bridge import frames
-from gridsight_stream.bridge.address_map import AddressMap
-from gridsight_stream.bridge.feed import Feed
-from gridsight_stream.bridge.session import Session, Timing
+from gridsight_schemas.errors import InputError
+from gridsight_stream.bridge.interrogator import Interrogator
+from gridsight_stream.bridge.protocol import Parameters, Timing
+from gridsight_stream.bridge.readings import STALE, USABLE, BadFrame, OpenConnection
+from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.settings.options import joined
 
 log = logging.getLogger("gridsight")
 
 
-async def follow(host: str, port: int, entries: AddressMap, feed: Feed, timing: Timing) -> NoReturn:
-    """Connect, and connect again after each failure, until cancelled."""
-    loop, name = asyncio.get_running_loop(), joined(host, port)
-    delay, last_reason = timing.first_retry, ""
+class _NoStationAnswers(OSError):
+    """As on the passive one of a pair of front ends."""
 
-    def still_no_contact() -> None:
-        if feed.is_up is None:
-            feed.link_down()
 
-    patience = loop.call_later(timing.first_contact, still_no_contact)
-    try:
-        while True:
-            began = loop.time()
+@dataclass
+class _Peer:
+    host: str
+    port: int
+    retry_at: float = -math.inf
+    delay: float = 0
+    thrown_off: int = 0
+    """Connections in a row that it accepted and soon closed."""
+    giving_way: bool = False
+    last_reason: str = ""
+
+    def __str__(self) -> str:
+        return joined(self.host, self.port)
+
+
+class Link:
+    def __init__(
+        self,
+        name: str,
+        addresses: tuple[tuple[str, int], ...],
+        parameters: Parameters,
+        gateway: GatewayState,
+        timing: Timing | None = None,
+    ) -> None:
+        self.name, self.parameters = name, parameters
+        self.connections = self.damaged_frames = 0
+        self._peers = [_Peer(*address) for address in addresses]
+        self._gateway, self._signals = gateway, gateway.signals[name]
+        self._timing = timing or parameters.timing()
+        self._kinds = {address: signal.kind for address, signal in self._signals.items()}
+        self.stations = len({address.station for address in self._signals})
+        self._interrogator: Interrogator | None = None
+        self._established = self._announced = False
+        self._patience: asyncio.TimerHandle | None = None
+        self._warned: set[object] = set()
+        try:
+            parameters.check(self._kinds)
+        except InputError as error:
+            raise InputError(f"link {name}: {error}") from None
+
+    @property
+    def stations_answering(self) -> int:
+        stations = self._interrogator.stations.values() if self._interrogator else ()
+        return sum(station.is_answering for station in stations)
+
+    @property
+    def is_up(self) -> bool:
+        return self.stations_answering > 0
+
+    @property
+    def is_giving_way(self) -> bool:
+        return any(peer.giving_way for peer in self._peers)
+
+    @property
+    def unusable_addresses(self) -> int:
+        states = (signal.state for signal in self._signals.values())
+        return sum(state is None or state.quality not in USABLE for state in states)
+
+    async def run(self) -> NoReturn:
+        """Connect, and connect again after each failure, until cancelled."""
+        loop, timing = asyncio.get_running_loop(), self._timing
+        self._patience = loop.call_later(timing.first_contact, self._give_up_waiting)
+        repeating = asyncio.create_task(self._repeat_the_loss())
+        try:
+            while True:
+                peer = min(self._peers, key=lambda peer: peer.retry_at)
+                await asyncio.sleep(max(0, peer.retry_at - loop.time()))
+                began, peer.giving_way = loop.time(), False
+                self._established = self._announced = False
+                try:
+                    await self._follow(peer)
+                except Exception as error:  # whatever one link meets, the others must go on
+                    if (task := asyncio.current_task()) and task.cancelling():
+                        raise asyncio.CancelledError from None  # a library has swallowed it
+                    self._failed(peer, error, began, loop.time())
+        finally:
+            repeating.cancel()
+            self._interrogator = None
+            self._give_up_waiting()
+
+    async def _follow(self, peer: _Peer) -> None:
+        loop = asyncio.get_running_loop()
+        async with self.parameters.connect(peer.host, peer.port, self._kinds) as connection:
+            self.connections += 1
+            self._established = self.parameters.has_handshake
+            self._interrogator = interrogator = Interrogator(
+                self._signals, self._gateway, self._timing, self._warn_once, loop.time()
+            )
+            wake = asyncio.Event()
+            tasks = [
+                asyncio.create_task(self._receive(connection, interrogator, wake)),
+                asyncio.create_task(self._ask(connection, interrogator, wake, peer)),
+            ]
             try:
-                await _connection(net.TcpAddress(host, port), entries, feed, timing)
-            except (OSError, ValueError) as error:  # a bad frame, or a host name that is none
-                reason = _reason(error)
-            if feed.is_up or reason != last_reason:
-                log.warning("no link to %s: %s. Its points are out; trying again.", name, reason)
-            if feed.is_up and loop.time() - began > timing.longest_retry:
-                delay = timing.first_retry
-            feed.link_down()
-            await asyncio.sleep(delay)
-            delay, last_reason = min(2 * delay, timing.longest_retry), reason
-    finally:
-        patience.cancel()
+                done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                self._disconnected()  # now, because closing can take long
+                await asyncio.gather(*tasks, return_exceptions=True)
+            done.pop().result()
+
+    async def _receive(
+        self, connection: OpenConnection, interrogator: Interrogator, wake: asyncio.Event
+    ) -> NoReturn:
+        loop = asyncio.get_running_loop()
+        while True:
+            received = await connection.receive()
+            self._established, planned = True, interrogator.wake_at
+            interrogator.receive(received, loop.time())
+            if interrogator.wake_at < planned:
+                wake.set()
+            await asyncio.sleep(0)  # a full buffer on this link must not hold up the others
+
+    async def _ask(
+        self,
+        connection: OpenConnection,
+        interrogator: Interrogator,
+        wake: asyncio.Event,
+        peer: _Peer,
+    ) -> NoReturn:
+        loop, stations = asyncio.get_running_loop(), interrogator.stations.values()
+        while True:
+            wake.clear()
+            while (station := interrogator.poll(loop.time())) is not None:
+                await connection.interrogate(station)
+            if self.is_up and not self._announced:
+                log.info("The link %s is up", self._described(peer))
+                self._announced = True
+            if all(station.settled for station in stations):
+                if len(self._peers) > 1 and not self.is_up:
+                    raise _NoStationAnswers("no station answers")
+                if self._patience:
+                    self._give_up_waiting()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(interrogator.wake_at - loop.time(), 3600)):
+                    await wake.wait()
+
+    def _disconnected(self) -> None:
+        self._interrogator = None
+        if len(self._peers) == 1:
+            self._give_up_waiting()
+        elif self._patience is None:
+            loop = asyncio.get_running_loop()
+            self._patience = loop.call_later(self._timing.failover, self._give_up_waiting)
+
+    def _give_up_waiting(self) -> None:
+        """All that the present connection, if any, has not yet settled is lost."""
+        if self._patience:
+            self._patience.cancel()
+        self._patience = None
+        stations = self._interrogator.stations if self._interrogator else {}
+        for address, signal in self._signals.items():
+            if not (stations and stations[address.station].settled):
+                self._gateway.update(signal, STALE)
+
+    async def _repeat_the_loss(self) -> NoReturn:
+        """A link that is down has no interrogation after which to heal a lost event."""
+        while True:
+            await asyncio.sleep(2 * self._timing.heartbeat)
+            if self._interrogator is None and self._patience is None:
+                self._gateway.republish(self._signals.values())
+
+    def _failed(self, peer: _Peer, error: Exception, began: float, now: float) -> None:
+        timing, reason = self._timing, _reason(error)
+        if len(self._peers) == 1:
+            self._give_up_waiting()
+        self.damaged_frames += isinstance(error, BadFrame)
+        if self._announced or reason != peer.last_reason:
+            unforeseen = not isinstance(error, OSError | ValueError)
+            text = "no link %s: %s. Trying again."
+            log.warning(text, self._described(peer), reason, exc_info=unforeseen)
+        lasted = self._announced and now - began > timing.longest_retry
+        longer = min(2 * peer.delay, timing.longest_retry)
+        peer.delay = timing.first_retry if lasted or not longer else longer
+        peer.retry_at, peer.last_reason = now + peer.delay, reason
+
+        closed = self._established and isinstance(error, ConnectionError)
+        contested = closed and now - began < timing.lasting_connection
+        peer.thrown_off = peer.thrown_off + 1 if contested else 0
+        if 0 < self.parameters.thrown_off_limit <= peer.thrown_off:
+            peer.retry_at, peer.giving_way = now + self.parameters.give_way_for, True
+            log.error(
+                "the link %s has been accepted and then thrown off %d times in a row. The other "
+                "side probably serves one master at a time (one redundancy group), so that each "
+                "of our connections throws the control centre's master off. Staying away for "
+                "%g s. Give the bridge a redundancy group or a port of its own.",
+                self._described(peer),
+                peer.thrown_off,
+                self.parameters.give_way_for,
+            )
+
+    def _described(self, peer: _Peer) -> str:
+        return f"to {peer}" if self.name == str(peer) else f"{self.name} to {peer}"
+
+    def _warn_once(self, subject: object, text: str) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            log.warning("link %s: %s", self.name, text)
 
 
 def _reason(error: Exception) -> str:
@@ -53,29 +230,3 @@ def _reason(error: Exception) -> str:
         return "no answer"
     number = getattr(error, "errno", None) or 0
     return os.strerror(number) if number > 0 else str(error) or "the connection was closed"
-
-
-async def _connection(address: Any, entries: AddressMap, feed: Feed, timing: Timing) -> NoReturn:
-    loop = asyncio.get_running_loop()
-    try:
-        async with asyncio.timeout(timing.answer):
-            connection = await apci.connect(address, response_timeout=timing.answer)
-    except OSError:
-        raise
-    except Exception as error:  # hat-drivers raises plain exceptions for what is not a frame
-        raise frames.BadFrame(f"it does not speak IEC 60870-5-104 ({error})") from None
-    try:
-        session, announced = Session(entries, feed, timing, loop.time()), False
-        while True:
-            if (station := session.poll(loop.time())) is not None:
-                await connection.send(frames.interrogation(station))
-            if session.is_up and not announced:
-                log.info("The link to %s is up", joined(*address))
-                announced = True
-            with suppress(TimeoutError):
-                async with asyncio.timeout_at(session.wake_at):
-                    frame = bytes(await connection.receive())
-                for item in frames.decode(frame):
-                    session.receive(item, loop.time())
-    finally:
-        await connection.async_close()

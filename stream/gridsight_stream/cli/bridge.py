@@ -1,14 +1,19 @@
-"""Follow an IEC 60870-5-104 outstation or front end, and publish its changes as events.
+"""Follow SCADA and PMU links, and publish their changes as events.
 
+  gridsight bridge --config site.toml
   gridsight bridge grid.json --points points.csv --map map.csv --outstation HOST:2404
 
-The map ties each address to a point, branch end or switch:
+The file lists any number of IEC 60870-5-104, OPC UA, DNP3 and IEEE C37.118 links. The flags give
+one IEC 104 link. A link's map ties its addresses to points, positions, devices and equipment:
 
   station,address,type,id,end
   1,4001,measurement,P12,
   1,2001,branch,L1,from
 
-The bridge only ever sends general interrogations. A lost link makes its devices unavailable, and so
+An outstation with one redundancy group serves one master at a time: connecting to it THROWS THE
+CONTROL CENTRE'S MASTER OFF. Give the bridge a redundancy group or a port of its own first.
+
+The bridge only ever reads. A lost link makes its points stale and its positions unknown, and so
 does stopping the bridge.
 """
 
@@ -16,51 +21,105 @@ from __future__ import annotations
 
 import argparse
 import json
-from typing import Any
+import sys
+from typing import TYPE_CHECKING, Any
 
-from gridsight_stream.cli.points import add_grid_arguments, utf8_output
+from gridsight_stream.cli.arguments import GRID_HELP
+from gridsight_stream.cli.points import utf8_output
 from gridsight_stream.settings import options
-from gridsight_stream.settings.connection import add_connection_flags, connection_from
+from gridsight_stream.settings.connection import add_connection_flags
+from gridsight_stream.settings.grid import GridSettings
+
+if TYPE_CHECKING:
+    from gridsight_stream.bridge.config import BridgeSettings
+    from gridsight_stream.bridge.link import Link
+    from gridsight_stream.bridge.state import GatewayState
 
 _SHOWN = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_grid_arguments(parser)
-    parser.add_argument("--points", metavar="CSV", required=True, help="the service's point list")
-    parser.add_argument("--map", metavar="CSV", required=True, help="the addresses: CSV or xlsx")
-    parser.add_argument(
-        "--outstation", metavar="HOST:PORT", required=True, help="its port is usually 2404"
-    )
+    parser.add_argument("grid", metavar="GRID", nargs="?", help=GRID_HELP)
+    parser.add_argument("--points", metavar="CSV", help="the service's point list, if it has one")
+    parser.add_argument("--map", metavar="CSV", help="the addresses: CSV or xlsx")
+    parser.add_argument("--outstation", metavar="HOST:PORT", help="its port is usually 2404")
+    parser.add_argument("--config", metavar="FILE.toml", help="run the links that this file lists")
     parser.add_argument("--name", help="the grid's name, if the service has several")
+    help = options.declared(GridSettings)["zero_injection"]["help"]
+    parser.add_argument("--zero-injection", action="store_true", help=help)
+    parser.add_argument(
+        "--http",
+        metavar="HOST:PORT",
+        help="serve /metrics and /healthz (with --config, the default is 127.0.0.1:8651)",
+    )
+    parser.add_argument(
+        "--check", action="store_true", help="read every file and exit, connecting to nothing"
+    )
     add_connection_flags(parser)
+
+
+def _load(settings: BridgeSettings) -> tuple[GatewayState, list[Link]]:
+    from gridsight_schemas import load_grid, load_points
+    from gridsight_schemas.extras import import_extra
+    from gridsight_stream.bridge.address_map import load_map
+    from gridsight_stream.bridge.link import Link
+    from gridsight_stream.bridge.state import GatewayState
+
+    for link in settings.links:
+        if library := link.parameters.library:
+            import_extra(*library, f"a link with the protocol {link.parameters.protocol}")
+    grid = load_grid(settings.grid, zero_injection=settings.zero_injection)
+    points = load_points(settings.points, grid)
+    maps = {
+        link.name: load_map(link.map, grid, points, type(link.parameters))
+        for link in settings.links
+    }
+    state = GatewayState(maps, grid, points)
+    return state, [Link(one.name, one.addresses, one.parameters, state) for one in settings.links]
 
 
 def run(args: argparse.Namespace) -> int:
     import asyncio
+    import gc
 
-    from gridsight_schemas import load_grid, load_points
-    from gridsight_schemas.extras import import_extra
-    from gridsight_stream.bridge.address_map import load_map
+    from gridsight_schemas.errors import InputError
+    from gridsight_schemas.readers.problems import FileProblems
+    from gridsight_stream.bridge.config import settings_from
 
-    host, port = options.read_flag("outstation", options.address, args.outstation)
-    name = args.name and options.read_flag("name", options.name, args.name)
-    connection = connection_from(args)
-    import_extra("hat.drivers.iec104", "bridge", "the bridge")
-    grid = load_grid(args.grid, zero_injection=args.zero_injection)
-    points = load_points(args.points, grid)
-    entries = load_map(args.map, grid, points)
+    settings = settings_from(args)
+    try:
+        state, links = _load(settings)
+    except FileProblems as error:
+        # `gridsight check`, to which the error's own text points, knows only IEC 104 maps.
+        *others, last = error.problems if args.check else error.problems[:1]
+        for problem in others:
+            print(f"gridsight: {problem}", file=sys.stderr)
+        more = "; --check lists the other problems" if error.problems[1:] and not args.check else ""
+        raise InputError(last.cause + more, source=last.source, line=last.line) from None
+    settings.connection.security()
+    if args.check:
+        _print_checked({link.name: len(state.signals[link.name]) for link in links}, args.json)
+        return 0
 
-    from gridsight_stream.bridge.feed import Feed
-    from gridsight_stream.bridge.link import follow
-    from gridsight_stream.bridge.publisher import Publisher
+    from gridsight_stream.bridge.producer import EventProducer
     from gridsight_stream.bridge.runner import run_until_stopped
-    from gridsight_stream.bridge.session import Timing
 
-    feed = Feed(entries, grid, points)
-    publisher = Publisher(connection, feed, name, _for_programs if args.json else _for_people)
-    asyncio.run(run_until_stopped(follow(host, port, entries, feed, Timing()), feed, publisher))
+    show = _for_programs if args.json else _for_people
+    producer = EventProducer(settings.connection, state, settings.name, show)
+    gc.collect()
+    gc.freeze()  # or each full collection would walk the maps, and hold up every link
+    asyncio.run(run_until_stopped(links, state, producer, settings.http))
     return 0
+
+
+def _print_checked(addresses: dict[str, int], as_json: bool) -> None:
+    from gridsight_schemas.spelling import counted
+
+    if as_json:
+        print(json.dumps({"ok": True, "addresses": addresses}))
+    else:
+        total = counted(sum(addresses.values()), "mapped address")
+        print(f"No problems: {counted(len(addresses), 'link')}, {total}.")
 
 
 def _for_programs(events: list[dict[str, Any]]) -> None:
@@ -74,9 +133,16 @@ def _for_people(events: list[dict[str, Any]]) -> None:
 
 
 def _described(event: dict[str, Any]) -> str:
-    if "quality" in event:
+    if event["type"] == "measurement":
         return f"{event['id']} {event['quality']}"
+    what = f"{event['type']} {event['id']}"
     if "available" in event:
-        return f"device {event['id']} {'available' if event['available'] else 'lost'}"
+        return f"{what} {'available' if event['available'] else 'lost'}"
+    if "connected" in event:
+        return f"{what} {'connected' if event['connected'] else 'disconnected'}"
     end = f" at its {event['end']} end" if "end" in event else ""
-    return f"{event['type']} {event['id']} {'closed' if event['closed'] else 'open'}{end}"
+    position = "closed" if event.get("closed") else "open"
+    if "quality" not in event:
+        return f"{what} {position}{end}"
+    taken = f", taken as {position}" if "closed" in event else ""
+    return f"{what} unknown{end} ({event['quality']}{taken})"

@@ -33,7 +33,7 @@ COMMANDS = {
     "status": "show the current report, rebuilt from the output topics",
     "simulate": "publish a simulated SCADA feed, until Ctrl-C",
     "broker": "run the embedded broker alone, on loopback",
-    "bridge": "turn an IEC 60870-5-104 link into events",
+    "bridge": "turn IEC 104, OPC UA, DNP3 and C37.118 links into events",
 }
 
 BAD_INPUT = 2

@@ -1,10 +1,14 @@
 """Frames are given as bytes where the point is that a library would get them wrong."""
 
+import asyncio
+
 import pytest
 from hat.drivers.iec104.encoder import Encoder
 
-from gridsight_stream.bridge import frames
+from gridsight_stream.bridge.iec104 import frames
+from gridsight_stream.bridge.readings import STATUS, VALUE, Cause
 from tests.stream.bridge.outstation import message, value
+from tests.stream.bridge.site import Site
 
 TAG = "1027 1e 0c 15 0c 1a"  # 2026-12-21 12:30:10
 
@@ -24,12 +28,14 @@ def decode(text):
         (value(substituted=True), "substituted"),
         (value(substituted=True, blocked=True), "blocked"),
         (value(float("nan")), "invalid"),
+        (value(float("-inf")), "invalid"),
+        (value(3e38), "good"),
     ],
 )
 def test_quality_bits(data, quality):
     [frame] = Encoder().encode([message(70_000, data, station=513)])
     [reading] = frames.decode(bytes(frame))
-    assert (reading.address, reading.quality) == ((513, 70_000), quality)
+    assert (reading.address, reading.state.quality) == ((513, 70_000), quality)
 
 
 def test_every_kind_of_value_and_position():
@@ -43,7 +49,7 @@ def test_every_kind_of_value_and_position():
     readings = [
         decode(f"{kind:02x} 01 0300 0100 050000 {body}")[0] for kind, body in bodies.items()
     ]
-    assert [(reading.quality, reading.on) for reading in readings] == [
+    assert [(reading.state.quality, reading.state.on) for reading in readings] == [
         *[("good", True), ("invalid", False), ("good", None), ("blocked", None), ("good", None)],
         *[("good", False), ("overflow", None), ("stale", None), ("substituted", None)],
     ]
@@ -51,14 +57,14 @@ def test_every_kind_of_value_and_position():
 
 def test_a_sequence_of_double_points_with_a_time_tag_each():
     readings = decode(f"1f 84 0300 0100 c80000 02 {TAG} 01 {TAG} 00 {TAG} 03 {TAG}")
-    states = [(reading.address.number, reading.on) for reading in readings]
+    states = [(reading.address.item, reading.state.on) for reading in readings]
     assert states == [(200, True), (201, False), (202, None), (203, None)]
     assert readings[3].stamp == (26, 12, 21, 12, 30, 10_000)
 
 
 def test_several_objects_with_an_address_each():
     readings = decode("01 02 1400 0100 090000 01 000001 00")
-    assert [(r.address.number, r.on, r.interrogated) for r in readings] == [
+    assert [(r.address.item, r.state.on, r.cause is Cause.ANSWER) for r in readings] == [
         (9, True, True),
         (65_536, False, True),
     ]
@@ -66,11 +72,11 @@ def test_several_objects_with_an_address_each():
 
 @pytest.mark.parametrize("tag", ["00" * 7, "ff" * 7])
 def test_a_clock_that_was_never_set_loses_no_reading(tag):
-    assert decode(f"1f 01 0300 0100 c80000 01 {tag}")[0].on is False
+    assert decode(f"1f 01 0300 0100 c80000 01 {tag}")[0].state.on is False
 
 
-@pytest.mark.parametrize("frame", ["01 01 8300 0100 050000 01", "c8 01 0300 0100 050000 ffff"])
-def test_test_frames_and_private_types_say_nothing(frame):
+@pytest.mark.parametrize("frame", ["01 01 8300 0100 050000 01", "2e 01 0700 0100 050000 01"])
+def test_test_frames_and_commands_say_nothing(frame):
     assert decode(frame) == []
 
 
@@ -84,3 +90,38 @@ def test_a_damaged_frame_is_not_passed_over(frame):
 
 def test_the_request_is_a_station_interrogation():
     assert frames.interrogation(513) == bytes.fromhex("64 01 0600 0102 000000 14")
+
+
+def test_short_time_tags_are_read():
+    [value] = decode("0e 01 0300 0100 050000 00000000 80 10271e")
+    [position] = decode("04 01 0300 0100 050000 02 10271e")
+    assert (value.kind, value.state.quality) == (VALUE, "invalid")
+    assert (position.kind, position.state.on) == (STATUS, True)
+
+
+@pytest.mark.parametrize(
+    ("frame", "addresses"),
+    [
+        ("0f 02 0300 0100 050000 0100000000 070000 0100000000", [5, 7]),
+        ("07 82 0300 0100 050000 0000000000 0000000000", [5, 6]),
+        ("c8 01 0300 0100 050000 ffff", [5]),
+    ],
+)
+def test_other_types_make_their_addresses_invalid(frame, addresses):
+    found = [(reading.address.item, reading.state.quality) for reading in decode(frame)]
+    assert found == [(address, "invalid") for address in addresses]
+
+
+def test_only_periodic_and_background_data_is_cyclic():
+    causes = {n: decode(f"01 01 {n:02x}00 0100 050000 01")[0].cause for n in range(64)}
+    assert [number for number, cause in causes.items() if cause is Cause.CYCLIC] == [1, 2]
+
+
+def test_an_outstation_with_a_small_window_is_never_kept_waiting(tmp_path):
+    async def scenario():
+        async with Site("iec104", tmp_path) as site:
+            front_end = await site.front_end(send_window_size=1)
+            await site.connect(front_end, parameters={"t1": 900, "t2": 600, "t3": 600})
+            await site.healthy()
+
+    asyncio.run(scenario())

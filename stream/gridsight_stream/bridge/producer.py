@@ -1,4 +1,4 @@
-"""Send a feed's changes to Kafka. While Kafka is away they wait in the feed, not in a queue."""
+"""Send the gateway's changes to Kafka. While Kafka is away they wait as state, not in a queue."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
 from gridsight_schemas.errors import InputError
-from gridsight_stream.bridge.feed import Feed
+from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, is_forbidden
@@ -22,41 +22,43 @@ from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
 
-HEARTBEAT = 30
-"""Seconds between repeats of the device events, by which the service can tell a dead bridge."""
-
 _RECORD_BYTES = 500_000
 _ACKNOWLEDGED_WITHIN = 15
 
 Events = list[dict[str, Any]]
 
 
-def records(events: Events) -> Iterator[bytes]:
-    """As few arrays as fit, because the service applies an array as one step."""
+def records(events: Events) -> Iterator[tuple[bytes, int]]:
+    """As few arrays as fit, with their lengths: the service applies an array as one step."""
     batch: list[bytes] = []
     size = 0
     for text in map(orjson.dumps, events):
         if size + len(text) > _RECORD_BYTES:
-            yield b"[" + b",".join(batch) + b"]"
+            yield b"[" + b",".join(batch) + b"]", len(batch)
             batch, size = [], 0
         batch.append(text)
         size += len(text) + 1
     if batch:
-        yield b"[" + b",".join(batch) + b"]"
+        yield b"[" + b",".join(batch) + b"]", len(batch)
 
 
-class Publisher:
+class EventProducer:
     """Events carry no time, so their record's counts. That is ours, and never runs backwards."""
 
     def __init__(
-        self, connection: Connection, feed: Feed, grid: str | None, show: Callable[[Events], None]
+        self,
+        connection: Connection,
+        state: GatewayState,
+        grid: str | None,
+        show: Callable[[Events], None],
     ) -> None:
-        self._connection, self._feed, self._show = connection, feed, show
-        self._grid = {"grid": grid} if grid else {}
+        self._connection, self._state, self._show = connection, state, show
+        self.grid = grid
         self._last_time = 0
-        self._has_connected = False
+        self._has_connected = self.is_connected = False
+        self.events_sent = 0
         self.idle = asyncio.Event()
-        """Set while Kafka has acknowledged everything that was taken from the feed."""
+        """Set while Kafka has acknowledged everything that was taken from the state."""
 
     async def run(self) -> NoReturn:
         while True:
@@ -69,7 +71,7 @@ class Publisher:
                     raise
                 reason = str(error) or "no acknowledgement"
                 log.warning("Kafka is away (%s); holding the latest state for it", reason)
-            self._feed.resend()
+            self._state.resend()
             await asyncio.sleep(1)
 
     async def _connected(self) -> NoReturn:
@@ -82,22 +84,18 @@ class Publisher:
         )
         try:
             await producer.start()
-            self._has_connected = True
-            beat_at = time.monotonic() + HEARTBEAT
+            self._has_connected = self.is_connected = True
             while True:
                 self.idle.set()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(beat_at - time.monotonic()):
-                        await self._feed.changed.wait()
+                await self._state.changed.wait()
                 self.idle.clear()
-                if changes := self._feed.take():
+                if changes := self._state.take():
                     await self._send(producer, changes)
                     self._show(changes)
-                if time.monotonic() >= beat_at:
-                    await self._send(producer, self._feed.signs_of_life())
-                    beat_at = time.monotonic() + HEARTBEAT
+                await self._send(producer, self._state.take_repeats())
         finally:
             self.idle.clear()
+            self.is_connected = False
             # Stopping waits for unsent records to expire. Cut short, it leaves them being retried,
             # which only matters if the process goes on.
             task = asyncio.current_task()
@@ -107,9 +105,11 @@ class Publisher:
 
     async def _send(self, producer: Any, events: Events) -> None:
         topic = self._connection.topic("measurements")
-        for record in records([event | self._grid for event in events]):
+        named = [event | {"grid": self.grid} for event in events] if self.grid else events
+        for record, count in records(named):
             self._last_time = max(self._last_time, time.time_ns() // 10**6)
             async with asyncio.timeout(_ACKNOWLEDGED_WITHIN):
                 await producer.send_and_wait(
                     topic, record, partition=0, timestamp_ms=self._last_time
                 )
+            self.events_sent += count

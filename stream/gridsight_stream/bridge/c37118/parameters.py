@@ -1,0 +1,45 @@
+"""The settings and addresses of an IEEE C37.118 link."""
+
+from __future__ import annotations
+
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+
+from gridsight_schemas.errors import InputError
+from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
+from gridsight_stream.bridge.readings import OpenConnection
+from gridsight_stream.settings.options import option, positive_seconds
+
+
+def channel_name(text: str) -> str:
+    return " ".join(text.replace("\0", " ").upper().split())
+
+
+@dataclass(frozen=True)
+class C37118(Parameters):
+    protocol = "c37118"
+
+    id_code: int | None = option(None, integer(0, 65_535), "of the stream; by default, the PMU's")
+    timeout: float = option(5.0, positive_seconds, "to connect, and for the next data frame")
+
+    read_station = staticmethod(integer(0, 65_535))
+
+    @staticmethod
+    def read_address(cell: str) -> str:
+        if not 1 <= len(name := channel_name(cell)) <= 16:
+            raise ValueError("must be STAT, or a channel's name of up to 16 characters")
+        return name
+
+    def timing(self) -> Timing:
+        return Timing(answer=self.timeout)
+
+    def check(self, kinds: Kinds) -> None:
+        if self.id_code is None and len({address.station for address in kinds}) > 1:
+            raise InputError("its map has several PMUs, so it needs the concentrator's id_code")
+
+    def connect(
+        self, host: str, port: int, kinds: Kinds
+    ) -> AbstractAsyncContextManager[OpenConnection]:
+        from gridsight_stream.bridge.c37118.connection import connect
+
+        return connect(host, port, self, kinds)

@@ -1,0 +1,48 @@
+"""The settings and addresses of a DNP3 link."""
+
+from __future__ import annotations
+
+import re
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+
+from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
+from gridsight_stream.bridge.readings import OpenConnection
+from gridsight_stream.settings.options import option, positive_seconds, switch
+
+GROUPS = {"BI": 1, "DBI": 3, "BO": 10, "AI": 30, "AO": 40}
+"""The static object group of each kind of address."""
+
+_LAST_STATION = 65_519  # the rest are reserved, or broadcast
+
+
+@dataclass(frozen=True)
+class Dnp3(Parameters):
+    protocol = "dnp3"
+    library = ("dnp3.application.parser", "dnp3")
+    has_handshake = False
+
+    master_address: int = option(1, integer(0, _LAST_STATION), "our link address")
+    poll_every: float = option(2.0, positive_seconds, "between polls")
+    timeout: float = option(5.0, positive_seconds, "to connect, and for an answer")
+    class_0: bool = option(False, switch, "poll class 0, in place of the mapped groups")
+    ignore_device_trouble: bool = option(False, switch, "trust the points in spite of IIN1.6")
+
+    read_station = staticmethod(integer(0, _LAST_STATION))
+
+    @staticmethod
+    def read_address(cell: str) -> str:
+        found = re.fullmatch(r"([A-Z]+)[ :_]?([0-9]{1,10})", cell.upper())
+        if not found or found[1] not in GROUPS or int(found[2]) >= 2**32:
+            raise ValueError(f"must be one of {', '.join(GROUPS)} with an index, such as AI12")
+        return f"{found[1]}{int(found[2])}"
+
+    def timing(self) -> Timing:
+        return Timing(answer=self.timeout, interrogate_every=self.poll_every, republish_every=30)
+
+    def connect(
+        self, host: str, port: int, kinds: Kinds
+    ) -> AbstractAsyncContextManager[OpenConnection]:
+        from gridsight_stream.bridge.dnp3.connection import connect
+
+        return connect(host, port, self, kinds)
