@@ -30,13 +30,13 @@ def point_rows(points: Points, grid: Grid) -> Iterator[tuple[str, str, str, str,
     """Each point's id, kind, element, device, whether it is pseudo, and its cost."""
     words = [kind.word for kind in Kind]
     columns = (points.kind, points.device, points.pseudo, points.cost)
-    rows = zip(points.ids, _elements(points, grid), *(c.tolist() for c in columns), strict=True)
+    rows = zip(points.ids, _element_ids(points, grid), *(c.tolist() for c in columns), strict=True)
     for point, element, kind, device, pseudo, cost in rows:
         owner = "" if device == NO_DEVICE else points.device_ids[device]
         yield point, words[kind], element, owner, pseudo, cost
 
 
-def _elements(points: Points, grid: Grid) -> Iterator[str]:
+def _element_ids(points: Points, grid: Grid) -> Iterator[str]:
     pieces = [NO_ELEMENT] * len(points) if points.equipment is None else points.equipment.tolist()
     doubled = {row for rows in doubled_injections(points, grid) for row in rows}
     kinds = list(Kind)
@@ -79,12 +79,12 @@ def write_grid(grid: Grid, stream: TextIO) -> None:
     """Write native JSON, one element a line, so that two exports can be compared."""
     encode = json.JSONEncoder(ensure_ascii=False).encode
     sections = {
-        "buses": _buses(grid.buses),
-        "branches": _links(grid.branches, grid.buses),
-        "switches": _links(grid.switches, grid.buses),
+        "buses": _bus_entries(grid.buses),
+        "branches": _link_entries(grid.branches, grid.buses),
+        "switches": _link_entries(grid.switches, grid.buses),
     }
     if len(grid.equipment):
-        sections["equipment"] = _equipment(grid)
+        sections["equipment"] = _equipment_entries(grid)
     if grid.unplaced:
         sections["unplaced"] = ({"id": key, "reason": why} for key, why in grid.unplaced.items())
     if grid.measurements.placed:
@@ -102,7 +102,7 @@ def write_grid(grid: Grid, stream: TextIO) -> None:
     stream.write("\n}\n")
 
 
-def _buses(buses: Buses) -> Iterator[dict[str, object]]:
+def _bus_entries(buses: Buses) -> Iterator[dict[str, object]]:
     optional = {
         "name": buses.names,
         "area": buses.areas,
@@ -121,7 +121,7 @@ def _buses(buses: Buses) -> Iterator[dict[str, object]]:
         yield entry
 
 
-def _equipment(grid: Grid) -> Iterator[dict[str, object]]:
+def _equipment_entries(grid: Grid) -> Iterator[dict[str, object]]:
     equipment = grid.equipment
     columns = (equipment.bus.tolist(), equipment.kind.tolist(), equipment.connected.tolist())
     for piece, bus, kind, connected in zip(equipment.ids, *columns, strict=True):
@@ -129,7 +129,7 @@ def _equipment(grid: Grid) -> Iterator[dict[str, object]]:
         yield entry if connected else entry | {"connected": False}
 
 
-def _links(links: Links, buses: Buses) -> Iterator[dict[str, object]]:
+def _link_entries(links: Links, buses: Buses) -> Iterator[dict[str, object]]:
     rows = zip(links.ids, links.ends.tolist(), links.closed.tolist(), strict=True)
     for row, (link, (start, end), closed) in enumerate(rows):
         entry: dict[str, object] = {"id": link, "from": buses.ids[start], "to": buses.ids[end]}

@@ -9,7 +9,9 @@ not import are left out of the comparison, and counted. pandapower must be insta
 
 import io
 import logging
+import shutil
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
@@ -31,7 +33,8 @@ class Powsybl:
             options = {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
             self.network = pn.load_from_binary_buffer(packed, options)
         else:
-            self.network = pn.load(str(path))
+            with tempfile.TemporaryDirectory() as alone:  # it would read files of a like name
+                self.network = pn.load(shutil.copy(path, alone))
         self.switches = {name.strip(): name for name in self.network.get_switches().index}
         self.branches = {branch for branch, _ in self.components()}
 
@@ -106,6 +109,8 @@ def compare(path):
         grid = load_grid(path)
     except InputError as error:
         return f"refused: {error.cause[:110]}", False
+    if path.suffix in (".m", ".mat"):
+        return "read; MATPOWER is not compared", False
     try:
         library = (Pandapower if path.suffix == ".json" else Powsybl)(path, grid)
     except Exception as error:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gridsight_schemas import Grid, InputError, Points, load_grid
+from gridsight_schemas import Grid, InputError, Points, load_grid, load_points
 from gridsight_schemas.writers import point_rows
 
 GRID = {
@@ -71,3 +71,14 @@ def refusal(read, *arguments, **options) -> str:
         read(*arguments, **options)
     assert "\n" not in str(caught.value)
     return str(caught.value)
+
+
+def pieces(grid: Grid) -> dict[str, str]:
+    """The bus of each piece of equipment."""
+    buses = [grid.buses.ids[bus] for bus in grid.equipment.bus]
+    return dict(zip(grid.equipment.ids, buses, strict=True))
+
+
+def measured(grid: Grid) -> dict[str, tuple[str, str]]:
+    """The kind and element of each point that the model's own measurements give."""
+    return {row[0]: row[1:3] for row in point_rows(load_points(None, grid), grid)}

@@ -112,6 +112,14 @@ def test_matpower_gives_equipment_that_cannot_hide_a_bus(tmp_path):
     assert (points.element.tolist(), points.equipment.tolist()) == ([3, 5], [-1, 14])
 
 
+def test_matpower_decimals_in_every_spelling(tmp_path):
+    words = ["0", "-.5", "12.", "7e-05", "-0.0123456789012345678", "0.30000", "+2", "1/3", "1.2.3"]
+    rows = "".join(f"1 2 0 {word} 0 0 0 0 0 0 1;" for word in words)
+    text = f"mpc.bus = [1 3 0 0 0 0 1; 2 1 0 0 0 0 1];\nmpc.branch = [{rows}];"
+    found = load_grid(save(tmp_path, "case.m", text)).branches.reactance
+    assert found[:7].tolist() == list(map(float, words[:7])) and np.isnan(found[7:]).all()
+
+
 def test_matpower_reactances_include_ratios_and_the_change_from_ohms():
     reactance = load_grid("case14").branches.reactance
     assert np.allclose(reactance[[0, 7]], [0.05917, 0.20912 * 0.978], rtol=1e-15)

@@ -1,11 +1,13 @@
 """pandapower networks, in the layout that its `to_json` writes."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 from gridsight_schemas import load_grid, load_points
-from tests.schemas.samples import links, listed, marked, refusal, save
+from gridsight_schemas.grid import Equipment
+from tests.schemas.samples import links, listed, marked, measured, refusal, save
 
 POINT = json.dumps({"coordinates": [7.5, 48.0], "type": "Point"})
 TABLES = {
@@ -107,3 +109,41 @@ def test_equipment_of_an_unknown_table_is_warned_of(tmp_path, caplog):
 )
 def test_a_mistake_names_its_table(tmp_path, changes, message):
     assert message in refusal(load_grid, network(tmp_path, **changes))
+
+
+def test_an_unknown_table_that_may_join_buses_is_unplaced(tmp_path):
+    upfc, notes = ("from_bus to_bus in_service", [[1, 5, True]]), ("bus text", [[1, "old"]])
+    assert list(load_grid(network(tmp_path, upfc=upfc)).unplaced) == ["upfc_0"]
+    assert "1" in marked(load_grid(network(tmp_path, notes=notes)), "zero_injection")
+
+
+def test_phasors_switches_and_standard_deviations(tmp_path):
+    rows = [[kind, "bus", 1, None, 0.1] for kind in ("v", "va")]
+    rows += [[kind, "line", 0, side, 0.1] for side in ("from", "to") for kind in ("i", "ia")]
+    rows += [["p", "switch", 0, None, 0.5], ["p", "switch", 1, None, 0], ["p", "line", 9, "to", 1]]
+    table = "measurement_type element_type element side std_dev", rows
+    grid = load_grid(network(tmp_path, measurement=table))
+    assert list(measured(grid).values())[2:] == [
+        *(("reactive_flow", "line_0"), ("flow", "line_0"), ("current", "line_0")),
+        *(("flow", "switch_0"), ("flow", "line_1")),
+    ]
+    assert set(grid.measurements.left_out) == {"5", "8"}
+    assert load_points(None, grid).sigma[[1, 5]].tolist() == [0.1, 0.5]
+
+
+def test_a_grid_converted_without_equipment_still_takes_the_measurements(tmp_path):
+    path = network(tmp_path)
+    grid = replace(load_grid(path), equipment=Equipment.none())
+    rows = {row[0]: row[1:3] for row in listed(load_points(path, grid), grid)}
+    assert rows["5"] == ("injection", "3") and "6" not in rows
+
+
+def test_a_reactance_takes_in_the_tap_and_parallel_circuits(tmp_path):
+    columns = "hv_bus lv_bus sn_mva vk_percent vkr_percent vn_hv_kv vn_lv_kv parallel"
+    columns += " tap_side tap_pos tap_neutral tap_step_percent"
+    changes = {
+        "bus": ("vn_kv", [[110], [20], [20], [20], [20], [20], [20]]),
+        "trafo": (columns, [[0, 3, 50, 5, 3, 110, 20, 2, "hv", 2, 0, 2.5]]),
+    }
+    branches = load_grid(network(tmp_path, **changes)).branches
+    assert branches.reactance[branches.index["trafo_0"]] == pytest.approx(0.04 * 1.05)

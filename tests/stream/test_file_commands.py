@@ -97,3 +97,25 @@ def test_convert_refuses_a_bad_output(run, output, message):
     status, _, err = run(f"convert grid.json --output {output}")
     assert status == 2
     assert message in err
+
+
+def test_points_says_whether_it_makes_them_up(run, tmp_path):
+    assert "made up for grid: the model has no measurements" in run("points grid.json")[2]
+    measurements = [{"id": "P", "kind": "flow", "element": "L1", "sigma": 0.5}]
+    save(tmp_path, "own.json", json.dumps(GRID | {"measurements": measurements}))
+    _, out, err = run("points own.json")
+    assert out == "id,kind,element,device,role,cost,sigma\nP,flow,L1,,,,0.5\n"
+    assert "1 point, from the measurements in own.json" in err
+
+
+@pytest.mark.parametrize("command", ["analyze", "replay", "replay --json"])
+def test_no_verdict_rests_on_a_file_with_no_usable_line(run, tmp_path, command):
+    save(tmp_path, "points.csv", "id,kind,element\nA,flow,L1\n")
+    lines = 'time,id\n[{"type": "device", "id": "nobody", "available": false}]\n'
+    save(tmp_path, "events.jsonl", lines)
+    command += " grid.json --points points.csv --events events.jsonl"
+    status, out, err = run(command)
+    assert (status, out, "no line could be used" in err) == (2, "", True)
+    save(tmp_path, "events.jsonl", lines + '[7, {"type": "switch", "id": "CB1", "closed": true}]')
+    status, out, _ = run(command)
+    assert status == 0 and len(out.splitlines()) >= 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridsight_schemas.disjoint_sets import DisjointSets
 from gridsight_schemas.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
 from gridsight_schemas.readers.meters import Meter, place_meters
 from gridsight_schemas.readers.problems import (
@@ -98,6 +100,22 @@ class Builder:
             self.branches.append(leg)
             self.transformers.append(leg.ends)
 
+    def behind_open_switches(self) -> set[int]:
+        """The buses at which open switches cut one branch end off from everything else.
+
+        A file often marks such a branch as out of service too. A feed reports only the switches,
+        so that mark would keep the branch open after they had closed.
+        """
+        nodes = DisjointSets()
+        for switch in self.switches:
+            if all(switch.closed):
+                nodes.join(*switch.ends)
+        buses = [end for branch in self.branches for end in branch.ends]
+        attached = Counter(map(nodes.find, buses + [piece.bus for piece in self.equipment]))
+        opened = {nodes.find(end) for s in self.switches if not all(s.closed) for end in s.ends}
+        alone = {node for node in opened if attached[node] == 1}
+        return {row for row in range(len(self.buses)) if nodes.find(row) in alone}
+
     def grid(self, name: str, *, zero_injection: bool) -> Grid:
         problems = Problems(self.source)
         if not self.buses:
@@ -109,8 +127,8 @@ class Builder:
             np.ones(len(self.equipment), np.bool_),
         )
         buses = self._buses(problems, zero_injection)
-        branches = _links(self.branches, "branch", problems)
-        switches = _links(self.switches, "switch", problems)
+        branches = _in_columns(self.branches, "branch", problems)
+        switches = _in_columns(self.switches, "switch", problems)
         problems.raise_any()
         unplaced = {printable(key)[:200]: why for key, why in sorted(self.unplaced.items())}
         warn_of_unplaced(unplaced, self.source)
@@ -162,7 +180,7 @@ def _labels(texts: list[str]) -> list[str] | None:
     return labels if any(labels) else None
 
 
-def _links(links: list[Link], noun: str, problems: Problems) -> Links:
+def _in_columns(links: list[Link], noun: str, problems: Problems) -> Links:
     reactance = np.array([link.reactance for link in links], np.float64)
     known = np.isfinite(reactance)
     return Links(

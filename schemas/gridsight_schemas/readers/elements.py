@@ -32,7 +32,7 @@ class Elements:
 
     def bus(self, cell: str) -> int:
         if (row := _row(self.grid.buses, cell)) is None:
-            raise self._unknown(cell, "bus", self.grid.buses)
+            raise self._unknown(cell, self.grid.buses)
         return row
 
     def bus_or_equipment(self, cell: str, *, equipment_first: bool) -> tuple[int, int]:
@@ -45,12 +45,7 @@ class Elements:
             return bus, NO_ELEMENT
         if cell.lower().startswith(BUS_PREFIX):
             return self.bus(cell[len(BUS_PREFIX) :].strip()), NO_ELEMENT
-        error = self._unknown(cell, "bus", grid.buses)
-        if len(grid.equipment) and (hint := suggestion(cell, grid.equipment.index)):
-            plain = f"no bus {quoted(cell)} in {self._where}"
-            if str(error) == plain:
-                raise NotFound(plain.replace("no bus", "no bus or equipment", 1) + hint)
-        raise error
+        raise self._unknown(cell, grid.buses, grid.equipment)
 
     def is_bus_or_equipment(self, cell: str) -> bool:
         found = (_row(part, cell) for part in (self.grid.buses, self.grid.equipment))
@@ -70,7 +65,7 @@ class Elements:
         if len(readings) > 1:
             raise NotFound(f"{quoted(cell)} can be split into buses in several ways; give the id")
         if not readings:
-            raise self._unknown(cell, self._noun(choices[0]), choices[0])
+            raise self._unknown(cell, *choices)
         start, end, written = readings[0]
         return self._between(start, end, written or circuit, choices)
 
@@ -142,7 +137,8 @@ class Elements:
             return "bus"
         return "branch" if table is self.grid.branches else "switch"
 
-    def _unknown(self, cell: str, noun: str, table: Buses | Links) -> NotFound:
+    def _unknown(self, cell: str, *tables: Buses | Links | Equipment) -> NotFound:
+        noun = self._noun(tables[0])
         cause = f"no {noun} {quoted(cell)} in {self._where}"
         grid = self.grid
         for other in (grid.buses, grid.branches, grid.switches, grid.equipment):
@@ -150,7 +146,8 @@ class Elements:
                 return NotFound(f"{cause}: that is a {self._noun(other)}, and a {noun} is needed")
         if noun == "bus" and (bus := self._named.get(cell.casefold())):
             return NotFound(f"{cause}: that is the name of bus {quoted(bus)}; give the id")
-        return NotFound(cause + (damage(cell) or suggestion(cell, table.index)))
+        hints = filter(None, (suggestion(cell, table.index) for table in tables))
+        return NotFound(cause + (damage(cell) or next(hints, "")))
 
 
 def _row(table: Buses | Links | Equipment, cell: str) -> int | None:

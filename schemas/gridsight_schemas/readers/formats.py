@@ -17,7 +17,7 @@ _BY_CONTENT = {
     "cgmes": r"\s*(?=<).*?<(\w+:)?RDF\b",
     "xiidm": r"\s*(?=<).*?<(\w+:)?network\b",
     "rawx": r'\s*\{(?!.*"buses").*?"network"\s*:\s*\{\s*"[\w:]+"\s*:\s*\{\s*"(fields|data)"',
-    "jiidm": r'\s*\{[^{]*"caseDate"[^{]*"sourceFormat"',
+    "jiidm": r'\s*\{\s*"version"\s*:\s*"1\.\d+".*?"caseDate"[^{]*"sourceFormat"',
     "json": r"\s*[{\[]",
     "uct": r"\s*##C ",
     "raw": r"(@![^\n]*\n)*+\s*[01][, ]+\d+\.\d*[, ]+\d\d\b",

@@ -63,7 +63,7 @@ def place_meters(meters: Sequence[Meter], grid: Grid, shunts: Mapping[str, int])
             if meter.quantity is Quantity.POSITION and meter.element in grid.switches.index:
                 positions[name] = meter.element
                 continue
-            kind, element = _row(meter, grid, shunts, equipped)
+            kind, element = _kind_and_element(meter, grid, shunts, equipped)
         except _LeftOut as reason:
             left_out[name] = str(reason)
             continue
@@ -73,7 +73,7 @@ def place_meters(meters: Sequence[Meter], grid: Grid, shunts: Mapping[str, int])
     return replace(grid, measurements=Measurements(placed, left_out, positions))
 
 
-def _row(
+def _kind_and_element(
     meter: Meter, grid: Grid, shunts: Mapping[str, int], equipped: set[int]
 ) -> tuple[str, str]:
     """A meter's kind and element."""

@@ -29,10 +29,10 @@ def is_model(value: object) -> bool:
 
 
 def grid_from_object(model: Any, *, zero_injection: bool) -> Grid:
-    return replace(_read(model, zero_injection), source=_SOURCE)
+    return replace(_read_object(model, zero_injection), source=_SOURCE)
 
 
-def _read(model: Any, zero_injection: bool) -> Grid:
+def _read_object(model: Any, zero_injection: bool) -> Grid:
     if _is_pypowsybl(model):
         from gridsight_schemas.readers.powsybl.importer import read_network
 
@@ -48,7 +48,7 @@ def _read(model: Any, zero_injection: bool) -> Grid:
 
             return read_arrays(model, _SOURCE, _NAME, zero_injection=zero_injection)
         try:
-            model = parse_json(json.dumps(dict(model), default=_plain), _SOURCE)
+            model = parse_json(json.dumps(dict(model), default=_for_json), _SOURCE)
         except (TypeError, ValueError, RecursionError) as error:
             raise InputError(brief(error), source=_SOURCE) from None
     return read_document(model, "", _SOURCE, _NAME, zero_injection)
@@ -65,7 +65,7 @@ def _records(frame: Any) -> list[dict[Any, Any]]:
     return [{key: value for key, value in row.items() if value is not None} for row in rows]
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     if _is_frame(value):
         return _records(value)
     if hasattr(value, "tolist"):  # NumPy's arrays and numbers
@@ -85,15 +85,18 @@ def rows_from_object(rows: Any, layout: Layout, columns: Iterable[str]) -> list[
         rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
         if rows and all(isinstance(row, Mapping) for row in rows):
             header = list(dict.fromkeys(key for row in rows for key in row))
-            return [list(map(str, header)), *([_cell(row.get(k)) for k in header] for row in rows)]
+            return [
+                list(map(str, header)),
+                *([_as_cell(row.get(k)) for k in header] for row in rows),
+            ]
         if any(isinstance(row, str | Mapping) for row in rows):
             raise TypeError("its rows must be all dicts or all lists")
-        cells = [list(map(_cell, row)) for row in rows]
+        cells = [list(map(_as_cell, row)) for row in rows]
     except (TypeError, ValueError) as error:
         cause = "a point list is a path, a list of rows, a dict of columns, a DataFrame or a model"
         raise InputError(f"{cause}: {brief(error)}") from None
     return cells if cells and not layout.lacking(cells[0]) else [list(columns), *cells]
 
 
-def _cell(value: Any) -> str:
+def _as_cell(value: Any) -> str:
     return "" if value is None or value != value else str(value)

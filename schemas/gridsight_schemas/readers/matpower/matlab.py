@@ -25,7 +25,7 @@ _BLOCK_MARK = re.compile(r"[ \t]*[%#]([{}])[ \t]*")
 _PIECE = 1 << 17
 _LONGEST = 32
 """Characters of a decimal number that are read."""
-_POWERS_OF_TEN = 10.0 ** np.arange(16)
+_POWERS_OF_TEN = 10.0 ** np.arange(17)
 _IS_GAP = np.array([code <= ord(" ") or chr(code) in ",;" for code in range(256)])
 _CONTINUED = "\v"
 """Stands for a line end that does not end a row, so that lines can still be counted."""
@@ -131,14 +131,14 @@ class Matrix:
         text, start, stop = script.text, literal.start, literal.stop
         plain = text.isascii() and all(text.find(mark, start, stop) < 0 for mark in "%#")
         if plain:  # copied piece by piece: whole copies of a large table cost more than the rest
-            self._bytes = np.full(stop - start + 2, ord("\n"), np.uint8)
-            self._bytes[0] = ord(" ")
+            self._bytes = np.full(stop - start + 17, ord(" "), np.uint8)
+            self._bytes[stop - start + 1] = ord("\n")
             for at in range(start, stop, _PIECE):
                 piece = np.frombuffer(text[at : min(at + _PIECE, stop)].encode(), np.uint8)
                 self._bytes[at - start + 1 :][: len(piece)] = piece
         if not plain or self._is_continued():
             body = _REMARK.sub(_blank, text[literal]).replace("\xa0", " ")
-            self._bytes = np.frombuffer(f" {body}\n".encode(), np.uint8)
+            self._bytes = np.frombuffer(f" {body}\n{'':15}".encode(), np.uint8)
         self._cells = self._rows(columns)
 
     def _pieces(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
@@ -209,31 +209,19 @@ class Matrix:
         if column >= self._cells.shape[1]:
             return np.full(len(self), np.nan)
         cells = self._cells[:, column].astype(np.intp)
-        negative = self._bytes.take(cells + 1) == ord("-")
-        at, unread = cells + 1 + negative, np.ones(len(cells), np.bool_)
-        whole, point = np.zeros(len(cells), np.int64), np.zeros(len(cells), np.intp)
-        for _ in range(15):  # one character of every row at a time
-            codes = self._bytes.take(at)
-            digits = codes - np.uint8(ord("0"))
-            is_digit, is_point = digits < 10, (codes == ord(".")) & (point == 0)
-            unread &= is_digit | is_point
-            if not unread.any():
-                break
-            is_digit &= unread
-            whole *= is_digit * np.uint8(9) + np.uint8(1)
-            whole += digits * is_digit
-            at += unread
-            np.copyto(point, at, where=is_point & unread)
-        values = whole / _POWERS_OF_TEN.take(np.where(point, at - point, 0))
-        np.negative(values, where=negative, out=values)
-        others = np.flatnonzero(~_IS_GAP.take(self._bytes.take(at)))
-        values[others] = self._any_values(cells[others])
+        values = np.zeros(len(cells))
+        # Each cell is fetched once, with what follows it: the table is far larger than the cache.
+        anywhere = np.ndarray(len(self._bytes) - 15, "V16", self._bytes, strides=(1,))
+        text = anywhere[cells + 1].view(np.uint8).reshape(-1, 16)
+        rows = np.flatnonzero((text[:, 0] != ord("0")) | ~_IS_GAP.take(text[:, 1]))
+        values[rows], plain = _decimals(np.ascontiguousarray(text[rows].T))
+        values[rows[~plain]] = self._any_values(cells[rows[~plain]])
         return values
 
     def _any_values(self, cells: NDArray[np.intp]) -> list[float]:
         text = self._bytes.take(cells[:, None] + np.arange(1, _LONGEST + 1), mode="clip")
         text[np.logical_or.accumulate(_IS_GAP.take(text), axis=1)] = 0
-        return list(map(_value, text.view(f"S{_LONGEST}").ravel().tolist()))
+        return list(map(_any_number, text.view(f"S{_LONGEST}").ravel().tolist()))
 
     def _number(self, cell: int, column: int) -> float:
         word = self._word(cell)
@@ -256,7 +244,27 @@ class Matrix:
         return InputError(cause, source=self._script.source, line=line)
 
 
-def _value(word: bytes) -> float:
+def _decimals(text: NDArray[np.uint8]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Read one character of every number at a time. Also returns which were plain decimals."""
+    negative = text[0] == ord("-")
+    text[0, negative] = ord("0")
+    whole, decimals = np.zeros(len(negative), np.int64), np.zeros(len(negative), np.uint8)
+    unread, plain, after_point = (np.full(len(negative), flag) for flag in (True, False, False))
+    for codes in text:
+        digits = codes - np.uint8(ord("0"))
+        is_digit, is_point = (digits < 10) & unread, (codes == ord(".")) & ~after_point & unread
+        plain |= unread & ((codes <= ord(" ")) | (codes == ord(",")) | (codes == ord(";")))
+        unread = is_digit | is_point
+        if not unread.any():
+            break
+        whole *= is_digit * np.uint8(9) + np.uint8(1)
+        whole += digits * is_digit
+        decimals += is_digit & after_point
+        after_point |= is_point
+    return np.where(negative, -whole, whole) / _POWERS_OF_TEN.take(decimals), plain
+
+
+def _any_number(word: bytes) -> float:
     try:
         return float(word)
     except ValueError:

@@ -91,10 +91,7 @@ def read_network(network: Any, source: str) -> Builder:
 
 
 def _read_cgmes(files: CgmesFiles, load: _Loader) -> Builder:
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        for name, data in files.profiles:
-            archive.writestr(name, data)
-    network, _ = load(packed.getvalue())  # most of its remarks are about limits and controls
+    network = _cgmes_network(files, load)
     translation = Translation(network, files.source)
     topology = CgmesTopology(files, translation)
     topology.complete()
@@ -102,6 +99,20 @@ def _read_cgmes(files: CgmesFiles, load: _Loader) -> Builder:
     add_positions(files, translation)
     translation.builder.meters += cgmes_meters(files, topology)
     return translation.builder
+
+
+def _cgmes_network(files: CgmesFiles, load: _Loader, retries: int = 3) -> Any:
+    """pypowsybl gives up on a line that it finds twice. Without it, the line is placed later."""
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, data in files.profiles:
+            archive.writestr(name, data)
+    try:
+        return load(packed.getvalue())[0]  # most of its remarks are about limits and controls
+    except InputError as error:
+        twice = re.search("contains an object 'LineImpl' with the id '(.*?)'", error.cause)
+        if not (twice and retries and files.withhold(twice[1])):
+            raise
+    return _cgmes_network(files, load, retries - 1)
 
 
 def _read_raw(raw: RawFile, load: _Loader) -> Builder:

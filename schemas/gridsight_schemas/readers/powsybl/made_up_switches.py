@@ -7,10 +7,7 @@ that came back into service. It keeps its id, and is closed wherever something r
 from __future__ import annotations
 
 import logging
-from collections import Counter
 
-from gridsight_schemas.disjoint_sets import DisjointSets
-from gridsight_schemas.readers.builder import Builder
 from gridsight_schemas.readers.powsybl.network import Translation
 from gridsight_schemas.spelling import counted, quoted
 
@@ -36,7 +33,8 @@ def settle_made_up_switches(translation: Translation) -> None:
             switches[rows[owner]] = switches[rows[owner]]._replace(closed=_OPEN)
         elif owner not in translation.bus_of:
             at_branches.append(row)
-    needed = _not_behind_open_switches(translation.builder, at_branches)
+    isolated = translation.builder.behind_open_switches()
+    needed = [row for row in at_branches if switches[row].ends[0] not in isolated]
     for row in needed:
         switches[row] = switches[row]._replace(closed=_OPEN)
     if needed:
@@ -47,17 +45,3 @@ def settle_made_up_switches(translation: Translation) -> None:
             counted(len(needed), "branch end"),
             quoted(switches[needed[0]].id),
         )
-
-
-def _not_behind_open_switches(builder: Builder, rows: list[int]) -> list[int]:
-    """The made-up switches at branch ends that real switches do not cut off anyway."""
-    nodes = DisjointSets()
-    for switch in builder.switches:
-        if all(switch.closed):
-            nodes.join(*switch.ends)
-    buses = [end for branch in builder.branches for end in branch.ends]
-    buses += [piece.bus for piece in builder.equipment]
-    attached = Counter(map(nodes.find, buses))
-    switchable = {nodes.find(end) for s in builder.switches if not all(s.closed) for end in s.ends}
-    at = {row: nodes.find(builder.switches[row].ends[0]) for row in rows}
-    return [row for row, node in at.items() if attached[node] > 1 or node not in switchable]

@@ -32,6 +32,13 @@ def records_of(table: Any) -> Iterator[tuple[str, Record]]:
     return iter(sorted(zip(table.index, table.to_dict("records"), strict=True), key=lambda r: r[0]))
 
 
+def _boundary_point(line: Record) -> str:
+    """A CGMES node without a name gets the same pairing key as every other such node."""
+    fields = ("CGMES.ConnectivityNode_Boundary", "CGMES.TopologicalNode_Boundary", "pairing_key")
+    given = (line[field].strip() for field in fields if isinstance(line.get(field), str))
+    return next((text for text in given if text not in ("", "XnodeCode-unknown")), "")
+
+
 class Translation:
     """The grid, and where each of the network's elements went in it."""
 
@@ -196,6 +203,10 @@ class Translation:
             ends = self._terminal(record, 1)[0], self._terminal(record, 2)[0]
             self.builder.switches.append(Link(switch, ends, (not record["open"],) * 2))
 
+    def kilovolts_at(self, row: int | None) -> float:
+        known = row in self.level_of
+        return number(self._levels[self.level_of[row or 0]]["nominal_v"] if known else None)
+
     def _kilovolts(self, record: Record, side: int | str = "") -> float:
         return number(self._levels[record[f"voltage_level{side}_id"]]["nominal_v"])
 
@@ -242,9 +253,10 @@ class Translation:
                 taken.add(point)
                 points[owner] = builder.add_bus_beside(bus, point, "")
                 # Lines that meet at one boundary point are joined there, paired or not.
-                if key and first_at.setdefault(key, points[owner]) != points[owner]:
+                place = _boundary_point(record)
+                if place and first_at.setdefault(place, points[owner]) != points[owner]:
                     builder.switches.append(
-                        Link(point, (first_at[key], points[owner]), (True, True))
+                        Link(point, (first_at[place], points[owner]), (True, True))
                     )
             if not record["paired"]:
                 given = record.get("CGMES.EquivalentInjection")

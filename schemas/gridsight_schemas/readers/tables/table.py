@@ -39,7 +39,7 @@ class Layout:
     """For a required column, the columns that together may replace it."""
 
     def name_of(self, heading: str) -> str | None:
-        name = re.sub(r"[\W_]+", "_", _word(heading)).strip("_")
+        name = re.sub(r"[\W_]+", "_", _folded(heading)).strip("_")
         name = self.aliases.get(name, name)
         return name if name in self.required or name in self.optional else None
 
@@ -87,7 +87,7 @@ class Table:
     def choices(self, column: str, known: Mapping[str, int]) -> NDArray[np.int8]:
         """The code of each cell's word, in any letter case. Any other is a fault, and UNKNOWN."""
         cells, rows = self.distinct(column)
-        result = np.array([known.get(_word(cell), UNKNOWN) for cell in cells], np.int8)[rows]
+        result = np.array([known.get(_folded(cell), UNKNOWN) for cell in cells], np.int8)[rows]
         words = list(filter(None, known))
         for row in np.flatnonzero(result == UNKNOWN).tolist():
             cell = cells[rows[row]]
@@ -96,7 +96,7 @@ class Table:
         return result
 
 
-def _word(cell: str) -> str:
+def _folded(cell: str) -> str:
     # The dotted capital I is what a Turkish spreadsheet makes of "i".
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", cell).replace("\u0130", "i").lower())
 

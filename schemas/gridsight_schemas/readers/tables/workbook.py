@@ -41,16 +41,18 @@ def read_workbook(data: bytes, source: str, layout: Layout) -> Table:
         raise InputError("a zip archive, but not an .xlsx workbook; save it as one", source=source)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other things unread
-            return _read(data, source, layout)
+            return _read_sheet(data, source, layout)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML parser meets
         raise InputError(f"the workbook is damaged: {brief(error)}", source=source) from None
 
 
-def _read(data: bytes, source: str, layout: Layout) -> Table:
+def _read_sheet(data: bytes, source: str, layout: Layout) -> Table:
     book = _open(data, values=True)
-    tops = {sheet.title: list(islice(_rows(sheet), HEADER_WITHIN)) for sheet in book.worksheets}
+    tops = {
+        sheet.title: list(islice(_sheet_rows(sheet), HEADER_WITHIN)) for sheet in book.worksheets
+    }
     headers = {title: found for title, top in tops.items() if (found := find_header(top, layout))}
     if not headers:
         raise no_header([row for top in tops.values() for row in top], source, layout)
@@ -60,7 +62,7 @@ def _read(data: bytes, source: str, layout: Layout) -> Table:
     [(title, header)] = headers.items()
     places = column_places(header, source, layout)
     problems = Problems(source)
-    rows = list(islice(_rows(book[title]), header[0], None))
+    rows = list(islice(_sheet_rows(book[title]), header[0], None))
     _refuse_unsaved_formulas(data, title, dict(rows), places, problems)
     _fill_merged_cells(data, book[title], dict(rows), places)
     return from_rows(rows, header, places, problems, "")
@@ -72,15 +74,15 @@ def _open(data: bytes, *, values: bool) -> Any:
     )
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers declare fewer rows than they wrote
     for line, cells in enumerate(sheet.iter_rows(), 1):
         if line > _MAX_ROWS:
             raise ValueError(f"it has more than {_MAX_ROWS:,} rows")
-        yield line, [_text(cell) for cell in cells]
+        yield line, [_cell_text(cell) for cell in cells]
 
 
-def _text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""

@@ -22,6 +22,7 @@ _FIELDS = {
     "ConnectivityNode": "ConnectivityNodeContainer TopologicalNode",
     "Equipment": "inService",
     "Switch": "open normalOpen",
+    **dict.fromkeys(("ACLineSegment", "SeriesCompensator", "EquivalentBranch"), "x"),
     "Location": "PowerSystemResources",
     "PositionPoint": "Location sequenceNumber xPosition yPosition",
     "Measurement": "measurementType unitSymbol unitMultiplier phases Terminal PowerSystemResource",
@@ -98,6 +99,13 @@ class CgmesFiles:
                     cause = f"the files give switch {quoted(key)} two states; keep one SSH file"
                     raise InputError(cause, source=self.source)
                 self.values[field][key] = value
+
+    def withhold(self, key: str) -> bool:
+        """Take an object out of `profiles`, if it is defined exactly once."""
+        pattern = rb'(?s)<([\w:]+) rdf:ID="_?%b">.*?</\1>' % re.escape(key.encode())
+        cut = [(name, *re.subn(pattern, b"", data)) for name, data in self.profiles]
+        self.profiles = [(name, data) for name, data, _ in cut]
+        return sum(count for _, _, count in cut) == 1
 
     def terminals(self) -> dict[str, list[str]]:
         """Those of each piece of conducting equipment, in order."""

@@ -43,7 +43,7 @@ def cgmes_meters(files: CgmesFiles, topology: CgmesTopology) -> Iterator[Meter]:
     keys = (key for key, kind in files.classes.items() if kind in ("Analog", "Discrete"))
     for key in sorted(keys):
         written = values["Measurement.measurementType"].get(key, "")
-        quantity = _quantity(written, _choice(files, "unitSymbol", key))
+        quantity = _quantity(written, _enum_value(files, "unitSymbol", key))
         sources = (values["MeasurementValue.MeasurementValueSource"].get(r) for r in readings[key])
         names = ["".join(values[NAME].get(source or "", "").lower().split()) for source in sources]
         if quantity is None or (files.classes[key] == "Discrete") != (
@@ -52,7 +52,7 @@ def cgmes_meters(files: CgmesFiles, topology: CgmesTopology) -> Iterator[Meter]:
             yield unusable(key, f"the type {quoted(written)} gives no equation")
         elif names and all(map(_NOT_METERED.search, names)):
             yield unusable(key, "its values are estimated, forecast or entered, not measured")
-        elif _choice(files, "phases", key) == "N":
+        elif _enum_value(files, "phases", key) == "N":
             yield unusable(key, "it is on the neutral")
         else:
             units = (
@@ -63,7 +63,7 @@ def cgmes_meters(files: CgmesFiles, topology: CgmesTopology) -> Iterator[Meter]:
             yield _located(meter, files, topology)
 
 
-def _choice(files: CgmesFiles, field: str, key: str) -> str:
+def _enum_value(files: CgmesFiles, field: str, key: str) -> str:
     """The last part of a value such as UnitSymbol.W."""
     return files.values[f"Measurement.{field}"].get(key, "").rpartition(".")[2]
 
@@ -79,10 +79,10 @@ def _sigma(files: CgmesFiles, key: str, readings: list[str]) -> float:
     percents = [files.values["MeasurementValue.sensorAccuracy"].get(r) for r in readings]
     full_scale = number(files.values["Analog.maxValue"].get(key))
     sigma = float(abs(number(next(filter(None, percents), None)) * full_scale) / 300)
-    unit = _choice(files, "unitSymbol", key)
+    unit = _enum_value(files, "unitSymbol", key)
     if unit in ("deg", "rad"):
         return math.degrees(sigma) if unit == "rad" else sigma
-    return sigma * _IN_MEGA.get(_choice(files, "unitMultiplier", key), 1)
+    return sigma * _IN_MEGA.get(_enum_value(files, "unitMultiplier", key), 1)
 
 
 def _located(meter: Meter, files: CgmesFiles, topology: CgmesTopology) -> Meter:

@@ -12,6 +12,7 @@ from collections import Counter
 from typing import Any
 
 from gridsight_schemas.readers.builder import Bus, Link, Role
+from gridsight_schemas.readers.fields import number
 from gridsight_schemas.readers.powsybl.cgmes.files import NAME, CgmesFiles
 from gridsight_schemas.readers.powsybl.made_up_switches import SUFFIX
 from gridsight_schemas.readers.powsybl.network import Translation
@@ -125,8 +126,11 @@ class CgmesTopology:
             else:
                 self.rows[node] = builder.add_bus_beside(beside, node, name)
             # What lies beyond a boundary point is not in the model.
-            inside = self._files.classes.get(level) != "Line"
-            builder.buses[self.rows[node]].junction = self._translation.has_nodes and inside
+            inside = self._files.classes.get(level) in ("VoltageLevel", "Bay")
+            builder.buses[self.rows[node]].loaded = not inside
+            builder.buses[self.rows[node]].junction = self._translation.has_nodes
+            if node not in self._files.classes:
+                builder.unplaced[node] = "no file defines this node; are the boundary files there?"
         return self.rows[node]
 
     def _add_dropped(self, owner: str, kind: str) -> None:
@@ -181,7 +185,9 @@ class CgmesTopology:
             return
         first, second = (self._new_bus(terminal, known) for terminal in terminals)
         links = self._builder.branches if kind in _BRANCHES else self._builder.switches
-        links.append(Link(owner, (first, second), (True, True)))
+        ohms = number(self._files.values[f"{kind}.x"].get(owner))
+        reactance = ohms * self._builder.base_mva / self._translation.kilovolts_at(known) ** 2
+        links.append(Link(owner, (first, second), (True, True), "", reactance))
         self.ends |= {terminal: (owner, side) for side, terminal in enumerate(terminals)}
 
     def _is_open(self, switch: str) -> bool:
@@ -214,9 +220,11 @@ class CgmesTopology:
             parted = files.flag("ACDCTerminal.connected", terminal) is False or owner in unused
             if self._is_open(owner) or (parted and end[0] not in cut):
                 opened.add(end)
-        for links in (builder.branches, builder.switches):
-            for row, link in enumerate(links):
+        for row, link in enumerate(builder.switches):
+            if (link.id, 0) in opened or (link.id, 1) in opened:
+                builder.switches[row] = link._replace(closed=(False, False))
+        isolated = builder.behind_open_switches()
+        for row, link in enumerate(builder.branches):
+            if isolated.isdisjoint(link.ends) or self._is_open(link.id):
                 first, second = (link.closed[n] and (link.id, n) not in opened for n in (0, 1))
-                whole = links is builder.switches
-                closed = (first and second,) * 2 if whole else (first, second)
-                links[row] = link._replace(closed=closed)
+                builder.branches[row] = link._replace(closed=(first, second))

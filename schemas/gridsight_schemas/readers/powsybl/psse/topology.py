@@ -268,6 +268,13 @@ class _RawTopology:
     def open_what_is_open(self) -> None:
         builder = self._builder
         isolated = {integer(f, 0) for f in self._raw.records("bus") if integer(f, 3) == _ISOLATED}
+        dead = self._dead | {
+            row for bus in isolated for row in self._rows.get(bus, ()) if bus not in self._levels
+        }
+        for row, switch in enumerate(builder.switches):
+            if (switch.ends[0] in dead) != (switch.ends[1] in dead):
+                builder.switches[row] = switch._replace(closed=(False, False))
+        switched_off = builder.behind_open_switches() & self._node_rows()
         rows = {_key(link.id): row for row, link in enumerate(builder.branches)}
         cut_off = 0
         for name, buses, in_service in self._statuses():
@@ -277,24 +284,21 @@ class _RawTopology:
                     builder.unplaced[name] = "pypowsybl left it out; does another record repeat it?"
                 continue
             link = builder.branches[rows[_key(name)]]
-            live = [
-                bus not in isolated and row not in self._dead
-                for bus, row in zip(buses, link.ends, strict=False)
-            ]
-            cut_off += in_service and not all(live)
-            # The star point's end of a winding stays closed.
-            closed = in_service and live[0], len(live) == 1 or (in_service and live[1])
+            ends = zip(buses, link.ends, strict=False)
+            live = [bus not in isolated and row not in dead for bus, row in ends]
+            closed = True, True
+            if switched_off.isdisjoint(link.ends):
+                cut_off += in_service and not all(live)
+                # The star point's end of a winding stays closed.
+                closed = in_service and live[0], len(live) == 1 or (in_service and live[1])
             circuit = found[1] if (found := _BRANCH_ID.fullmatch(link.id)) else ""
             builder.branches[rows[_key(name)]] = link._replace(closed=closed, circuit=circuit)
-        dead = self._dead | {
-            self._rows[b][0] for b in isolated - self._levels.keys() if b in self._rows
-        }
-        for row, switch in enumerate(builder.switches):
-            if not dead.isdisjoint(switch.ends):
-                builder.switches[row] = switch._replace(closed=(False, False))
         if cut_off:
             log.warning(
                 "%s: %s in service at an isolated bus or node will start open there",
                 self._raw.source,
                 counted(cut_off, "branch"),
             )
+
+    def _node_rows(self) -> set[int]:
+        return {row for bus in self._levels for row in self._rows[bus]}
