@@ -114,7 +114,7 @@ class Builder:
         attached = Counter(map(nodes.find, buses + [piece.bus for piece in self.equipment]))
         opened = {nodes.find(end) for s in self.switches if not all(s.closed) for end in s.ends}
         alone = {node for node in opened if attached[node] == 1}
-        return {row for row in range(len(self.buses)) if nodes.find(row) in alone}
+        return {r for r, bus in enumerate(self.buses) if bus.junction and nodes.find(r) in alone}
 
     def grid(self, name: str, *, zero_injection: bool) -> Grid:
         problems = Problems(self.source)

@@ -274,7 +274,7 @@ class _RawTopology:
         for row, switch in enumerate(builder.switches):
             if (switch.ends[0] in dead) != (switch.ends[1] in dead):
                 builder.switches[row] = switch._replace(closed=(False, False))
-        switched_off = builder.behind_open_switches() & self._node_rows()
+        switched_off = builder.behind_open_switches()
         rows = {_key(link.id): row for row, link in enumerate(builder.branches)}
         cut_off = 0
         for name, buses, in_service in self._statuses():
@@ -299,6 +299,3 @@ class _RawTopology:
                 self._raw.source,
                 counted(cut_off, "branch"),
             )
-
-    def _node_rows(self) -> set[int]:
-        return {row for bus in self._levels for row in self._rows[bus]}
