@@ -30,6 +30,7 @@ SECTIONS = (
     "federation",
     "peers",
     "replay",
+    "scans",
     "startup",
     "throughput",
     "latency",

@@ -2,6 +2,7 @@
 
 from gridsight_engine.answers import SuggestionKey, place_of_suggestion
 from gridsight_engine.element_states import ElementStates
+from gridsight_engine.events.scan import Remainder, prepare_scans
 from gridsight_engine.federation.cut import Rows, balanced_areas, split, switch_groups, whole_groups
 from gridsight_engine.federation.live_area import AREA, LiveArea
 from gridsight_engine.federation.shares import MAX_AREAS
@@ -16,6 +17,7 @@ __all__ = [
     "EventRules",
     "LiveArea",
     "LiveGrid",
+    "Remainder",
     "Rows",
     "Situation",
     "SuggestionKey",
@@ -23,6 +25,7 @@ __all__ = [
     "balanced_areas",
     "is_loss_of_telemetry",
     "place_of_suggestion",
+    "prepare_scans",
     "split",
     "switch_groups",
     "whole_groups",

@@ -15,6 +15,7 @@ from gridsight_engine.element_states import ElementStates, element_states
 from gridsight_engine.engine import Engine
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
+from gridsight_engine.events.scan import Remainder, ScanReader
 from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.lost_buses import LostBuses
 from gridsight_engine.reactive import ReactiveModel
@@ -92,6 +93,22 @@ class LiveGrid:
         rejections = self.stage(message)
         self.settle()
         return rejections
+
+    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
+        """A quick start on a large JSON array: take the readings that change nothing.
+
+        `stage` must get the rest next, even if there is none. None means that nothing was taken.
+        """
+        applier = self._events
+        if (taken := self._scans.take_routine(raw, grid, record_time, applier.discarded)) is None:
+            return None
+        applier.confirmed, rest = taken
+        applier.outcomes[events.MEASUREMENT][events.UNCHANGED] += len(applier.confirmed)
+        return rest
+
+    @cached_property
+    def _scans(self) -> ScanReader:
+        return ScanReader(self.points, self._engine.state.signals.value, self._events.order)
 
     def check(self, message: Any) -> list[Rejection]:
         """What `stage` would reject. Nothing is applied."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from time import perf_counter
 from typing import Any
 
-from gridsight_engine.interface import LiveGrid
+from gridsight_engine.interface import LiveGrid, Remainder
 from gridsight_schemas.events import DEVICE, MEASUREMENT, NO_TIME, Rejection, format_time
 from gridsight_schemas.records import AlertType, Offsets
 from gridsight_stream import wording
@@ -101,6 +101,9 @@ class GridSession:
         self.incidents.allow_recovery()
         if not self._is_answered_for:
             self._look(self._cursor.record)
+
+    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
+        return self.live.take_routine(raw, grid, record_time)
 
     def take_refused(
         self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool

@@ -47,6 +47,8 @@ class EventApplier:
         """The events that have changed a signal since the engine last settled, with their times."""
         self.heard: list[int] = []
         """The signals that the last message reported, other than late."""
+        self.confirmed: list[int] = []
+        """The points that the routine readings of the coming message have confirmed."""
         self.resynced = False
         """Whether the last message had a resync."""
         self.outcomes = [[0] * 3 for _ in range(EQUIPMENT + 1)]
@@ -67,7 +69,7 @@ class EventApplier:
         """
         is_array = type(message) is not dict and isinstance(message, list | tuple)
         resolve, rejections, is_guess = self.resolver.resolve, [], at_most != NO_TIME
-        self.heard, self.resynced = [], False
+        self.heard, self.confirmed, self.resynced = self.confirmed, [], False
         for index, event in enumerate(message if is_array else (message,)):
             try:
                 target, row, state, own = resolve(event, at_most or record_time)

@@ -37,7 +37,7 @@ class EventOrder:
         self.arrays = {name: np.full(count, NO_TIME, np.int64) for name in TIMES} if count else {}
         views: list[Any] = [self.arrays[name].data if count else defaultdict(int) for name in TIMES]
         self.time, self._own_time, self._recorded, self._since = views
-        self._skew, self._disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
+        self.skew, self._disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
         self.changes: dict[tuple[int, int], None] = {}
         """The signals and times of the reports on either side of the latest changes, by which a
         repeat of one is known."""
@@ -55,12 +55,12 @@ class EventOrder:
             if own and own <= latest_own and standing < latest_own and news == GOOD_NEWS:
                 return False  # a repeat of the report that bad news without a time overruled
             is_old_record = not (own or is_guess) and recorded < self._recorded[signal]
-            if is_old_record and news != FAILURE and recorded - standing <= self._skew:
+            if is_old_record and news != FAILURE and recorded - standing <= self.skew:
                 return False  # a repeat of the resend that bad news with a time overruled
         elif news == GOOD_NEWS:
             return False
         elif own:  # a borrowed time says when a state was sent, not when it was true
-            if standing == latest_own or own < latest_own or standing - own > self._skew:
+            if standing == latest_own or own < latest_own or standing - own > self.skew:
                 return False
             if recorded < self._recorded[signal] and (signal, own) in self.changes:
                 return False  # the same record again, not the same news sent again
@@ -94,4 +94,4 @@ class EventOrder:
             return False
         if self._recorded[signal] - self.time[signal] <= self._disorder:  # its clock was right
             return recorded - time <= self._disorder
-        return bool(recorded - self._recorded[signal] <= self._skew)
+        return bool(recorded - self._recorded[signal] <= self.skew)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gridsight_engine.interface import LiveGrid
+from gridsight_engine.interface import LiveGrid, Remainder
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.events import Rejection, as_id, parse_message, shown_as_json
 from gridsight_schemas.readers.event_file import read_event_lines
@@ -50,6 +50,9 @@ class _Applied:
 
     def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
         return self._live.apply(message)
+
+    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
+        return self._live.take_routine(raw, grid, record_time)
 
     def take_refused(
         self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool

@@ -79,6 +79,9 @@ class _Supposed:
         self.events += message if isinstance(message, list) else [message]
         return self._live.check(message)
 
+    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> None:
+        """Every event is kept."""
+
     def take_refused(
         self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
     ) -> None:

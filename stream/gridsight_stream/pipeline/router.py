@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from gridsight_engine.interface import Remainder
 from gridsight_schemas.damaged import readable_objects
 from gridsight_schemas.events import (
     MAX_MESSAGE_BYTES,
@@ -18,10 +20,17 @@ from gridsight_schemas.events import (
     shown_as_json,
 )
 
+_SCAN_BYTES = 8192
+"""From this size on, an array is worth the compiled reader's fixed cost."""
+_FIRST_GRID = re.compile(rb'[^}]{0,1000}?"grid"\s*:\s*"([\w.-]+)"')
+
 
 class EventSink(Protocol):
     def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
         """Apply an event or a list of them as one step. The times are as for `LiveGrid.stage`."""
+
+    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
+        """As `LiveGrid.take_routine`. `take` follows, unless this gives None."""
 
     def take_refused(
         self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
@@ -53,6 +62,8 @@ class Router:
     def deliver(
         self, raw: bytes | None, record_time: int = NO_TIME, at_most: int = NO_TIME
     ) -> None:
+        if raw and len(raw) >= _SCAN_BYTES and not at_most and self._deliver_scan(raw, record_time):
+            return
         try:
             message = parse_message(raw)
         except BadEvent as error:
@@ -73,6 +84,19 @@ class Router:
             for rejection in target.take(message, record_time, at_most):
                 self._refuse(Refusal(rejection.reason, name, None, message))
 
+    def _deliver_scan(self, raw: bytes, record_time: int) -> bool:
+        """Let the grid of the first event pick out its routine readings. False if it cannot."""
+        spelled = found[1] if (found := _FIRST_GRID.match(raw)) else b""
+        try:
+            name = self.grid_of({"grid": spelled.decode() or None})
+        except BadEvent:
+            return False
+        target = self.targets.get(name)
+        rest = None if target is None else target.take_routine(raw, spelled, record_time)
+        if rest is not None:
+            self._deliver_events(rest.events, rest.places, record_time, NO_TIME, begun=name)
+        return rest is not None
+
     def _deliver_array(self, events: list[Any], record_time: int, at_most: int) -> None:
         try:
             check_array(events)
@@ -80,15 +104,26 @@ class Router:
             self._refuse(Refusal(str(error)))
             self._salvage(events, str(error), record_time, False)
             return
+        self._deliver_events(events, range(len(events)), record_time, at_most)
+
+    def _deliver_events(
+        self,
+        events: list[Any],
+        positions: Sequence[int],
+        record_time: int,
+        at_most: int,
+        begun: str | None = None,
+    ) -> None:
+        """`begun` is a grid that has taken part of the array already."""
         places, refusals = self._places_by_grid(events)
         for name, target in self.targets.items():
-            if own := places.get(name):
+            if (own := places.get(name, ())) or name == begun:
                 message = events if len(own) == len(events) else [events[at] for at in own]
                 for rejection in target.take(message, record_time, at_most):
                     at = own[rejection.index or 0]
                     refusals.append(Refusal(rejection.reason, name, at, events[at]))
         for refusal in sorted(refusals, key=lambda refusal: refusal.position or 0):
-            self._refuse(refusal)
+            self._refuse(refusal._replace(position=positions[refusal.position or 0]))
             if refusal.grid is None:
                 self._salvage([refusal.event], refusal.reason, record_time, False)
 
