@@ -82,6 +82,11 @@ class Rig:
         )
         uvloop.run(self._produce(events if per_record == 1 else arrays))
 
+    def send_records(self, records: Iterable[bytes], events: int) -> None:
+        """Records that are not the feed's, with this many events in all."""
+        self.sent += events
+        uvloop.run(self._produce(records))
+
     async def _produce(self, values: Iterable[bytes]) -> None:
         async with AIOKafkaProducer(
             bootstrap_servers=self.address, max_batch_size=2**16

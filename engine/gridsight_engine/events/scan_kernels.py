@@ -239,7 +239,8 @@ def _point(scan: Scan, start: int, end: int, before: int) -> int:
     while scan.table[slot] != NONE and not _has_id(scan, scan.table[slot], start, end):
         slot = (slot + 1) & (len(scan.table) - 1)
     point = scan.follower[before + 1] = scan.table[slot]
-    return point
+    found: int = point
+    return found
 
 
 @kernel
