@@ -24,7 +24,9 @@ def run(long: bool) -> Iterator[Row]:
     base, cold, first = median(floors), median(wired), median(whole)
     size = f"{len(grid.buses):,} nodes, {len(grid.switches):,} switches, {len(points):,} points"
     yield at_most("Cold run / floor, wired arrays", cold / base, 3, f"{versus(cold, base)}; {size}")
-    yield ratio("Cold run / floor, with allocation", first / base, versus(first, base))
+    yield at_most("Cold run / floor, with allocation", first / base, 3, versus(first, base))
+    what = "A point list's first engine, which also looks up each meter's switch by id / floor"
+    yield ratio(what, whole[0] / base, versus(whole[0], base))
 
     for kind in ("measurement", "device", "branch", "switch", "equipment"):
         timings = time_events(grid, points, kind, 5000 if long else 200)

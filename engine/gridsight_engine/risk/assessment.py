@@ -85,18 +85,23 @@ class RiskAssessor:
     def critical_branches(self, among: Ints) -> tuple[str, ...]:
         return self._answers.branch_ids(sweeps.critical_branches(self._engines(), among))
 
-    def critical_devices(self) -> tuple[CriticalDevice, ...]:
-        rows = sweeps.critical_devices(self._engines())
-        found = np.flatnonzero(rows.missing)
-        keys = (self._device_place[found], -rows.missing[found], -rows.unobservable[found])
-        worst = found[np.lexsort(keys)]
-        columns = (rows.missing, rows.unobservable, rows.start, rows.start[1:])
-        table = zip(worst.tolist(), *(column[worst].tolist() for column in columns), strict=True)
+    def _describe(self, rows: sweeps.DeviceRows) -> tuple[sweeps.DeviceRows, list[CriticalDevice]]:
+        columns = (rows.devices, rows.missing, rows.unobservable, rows.start[:-1], rows.start[1:])
+        table = zip(*(column.tolist() for column in columns), strict=True)
         ids, buses = self._points.device_ids, self._answers.ids(rows.goes_dark)
-        return tuple(
+        return rows, [
             CriticalDevice(ids[device], missing, unobservable, buses[start:end])
             for device, missing, unobservable, start, end in table
-        )
+        ]
+
+    def critical_devices(self) -> tuple[CriticalDevice, ...]:
+        parts = sweeps.critical_devices(self._engines(), self._describe)
+        found = [device for _, described in parts for device in described]
+        if not found:
+            return ()
+        devices, missing, unobservable = np.hstack([rows[:3] for rows, _ in parts])
+        worst_first = np.lexsort((self._device_place[devices], -missing, -unobservable))
+        return tuple(map(found.__getitem__, worst_first.tolist()))
 
     def repairs(self) -> tuple[Repair, ...]:
         ids, device_ids = self._points.ids, self._points.device_ids

@@ -26,12 +26,13 @@ _BATCHES_PER_ENGINE = 16
 
 
 class DeviceRows(NamedTuple):
-    """By device: the state after its loss. `missing` is 0 for a device that is not critical."""
+    """Some critical devices, and the state after the loss of each."""
 
+    devices: Ints
     missing: Ints
     unobservable: Ints
     start: Ints
-    """Device d darkens `goes_dark[start[d]:start[d + 1]]`, which is in report order, and cut."""
+    """Row r darkens `goes_dark[start[r]:start[r + 1]]`, which is in report order, and cut."""
     goes_dark: Ints
 
 
@@ -55,7 +56,8 @@ def _share_out(
         return work(engines[0], batches) + [one for helper in helpers for one in helper.result()]
 
 
-def critical_devices(engines: Sequence[Engine]) -> DeviceRows:
+def critical_devices(engines: Sequence[Engine], describe: Callable[[DeviceRows], T]) -> list[T]:
+    """One thread describes what it has found while the others go on, since that needs Python."""
     state, missing_before = engines[0].state, engines[0].missing
     buses, devices = state.network.buses, state.telemetry.devices
     dark = np.zeros(buses, np.uint8)
@@ -63,7 +65,7 @@ def critical_devices(engines: Sequence[Engine]) -> DeviceRows:
     missing, unobservable = np.zeros(devices, np.int32), np.zeros(devices, np.int32)
     try_some = entry(try_devices, long=True)
 
-    def work(engine: Engine, batches: Iterator[range]) -> list[tuple[Ints, Ints]]:
+    def work(engine: Engine, batches: Iterator[range]) -> list[T]:
         outages = Outages(
             missing_before=missing_before,
             unobservable_before=int(dark.sum()),
@@ -79,18 +81,15 @@ def critical_devices(engines: Sequence[Engine]) -> DeviceRows:
         for batch in batches:
             outages.device[0], outages.last[0] = batch.start, batch.stop
             while outages.device[0] < batch.stop:
+                first = int(outages.device[0])
                 try:
                     try_some(engine.handle, handle)
                 except OverBudget:
                     _try_cold(engine, outages)
-                parts.append(_drain(engine, outages))
+                parts.append(describe(_take_rows(engine, outages, first)))
         return parts
 
-    parts = [part for part in _share_out(engines, devices, work) if len(part[0])]
-    parts.sort(key=lambda part: int(part[0][0]))
-    darkened_by, goes_dark = map(np.concatenate, zip((ints(0), ints(0)), *parts, strict=True))
-    start = np.searchsorted(darkened_by, np.arange(devices + 1)).astype(np.int32)
-    return DeviceRows(missing, unobservable, start, goes_dark)
+    return _share_out(engines, devices, work)
 
 
 def _try_cold(engine: Engine, outages: Outages) -> None:
@@ -110,14 +109,17 @@ def _try_cold(engine: Engine, outages: Outages) -> None:
     outages.device[0] += 1
 
 
-def _drain(engine: Engine, outages: Outages) -> tuple[Ints, Ints]:
-    """Take the rows gathered so far, keeping the first few of each device."""
+def _take_rows(engine: Engine, outages: Outages, first: int) -> DeviceRows:
+    """Of the devices tried since `first`. Each keeps only the first few buses that it darkens."""
     network, buses = engine.state.network, contents(outages.goes_dark)
     devices = outages.darkened_by[: len(buses)]
     order = np.argsort(devices.astype(np.int64) * network.buses + network.order[buses])
     kept = np.arange(len(buses)) - np.searchsorted(devices, devices) < MAX_GOES_DARK
     outages.goes_dark.size[0] = 0
-    return devices[kept], buses[order[kept]]
+    critical = (first + np.flatnonzero(outages.missing[first : outages.device[0]])).astype(np.int32)
+    start = np.searchsorted(devices[kept], np.append(critical, outages.device[0])).astype(np.int32)
+    missing, unobservable = outages.missing[critical], outages.unobservable[critical]
+    return DeviceRows(critical, missing, unobservable, start, buses[order[kept]])
 
 
 def critical_branches(engines: Sequence[Engine], branches: Ints) -> Ints:
