@@ -85,6 +85,7 @@ def _race(sets: Iterable[Metering], rivals: Sequence[str]) -> dict[str, Record]:
             Engine(one.grid, points)
             whole, engine = timed(Engine, one.grid, points)
             one.answer.check(engine.island_ids, engine.missing)
+            engine.restart()
             wired = timed(engine.restart)[0]
             one.answer.check(engine.island_ids, engine.missing)
             record.seconds.append(listing + seconds)

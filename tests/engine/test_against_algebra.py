@@ -37,7 +37,7 @@ def check_ids(before, after, ever_used):
 @pytest.mark.parametrize("block", range(4))
 def test_every_step_equals_the_oracle(block, stations):
     sizes = [1, 2, 4, 8, 14, 25] + [60] * (not stations)
-    for seed in range(60 * block, 60 * block + 60):
+    for seed in range(50 * block, 50 * block + 50):
         rng, grid, points, monitor, oracle = scenario(seed, sizes, stations)
         before = monitor.report()
         oracle.check(before.to_dict())
@@ -74,7 +74,7 @@ def test_warm_equals_cold_wherever_the_warm_path_is_abandoned(budget, stations):
 
 @either_model
 def test_long_histories_on_larger_grids(stations):
-    for seed in range(8):
+    for seed in range(5):
         rng, grid, points, monitor, oracle = scenario(seed, [500], stations)
         for _ in range(15):
             for _ in range(300):

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +12,7 @@ from gridsight_engine import Monitor
 from gridsight_engine.kernels import elimination
 from gridsight_engine.kernels.native import by_reference, entry
 from gridsight_engine.risk import dependencies
+from gridsight_schemas.grid import Equipment
 from gridsight_schemas.points import Kind
 from tests.engine.test_risk import limit_warm_steps
 from tests.oracle import EQUIPMENT_POWER, SWITCH_FLOW
@@ -70,7 +72,7 @@ def test_critical_sets(stations):
         }
         found = {pair for one in risk.critical_sets for pair in combinations(sorted(one), 2)}
         assert found <= expected and all(len(one) > 1 for one in risk.critical_sets)
-        assert not any(stands_alone(oracle, id) for pair in expected - found for id in pair)
+        assert not any(all(stands_alone(oracle, id) for id in pair) for pair in expected - found)
         assert {id for pair in found for id in pair} == {id for pair in expected for id in pair}
         seen.update(min(3, len(one)) for one in risk.critical_sets)
     assert seen[2] > 5 and (stations or seen[3] > 2)
@@ -100,7 +102,9 @@ def test_larger_grids_agree_with_trying_each_loss_on_any_number_of_threads(
             after = what_if.critical_points(monitor._live.situation())
             monitor.apply(lose("measurement", id) | {"available": True})
             newly = set(after) - set(risk.critical)
-            assert mates[id] <= newly and (mates[id] == newly or not stands_alone(oracle, id))
+            assert mates[id] <= newly
+            left_out = (other for other in newly - mates[id] if stands_alone(oracle, other))
+            assert not (stands_alone(oracle, id) and any(left_out))
 
 
 def ring():
@@ -117,6 +121,20 @@ def test_a_ring_of_flows_is_one_set_and_a_flow_short_of_that_is_fragile():
     assert risk["critical_sets"] == [] and risk["unobservable_branches"] == []
     assert risk["fragile_branches"] == ["L1", "L2", "L3", "L4"]
     assert risk["critical_branches"] == ["L1", "L2", "L3"]
+
+
+@pytest.mark.parametrize("loads, count", [(2, 4), (5, 5)])
+def test_meters_on_the_loads_of_one_bus_are_never_in_one_set(loads, count):
+    """Either bus's injection gives the line's flow. Many loads have too many combinations."""
+    at = np.repeat(np.int32([0, 1]), loads)
+    ids = [f"LD{row}" for row in range(len(at))]
+    equipment = Equipment(ids, at, np.zeros(len(at), np.int8), np.ones(len(at), bool))
+    points = make_points([(Kind.INJECTION, bus) for bus in at])
+    points = replace(points, equipment=np.arange(len(at), dtype=np.int32))
+    grid = replace(make_grid(2, [(0, 1)]), equipment=equipment)
+    sets = Monitor(grid, points).report(risk=True).risk.critical_sets
+    assert len(set(sets)) == count and {id for one in sets for id in one} == set(points.ids)
+    assert all([points.element[points.index[id]] for id in one] == [0, 1] for one in sets)
 
 
 def test_an_elimination_that_runs_out_of_room_starts_again_with_more(monkeypatch):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import scipy  # its submodules load on first use
@@ -15,6 +16,8 @@ from gridsight_engine.kernels.critical import find_critical
 from gridsight_engine.kernels.native import entry
 from gridsight_engine.kernels.state import ABSENT
 from gridsight_engine.risk.dependencies import Dependencies
+
+_MOST_COMBINATIONS = 16
 
 
 def critical_points(engine: Engine, dependencies: Dependencies) -> Ints:
@@ -101,7 +104,8 @@ def _sets_among(engine: Engine, points: list[int], places: list[int]) -> Iterato
     """Sets from points in series. Those that are only worth something together form a group.
 
     The loads on one bus are such a group: losing a second costs nothing more than the first. Each
-    set takes one point of every group, and there are enough sets for every point to be in one.
+    set takes one point of every group: in every combination if those are few, and otherwise in
+    enough for every point to be in one.
     """
     groups_at: defaultdict[int, list[list[int]]] = defaultdict(list)
     for point, place in zip(points, places, strict=True):
@@ -112,8 +116,13 @@ def _sets_among(engine: Engine, points: list[int], places: list[int]) -> Iterato
         else:
             groups_at[place].append([point])
     groups = [group for found in groups_at.values() for group in found]
-    for turn in range(max(map(len, groups)) if len(groups) > 1 else 0):
-        yield [group[turn % len(group)] for group in groups]
+    if len(groups) == 1:
+        return
+    if math.prod(map(len, groups)) <= _MOST_COMBINATIONS:
+        yield from map(list, product(*groups))
+    else:
+        for turn in range(max(map(len, groups))):
+            yield [group[turn % len(group)] for group in groups]
 
 
 def critical_sets(engine: Engine, dependencies: Dependencies, order: Ints) -> list[list[int]]:

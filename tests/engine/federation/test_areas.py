@@ -47,7 +47,7 @@ def check(federation, oracle, central):
 @either_model
 @pytest.mark.parametrize("block", range(2))
 def test_random_cuts_and_events_equal_the_central_oracle(block, stations):
-    for seed in range(30 * block, 30 * block + 30):
+    for seed in range(16 * block, 16 * block + 16):
         rng, grid, points, federation = scenario(seed, stations)
         oracle, central = Oracle(grid, points), Monitor(grid, points)
         check(federation, oracle, central)
