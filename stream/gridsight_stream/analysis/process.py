@@ -24,6 +24,8 @@ class AnalysisProcess:
         name = model.settings.name
         async with self._turn:
             try:
+                if self._loaded.get(name, model) is not model:
+                    self.stop()  # a new process needs no room for the old model too
                 if self._process is None or self._process.returncode is not None:
                     self._loaded.clear()
                     command = sys.executable, "-P", "-m", __package__

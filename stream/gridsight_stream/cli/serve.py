@@ -17,6 +17,7 @@ import sys
 import time
 import traceback
 
+from gridsight_stream import memory
 from gridsight_stream.cli.arguments import GRID_HELP, POINTS_HELP
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags
@@ -51,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args)
     settings.connection.security()
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    memory.share_one_heap()
     models = {grid.name: load_model(grid) for grid in settings.grids}
 
     import uvloop

@@ -14,6 +14,7 @@ from typing import Any
 
 from gridsight_engine.interface import prepare_scans
 from gridsight_schemas.errors import InputError
+from gridsight_stream import memory
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.service.analysis_routes import add_analysis_routes
@@ -96,6 +97,7 @@ def define(
     async def reload_files() -> None:
         while await reload_wanted.wait():
             reload_wanted.clear()
+            memory.release_unused()
             for grid in settings.grids:
                 try:
                     worker.models[grid.name] = await asyncio.to_thread(load_model, grid)
@@ -120,6 +122,7 @@ async def serve(
         worker = Worker(settings, models, app.group, app.produce)
         analysis = Analysis()
         define(app, settings, worker, analysis, on_listening)
+        memory.release_unused()
         gc.freeze()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
         try:

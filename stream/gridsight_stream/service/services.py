@@ -9,6 +9,7 @@ from collections.abc import Callable
 from aiohttp import web
 from faust import Service
 
+from gridsight_schemas.errors import InputError
 from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.federation.feed import FederationFeed
@@ -71,7 +72,7 @@ class Topics(Service):
         """Mend what has happened to the topics since."""
         try:
             self._worker.note_replaced(await asyncio.to_thread(self._check.run))
-        except ServiceError as error:
+        except (InputError, ServiceError) as error:  # if it matters, the agent will meet it too
             log.warning("%s", error)
 
 

@@ -16,6 +16,7 @@ from typing import Any
 from aiokafka import TopicPartition, errors
 from faust.exceptions import ProducerSendError
 
+from gridsight_stream import memory
 from gridsight_stream.checkpoints.history import read_histories
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.federation.feed import FederationFeed
@@ -25,6 +26,7 @@ from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.service.fingerprints import Fingerprint
 from gridsight_stream.service.intake import Intake
+from gridsight_stream.service.lease import Lease
 from gridsight_stream.service.membership import (
     FETCH_WAIT,
     Assignment,
@@ -45,18 +47,11 @@ log = logging.getLogger("gridsight")
 
 KAFKA_FAILURES = (errors.KafkaError, ProducerSendError, ServiceError, TimeoutError)
 
-_RENEW_BELOW = 0.7
-"""Of the lease."""
 _HELD_UP = 2
 """Seconds that the input may wait for a checkpoint to begin."""
-_OUT_OF_TOUCH = 5
 _LONGEST_PAUSE = 15
 _WAIT_IN_A_FEDERATION = 0.01
 """Seconds for input, before the other areas' summaries get their turn."""
-
-
-class LeaseLost(ServiceError):
-    """Kafka may have given our grids to another worker."""
 
 
 class Worker:
@@ -70,11 +65,10 @@ class Worker:
         topics = {grid.federation for grid in settings.grids if grid.federation}
         self.feeds = {topic: FederationFeed(settings.connection, topic) for topic in topics}
         self._cursor = Cursor()
-        self._outbox = Outbox(settings.connection, send, self._hold_lease)
+        self._lease = Lease(group, self._follow, self.wait_for_broker)
+        self._outbox = Outbox(settings.connection, send, self._lease.hold)
         self.intake = Intake(self._cursor, self._outbox)
         self._owned: dict[str, Ownership] = {}
-        self._assignment: Assignment | None = None
-        """The one that `_owned` follows."""
         self._reader: InputReader | None = None
         """None when the consumer must seek."""
         self._stalls = StallDetector()
@@ -87,7 +81,7 @@ class Worker:
 
     def current(self) -> dict[str, GridSession]:
         """The grids that this worker can answer for right now."""
-        if not self._group.lease_left(self._assignment):
+        if not self._lease.is_held:
             return {}
         return {name: held.session for name, held in self._owned.items() if held.session.caught_up}
 
@@ -97,8 +91,8 @@ class Worker:
 
     @property
     def ready(self) -> bool:
-        assignment = self._assignment
-        if assignment is None or self.stalled or not self._group.lease_left(assignment):
+        assignment = self._lease.assignment
+        if assignment is None or self.stalled or not self._lease.is_held:
             return False
         return self.current().keys() == assignment.tenures.keys()
 
@@ -138,32 +132,13 @@ class Worker:
                 return reader.backlog.drain()
 
     async def _keep_up(self) -> InputReader:
-        assignment = await self._confirmed_assignment()
+        assignment = await self._lease.renew()
         await self._release_outdated()
         if self._reader is None or self._owned.keys() != assignment.tenures.keys():
             self._stop_reading()
             await self._take_over(assignment)
             self._reader = await self._seek(assignment)
         return self._reader
-
-    async def _confirmed_assignment(self) -> Assignment:
-        since, said = time.monotonic(), False
-        while True:
-            assignment = self._group.assignment
-            if assignment is not None and assignment is not self._assignment:
-                self._follow(assignment)
-            if assignment is not None and (
-                self._group.lease_left(assignment) > _RENEW_BELOW
-                or await self._group.confirm(assignment)
-            ):
-                return assignment
-            await self._group.check()
-            if time.monotonic() - since > _OUT_OF_TOUCH:
-                if not said:
-                    log.warning("Waiting for the consumer group; nothing is published meanwhile")
-                await self.wait_for_broker()
-                since, said = time.monotonic(), True
-            await asyncio.sleep(0.02)
 
     def _follow(self, assignment: Assignment) -> None:
         self._stop_reading()
@@ -174,14 +149,6 @@ class Worker:
                 self._outbox.drop_alerts(name)
         if not assignment.tenures:
             log.info("Standing by: other workers own all the grids")
-        self._assignment = assignment
-
-    async def _hold_lease(self) -> None:
-        assignment = self._assignment
-        if not self._group.lease_left(assignment) and not (
-            assignment and await self._group.confirm(assignment)
-        ):
-            raise LeaseLost("Kafka has not confirmed in time that the grids are still ours")
 
     def _stop_reading(self) -> None:
         if self._reader is not None:
@@ -213,6 +180,8 @@ class Worker:
             return
         if not self._owned:
             self._stalls = StallDetector()
+        self.intake.serve({}, assignment.all_grids)  # lets go of the sessions that were released
+        memory.release_unused()
         await self._outbox.flush()  # so that the histories have our own last alerts
         histories = await asyncio.to_thread(read_histories, self._settings.connection, names)
         alerts_end = partial(self._group.end_of, self._settings.connection.topic("alerts"))
@@ -338,7 +307,7 @@ class Worker:
         if self.stalled and self.watchdog.idle_for > _HELD_UP:
             with suppress(*KAFKA_FAILURES):  # the agent will meet these itself
                 async with asyncio.timeout(_HELD_UP):
-                    await self._hold_lease()
+                    await self._lease.hold()
                     for session in self.current().values():
                         session.tick(time.time_ns() // 1000)
                     self._publish_live()
@@ -346,9 +315,11 @@ class Worker:
 
     def commit_offsets(self) -> None:
         """One worker does it for the group: the owner of the first grid."""
-        if self._reader and self._assignment and min(self._assignment.all_grids) in self._owned:
-            offsets = self._cursor.offsets
-            self._group.commit({tp: offsets[tp[0]][tp[1]] for tp in self._assignment.partitions})
+        assignment, offsets = self._lease.assignment, self._cursor.offsets
+        if self._reader and assignment and min(assignment.all_grids) in self._owned:
+            self._group.commit(
+                {tp: offsets[tp.topic][tp.partition] for tp in assignment.partitions}
+            )
 
     async def _recover(self, error: Exception) -> None:
         raise_if_refused(error)
