@@ -35,6 +35,7 @@ SECTIONS = (
     "throughput",
     "latency",
     "memory",
+    "peak",
     "recovery",
     "bridge",
 )

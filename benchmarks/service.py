@@ -98,6 +98,22 @@ class Rig:
                     batch = producer.create_batch()
             await (await producer.send_batch(batch, self.topic, partition=0))
 
+    def spread(self, count: int, partitions: int) -> None:
+        """Over the partitions in turn, with record times that give their order."""
+        events, first = list(self.take(count)), int(time.time() * 1000) - count
+
+        async def produce() -> None:
+            async with AIOKafkaProducer(bootstrap_servers=self.address) as producer:
+                for start in range(0, count, 100 * partitions):
+                    for partition in range(partitions):
+                        batch = producer.create_batch()
+                        for n in range(start + partition, count, partitions)[:100]:
+                            added = batch.append(key=None, value=events[n], timestamp=first + n)
+                            require(added, "a batch overflowed")
+                        await producer.send_batch(batch, self.topic, partition=partition)
+
+        uvloop.run(produce())
+
     def wait_for(self, service: Service) -> None:
         """Until a worker that has run from the start has applied all that was sent.
 
