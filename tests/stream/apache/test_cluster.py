@@ -104,9 +104,8 @@ def test_a_worker_that_falls_far_behind_says_so(cluster):
     pipeline = cluster.place(cluster.pipeline(), usual, measurements=behind_it)
     service = pipeline.serve(*SIX).ready()
     cluster.proxies[victim].bytes_per_second = 2**19
-    since = time.monotonic()
     pipeline.send(*[rtu(2, True, padding="x" * 2**16)] * 400, rtu(1, False))
-    assert_stalls(pipeline, service, since, "behind its input")
+    assert_stalls(pipeline, service, time.monotonic(), "behind its input")
     assert service.metric("consumer_lag_records") > 0
     cluster.proxies[victim].restore()
     pipeline.report(complete=True, missing=1)
