@@ -84,12 +84,13 @@ async def _measure(address: str, folder: Path, links: int, seconds: float) -> Me
     with child(command, folder / "bridge.log") as process:
         async with asyncio.timeout(_PATIENCE + seconds):
             devices: set[str] = set()
+            bridge, latencies, resident = psutil.Process(process.pid), [], 0
             while len(devices) < 10 * links:
                 events = (event for value in await read() for event in orjson.loads(value))
                 devices.update(event["id"] for event in events if event.get("available"))
-            bridge, latencies = psutil.Process(process.pid), []
+                resident = max(resident, bridge.memory_info().rss)
             chatter = asyncio.create_task(_chatter(outstations))
-            began, used, resident = time.monotonic(), sum(bridge.cpu_times()[:2]), 0
+            began, used = time.monotonic(), sum(bridge.cpu_times()[:2])
             due: dict[bytes, float] = {}
 
             async def change_flags() -> None:

@@ -96,6 +96,7 @@ class GatewayState:
                 by_element[row.element].append(row)
 
         health: dict[Element | None, Path] = {}
+        shared: dict[tuple[Element, ...], tuple[Element, ...]] = {}
         for element in sorted(by_element, key=lambda element: element.type != "device"):
             own = by_element[element]
             device = element if element.type == "device" else self._device_of.get(element)
@@ -113,7 +114,8 @@ class GatewayState:
                 signal = signals[address]
                 signal.feeds += (element,)
                 if device and device not in signal.devices:
-                    signal.devices += (device,)
+                    devices = (*signal.devices, device)
+                    signal.devices = shared.setdefault(devices, devices)
         return signals
 
     def update(self, signal: Signal, state: State) -> None:

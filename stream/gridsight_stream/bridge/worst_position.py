@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
-from itertools import product
 from typing import Any
 
 from gridsight_schemas.grid import Grid
@@ -23,6 +22,7 @@ log = logging.getLogger("gridsight")
 TRIED_TOGETHER = 8
 """Positions whose every combination is tried. Any more are tried one by one."""
 
+_EVENTS_AT_ONCE = 5000
 _FIELDS = {"device": "available", "equipment": "connected", "branch": "closed", "switch": "closed"}
 
 
@@ -47,8 +47,11 @@ class WorstPositions:
 
     def settle(self, changes: Mapping[Element, State]) -> dict[Element, State]:
         """Take in a step. Returns the unsound positions that are in it, or that it moves."""
-        events = []
+        events: list[dict[str, Any]] = []
         for element, state in changes.items():
+            if len(events) == _EVENTS_AT_ONCE:
+                self._monitor.apply(events)
+                events = []
             if not element.is_position:
                 events.append(event_for(element, state))
                 continue
@@ -60,8 +63,7 @@ class WorstPositions:
                 self._last_known[element] = bool(state.on)
             if state.on is not None:
                 events.append(event_for(element, State("good", state.on)))
-        for start in range(0, len(events), 10_000):
-            self._monitor.apply(events[start : start + 10_000])
+        self._monitor.apply(events)
         moved = {
             position: self._unsound[position]._replace(on=closed)
             for position, closed in self._choose().items()
@@ -90,12 +92,14 @@ class WorstPositions:
         self._missing(chosen)
         order = list(chosen)
         for group in [order[:TRIED_TOGETHER], *([one] for one in order[TRIED_TOGETHER:])]:
-            flips = sorted(product((False, True), repeat=len(group)), key=sum)
-            trials = (
-                {one: self._last_known[one] ^ flip for one, flip in zip(group, row, strict=True)}
-                for row in flips
-            )
-            worst = max(trials, key=self._missing)
+            trial = {one: chosen[one] for one in group}
+            worst, rank = dict(trial), (self._monitor.missing, 0)
+            for step in range(1, 2 ** len(group)):  # a Gray code: each step moves one position
+                moved = group[(step & -step).bit_length() - 1]
+                trial[moved] = not trial[moved]
+                found = self._missing({moved: trial[moved]}), -(step ^ step >> 1).bit_count()
+                if found > rank:
+                    worst, rank = dict(trial), found
             self._missing(worst)
             chosen |= worst
         return chosen

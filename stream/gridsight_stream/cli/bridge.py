@@ -79,7 +79,6 @@ def _load(settings: BridgeSettings) -> tuple[GatewayState, list[Link]]:
 
 
 def run(args: argparse.Namespace) -> int:
-    import asyncio
     import gc
 
     from gridsight_schemas.errors import InputError
@@ -101,6 +100,8 @@ def run(args: argparse.Namespace) -> int:
         _print_checked({link.name: len(state.signals[link.name]) for link in links}, args.json)
         return 0
 
+    import uvloop
+
     from gridsight_stream.bridge.producer import EventProducer
     from gridsight_stream.bridge.runner import run_until_stopped
 
@@ -108,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
     producer = EventProducer(settings.connection, state, settings.name, show)
     gc.collect()
     gc.freeze()  # or each full collection would walk the maps, and hold up every link
-    asyncio.run(run_until_stopped(links, state, producer, settings.http))
+    uvloop.run(run_until_stopped(links, state, producer, settings.http))
     return 0
 
 
