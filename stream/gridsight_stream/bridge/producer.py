@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -28,7 +28,7 @@ _ACKNOWLEDGED_WITHIN = 15
 Events = list[dict[str, Any]]
 
 
-def records(events: Events) -> Iterator[tuple[bytes, int]]:
+def records(events: Iterable[dict[str, Any]]) -> Iterator[tuple[bytes, int]]:
     """As few arrays as fit, with their lengths: the service applies an array as one step."""
     batch: list[bytes] = []
     size = 0
@@ -105,7 +105,7 @@ class EventProducer:
 
     async def _send(self, producer: Any, events: Events) -> None:
         topic = self._connection.topic("measurements")
-        named = [event | {"grid": self.grid} for event in events] if self.grid else events
+        named = (event | {"grid": self.grid} for event in events) if self.grid else events
         for record, count in records(named):
             self._last_time = max(self._last_time, time.time_ns() // 10**6)
             async with asyncio.timeout(_ACKNOWLEDGED_WITHIN):
