@@ -12,7 +12,7 @@ import orjson
 import psutil
 
 from benchmarks import feed
-from benchmarks.results import Row, require
+from benchmarks.results import Row
 from benchmarks.service import APACHE, NAME, Rig, broker
 from gridsight_stream.kafka.topics import admin_client
 from tests.harness import Service, eventually
@@ -32,7 +32,8 @@ def _use_everything(service: Service, *, with_layout: bool = True) -> None:
     routes = f"/_page/grids/{NAME}"
     model = orjson.loads(service.get(f"{routes}/changes")[1])["map_model"]
     for part in ("elements", *["positions"] * with_layout):
-        require(service.get(f"{routes}/{part}?map_model={model}")[0] == 200, f"no {part}")
+        path = f"{routes}/{part}?map_model={model}"
+        eventually(lambda path=path: service.get(path)[0] == 200, _PATIENCE)
 
 
 @contextmanager
