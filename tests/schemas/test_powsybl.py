@@ -284,6 +284,7 @@ def test_ucte_with_a_coupler_and_a_tie_line(tmp_path):
         *("##ZFR", node.format("FBBBBB11", "Beta", 0, "0.00000")),
         *("##ZXX", node.format("XAB_BF11", "", 0, "0.00000"), "##L"),
         line.format("BAAAAA11", "BAAAAA12", 1, 7, solid),
+        line.format("BAAAAA11", "BAAAAA11", 2, 2, solid),  # it leads nowhere, so raises no doubt
         line.format("BAAAAA12", "XAB_BF11", "A", 0, wire),
         line.format("XAB_BF11", "FBBBBB11", 1, 0, wire),
     ]
@@ -292,7 +293,7 @@ def test_ucte_with_a_coupler_and_a_tie_line(tmp_path):
         "BAAAAA12 XAB_BF11 A": ("BAAAAA12", "XAB_BF11", True, True),
         "XAB_BF11 FBBBBB11 1": ("FBBBBB11", "XAB_BF11", True, True),
     }
-    assert grid.branches.circuits == ["A", "1"]
+    assert (grid.branches.circuits, grid.unplaced) == (["A", "1"], {})
     assert links(grid, "switches") == {
         "BAAAAA11 BAAAAA12 1": ("BAAAAA11", "BAAAAA12", False, False)
     }

@@ -133,7 +133,8 @@ class Builder:
         unplaced = {printable(key)[:200]: why for key, why in sorted(self.unplaced.items())}
         warn_of_unplaced(unplaced, self.source)
         grid = Grid(name, buses, branches, switches, "", equipment, self.base_mva, unplaced)
-        return place_meters(self.meters, grid, self.shunts)
+        loaded = {row for row, bus in enumerate(self.buses) if bus.loaded}
+        return place_meters(self.meters, grid, self.shunts, loaded.union(equipment.bus.tolist()))
 
     def _buses(self, problems: Problems, zero_injection: bool) -> Buses:
         supply = np.zeros(len(self.buses), np.bool_)

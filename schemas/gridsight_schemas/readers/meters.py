@@ -49,12 +49,14 @@ class _LeftOut(Exception):
     """The text is the reason."""
 
 
-def place_meters(meters: Sequence[Meter], grid: Grid, shunts: Mapping[str, int]) -> Grid:
-    """The grid with its `measurements`."""
+def place_meters(
+    meters: Sequence[Meter], grid: Grid, shunts: Mapping[str, int], equipped: set[int]
+) -> Grid:
+    """The grid with its `measurements`. Something besides a shunt draws power at `equipped`."""
     if not meters:
         return grid
     placed, left_out, positions = [], {}, {}
-    uses, equipped = Counter[str](), set(grid.equipment.bus.tolist())
+    uses = Counter[str]()
     for meter in _with_phasors(meters, grid):
         name = printable(meter.id)[: MAX_ID_LENGTH - 10]
         uses[name] += 1

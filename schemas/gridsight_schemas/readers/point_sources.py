@@ -80,7 +80,7 @@ def _is_model(path: str, data: bytes) -> bool:
     if is_packed(data):
         named = re.search(r"\.(zip|(json|xml|[xj]?iidm)\.(gz|bz2))$", path, re.IGNORECASE)
         return bool(named) and not _WORKBOOK.search(data[-(1 << 16) :])
-    return data[:64].lstrip()[:1] != b"[" and format_of(path, data) in _WITH_MEASUREMENTS
+    return data[:64].lstrip()[:1] != b"[" and format_of("", data) in _WITH_MEASUREMENTS
 
 
 def _known_ids(text: str, grid: Grid) -> int:

@@ -16,6 +16,7 @@ from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
 from gridsight_schemas.readers.fields import Record, number, reactive_part, star_of
 from gridsight_schemas.readers.meters import Meter, Quantity, unusable
 from gridsight_schemas.readers.problems import Problems
+from gridsight_schemas.readers.tables.cells import whole
 from gridsight_schemas.spelling import quoted
 
 _ROLES = {
@@ -33,7 +34,8 @@ _MEGA = 1e6
 def is_power_grid_model(document: Any) -> bool:
     if not isinstance(document, Mapping) or "buses" in document:
         return False
-    return "node" in document or {"data", "type", "is_batch"} <= document.keys()
+    data = document.get("data", document)
+    return "is_batch" in document or (isinstance(data, Mapping) and "node" in data)
 
 
 def read_power_grid_model(document: Mapping[str, Any], source: str) -> Builder:
@@ -70,6 +72,10 @@ def _components(document: Mapping[str, Any], source: str) -> dict[str, list[Reco
     return found
 
 
+def _id(value: Any) -> str:
+    return whole(str(value).strip())
+
+
 def _first(value: Any, default: float = math.nan) -> float:
     """A field that may have a value for each phase."""
     several = isinstance(value, list | np.ndarray) and len(value)
@@ -93,10 +99,10 @@ class _DatasetReading:
         for place, record in enumerate(self._components.get(name, ())):
             if record.get("id") is None:
                 self.problems.add(f'{name}[{place}] has no "id"')
-            yield str(record.get("id")), record
+            yield _id(record.get("id")), record
 
     def _node(self, record: Record, field: str) -> int:
-        node = str(record.get(field))
+        node = _id(record.get(field))
         if node not in self._rows:
             self.problems.add(f"component {record.get('id')}: no node {quoted(node)} ({field})")
         return self._rows.get(node, 0)
@@ -128,7 +134,7 @@ class _DatasetReading:
             builder.add_star(key, "", list(self._windings(record)))
         for name in self._components.keys() - _KNOWN:
             for key, record in self._table(name):
-                nodes = [str(value) for field, value in record.items() if "node" in field]
+                nodes = [_id(value) for field, value in record.items() if "node" in field]
                 for row in (self._rows[node] for node in nodes if node in self._rows):
                     builder.buses[row].loaded = True
                     builder.unplaced[key] = f"the component type {quoted(name)} is not known"
@@ -162,7 +168,7 @@ class _DatasetReading:
         sensors = [(name, *sensor) for name in _SENSORS for sensor in self._table(name)]
         has_phasor = any(_is_phasor(record) for _, _, record in sensors)
         for name, key, record in sensors:
-            target = str(record.get("measured_object"))
+            target = _id(record.get("measured_object"))
             terminal = number(record.get("measured_terminal_type"))
             if terminal in _WINDING_OF_TERMINAL:
                 target += f".{_WINDING_OF_TERMINAL[int(terminal)]}"

@@ -44,6 +44,7 @@ _NAMES = {
 }
 _ENDINGS = {"cgmes": "zip", "rawx": "raw"}
 _CGMES_PARAMETERS = {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
+_CARRIES_NOTHING = re.compile("at both ends|overload management|extension", re.IGNORECASE)
 _LEFT_OUT = re.compile(r"\bignored\b|\bskipp|\bdiscard", re.IGNORECASE)
 
 
@@ -72,7 +73,10 @@ def read_model(files: Sequence[tuple[str, bytes]], form: str, source: str) -> Bu
         network, left_out = load(data if form == "xiidm" else decode(data, source).encode())
     builder = read_network(network, source)
     for place, remark in enumerate(left_out, 1):
-        builder.unplaced[f"record {place}"] = printable(remark)[:200]
+        if _CARRIES_NOTHING.search(remark):
+            log.warning("%s: %s", source, printable(remark)[:200])
+        else:
+            builder.unplaced[f"record {place}"] = printable(remark)[:200]
     if form == "uct":  # a branch's id is two node codes and its order code
         builder.branches[:] = [link._replace(circuit=link.id[18:19]) for link in builder.branches]
     return builder

@@ -5,13 +5,14 @@ Only the fields that bear on topology and reactance are carried over.
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.readers.fields import Record
-from gridsight_schemas.readers.json_text import Digits, parse_json
+from gridsight_schemas.readers.json_text import parse_json
 from gridsight_schemas.readers.powsybl.psse.raw import SECTIONS_35
 from gridsight_schemas.readers.problems import printable
 
@@ -34,6 +35,7 @@ _LAYOUTS = {
     "induction": ("indmach", "ibus imid='1' stat=1"),
 }
 _TRANSFORMER = "ibus jbus kbus=0 ckt='1' cw=1 cz=1 1 0 0 2 name='' stat=1"
+_NUMBER = re.compile(r"-?[\d.]+([eE][+-]?\d+)?")
 _TERMINAL_BUSES = {"B": "jbus", "2": "jbus", "3": "jbus kbus"}
 
 
@@ -75,7 +77,7 @@ class _RawxCase:
                 cells.append(default)
             elif default.startswith("'"):
                 cells.append("'" + printable(str(value)).replace("'", " ") + "'")
-            elif isinstance(value, Digits):
+            elif isinstance(value, str) and _NUMBER.fullmatch(value):
                 cells.append(value.removesuffix(".0"))
             else:
                 cause = f'a row of the RAWX table "{table}" needs a number for "{name}"'
@@ -100,14 +102,16 @@ class _RawxCase:
                 yield self.line("gne", record, layout)
 
     def _transformers(self) -> Iterator[str]:
-        base = self.settings.get("sbase") or 100
-        kilovolts = {bus.get("ibus"): bus.get("baskv") for bus in self._table("bus")}
+        base = self.line("caseid", self.settings, "sbase=100")
+        kilovolts = {str(b.get("ibus")): self.line("bus", b, "baskv=1") for b in self._table("bus")}
         for record in self._table("transformer"):
-            three = record.get("kbus") not in (None, "0")
+            three = record.get("kbus") not in (None, "0", "0.0")
             pairs = ("1_2", "2_3", "3_1") if three else ("1_2",)
             layouts = [_TRANSFORMER, " ".join(f"r{p}=0 x{p}=0 sbase{p}={base}" for p in pairs)]
             for n, bus in enumerate(("ibus", "jbus", "kbus")[: 2 + three], 1):
-                in_kilovolts = record.get("cw") == "2" and kilovolts.get(record.get(bus))
+                in_kilovolts = record.get("cw") in ("2", "2.0") and kilovolts.get(
+                    str(record.get(bus))
+                )
                 angle = f" ang{n}=0" if three or n == 1 else ""
                 layouts.append(f"windv{n}={in_kilovolts or 1} nomv{n}=0{angle}")
             yield from (self.line("transformer", record, layout) for layout in layouts)
