@@ -45,6 +45,7 @@ class Engine:
     def __init__(
         self, grid: Grid, points: Points, model: Mapping[Kind, str] = build.ACTIVE_MODEL
     ) -> None:
+        self.grid, self.points = grid, points
         self.numbering = Numbering(grid, points)
         self.state = build.allocate(grid, points, model)
         self.handle = by_reference(self.state)

@@ -6,6 +6,7 @@ from gridsight_engine.events.scan import Remainder, prepare_scans
 from gridsight_engine.federation.cut import Rows, balanced_areas, split, switch_groups, whole_groups
 from gridsight_engine.federation.live_area import AREA, LiveArea
 from gridsight_engine.federation.shares import MAX_AREAS
+from gridsight_engine.gbp.trace import Trace
 from gridsight_engine.live_grid import Counts, EventRules, LiveGrid, is_loss_of_telemetry
 from gridsight_engine.risk.what_if import Situation, WhatIfEngine
 
@@ -21,6 +22,7 @@ __all__ = [
     "Rows",
     "Situation",
     "SuggestionKey",
+    "Trace",
     "WhatIfEngine",
     "balanced_areas",
     "is_loss_of_telemetry",

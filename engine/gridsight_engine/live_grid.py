@@ -16,6 +16,9 @@ from gridsight_engine.engine import Engine
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
 from gridsight_engine.events.scan import Remainder, ScanReader
+from gridsight_engine.gbp.audit import Audit
+from gridsight_engine.gbp.messages import LiveMessages
+from gridsight_engine.gbp.trace import Trace, Tracer
 from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.lost_buses import LostBuses
 from gridsight_engine.reactive import ReactiveModel
@@ -24,6 +27,7 @@ from gridsight_engine.stored_state import ModelChange, RowMap, StoredState
 from gridsight_schemas import events
 from gridsight_schemas.events import NO_TIME, EventResolver, Rejection, Resolved
 from gridsight_schemas.grid import Grid
+from gridsight_schemas.messages import Messages
 from gridsight_schemas.points import Kind, Points, check_points_fit
 from gridsight_schemas.records import Cause, FederationStanding, Verdict
 from gridsight_schemas.report import Report, Suggestion, cheapest_first, shortfall
@@ -73,7 +77,8 @@ class LiveGrid:
         self._found: dict[str, tuple[Hashable, Doubt | None]] = {}
         self._doubts: tuple[Hashable, tuple[Doubt, ...]] = None, ()
         self._outdated = engine.state.restoration.outdated.data
-        self._work = engine.state.effort.spent.data
+        self._sent = self._solver.state.effort.sent.data
+        self._sent[0] = 0
         self.steps = 0
         """How many have changed something."""
         self.stage = self._events.stage
@@ -277,9 +282,10 @@ class LiveGrid:
         """False if the islands and suggestions are sure to be as they were when last read."""
         return bool(self._outdated[0]) or self._reactive.engine is not None
 
-    @property
-    def last_step_work(self) -> int:
-        return self._work[0]
+    def take_message_count(self) -> int:
+        """How many variances the factors have sent since the last call."""
+        count, self._sent[0] = self._sent[0], 0
+        return count
 
     def take_changed_buses(self) -> Ints:
         """The buses whose island id has changed since the last call."""
@@ -396,6 +402,28 @@ class LiveGrid:
         self.report()
         self.what_if_engine.prepare_repairs()
 
+    # The paper's messages
+
+    def messages(self, probe: str | None) -> Messages:
+        """For a probe at this bus, or with each island's own."""
+        row = None if probe is None else self.grid.buses.index[probe]
+        if row is not None and not self.island_ids[row]:
+            raise ValueError(f"bus {probe} is de-energized, so it is not in the factor graph")
+        return LiveMessages(self._solver).named(row)
+
+    def tracer(self) -> Callable[[], Trace]:
+        """Each call of the result gives the messages that have changed since the call before."""
+        return Tracer(self._solver).since_last
+
+    def audit(self) -> Audit:
+        return Audit(self._solver)
+
+    def restart_cold(self) -> None:
+        """Work everything out again from the elements' states alone."""
+        island_ids = self._solver.island_ids.clip(0)
+        self._engine.restart(island_ids, int(self._solver.state.identity.next_id[0]))
+        self.steps += 1
+
     # Export and import
 
     def export_state(self) -> StoredState:
@@ -422,6 +450,7 @@ class LiveGrid:
         rows["buses"].carry(state["island_ids"], island_ids)
         self._engine.restart(island_ids, state["next_island_id"])
         stored_state.prefer_suggestions(self._solver, self.grid, state["suggested"])
+        self._sent[0] = 0
         changed = [name for name, one in rows.items() if name in state["ids"] and not one.is_same]
         return [rows[name].change(name) for name in changed]
 

@@ -9,6 +9,7 @@ from typing import Any
 from gridsight_engine.live_grid import EventRules, LiveGrid
 from gridsight_schemas.events import Rejection
 from gridsight_schemas.grid import Grid
+from gridsight_schemas.messages import Messages
 from gridsight_schemas.points import Points
 from gridsight_schemas.questions import Explanation, Forecast
 from gridsight_schemas.records import Verdict
@@ -104,6 +105,22 @@ class Monitor:
         if not risk:
             return live.report()
         return replace(live.report(), risk=live.what_if_engine.risk(live.situation(copy=False)))
+
+    def messages(self, probe: str) -> Messages:
+        """Every variance message and marginal variance of the paper's pass that probes this bus.
+
+        KeyError for an unknown id, and ValueError for a bus that is de-energized.
+
+        >>> from gridsight import load_grid, load_points
+        >>> grid = load_grid("examples/six-bus/grid.json")
+        >>> monitor = Monitor(grid, load_points("examples/six-bus/points.csv", grid))
+        >>> monitor.apply({"type": "device", "id": "RTU1", "available": False})
+        []
+        >>> marginals = monitor.messages("1").marginals
+        >>> marginals["bus 2"], marginals["bus 3"]
+        (0.0, inf)
+        """
+        return self._live.messages(probe)
 
     def what_if(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Forecast:
         """What `apply` would lead to. The monitor is left as it is.

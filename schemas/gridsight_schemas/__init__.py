@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from gridsight_schemas.errors import InputError
     from gridsight_schemas.events import Rejection
     from gridsight_schemas.grid import Grid
+    from gridsight_schemas.messages import Messages
     from gridsight_schemas.points import Points
     from gridsight_schemas.questions import Explanation, Forecast
     from gridsight_schemas.readers.grids import load_grid
@@ -25,6 +26,7 @@ __all__ = [
     "Grid",
     "InputError",
     "Island",
+    "Messages",
     "Points",
     "Rejection",
     "Report",
@@ -41,6 +43,7 @@ _MODULES = {
     "Grid": "grid",
     "InputError": "errors",
     "Island": "report",
+    "Messages": "messages",
     "Points": "points",
     "Rejection": "events",
     "Report": "report",

@@ -85,6 +85,13 @@ class GridSession:
         """Say why input is waiting that the worker cannot read or is far behind on, or None."""
         self.input.stalled = reason
 
+    def restart_engine(self) -> None:
+        """Its answers were wrong, so everything that rests on them is worked out and sent again."""
+        self.live.restart_cold()
+        self.publisher.forget_parts()
+        self.incidents.allow_recovery()
+        self._missing, self._unseen, self._unpublished = self.live.missing, True, True
+
     def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
         live = self.live
         rejections = live.stage(message, record_time, at_most)
@@ -134,7 +141,7 @@ class GridSession:
         if not changes:
             return
         self.counters.update_seconds.recent.append(perf_counter() - started)
-        self.counters.message_updates.recent.append(live.last_step_work)
+        self.counters.message_updates.recent.append(live.take_message_count())
         missing, before = live.missing, self._missing
         self._unpublished = self._unpublished or live.may_have_changed
         # Measurements that are all lost, or all gained, cannot move a bus and keep the rank.

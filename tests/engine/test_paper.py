@@ -1,19 +1,21 @@
 """The paper's worked examples, and its floating-point update equations."""
 
-import math
 import random
-from collections import Counter, defaultdict
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gridsight_engine import Monitor
-from gridsight_engine.kernels.state import CROSSING, INNER
+from gridsight_engine.gbp import paper
+from gridsight_engine.gbp.messages import LiveMessages
 from gridsight_schemas import load_grid, load_points
-from tests.random_grids import histories
+from gridsight_schemas.points import Kind
+from tests.random_grids import histories, random_event, random_grid, random_points
 
 SIX_BUS = Path(__file__).parents[1] / "cases" / "paper_six_bus"
-ZERO, INFINITE = 1e-60, 1e60
 
 
 def six_bus(folder, pseudo_rows=""):
@@ -23,86 +25,21 @@ def six_bus(folder, pseudo_rows=""):
     return Monitor(grid, load_points(path, grid))
 
 
-def independent_factors(engine):
-    """{factor: its variables}, read from the wiring."""
-    network, topology, role = (
-        engine.state.network,
-        engine.state.topology,
-        engine.state.messages.role,
-    )
-    ends, found = network.ends.reshape(-1, 2).tolist(), {}
-    for factor in (role >= INNER).nonzero()[0].tolist():
-        is_angle, bus = divmod(factor - network.links, network.buses)
-        if factor < network.links:
-            found[factor] = set(ends[factor])
-        elif is_angle:
-            found[factor] = {bus, network.buses + int(topology.component[bus])}
-        else:
-            closed = [pair for pair, on in zip(ends, topology.closed, strict=True) if on]
-            near = [pair for pair in closed if bus in topology.section[pair]]
-            found[factor] = {end for pair in near for end in pair}
-    return found
-
-
-def owners(engine, factors):
-    """{variable: the factor that sends it variance 0}.
-
-    A CROSSING factor owns a whole island, whose own matching shifts to let it in.
-    """
-    messages, islands = engine.state.messages, engine.state.islands
-    owner = {int(messages.owned[f]): f for f in factors if messages.role[f] == INNER}
-    for island in islands.live.slots[: islands.live.size[0]]:
-        factor = int(engine.state.matching.owner[island])
-        if factor in factors:
-            assert messages.role[factor] == CROSSING
-            variable = next(one for one in factors[factor] if islands.of[one] == island)
-            while factor is not None:
-                owner[variable], factor = factor, owner.get(variable)
-                variable = int(messages.parent[variable])
-    assert sorted(owner.values()) == sorted(factors)
-    return owner
-
-
-def free(probe, owner, factors):
-    """Shift the matching until nothing owns the probe."""
-    came_from, queue = {probe: None}, [probe]
-    for variable in queue:
-        if variable not in owner:
-            break
-        for other in factors[owner[variable]] - came_from.keys():
-            came_from[other] = variable
-            queue.append(other)
-    while came_from[variable] is not None:
-        owner[variable] = owner[came_from[variable]]
-        variable = came_from[variable]
-    owner.pop(probe, None)
-
-
-def sweep(factors, to_variable, probe):
-    """The two update equations of Algorithm 1. Returns the messages and the marginal variances."""
-    incoming = defaultdict(dict)
-    for (factor, variable), variance in to_variable.items():
-        incoming[variable][factor] = 1 / variance
-
-    def variance(variable, but=None):
-        virtual = 1 / (ZERO if variable == probe else INFINITE)
-        return 1 / (virtual + sum(p for factor, p in incoming[variable].items() if factor != but))
-
-    messages = {
-        (factor, variable): sum(variance(other, factor) for other in factors[factor] - {variable})
-        for factor, variable in to_variable
-    }
-    return messages, {variable: variance(variable) for variable in {probe, *incoming}}
-
-
-def finite(marginals):
-    return {variable for variable, variance in marginals.items() if variance < 1e10}
+def sent(messages):
+    """The factors' messages that are not infinite."""
+    return [(edge.factor, edge.variable) for edge in messages.edges if edge.to_variable == 0]
 
 
 def test_example_1_the_factor_graph(tmp_path):
-    factors = independent_factors(six_bus(tmp_path)._live._engine)
-    rows = sorted(sorted(bus + 1 for bus in variables) for variables in factors.values())
-    assert rows == [[1, 2], [1, 2, 3, 4], [4, 5], [4, 5, 6]]
+    rows = defaultdict(list)
+    for edge in six_bus(tmp_path).messages("1").edges:
+        rows[edge.factor].append(int(edge.variable.removeprefix("bus ")))
+    assert rows == {
+        "flow 1-2": [1, 2],
+        "flow 4-5": [4, 5],
+        "injection 3": [1, 2, 3, 4],
+        "injection 5": [4, 5, 6],
+    }
 
 
 def test_example_2_the_islands(tmp_path):
@@ -110,13 +47,22 @@ def test_example_2_the_islands(tmp_path):
     islands = [island.buses for island in monitor.report().islands]
     assert islands == [("4", "5", "6"), ("1", "2"), ("3",)]
 
+    assert sent(monitor.messages("1")) == [("flow 1-2", "bus 2")]
+    assert [name for name, one in monitor.messages("4").marginals.items() if one == 0] == [
+        "bus 4",
+        "bus 5",
+        "bus 6",
+    ]
+
     # As the paper does it: all variables send 1, and the probe is at the first bus.
-    factors = independent_factors(monitor._live._engine)
-    messages = {(f, x): len(factors[f]) - 1.0 for f in factors for x in factors[f]}
-    for _ in range(20):
-        messages, marginals = sweep(factors, messages, probe=0)
-    assert finite(marginals) == {0, 1}
-    assert [(factors[f], x) for (f, x), v in messages.items() if v < 1e10] == [({0, 1}, 1)]
+    graph = LiveMessages(monitor._live._engine).graph
+    first, virtual = paper.factor_to_variable(graph, np.ones(11)), paper.virtual_factors(graph, 0)
+    assert sorted(first) == [1] * 4 + [2] * 3 + [3] * 4
+    found = paper.pass_messages(graph, first, virtual, 20)
+    assert (
+        paper.marginal_variances(graph, found.to_variable, virtual)[:6].tolist()
+        == [0, 0] + [np.inf] * 4
+    )
 
 
 @pytest.mark.parametrize("first", ["1", "2", "4"])
@@ -128,27 +74,61 @@ def test_example_3_one_boundary_injection_restores(tmp_path, first):
     assert six_bus(tmp_path, f"M,injection,{first},,\n").observable
 
 
-def test_floating_point_sweeps_leave_the_engines_islands_as_they_are():
-    """From the matching, each owned variable gets 0 if the engine has it in the probe's island."""
-    seen, rng = Counter(), random.Random(0)
-    for _, _, monitor, _ in histories(range(50), [6, 14, 30], steps=2):
+def test_the_papers_rules_give_the_oracles_islands_at_once_from_the_engines_messages():
+    rng, sizes = random.Random(0), set()
+    for grid, _, monitor, oracle in histories(range(40), [6, 14, 30], steps=2):
+        islands, messages = oracle.solve().islands, LiveMessages(monitor._live._engine)
+        found = paper.observable_islands(messages.graph, messages.variables, messages.from_probe)
+        named = {frozenset(grid.buses.ids[x] for x in one if x < len(grid.buses)) for one in found}
+        assert named - {frozenset()} == islands
+        for island in rng.sample(sorted(map(sorted, islands)), min(2, len(islands))):
+            probed = monitor.messages(rng.choice(island))
+            known = {
+                name for name, one in probed.marginals.items() if one == 0 and name[:3] == "bus"
+            }
+            assert (known, probed.sweeps) == ({f"bus {bus}" for bus in island}, 1)
+            sizes.add(min(len(island), 3))
+        assert monitor._live.audit().run() is None
+    assert sizes == {1, 2, 3}
+
+
+def test_algorithm_2_takes_a_candidate_exactly_when_algebra_says_that_it_helps():
+    taken = 0
+    for grid, _, monitor, oracle in histories(range(70), [6, 14], steps=1, healthy=0.4):
         engine = monitor._live._engine
-        factors, island_of = independent_factors(engine), engine.state.islands.of
-        owner, buses = owners(engine, factors), engine.island_ids.nonzero()[0].tolist()
-        for probe in rng.sample(buses, min(2, len(buses))):
-            free(probe, owner, factors)
-            variables = {probe}.union(*factors.values())
-            island = {one for one in variables if island_of[one] == island_of[probe]}
-            edges = [(factor, variable) for factor in factors for variable in factors[factor]]
-            # Start from the engine's answer, and then from zero on every matched edge.
-            for zeros in (island, variables):
-                messages = {
-                    (f, x): ZERO if owner.get(x) == f and x in zeros else INFINITE for f, x in edges
-                }
-                for _ in range(len(variables) + 2):
-                    messages, marginals = sweep(factors, messages, probe)
-                    assert zeros is variables or finite(marginals) == island
-                assert finite(marginals) == island
-                assert all(map(math.isfinite, marginals.values()))
-            seen[len(island) > 1, CROSSING in engine.state.messages.role] += 1
-    assert len(seen) == 4
+        closed = [
+            row for row, ends in oracle.closed("branch").items() if engine.island_ids[ends[0]]
+        ]
+        messages, added = LiveMessages(engine), []
+        for row in closed:
+            if oracle.solve([*added, (Kind.FLOW, row)]).missing < monitor.missing - len(added):
+                added.append((Kind.FLOW, row))
+        candidates = messages.islands_touched(np.array(closed, int))
+        chosen = paper.restore_observability(
+            messages.between_islands(), candidates, monitor.missing
+        )
+        assert [closed[place] for place in chosen] == [row for _, row in added], grid
+        taken += len(chosen)
+    assert taken > 30
+
+
+def test_a_trace_leads_from_the_old_messages_to_the_new():
+    kinds = set()
+    for seed in range(12):
+        rng = random.Random(seed)
+        grid = random_grid(rng, 14)
+        points = replace(
+            points := random_points(rng, grid), pseudo=points.pseudo | (points.kind == Kind.ANGLE)
+        )
+        live = Monitor(grid, points)._live
+        zeros, since_last = set(sent(live.messages(None))), live.tracer()
+        for _ in range(15):
+            live.apply(random_event(rng, grid, points, 0.5))
+            for by_rules, messages in since_last().passes:
+                kinds.add(by_rules)
+                for sender, receiver, variance in messages:
+                    if receiver.startswith("bus"):
+                        assert ((sender, receiver) in zeros) == (variance != 0)
+                        zeros ^= {(sender, receiver)}
+            assert zeros == set(sent(live.messages(None)))
+    assert kinds == {True, False}

@@ -106,7 +106,6 @@ class AreaEngine(Engine):
     def _refresh(self, *, news: bool) -> None:
         signals, ties = self._local_signals()
         self.local.follow(signals)
-        self.state.effort.spent[0] = self.local.state.effort.spent[0]
         if self.local.state.restoration.outdated[0] or ties != self._described:
             self._described = ties
             self._graph = LocalGraph(self.local, self._far_ends, self._supplies)

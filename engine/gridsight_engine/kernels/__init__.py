@@ -1,14 +1,22 @@
-"""The compiled engine: Numba kernels over flat integer arrays.
+"""The compiled, incremental form of `gbp/paper.py`: Numba kernels over flat integer arrays.
+
+Read that module first. Its steps have gone here:
+
+    The factor graph                 graph: the edges are read from the wiring when needed
+    The messages, each 0 or ∞        state: it keeps only where each factor sends 0
+    Algorithm 1, line 2              matching: the independent set
+    Lines 12 to 34, for every probe  cold: all the islands from nothing
+    The same, warm-started           merge: a new factor sends 0 on; split: a lost one sends ∞ on
+    Lines 35 to 37                   islands: each keeps its own probe, so no pass is repeated
+    Algorithm 2                      restoration
+
+The rest serve a live grid:
 
     signals      an event changes what is usable or closed
     step         one step: the warm path, or a cold run when that would cost more
     topology     sections and electrical components
     factors      a factor enters or leaves the graph
-    matching     Algorithm 1, line 2: the independent set
-    split/merge  Algorithm 1: the variance passes, warm
-    cold         Algorithm 1 from nothing
     identity     island ids
-    restoration  Algorithm 2
     survey       what lies outside the main islands
     critical     the points whose loss raises `missing`
     outages      the devices and the branches whose loss does

@@ -187,7 +187,7 @@ def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
             points=ints(quantities),
         ),
         scratch=_scratch(variables, factors, 4 * links + 3 * buses + 2, quantities),
-        effort=arrays.Effort(cell(), cell(), cell(), cell()),
+        effort=arrays.Effort(cell(), cell(), cell(), cell(), cell()),
     )
 
 

@@ -87,12 +87,14 @@ def reattach_subtree(state: State, variable: int, factor: int, parent: int, top:
 
     Whatever owned `top` is left owning nothing.
     """
-    messages = state.messages
+    messages, sent = state.messages, 0
     while True:
         next_factor, next_variable = messages.owner[variable], messages.parent[variable]
         messages.owner[variable] = factor
         messages.parent[variable] = parent
         messages.owned[factor] = variable
+        sent += 1 + (next_factor != NONE)  # 0 from its new owner, and infinity from the old
         if variable == top:
+            state.effort.sent[0] += sent
             return
         factor, parent, variable = next_factor, variable, next_variable

@@ -151,6 +151,7 @@ def _keep_pieces(state: State, island: int) -> None:
         matching.owner[islands.of[top]] = cuts.items[k] if k > 0 else NONE
     if old_owner != NONE:
         matching.owner[free_an_island(state, matching, old_owner)] = old_owner
+    state.effort.sent[0] += cuts.size[0]
     messages.rank[0] -= 1
     state.restoration.outdated[0] = 1
 

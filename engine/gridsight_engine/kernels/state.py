@@ -217,13 +217,15 @@ class Scratch(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """Work, counted in messages read or sent."""
+    """Work, counted in the edges of the graph that are read."""
 
     spent: Cell
     allowed: Cell
     warm_budget: Cell
     gained: Cell
     """Quantities that have become known since the last cold run, less those that were lost."""
+    sent: Cell
+    """Ever: the variances that factors have sent to variables, each in place of another."""
 
 
 class State(NamedTuple):

@@ -125,7 +125,7 @@ GAUGES: dict[str, tuple[str, Reading]] = {
         _federation(lambda f: f["tie_conflict_count"]),
     ),
     "last_event_timestamp_seconds": (
-        "The time of the last event's record, or 0 before any.",
+        "The record's time of the last event that was not late, or 0 before any.",
         lambda s: s.last_event_time / 1e6,
     ),
 }
@@ -134,7 +134,7 @@ COUNTERS = {
     "event_times_replaced": ("Events too far ahead of their record.", "times_replaced"),
     "incidents": ("Incidents opened.", "incidents"),
     "short_losses": ("Losses that ended before they could open an incident.", "short_losses"),
-    "checkpoints": ("Checkpoints written.", "checkpoints"),
+    "checkpoints": ("Checkpoints handed to the producer.", "checkpoints"),
 }
 
 _TARGETS_OF = {
@@ -224,6 +224,13 @@ class _WorkerCollector(Collector):
             runs.add_metric([grid, "warm"], own.warm_runs)
             runs.add_metric([grid, "cold"], own.cold_runs)
         yield runs
+        audits = CounterMetricFamily(
+            "gridsight_audits", "Audits of the engine.", labels=["grid", "result"]
+        )
+        for grid, own in counters.items():
+            for result, count in own.audits.items():
+                audits.add_metric([grid, result], count)
+        yield audits
 
     def _pipeline(self, counters: Mapping[str, GridCounters]) -> Iterator[Metric]:
         intake = self._worker.intake
@@ -238,12 +245,12 @@ class _WorkerCollector(Collector):
         yield lag
         yield _histogram(
             "gridsight_update_seconds",
-            "The engine's time for a message that changed something.",
+            "Time to update the islands, for each input message that changed something.",
             {grid: own.update_seconds for grid, own in counters.items()},
         )
         yield _histogram(
             "gridsight_message_updates",
-            "Variance messages read or sent for a message that changed something.",
+            "Variances that factors sent, for each input message that changed something.",
             {grid: own.message_updates for grid, own in counters.items()},
         )
         yield _histogram(

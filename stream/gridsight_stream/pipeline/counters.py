@@ -48,6 +48,7 @@ class GridCounters:
     incidents: int = 0
     short_losses: int = 0
     checkpoints: int = 0
+    audits: dict[str, int] = field(default_factory=lambda: {"passed": 0, "failed": 0})
     update_seconds: Samples = field(default_factory=lambda: Samples(SECONDS[:19]))
     message_updates: Samples = field(
         default_factory=lambda: Samples([0, *(4**power for power in range(1, 12))])

@@ -58,6 +58,10 @@ class ResultPublisher:
         self.recent_alerts.append(alert)
         self._emit("alerts", self._live.name, alert)
 
+    def forget_parts(self) -> None:
+        """Send every part of the islands again."""
+        self._islands = IslandParts(self._live)
+
     def publish_parts(self) -> None:
         changes = {"islands": self._islands.changes(), "restoration": self._restoration.changes()}
         if not any(changes.values()):

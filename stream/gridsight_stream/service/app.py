@@ -18,6 +18,7 @@ from gridsight_stream import memory
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.service.analysis_routes import add_analysis_routes
+from gridsight_stream.service.audits import Audits
 from gridsight_stream.service.background import BackgroundJob
 from gridsight_stream.service.faust_driver import App, FetchChannel
 from gridsight_stream.service.risk_updates import update_risk
@@ -87,6 +88,8 @@ def define(
     # Background jobs. To add one, write a function like `update_risk` and give it a line here.
 
     app.timer(0.5)(BackgroundJob("risk", update_risk, worker, analysis.process).run)
+
+    app.timer(0.5)(Audits(worker.current).run)
 
     # SIGHUP.
 
