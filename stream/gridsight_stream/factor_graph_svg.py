@@ -131,7 +131,9 @@ def draw(messages: Messages, report: Report, grid: Grid) -> str:
         for part in _edge(edge, places[edge.factor], places[edge.variable])
     ]
     for name in nodes:
-        joined = [edge[1 - edge.index(name)] for edge in messages.edges if name in edge[:2]]
+        joined = [
+            end for edge in messages.edges if name in edge[:2] for end in edge[:2] if end != name
+        ]
         parts += _node(name, places[name], messages, colours.get(name, "white"))
         label = name + ", probe" * (name in messages.probes)
         parts.append(_label(label, places[name], [places[other] for other in joined]))

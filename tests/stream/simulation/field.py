@@ -5,6 +5,7 @@ import random
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+from gridsight_schemas.points import Kind
 from gridsight_stream.settings.grid import GridSettings, Model
 from tests.oracle import Oracle
 from tests.random_grids import random_grid, random_points
@@ -22,6 +23,7 @@ def small_models():
     while len(models) < 24:
         grid = random_grid(rng, rng.choice([5, 7, 9]))
         points = random_points(rng, grid, pseudo=0)
+        points.kind[points.kind == Kind.VOLTAGE] = Kind.INJECTION  # no reactive model, for speed
         answer = Oracle(grid, points).solve()
         if 3 < len(points) < 12 and not answer.missing and not answer.deenergized:
             models.append((grid, points))

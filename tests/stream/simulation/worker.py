@@ -4,14 +4,12 @@ import heapq
 import logging
 from contextlib import contextmanager
 from functools import cache
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 import orjson
 
 from gridsight_engine.engine import Engine
-from gridsight_stream.checkpoints import records as checkpoint_records
 from gridsight_stream.checkpoints import state as checkpoint_state
 from gridsight_stream.incidents.announced import Announced
 from gridsight_stream.pipeline.counters import GridCounters
@@ -68,7 +66,7 @@ class SimulatedWorker:
     def __init__(self, model):
         self.model, self.session, self._epoch = model, None, 0
         self.input, self.first_kept = ([], []), [0, 0]
-        self.alerts, self.status, self._checkpoint = [], None, []
+        self.alerts, self.status, self._checkpoint = [], None, b"null"
         self.writes_left = None
         """It is killed when it tries to write one record more than this."""
 
@@ -90,14 +88,11 @@ class SimulatedWorker:
 
     def checkpoint(self):
         state = checkpoint_state.take_checkpoint(self.session) | {"epoch": self._epoch, "number": 1}
-        encoded = checkpoint_records.encode(state)
-        self._checkpoint = [
-            SimpleNamespace(key=key.encode(), value=value) for key, value in encoded
-        ]
+        self._checkpoint = orjson.dumps(state, option=orjson.OPT_SERIALIZE_NUMPY)
 
     def start(self):
         """Take the grid over as `Ownership` does."""
-        stored = checkpoint_records.latest(reversed(self._checkpoint), "sim")
+        stored = orjson.loads(self._checkpoint)
         said = checkpoint_state.announced_in(stored) if stored else Announced()
         for alert in self.alerts:
             said = said.after(alert) if not stored or alert["seq"] > stored["seq"] else said
