@@ -4,9 +4,13 @@ A *variable* is one of the area's local islands, or a time reference, under a nu
 nothing outside this summary. A *group* is a local electrical component.
 """
 
-from typing import Any, Literal, TypedDict, get_args, get_origin, get_type_hints, is_typeddict
+from typing import Annotated, Any, Literal, TypedDict
+
+import msgspec
 
 from gridsight_schemas.records import Result, TieConflict
+
+Number = Annotated[int, msgspec.Meta(ge=-1, lt=2**40)]
 
 
 class Tie(TypedDict):
@@ -22,7 +26,7 @@ class Tie(TypedDict):
 
 class BoundaryBus(TypedDict):
     id: str
-    variable: int
+    variable: Number
 
 
 class Group(TypedDict):
@@ -31,35 +35,35 @@ class Group(TypedDict):
     supplied: bool
     timed: bool
     offers_angles: bool
-    time: int
-    freedom: int
-    suggested: int
+    time: Number
+    freedom: Number
+    suggested: Number
 
 
 class Interior(TypedDict):
     """The components that no closed tie touches: those with supply, or those without."""
 
     supplied: bool
-    missing: int
-    suggested: int
+    missing: Number
+    suggested: Number
 
 
 class Offer(TypedDict):
     """A suggestion that is needed only if no other area has a cheaper one."""
 
-    group: int
+    group: Number
     cost: float
-    variables: list[int]
+    variables: list[Number]
 
 
 class Share(TypedDict):
     """The area's buses in one island of the whole. With no variables, a group's largest other."""
 
-    group: int
-    variables: list[int]
-    size: int
-    anchor_size: int
-    anchor_id: int
+    group: Number
+    variables: list[Number]
+    size: Number
+    anchor_size: Number
+    anchor_id: Number
 
 
 class Summary(TypedDict):
@@ -67,12 +71,12 @@ class Summary(TypedDict):
     ties: list[Tie]
     conflicts: list[TieConflict]
     buses: list[BoundaryBus]
-    variables: list[int]
+    variables: list[Number]
     """The group of each. -1 for one that only `restored` and `offers` use."""
     groups: list[Group]
     interiors: list[Interior]
-    equations: list[list[int]]
-    restored: list[list[int]]
+    equations: list[list[Number]]
+    restored: list[list[Number]]
     """The equations, with the suggestions that are needed whatever the other areas do."""
     offers: list[Offer]
     shares: list[Share]
@@ -92,29 +96,12 @@ class HeartbeatRecord(Result):
     time: str
 
 
-_FIELDS = {
-    kind: get_type_hints(kind)
-    for kind in (Tie, TieConflict, BoundaryBus, Group, Interior, Offer, Share, Summary)
-}
-
-
-def _fits(value: Any, kind: Any) -> bool:
-    if kind in (str, bool, float):
-        return type(value) is kind or (kind is float and type(value) is int)
-    if kind is int:
-        return type(value) is int and -1 <= value < 2**40
-    if is_typeddict(kind):
-        fields = _FIELDS[kind].items()
-        return type(value) is dict and all(_fits(value.get(key), one) for key, one in fields)
-    if get_origin(kind) is list:
-        item = get_args(kind)[0]
-        return type(value) is list and all(_fits(one, item) for one in value)
-    return type(value) is str
-
-
 def is_sound(summary: Any) -> bool:
     """Whether another operator's summary can be used without an index going astray."""
-    if not _fits(summary, Summary):
+    try:
+        msgspec.convert(summary["flags"], list[str])  # a later release may add some
+        msgspec.convert(summary | {"flags": []}, Summary)
+    except (msgspec.ValidationError, KeyError, TypeError):
         return False
     group_of, groups = summary["variables"], range(len(summary["groups"]))
     solved = [bus["variable"] for bus in summary["buses"]] + [g["time"] for g in summary["groups"]]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
+from gridsight_stream.terminal import show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,5 +60,5 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(report.to_dict())
     else:
-        print(report_text(report, offline.name_of))
+        show(report_text(report, offline.name_of))
     return 0

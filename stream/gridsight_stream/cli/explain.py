@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments
+from gridsight_stream.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_schemas.grid import Grid
@@ -107,5 +108,5 @@ def run(args: argparse.Namespace) -> int:
         doubts = [doubt.to_dict() for doubt in live.doubts()]
         print_json({"grid": offline.name} | found.to_dict() | {"doubts": doubts})
     else:
-        print(_text(found, offline.name_of), *doubt_lines(live.doubts()), sep="\n")
+        show("\n".join([_text(found, offline.name_of), *doubt_lines(live.doubts())]))
     return 0

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import logging
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,11 +20,11 @@ from gridsight_stream.pipeline.router import EventSink, Refusal, Router
 from gridsight_stream.render import compiling, if_slow, report_text
 from gridsight_stream.settings import options
 from gridsight_stream.settings.grid import GridSettings, load_model
+from gridsight_stream.terminal import with_progress
 
 log = logging.getLogger("gridsight")
 
 _WARNINGS = 20
-_PROGRESS_EVERY = 5
 
 
 class _OneGridRouter(Router):
@@ -100,9 +99,9 @@ class OfflineRun:
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""
         router = self._router({self.name: target}, [self.name], self.refusals.append)
-        rejected, reported, count = 0, time.monotonic(), 0
+        rejected = count = 0
         self.understood, before = False, self._standing()
-        for count, (line, raw) in enumerate(events.lines, 1):
+        for count, (line, raw) in enumerate(with_progress(events.lines, "Messages applied"), 1):
             self.refusals.clear()
             router.deliver(raw)
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
@@ -112,9 +111,6 @@ class OfflineRun:
             # Even a rejected line is of use if it is bad news that applies or raises a doubt.
             self.understood = self.understood or self._accepted(raw) or self._standing() != before
             yield line
-            if count % 10_000 == 0 and time.monotonic() - reported > _PROGRESS_EVERY:
-                log.info("%s applied ...", counted(count, "message"))
-                reported = time.monotonic()
         sys.stdout.flush()
         if count and not self.understood:
             cause = "no line could be used, so there is no verdict"

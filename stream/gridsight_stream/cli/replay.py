@@ -14,6 +14,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
+from gridsight_stream.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_stream.cli.offline import OfflineRun
@@ -62,27 +63,27 @@ def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None
     before = verdict()
     start = [f"at the start: {verdict_now(grid)}"]
     if live:
-        print(start.pop(), flush=True)
+        show(start.pop(), flush=True)
     for line in offline.messages():
         if not offline.understood:  # a file with no usable line gets no verdict
             continue
         if start:
-            print(start.pop(), flush=True)
+            show(start.pop(), flush=True)
         now = verdict()
         if full:
-            print(f"\nAfter line {line}\n{offline.text(risk=risk)}", flush=live)
+            show(f"\nAfter line {line}\n{offline.text(risk=risk)}", flush=live)
         elif now != before:
-            print(f"after line {line}: {verdict_now(grid)}", flush=live)
+            show(f"after line {line}: {verdict_now(grid)}", flush=live)
         before = now
     if start:
-        print(start.pop())
+        show(start.pop())
     if not full:
-        print(f"\n{offline.text(risk=risk)}")
+        show(f"\n{offline.text(risk=risk)}")
 
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
 
-    show = _for_programs if args.json else _for_people
-    show(OfflineRun(args), args.full, args.risk, live=args.events == "-")
+    replay = _for_programs if args.json else _for_people
+    replay(OfflineRun(args), args.full, args.risk, live=args.events == "-")
     return 0

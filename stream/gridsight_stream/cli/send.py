@@ -6,13 +6,9 @@ gridsight send events.jsonl --brokers 127.0.0.1:9092
 from __future__ import annotations
 
 import argparse
-import logging
-import time
 from contextlib import closing
 
 from gridsight_stream.settings.connection import add_connection_flags, connection_from
-
-log = logging.getLogger("gridsight")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,20 +24,18 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.kafka.probe import require_broker
     from gridsight_stream.kafka.sender import Sender
     from gridsight_stream.render import print_json
+    from gridsight_stream.terminal import with_progress
 
     connection, lines = connection_from(args), read_event_lines(args.events)
     require_broker(connection)
-    sent, too_long, reported = 0, [], time.monotonic()
+    sent, too_long = 0, []
     with closing(Sender(connection)) as sender:
-        for line, message in lines:
+        for line, message in with_progress(lines, "Records sent"):
             if len(message) > MAX_MESSAGE_BYTES:
                 too_long.append(line)
                 continue
             sender.send(message)
             sent += 1
-            if time.monotonic() - reported > 5:
-                log.info("%s sent ...", counted(sent, "record"))
-                reported = time.monotonic()
         sender.flush()
     if args.json:
         print_json({"topic": sender.topic, "sent": sent})

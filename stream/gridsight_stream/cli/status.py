@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags, connection_from
+from gridsight_stream.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_stream.kafka.report_reader import Published
@@ -52,7 +53,7 @@ def _show(published: Published, outdated: bool, as_json: bool) -> None:
         text = report_text(published.report(), lambda bus: names.get(bus, ""))
         if outdated:
             print(warning)
-        print(text, "", f"As of {status['time']}, sequence {status['seq']}", sep="\n")
+        show(f"{text}\n\nAs of {status['time']}, sequence {status['seq']}")
     sys.stdout.flush()
 
 

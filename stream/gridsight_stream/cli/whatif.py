@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments
+from gridsight_stream.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
@@ -144,5 +145,5 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})
     else:
-        print(_text(forecast, offline, len(rejected)))
+        show(_text(forecast, offline, len(rejected)))
     return 0
