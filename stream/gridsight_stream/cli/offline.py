@@ -99,9 +99,9 @@ class OfflineRun:
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""
         router = self._router({self.name: target}, [self.name], self.refusals.append)
-        rejected = count = 0
+        rejected = line = 0
         self.understood, before = False, self._standing()
-        for count, (line, raw) in enumerate(with_progress(events.lines, "Messages applied"), 1):
+        for line, raw in with_progress(events.lines, "Messages applied"):
             self.refusals.clear()
             router.deliver(raw)
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
@@ -112,7 +112,7 @@ class OfflineRun:
             self.understood = self.understood or self._accepted(raw) or self._standing() != before
             yield line
         sys.stdout.flush()
-        if count and not self.understood:
+        if line and not self.understood:
             cause = "no line could be used, so there is no verdict"
             raise InputError(f"{cause} ({counted(rejected, 'event')} rejected)", source=events.name)
         for word in self.live.unknown_qualities:
