@@ -40,6 +40,7 @@ install: .venv/.demo
 # Compile once, so that parallel tests do not each do it.
 kernels: .venv/.dev
 	@$(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv --risk >/dev/null
+	@$(BIN)/gridsight accuracy examples/ring/grid.json --points examples/ring/points.csv >/dev/null
 
 .venv/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing Gridsight and its $* extra into .venv ..."

@@ -27,6 +27,7 @@ SECTIONS = (
     "stations",
     "risk",
     "losses",
+    "accuracy",
     "federation",
     "peers",
     "replay",

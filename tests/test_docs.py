@@ -29,6 +29,10 @@ def test_the_commands_print_what_is_shown(name, tmp_path):
     assert run_console_blocks(page(name), shutil.copytree(SIX_BUS, tmp_path / "six-bus"))
 
 
+def test_the_accuracy_page_prints_what_is_shown():
+    assert run_console_blocks(page("docs/accuracy.md"), ROOT / "examples/ring")
+
+
 def test_the_readmes_python_prints_what_its_comment_says(capsys):
     (code,) = blocks(page("README.md"), "python")
     with chdir(SIX_BUS):

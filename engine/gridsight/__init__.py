@@ -8,6 +8,7 @@
 
 from gridsight_engine import Monitor
 from gridsight_schemas import (
+    Accuracy,
     Doubt,
     Explanation,
     Forecast,
@@ -25,6 +26,7 @@ from gridsight_schemas import (
 )
 
 __all__ = [
+    "Accuracy",
     "Doubt",
     "Explanation",
     "Forecast",

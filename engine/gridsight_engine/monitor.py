@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from gridsight_engine.live_grid import EventRules, LiveGrid
+from gridsight_schemas.accuracy import Accuracy
 from gridsight_schemas.events import Rejection
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.messages import Messages
@@ -122,10 +123,29 @@ class Monitor:
         """
         return self._live.messages(probe)
 
-    def what_if(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Forecast:
+    def accuracy(self) -> Accuracy:
+        """Each flow's error in MW, and each point's redundancy. Later calls reuse the work.
+
+        Raises InputError if a closed, energized branch has no reactance.
+
+        >>> from gridsight import load_grid, load_points
+        >>> grid = load_grid("examples/ring/grid.json")
+        >>> monitor = Monitor(grid, load_points("examples/ring/points.csv", grid))
+        >>> monitor.apply({"type": "device", "id": "RTU-Town", "available": False})
+        []
+        >>> worst = monitor.accuracy().branches[0]
+        >>> worst.id, round(worst.sigma, 1)
+        ('Cable', 30.0)
+        """
+        return self._live.what_if_engine.accuracy(self._live.situation(copy=False))
+
+    def what_if(
+        self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]], *, accuracy: bool = False
+    ) -> Forecast:
         """What `apply` would lead to. The monitor is left as it is.
 
-        The events are supposed to happen next, so none is too late for the present state.
+        The events are supposed to happen next, so none is too late for the present state. With
+        `accuracy`, the forecast also has the worst error of any flow.
 
         >>> from gridsight import load_grid, load_points
         >>> grid = load_grid("examples/six-bus/grid.json")
@@ -135,7 +155,9 @@ class Monitor:
         >>> monitor.observable
         True
         """
-        return self._live.what_if_engine.what_if(self._live.situation(copy=False), message)
+        engine = self._live.what_if_engine
+        ask = engine.what_if_with_errors if accuracy else engine.what_if
+        return ask(self._live.situation(copy=False), message)
 
     def explain(self, bus: str) -> Explanation:
         """Why a bus is unobservable, and what would bring it back. KeyError for an unknown id.

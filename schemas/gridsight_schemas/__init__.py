@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gridsight_schemas.accuracy import Accuracy
     from gridsight_schemas.errors import InputError
     from gridsight_schemas.events import Rejection
     from gridsight_schemas.grid import Grid
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from gridsight_schemas.verdict import Doubt
 
 __all__ = [
+    "Accuracy",
     "Doubt",
     "Explanation",
     "Forecast",
@@ -37,6 +39,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Accuracy": "accuracy",
     "Doubt": "verdict",
     "Explanation": "questions",
     "Forecast": "questions",

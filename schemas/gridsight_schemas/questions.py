@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from gridsight_schemas.accuracy import WorstError
 from gridsight_schemas.events import Rejection
 from gridsight_schemas.records import Verdict
 from gridsight_schemas.report import Report, Suggestion
@@ -33,6 +34,9 @@ class Forecast:
     _build_report: Callable[[], Report] = field(repr=False)
     doubts: tuple[Doubt, ...] = ()
     """Those of the present state, and of any position that would be unknown."""
+    worst_error_before: WorstError | None = None
+    worst_error: WorstError | None = None
+    """Only when accuracy is asked for."""
 
     @property
     def observable(self) -> bool:
@@ -49,6 +53,7 @@ class Forecast:
 
     def changes(self) -> dict[str, Any]:
         """The difference from the present, in JSON form."""
+        errors = {"worst_error_before": self.worst_error_before, "worst_error": self.worst_error}
         return {
             "missing_before": self.missing_before,
             "goes_dark": list(self.goes_dark),
@@ -56,6 +61,7 @@ class Forecast:
             "loses_supply": list(self.loses_supply),
             "gains_supply": list(self.gains_supply),
             "reactive_goes_dark": list(self.reactive_goes_dark),
+            **{key: error._asdict() for key, error in errors.items() if error},
         }
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from gridsight_engine.kernels.containers import Bytes, Longs
 from gridsight_engine.reactive import ReactiveModel
 from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.risk.explain import Explainer
+from gridsight_schemas.accuracy import Accuracy, Improvement
 from gridsight_schemas.events import EventResolver
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
@@ -22,6 +25,10 @@ from gridsight_schemas.questions import Explanation, Forecast
 from gridsight_schemas.report import Report, cheapest_first
 from gridsight_schemas.risk import CriticalDevice, Repair, Risk
 from gridsight_schemas.verdict import CURES, Doubt
+
+if TYPE_CHECKING:
+    from gridsight_engine.accuracy.figures import Figures
+    from gridsight_engine.accuracy.flow_errors import FlowErrors
 
 
 class Situation(NamedTuple):
@@ -93,6 +100,39 @@ class WhatIfEngine:
         explainer = Explainer(self._assessor.failures, self._answers, self._grid, self._points)
         return explainer.explain(bus, situation.since)
 
+    @cached_property
+    def _flow_errors(self) -> FlowErrors:
+        from gridsight_engine.accuracy.flow_errors import FlowErrors
+
+        return FlowErrors(self._grid, self._points, self._assessor.threads)
+
+    def figures(self, situation: Situation) -> Figures:
+        """Of accuracy. Raises InputError if a closed, energized branch has no reactance."""
+        return self._flow_errors.follow(situation.snapshot.signals).figures()
+
+    def improvements(self, situation: Situation) -> tuple[Improvement, ...]:
+        return self._flow_errors.follow(situation.snapshot.signals).improvements()
+
+    def accuracy(self, situation: Situation) -> Accuracy:
+        return self.figures(situation).accuracy(self.improvements(situation), situation.doubts)
+
+    def what_if_with_errors(
+        self, situation: Situation, message: Any, weak_above: float | None = None
+    ) -> Forecast:
+        """`what_if`, with the worst error before and after, and the `weak` doubt tried again."""
+        before, forecast = self.figures(situation), self.what_if(situation, message)
+        after = self._flow_errors.follow(self._supposed).figures()
+        doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in forecast.doubts}
+        doubts["weak"] = after.weak_doubt(weak_above, forecast.missing)
+        kept = tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
+        return replace(
+            forecast,
+            doubts=kept,
+            worst_error_before=before.worst(),
+            worst_error=after.worst(),
+            _build_report=lambda: replace(forecast.report, doubts=kept),
+        )
+
     def what_if(self, situation: Situation, message: Any) -> Forecast:
         """`message` is an event or a list of them. Their times order them among themselves only."""
         engine, answers, snapshot = self._engine, self._answers, situation.snapshot
@@ -104,6 +144,7 @@ class WhatIfEngine:
         rejections = tuple(events.stage(message))
         engine.settle()
 
+        self._supposed: Bytes = engine.state.signals.value.copy()
         missing, dark = engine.missing, answers.unobservable_buses()
         changed = answers.in_order(engine.take_changed_buses())
         new_ids = engine.island_ids[changed]

@@ -25,6 +25,7 @@ COMMANDS = {
     "whatif": "show what an outage would do, before it happens",
     "explain": "say why a bus is unobservable, and what would bring it back",
     "trace": "show the variance messages that each event changed, and draw them",
+    "accuracy": "give each flow's error in MW, and each point's redundancy",
     "points": "write a starter point list for a grid",
     "check": "list the problems in a grid and its point list, and the coverage",
     "convert": "write any grid model as Gridsight's own JSON",

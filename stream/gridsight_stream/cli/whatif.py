@@ -37,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "that this equipment is disconnected; write device:ID, measurement:ID, branch:ID, "
         "switch:ID or equipment:ID where ids clash",
     )
+    parser.add_argument(
+        "--accuracy", action="store_true", help="also the worst error of any flow that would follow"
+    )
     parser.add_argument("--after", metavar="JSONL", help="the events that led to the present state")
 
 
@@ -91,7 +94,7 @@ class _Supposed:
 
 def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
     from gridsight_schemas.spelling import counted
-    from gridsight_stream import wording
+    from gridsight_stream import accuracy_text, wording
     from gridsight_stream.render import (
         bus_lists,
         doubt_lines,
@@ -106,6 +109,11 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
         f"Now it is {verdict_now(offline.live)}",
         *doubt_lines(report.doubts),
     ]
+    if forecast.worst_error and forecast.worst_error_before:
+        after, before = map(
+            accuracy_text.worst, (forecast.worst_error, forecast.worst_error_before)
+        )
+        lines.append(f"The worst error would be {after}. Now it is {before}.")
     if rejected:
         lines.append(f"INCOMPLETE: this leaves out {counted(rejected, 'rejected event')}")
     changes = {
@@ -123,6 +131,7 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
+    from gridsight_stream.accuracy_text import working_out_errors
     from gridsight_stream.cli.offline import OfflineRun, open_events
     from gridsight_stream.render import print_json
 
@@ -141,7 +150,12 @@ def run(args: argparse.Namespace) -> int:
         for refusal in offline.refusals
     ]
     live.suggestion_keys()  # the forecast keeps those of today's suggestions that it can
-    forecast = live.what_if_engine.what_if(live.situation(), supposed.events + losses)
+    engine, question = live.what_if_engine, (live.situation(), supposed.events + losses)
+    if args.accuracy:
+        with working_out_errors():
+            forecast = engine.what_if_with_errors(*question)
+    else:
+        forecast = engine.what_if(*question)
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})
     else:
