@@ -39,8 +39,9 @@ install: .venv/.demo
 
 # Compile once, so that parallel tests do not each do it.
 kernels: .venv/.dev
-	@$(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv --risk >/dev/null
+	@NUMBA_DISABLE_JIT=0 $(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv --risk >/dev/null
 	@$(BIN)/gridsight accuracy examples/ring/grid.json --points examples/ring/points.csv >/dev/null
+	@$(BIN)/python -c "from gridsight_engine.interface import prepare_scans; prepare_scans()"
 
 .venv/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing Gridsight and its $* extra into .venv ..."

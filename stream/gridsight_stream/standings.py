@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from gridsight_engine.interface import LiveGrid
 from gridsight_schemas.points import Kind
 from gridsight_schemas.report import Report
 from gridsight_schemas.risk import Risk
 from gridsight_schemas.writers import csv_cell, point_rows
+
+if TYPE_CHECKING:
+    from gridsight_engine.interface import LiveGrid
 
 COLUMNS = (
     "type",

@@ -1,4 +1,4 @@
-"""Compiled code is never stored under the name of other sources than it came from."""
+"""Compiled code is never stored under the name of other sources, nor needed for a small grid."""
 
 import os
 import shutil
@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import gridsight_engine
+from tests.harness import gridsight
 
 COMPILE = """
 import pathlib, sys
@@ -33,3 +36,15 @@ def test_an_upgrade_under_a_running_process_leaves_no_stale_code(tmp_path):
     assert indexes_after("upgrade") == old
     new = indexes_after("plain")
     assert len(new) == 2 and old.items() < new.items()
+
+
+@pytest.mark.parametrize("command", [["analyze", "--risk"], ["whatif", "--lose", "branch:8"]])
+def test_a_small_grid_needs_no_compiling_and_gets_the_same_answer(tmp_path, command):
+    points = tmp_path / "points.csv"
+    points.write_text(gridsight("points", "case118").stdout)
+    arguments = *command, "--points", points, "--json", "case118"
+    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    interpreted = gridsight(*arguments, env=empty_cache)
+    compiled = gridsight(*arguments, env=os.environ | {"NUMBA_DISABLE_JIT": "0"})
+    assert interpreted.stdout == compiled.stdout != ""
+    assert not (tmp_path / "cache").exists()

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--json and --csv cannot share standard output; write --csv FILE")
     if args.csv not in (None, "-"):
         _refuse_overwriting_inputs(args)
-    offline = OfflineRun(args)
+    offline = OfflineRun(args, may_interpret=True)
     offline.apply_all()
     report = offline.report(risk=args.risk or args.csv is not None)
     if args.csv == "-":

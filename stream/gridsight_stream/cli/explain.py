@@ -98,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
     from gridsight_stream.render import compiling, doubt_lines, print_json
 
-    offline = OfflineRun(args)
+    offline = OfflineRun(args, may_interpret=True)
     live = offline.live
     row = _row_of(args.bus, live.grid)
     offline.apply_all()

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gridsight_engine.interface import LiveGrid, Remainder
 from gridsight_schemas.errors import InputError
 from gridsight_schemas.events import Rejection, as_id, parse_message, shown_as_json
 from gridsight_schemas.readers.event_file import read_event_lines
@@ -19,12 +19,16 @@ from gridsight_stream import wording
 from gridsight_stream.pipeline.router import EventSink, Refusal, Router
 from gridsight_stream.render import compiling, if_slow, report_text
 from gridsight_stream.settings import options
-from gridsight_stream.settings.grid import GridSettings, load_model
+from gridsight_stream.settings.grid import GridSettings, Model, load_model
 from gridsight_stream.terminal import with_progress
+
+if TYPE_CHECKING:
+    from gridsight_engine.interface import LiveGrid, Remainder
 
 log = logging.getLogger("gridsight")
 
 _WARNINGS = 20
+_FEW_ELEMENTS, _FEW_EVENT_BYTES = 2500, 20_000
 
 
 class _OneGridRouter(Router):
@@ -71,13 +75,26 @@ def open_events(path: str | None) -> EventFile:
     return EventFile(name, read_event_lines(path) if path else iter(()))
 
 
+def _is_small(model: Model, events: str | None) -> bool:
+    """Whether plain Python is done sooner than the compiled kernels are loaded, let alone built."""
+    grid = model.grid
+    elements = len(grid.buses) + len(grid.branches) + len(grid.switches) + len(model.points)
+    few_events = events is None or (
+        os.path.isfile(events) and os.path.getsize(events) < _FEW_EVENT_BYTES
+    )
+    return elements < _FEW_ELEMENTS and few_events and "gridsight_engine" not in sys.modules
+
+
 class OfflineRun:
-    def __init__(self, args: argparse.Namespace) -> None:
+    def __init__(self, args: argparse.Namespace, *, may_interpret: bool = False) -> None:
+        """`may_interpret` says that the work grows only with the model and the event file."""
         self.events = open_events(args.events)
         given: dict[str, Any] = options.from_flags(args, GridSettings) | {"risk": False}
         settings = GridSettings(args.name or "", args.grid, args.points, **given)
         with if_slow(f"Reading {' and '.join(filter(None, (args.grid, args.points)))} ..."):
             model = load_model(settings)
+        if may_interpret and _is_small(model, args.events):
+            os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
         with compiling():
             self.live = model.live_grid()
         self.name = self.live.name

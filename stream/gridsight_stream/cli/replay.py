@@ -85,5 +85,10 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
 
     replay = _for_programs if args.json else _for_people
-    replay(OfflineRun(args), args.full, args.risk, live=args.events == "-")
+    replay(
+        OfflineRun(args, may_interpret=not (args.full or args.risk)),
+        args.full,
+        args.risk,
+        live=args.events == "-",
+    )
     return 0

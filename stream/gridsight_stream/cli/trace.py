@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
     from gridsight_stream.render import print_json, verdict_now
 
-    offline = OfflineRun(args)
+    offline = OfflineRun(args, may_interpret=True)
     live, buses = offline.live, offline.live.grid.buses
     if args.probe is not None and args.probe not in buses.index:
         raise InputError(

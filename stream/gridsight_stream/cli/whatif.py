@@ -140,7 +140,9 @@ def run(args: argparse.Namespace) -> int:
     if args.events == args.after == "-":
         raise InputError("--events and --after cannot both be standard input")
     events = open_events(args.events)
-    offline = OfflineRun(argparse.Namespace(**vars(args) | {"events": args.after}))
+    offline = OfflineRun(
+        argparse.Namespace(**vars(args) | {"events": args.after}), may_interpret=not args.events
+    )
     live, supposed = offline.live, _Supposed(offline.live)
     losses = [_loss(text, live) for text in args.lose]
     offline.apply_all()

@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from gridsight_engine.interface import Remainder
 from gridsight_schemas.damaged import readable_objects
 from gridsight_schemas.events import (
     MAX_MESSAGE_BYTES,
@@ -19,6 +18,9 @@ from gridsight_schemas.events import (
     parse_message,
     shown_as_json,
 )
+
+if TYPE_CHECKING:
+    from gridsight_engine.interface import Remainder
 
 _SCAN_BYTES = 8192
 """From this size on, an array is worth the compiled reader's fixed cost."""
