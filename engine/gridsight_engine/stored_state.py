@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from gridsight_engine.engine import Engine
 from gridsight_engine.events.apply import DiscardedReport, EventApplier
 from gridsight_engine.events.dropped import DroppedSignal, is_troubled
+from gridsight_engine.events.order import TIMES
 from gridsight_engine.numbering import Numbering, SignalColumn
 from gridsight_schemas.events import NO_TIME
 from gridsight_schemas.grid import Grid, index_of
@@ -120,8 +121,7 @@ def _dropped_signals(
             "value": int(stored["value"][row]),
             "initial": int(stored["initial"][row]),
             "unknown": row in unknown or row in discarded,
-            "time": int(stored["time"][row]),
-            "since": int(stored["since"][row]),
+            "times": {key: int(stored[key][row]) for key in TIMES},
             "mentioned": False,
         }
 
@@ -179,16 +179,15 @@ def _keep_dropped(dropped: list[DroppedSignal], engine: Engine, events: EventApp
             untroubled += not is_troubled(one)
             if is_troubled(one) or untroubled <= _MOST_UNTROUBLED_DROPPED:
                 events.dropped.add(one.copy())
-        elif one["time"] != NO_TIME or is_troubled(one):
+        elif one["times"]["time"] != NO_TIME or is_troubled(one):
             column = columns[one["column"]]
             signal = column.signals.start + column.signals.step * row
             engine.state.signals.value[signal] = one["value"]
-            for key in ("time", "recorded"):
-                events.order.arrays[key][signal] = one["time"]
-            events.order.arrays["since"][signal] = one["since"]
+            for key, time in one["times"].items():
+                events.order.arrays[key][signal] = time
             if one["unknown"] and column.type in ("measurement", "device"):
                 events.discarded[signal] = DiscardedReport(
-                    "it could not be used before the files were changed", one["time"]
+                    "it could not be used before the files were changed", one["times"]["recorded"]
                 )
             elif one["unknown"]:
                 events.unknown.add(signal)

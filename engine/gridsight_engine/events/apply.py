@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gridsight_engine.engine import Engine
 from gridsight_engine.events.dropped import DroppedState
-from gridsight_engine.events.order import FAILURE, GOOD_NEWS, NEW_POSITION, EventOrder
+from gridsight_engine.events.order import FAILURE, GOOD_NEWS, EventOrder, news_of
 from gridsight_schemas.events import (
     CHANGED,
     DEVICE,
@@ -26,9 +26,6 @@ from gridsight_schemas.events import (
 )
 from gridsight_schemas.spelling import duration
 
-_WORSE_STATE = {DEVICE: 0, EQUIPMENT: 1}
-"""Failed, and connected. For a position there is no telling."""
-
 
 class DiscardedReport(NamedTuple):
     reason: str
@@ -42,7 +39,7 @@ class EventApplier:
         self._engine, self._numbering = engine, engine.numbering
         self._value = engine.state.signals.value.data
         self.resolver, self.order = resolver, order
-        self.dropped = DroppedState(resolver)
+        self.dropped = DroppedState(resolver, order)
         self.staged: list[Resolved] = []
         """The events that have changed a signal since the engine last settled, with their times."""
         self.heard: list[int] = []
@@ -79,7 +76,7 @@ class EventApplier:
                     self.dropped.forget_unmentioned()
                 else:
                     rejections.append(Rejection(index if is_array else None, str(error)))
-                    self.dropped.take(event, record_time)
+                    self.dropped.take(event, record_time, at_most)
                     self.note_refused([event], str(error), record_time)
                 continue
             if target == MEASUREMENT:
@@ -87,12 +84,9 @@ class EventApplier:
                     row, state, GOOD_NEWS if state else FAILURE, own, record_time, is_guess
                 )
             else:
-                outcome, worse = LATE, _WORSE_STATE.get(target)
+                outcome = LATE
                 for signal in self._numbering.signals_of(target, row):
-                    if worse is None:
-                        news = GOOD_NEWS if state == self._value[signal] else NEW_POSITION
-                    else:
-                        news = FAILURE if state == worse else GOOD_NEWS
+                    news = news_of(target, state, self._value[signal])
                     outcome = max(
                         outcome, self._take(signal, state, news, own, record_time, is_guess)
                     )

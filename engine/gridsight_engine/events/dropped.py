@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
+from gridsight_engine.events.order import GOOD_NEWS, EventOrder, news_of
 from gridsight_schemas.events import (
-    DEVICE,
     NO_POSITION,
+    NO_TIME,
     UNTRUSTED,
     BadEvent,
     EventResolver,
@@ -25,8 +26,8 @@ class DroppedSignal(TypedDict):
     initial: int
     unknown: bool
     """Whether it had a position of bad quality, or a report that could not be applied."""
-    time: int
-    since: int
+    times: dict[str, int]
+    """As `EventOrder` keeps them."""
     mentioned: bool
     """Whether the feed has spoken of it since it was dropped, or since the last resync."""
 
@@ -40,8 +41,8 @@ class DroppedState:
     """Events for these ids are rejected, but they are followed, so that an id that returns does
     so in its present state."""
 
-    def __init__(self, resolver: EventResolver) -> None:
-        self._resolver = resolver
+    def __init__(self, resolver: EventResolver, order: EventOrder) -> None:
+        self._resolver, self._order = resolver, order
         self._signals: dict[tuple[int, str], list[DroppedSignal]] = {}
         self.revision = 0
 
@@ -58,24 +59,30 @@ class DroppedState:
         named, name = type_of(event), as_id(event.get("id"))
         return [] if named is None or name is None else self._signals.get((named, name), [])
 
-    def take(self, event: Any, record_time: int) -> None:
+    def take(self, event: Any, record_time: int, at_most: int) -> None:
         if not (signals := self._signals_named(event)):
             return
         try:
             target, _, state, own = self._resolver.read(
-                event, signals[0]["targets"][0], 0, record_time
+                event, signals[0]["targets"][0], 0, at_most or record_time
             )
         except BadEvent:
             self.note_refused(event)
             return
         for signal in (signal for signal in signals if target in signal["targets"]):
-            time, was_troubled = own or record_time, is_troubled(signal)
-            if time >= signal["time"] or (target <= DEVICE and not state):
-                signal["time"], signal["unknown"] = max(time, signal["time"]), state >= UNTRUSTED
+            was_troubled, order = is_troubled(signal), self._order.apart(signal["times"])
+            news, time = news_of(target, state, signal["value"]), own or record_time
+            if order.admit(0, news, own, record_time, at_most != NO_TIME):
+                is_repeat = time <= signal["times"]["time"] and news == GOOD_NEWS
+                signal["unknown"] = state >= UNTRUSTED or (signal["unknown"] and is_repeat)
                 if state < NO_POSITION and state & 1 != signal["value"]:
-                    signal["value"], signal["since"] = state & 1, time
-            elif target > DEVICE and state != signal["value"]:
+                    signal["value"] = state & 1
+                    order.note_change(0, time, time)
+            elif state == signal["value"]:
+                order.note_agreement(0, own)
+            elif news != GOOD_NEWS and not order.is_harmless(0, time, record_time):
                 signal["unknown"] = True
+            signal["times"] = order.times_of(0)
             signal["mentioned"] = True
             self.revision += was_troubled != is_troubled(signal)
 

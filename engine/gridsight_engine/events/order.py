@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.events import NO_TIME
+from gridsight_schemas.events import DEVICE, EQUIPMENT, MEASUREMENT, NO_TIME
 
 TIMES = ("time", "own_time", "recorded", "since")
 
@@ -17,6 +18,16 @@ GOOD_NEWS, NEW_POSITION, FAILURE = range(3)
 _REPEATS_KNOWN = 10_000
 _OLDEST_REPEAT = 86_400 * 10**6
 """A clock that is stuck in a distant year also gives the same time twice."""
+
+
+_WORSE_STATE = {MEASUREMENT: 0, DEVICE: 0, EQUIPMENT: 1}
+"""Failed, and connected. For a position there is no telling."""
+
+
+def news_of(target: int, state: int, present: int) -> int:
+    if target in _WORSE_STATE:
+        return FAILURE if state == _WORSE_STATE[target] else GOOD_NEWS
+    return GOOD_NEWS if state == present else NEW_POSITION
 
 
 class EventOrder:
@@ -41,6 +52,18 @@ class EventOrder:
         self.changes: dict[tuple[int, int], None] = {}
         """The signals and times of the reports on either side of the latest changes, by which a
         repeat of one is known."""
+
+    def apart(self, times: Mapping[str, int]) -> EventOrder:
+        """An order with the same rules for one signal, number 0, which has these times."""
+        other = EventOrder(None, self.skew / 1e6, self._disorder / 1e6)
+        other.time[0], other._own_time[0], other._recorded[0], other._since[0] = map(
+            times.__getitem__, TIMES
+        )
+        return other
+
+    def times_of(self, signal: int) -> dict[str, int]:
+        views = self.time, self._own_time, self._recorded, self._since
+        return {name: view[signal] for name, view in zip(TIMES, views, strict=True)}
 
     def admit(self, signal: int, news: int, own: int, recorded: int, is_guess: bool) -> bool:
         """Whether a report takes the place of the one that stands. If so, its times are kept.

@@ -1,8 +1,8 @@
 """How a function becomes a kernel: compiled by `compiler`, or left as plain Python.
 
-NUMBA_DISABLE_JIT=1 leaves them as Python, and does not even import Numba. That suits a debugger, and
-a small grid, which is solved sooner than the kernels are loaded. NUMBA_BOUNDSCHECK=1 checks every
-index in compiled kernels.
+NUMBA_DISABLE_JIT=1 leaves them as Python, and does not even import Numba. That suits a debugger,
+and a small grid, which is solved sooner than the kernels are loaded. NUMBA_BOUNDSCHECK=1 checks
+every index in compiled kernels.
 """
 
 from __future__ import annotations

@@ -35,7 +35,7 @@ class Intake:
         self._router = Router({}, (), self._refuse)
         self._keeper, self._checkpointed_at = "", NO_TIME
         self._latest_in: dict[tuple[str, int], int] = {}
-        """By partition, while catching up: the time of the last record."""
+        """By partition, while catching up: the latest time of any record."""
         self._log_window, self._refused_in_window = -float("inf"), 0
         self.rejected = 0
         self.latency = Samples(SECONDS[8:])
@@ -73,7 +73,8 @@ class Intake:
                 record_time, at_most = self._guess_time(record, now, behind)
             cursor.record = record
             if behind:
-                self._latest_in[record.topic, record.partition] = record_time
+                place = record.topic, record.partition
+                self._latest_in[place] = max(record_time, self._latest_in.get(place, NO_TIME))
                 for session in behind:
                     if session.live.name in router.targets:
                         session.tick(min(record_time, now))
@@ -99,7 +100,7 @@ class Intake:
         if not behind:
             return now, NO_TIME
         before = self._latest_in.get((record.topic, record.partition), NO_TIME)
-        return max(before, self._checkpointed_at, 1), now
+        return max(before, self._checkpointed_at) + 1, now
 
     def note_published(self) -> None:
         now = time.time()
