@@ -129,6 +129,15 @@ def test_grafana_finds_prometheus_and_the_dashboard():
     assert on_the_host("grafana", home) == generator.TARGET
 
 
+def test_grafana_fetches_no_plugin_when_it_starts():
+    settings = SERVICES["grafana"]["environment"]
+    assert {key: value for key, value in settings.items() if "PLUGIN" in key} == {
+        "GF_PLUGINS_PREINSTALL_DISABLED": "true",
+        "GF_PLUGINS_PUBLIC_KEY_RETRIEVAL_DISABLED": "true",
+        "GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES": "false",
+    }
+
+
 def test_the_committed_dashboard_is_the_generated_one():
     assert generator.TARGET.read_text() == generator.render(), "python -m ops.grafana.dashboard"
     assert [variable["name"] for variable in dashboard()["templating"]["list"]][-1] == "grid"
