@@ -29,6 +29,10 @@ def test_the_commands_print_what_is_shown(name, tmp_path):
     assert run_console_blocks(page(name), shutil.copytree(SIX_BUS, tmp_path / "six-bus"))
 
 
+def test_the_risk_page_prints_what_is_shown():
+    assert run_console_blocks(page("docs/risk.md"), SIX_BUS)
+
+
 def test_the_accuracy_page_prints_what_is_shown():
     assert run_console_blocks(page("docs/accuracy.md"), ROOT / "examples/ring")
 
@@ -73,6 +77,19 @@ def test_every_public_name_command_flag_and_topic_is_documented():
         for flag in re.findall(r"^  (?:-\w.*, )?--([\w-]+)", subparser.format_help(), re.MULTILINE):
             assert f"--{flag}" in manual or f"`{flag.replace('-', '_')}`" in manual, (command, flag)
     assert all(f"`{topic}`" in page("docs/kafka.md") for topic in SETTINGS)
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(([\w-]+\.md)\)", page("docs/README.md"), re.MULTILINE)
+    assert sorted([*listed, "README.md"]) == sorted(path.name for path in ROOT.glob("docs/*.md"))
+
+
+def test_the_architecture_page_names_only_code_that_exists():
+    paths = re.findall(r"[\w/]+\.py\b|[\w/]+/(?=[` ])", page("docs/architecture.md"))
+    folders = ("schemas", "engine", "stream", "tests")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    assert paths
+    assert [path for path in paths if not any(f"/{path}" in file for file in files)] == []
 
 
 def test_every_link_leads_somewhere():

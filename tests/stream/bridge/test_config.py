@@ -10,7 +10,7 @@ from tests.harness import ROOT
 from tests.schemas.samples import refusal
 from tests.stream.bridge.outstation import load
 
-MANUAL = (ROOT / "docs" / "bridge.md").read_text()
+MANUAL = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("bridge", "bridge-protocols"))
 SITE = """grid = "ring.json"
 points = "points.csv"
 prefix = "site"

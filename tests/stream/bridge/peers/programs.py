@@ -38,7 +38,7 @@ PARAMETERS = {
 
 def make_certificates(folder):
     """With the command that the manual gives."""
-    manual = (ROOT / "docs" / "bridge.md").read_text()
+    manual = (ROOT / "docs" / "bridge-protocols.md").read_text()
     [command] = re.findall(r"^openssl req[^`]*", manual, re.MULTILINE)
     for name in ("bridge", "server", "stranger"):
         words = command.replace("\\\n", " ").replace("bridge.", f"{name}.")
