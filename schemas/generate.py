@@ -16,7 +16,7 @@ from gridsight_schemas.grid import EQUIPMENT_KINDS, FORMAT_VERSION, MAX_ID_LENGT
 from gridsight_schemas.points import Kind
 from gridsight_schemas.readers.native import KEYS
 from gridsight_schemas.report import Report
-from gridsight_stream.kafka.topics import INPUTS, SETTINGS
+from gridsight_stream.kafka.topics import COMPACTED, INPUTS, SETTINGS
 from gridsight_stream.settings.connection import Connection
 
 Schema = dict[str, Any]
@@ -30,6 +30,7 @@ OUTPUTS = {
 }
 MIXED = {
     "risk": (records.RiskRecord, records.RiskPartRecord),
+    "accuracy": (records.AccuracyRecord, records.AccuracyPartRecord),
     "federation": (summaries.HeartbeatRecord, summaries.SummaryRecord),
 }
 """Topics that hold records of two kinds."""
@@ -159,7 +160,9 @@ def mixed_schema(kinds: tuple[type, ...]) -> Schema:
 
 
 def asyncapi() -> Schema:
-    payloads = dict.fromkeys(INPUTS, "event") | {topic: topic for topic in [*OUTPUTS, "risk"]}
+    payloads = dict.fromkeys(INPUTS, "event") | {
+        topic: topic for topic in [*OUTPUTS, "risk", "accuracy"]
+    }
     channels = {
         topic: {
             "address": f"{{prefix}}.{topic}",
@@ -167,7 +170,9 @@ def asyncapi() -> Schema:
             "messages": {payload: {"$ref": f"#/components/messages/{payload}"}},
             "bindings": {
                 "kafka": {
-                    "topicConfiguration": {"cleanup.policy": [SETTINGS[topic]["cleanup.policy"]]}
+                    "topicConfiguration": {
+                        "cleanup.policy": [SETTINGS.get(topic, COMPACTED)["cleanup.policy"]]
+                    }
                 }
             },
         }

@@ -182,6 +182,27 @@ def risk() -> list[Any]:
     ]
 
 
+def accuracy() -> list[Any]:
+    flows = {"rank": "#", "branch": "Branch", "Value": "Error (MW)"}
+    steps = {"rank": "#", "improvement": "Do this", "Value": "Then the worst error (MW)"}
+    empty = "None reported (needs --accuracy)"
+    errors = {name: gauge(f"{name}_flow_error_megawatts") for name in ("worst", "median")}
+    branches = {name: gauge(f"{name}_branches") for name in ("weak", "undetermined")}
+    graphs = [
+        graph("Error of the flows (MW)", errors),
+        graph("Weak and undetermined branches", branches),
+        graph(
+            "Points on which bad data would hardly show", {"points": gauge("poorly_checked_points")}
+        ),
+        graph("Errors behind the events", {"lag": gauge("accuracy_lag_seconds")}, "s"),
+    ]
+    return [
+        listing("Worst flows", "top_flow_error_megawatts", flows, empty),
+        listing("To cut the worst error", "top_improvement_megawatts", steps, empty),
+        *(one.span(6) for one in graphs),
+    ]
+
+
 def pipeline() -> list[Any]:
     def of_workers(expression: str) -> str:
         return f"{expression} and {WORKERS}"
@@ -258,6 +279,7 @@ def render() -> str:
     rows = {
         "Observability": observability(),
         "Risk": risk(),
+        "Accuracy": accuracy(),
         "Pipeline": pipeline(),
         "Bridge": bridge(),
     }

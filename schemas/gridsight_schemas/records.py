@@ -248,6 +248,53 @@ class RiskPartRecord(Result):
     critical_sets: NotRequired[list[CriticalSetMember]]
 
 
+class BranchErrorEntry(TypedDict):
+    """`sigma` is in MW, and null where the flow is not determined."""
+
+    id: str
+    sigma: float | None
+    reason: NotRequired[Literal["dependent", "rounding"]]
+
+
+class RedundancyEntry(TypedDict):
+    id: str
+    redundancy: float | None
+    exact: NotRequired[bool]
+
+
+class ImprovementEntry(TypedDict):
+    """A point to repair or a branch to meter, and the worst error after it and those before it."""
+
+    action: Literal["repair", "meter"]
+    id: str
+    device: str | None
+    worst_sigma: float
+
+
+class AccuracyRecord(Result):
+    """The totals, keyed by grid. `as_of` is the `seq` of the status that they belong to."""
+
+    time: str
+    as_of: int
+    worst_sigma: float | None
+    median_sigma: float | None
+    undetermined_count: int
+    weak_above: float | None
+    weak_count: int
+    poorly_checked_count: int
+    worst: list[BranchErrorEntry]
+    improvements: list[ImprovementEntry]
+    checksum: int
+
+
+class AccuracyPartRecord(Result):
+    """A share of the branches and points, to three digits, keyed `grid/epoch/part`."""
+
+    part: int
+    branches: list[BranchErrorEntry]
+    points: list[RedundancyEntry]
+
+
 class RejectedRecord(TypedDict):
     """An event or a whole record that could not be used. Its position identifies it."""
 

@@ -21,6 +21,7 @@ from gridsight_stream.incidents.alerts import AlertWriter
 from gridsight_stream.incidents.announced import Announced
 from gridsight_stream.incidents.doubt_alerts import DoubtAlerts
 from gridsight_stream.incidents.tracker import Announcement, Incidents
+from gridsight_stream.pipeline.accuracy_state import AccuracyState
 from gridsight_stream.pipeline.counters import GridCounters
 from gridsight_stream.pipeline.input_doubts import InputDoubts
 from gridsight_stream.pipeline.offsets import Cursor, furthest
@@ -46,6 +47,7 @@ class GridSession:
         live, settings = self.live, model.settings
         self.publisher = ResultPublisher(live, epoch, emit)
         self.staleness, self.input = Staleness(live, settings), InputDoubts(live, settings)
+        self.accuracy = AccuracyState(live, settings)
         self.incidents = Incidents(live, settings, said.incident)
         self.doubt_alerts, self._alerts = DoubtAlerts(live.name, said), AlertWriter(live)
         self.exchange: Exchange | None = None
@@ -174,6 +176,7 @@ class GridSession:
             self._listen(self.exchange)
 
     def _update_doubts(self) -> None:
+        self.accuracy.update_doubt(self.now)
         self.input.update(self.now, self.exchange.troubles() if self.exchange else ())
 
     def _listen(self, exchange: Exchange) -> None:
@@ -216,6 +219,7 @@ class GridSession:
             self.live.doubts(),
             has_all_events=self.input.has_all_events,
             ever_heard=self.input.heard_at != NO_TIME,
+            has_accuracy=self.accuracy.latest is not None,
         ):
             log.log(
                 logging.WARNING if news.type in ("doubt", "incomplete") else logging.INFO,

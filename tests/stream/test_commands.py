@@ -108,6 +108,10 @@ def test_the_demo_tells_the_story_that_the_readme_shows():
     (shown,) = blocks((ROOT / "README.md").read_text(), "text")
     assert matches(f"...\n{shown}...\n", result.stdout), result.stdout
     assert "lost more observability after branch" in result.stdout
+    weak = (
+        "...\ntexas: UNCONFIRMED, 1 island, 1 doubt\n...\ngoes dark...\ntexas: NOT OBSERVABLE...\n"
+    )
+    assert matches(weak, result.stdout.partition("gets weak")[2]), result.stdout
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -11,6 +11,8 @@ import orjson
 from gridsight_engine.interface import Situation, WhatIfEngine
 from gridsight_schemas.events import EventResolver, parse_message
 from gridsight_schemas.risk import Risk
+from gridsight_stream.analysis.accuracy_records import AccuracyRecords
+from gridsight_stream.pipeline.accuracy_state import AccuracyUpdate
 from gridsight_stream.pipeline.parts import Body, part_count
 from gridsight_stream.pipeline.publisher import RiskUpdate
 from gridsight_stream.settings.grid import Model
@@ -35,6 +37,15 @@ class AnalysisWorker:
         # One core is left to the worker's events.
         self._what_if_engine = WhatIfEngine(model.grid, model.points, resolver, spare_cores=1)
         self._published: tuple[int, list[Body]] = 0, []
+        self._accuracy_records = AccuracyRecords(self._what_if_engine, model.settings.weak_above)
+
+    def accuracy_update(
+        self, situation: Situation, status: Body, missing: int, epoch: int
+    ) -> AccuracyUpdate:
+        return self._accuracy_records.update(situation, status, missing, epoch)
+
+    def accuracy(self, situation: Situation, head: Body) -> bytes:
+        return orjson.dumps(self._what_if_engine.accuracy(situation).to_dict() | head)
 
     def risk(self, situation: Situation, status: Body, epoch: int) -> RiskUpdate:
         risk = self._what_if_engine.risk(situation)
@@ -95,7 +106,15 @@ class AnalysisWorker:
         return parts
 
     def what_if(self, situation: Situation, events: bytes, head: Body, whole: bool) -> bytes:
-        forecast = self._what_if_engine.what_if(situation, parse_message(events))
+        engine, settings, message = (
+            self._what_if_engine,
+            self._model.settings,
+            parse_message(events),
+        )
+        if settings.keeps_accuracy:
+            forecast = engine.what_if_with_errors(situation, message, settings.doubted_above)
+        else:
+            forecast = engine.what_if(situation, message)
         if whole:
             return orjson.dumps(forecast.to_dict() | head)
         brief = {

@@ -32,7 +32,7 @@ def add_offline_arguments(
     for key in ("zero_injection", "admit_substituted"):
         help = options.declared(GridSettings)[key]["help"]
         parser.add_argument(options.flag(key), action="store_true", help=help)
-    for key, many in (("ignore_doubt", "+"), ("max_disorder", None)):
+    for key, many in (("ignore_doubt", "+"), ("max_disorder", None), ("weak_above", None)):
         spec = options.declared(GridSettings)[key]
         parser.add_argument(
             options.flag(key), nargs=many, metavar=spec["metavar"], help=spec["help"]

@@ -16,6 +16,7 @@ from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.report import Report
 from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
+from gridsight_stream.accuracy_text import working_out_errors
 from gridsight_stream.pipeline.router import EventSink, Refusal, Router
 from gridsight_stream.render import compiling, if_slow, report_text
 from gridsight_stream.settings import options
@@ -89,7 +90,10 @@ class OfflineRun:
     def __init__(self, args: argparse.Namespace, *, may_interpret: bool = False) -> None:
         """`may_interpret` says that the work grows only with the model and the event file."""
         self.events = open_events(args.events)
-        given: dict[str, Any] = options.from_flags(args, GridSettings) | {"risk": False}
+        given: dict[str, Any] = options.from_flags(args, GridSettings) | {
+            "risk": False,
+            "accuracy": False,
+        }
         settings = GridSettings(args.name or "", args.grid, args.points, **given)
         with if_slow(f"Reading {' and '.join(filter(None, (args.grid, args.points)))} ..."):
             model = load_model(settings)
@@ -97,7 +101,7 @@ class OfflineRun:
             os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
         with compiling():
             self.live = model.live_grid()
-        self.name = self.live.name
+        self.name, self.weak_above = self.live.name, settings.doubted_above
         self.refusals: list[Refusal] = []
         """Those of the current message."""
         self.understood = False
@@ -107,11 +111,20 @@ class OfflineRun:
 
     def messages(self) -> Iterator[int]:
         """Apply each message, and yield its line number."""
-        return self.deliver(self.events, _Applied(self.live))
+        for line in self.deliver(self.events, _Applied(self.live)):
+            self._judge_errors()
+            yield line
 
     def apply_all(self) -> None:
-        for _ in self.messages():
+        for _ in self.deliver(self.events, _Applied(self.live)):
             pass
+        with working_out_errors():
+            self._judge_errors()
+
+    def _judge_errors(self) -> None:
+        if self.weak_above is not None:
+            figures = self.live.what_if_engine.figures(self.live.situation(copy=False))
+            self.live.set_doubt("weak", figures.weak_doubt(self.weak_above, self.live.missing))
 
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""

@@ -153,9 +153,9 @@ def run(args: argparse.Namespace) -> int:
     ]
     live.suggestion_keys()  # the forecast keeps those of today's suggestions that it can
     engine, question = live.what_if_engine, (live.situation(), supposed.events + losses)
-    if args.accuracy:
+    if args.accuracy or args.weak_above:
         with working_out_errors():
-            forecast = engine.what_if_with_errors(*question)
+            forecast = engine.what_if_with_errors(*question, offline.weak_above)
     else:
         forecast = engine.what_if(*question)
     if args.json:

@@ -17,9 +17,12 @@ from gridsight_schemas import Report, load_grid
 from gridsight_schemas.records import parse_record
 from gridsight_schemas.spelling import counted
 from gridsight_schemas.starter import starter_points
+from gridsight_schemas.verdict import MAX_DOUBT_IDS
 from gridsight_schemas.writers import write_points
+from gridsight_stream.accuracy_text import working_out_errors
 from gridsight_stream.children import child, free_port
 from gridsight_stream.demo.scada import Scada, Scene
+from gridsight_stream.demo.weak_line import WEAK_ABOVE, weak_line_story
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.embedded import embedded_broker
 from gridsight_stream.kafka.log_reader import LogReader
@@ -62,10 +65,14 @@ class _Stage:
         offline = Monitor(self._model.grid, self._model.points)
         offline.apply(self._history)
         expected, deadline = _substance(offline.report()), time.monotonic() + _PATIENCE
+        past = [one.id for one in offline.accuracy().branches if (one.sigma or 0) > WEAK_ABOVE]
+        weak = [set(past[:MAX_DOUBT_IDS])] if past else []
         while self._service.poll() is None and time.monotonic() < deadline:
             latest = next(self._states).latest
-            if latest is not None and _substance(latest.report()) == expected:
-                return latest
+            if latest is not None and _substance(report := latest.report()) == expected:
+                doubted = [set(doubt.ids) for doubt in report.doubts if doubt.kind == "weak"]
+                if doubted == weak:
+                    return latest
         raise ServiceError(
             "the service did not publish the report that an offline analysis gives. Its log:\n"
             + self._service_log.read_text()
@@ -118,20 +125,23 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         command += ["--points", str(model.settings.points), "--brokers", *connection.servers]
         service_log = folder / "service.log"
         ensure_topics(connection, quietly=True)
-        service = stack.enter_context(child([*command, "--http", http, "--risk"], service_log))
+        command += ["--http", http, "--risk", "--weak-above", str(WEAK_ABOVE)]
+        service = stack.enter_context(child(command, service_log))
         scada = Scada(model, stack.enter_context(closing(Sender(connection))))
         states = stack.enter_context(closing(watch(connection, NAME)))
         alerts = stack.enter_context(closing(LogReader(connection)))
         stage = _Stage(model, states, alerts, (service, service_log))
         where = (
-            f"\n  Live map  http://{http}/\n  Metrics   http://{http}/metrics\n"
+            f"\n  Live map  http://{http}/?accuracy\n  Metrics   http://{http}/metrics\n"
             f"  Report    gridsight status --name {NAME} --brokers {connection.servers[0]}"
         )
         log.info("Starting the service on the embedded broker ...")
+        with working_out_errors():
+            weakening = weak_line_story(model)
         stage.show(Scene("The service has caught up", []), as_json)
         log.info("%s", where)
         while True:
-            for scene in scada.story():
+            for scene in scada.story() + weakening:
                 scada.idle(0.3 if once else 5)
                 scada.play(scene)
                 stage.show(scene, as_json)

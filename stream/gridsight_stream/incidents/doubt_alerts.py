@@ -10,7 +10,7 @@ from gridsight_schemas.verdict import Doubt
 from gridsight_stream.incidents.announced import Announced
 
 _FIRST_EVENT_WITHIN = 60 * 10**6
-"""A new service has had no event, and its feed may be healthy for all that."""
+"""A new service has had no event and no accuracy yet, and may be healthy for all that."""
 _OWN_ALERTS = ("events_lost", "federation")
 """These kinds have the alert types `incomplete`, `complete` and `federation`."""
 
@@ -28,7 +28,13 @@ class DoubtAlerts:
         self._first_look: int | None = None
 
     def look(
-        self, now: int, doubts: Sequence[Doubt], *, has_all_events: bool, ever_heard: bool
+        self,
+        now: int,
+        doubts: Sequence[Doubt],
+        *,
+        has_all_events: bool,
+        ever_heard: bool,
+        has_accuracy: bool,
     ) -> Iterator[DoubtNews]:
         grid, self._first_look = self._grid, self._first_look or now
         if has_all_events != self.has_all_events:
@@ -46,9 +52,10 @@ class DoubtAlerts:
         if not doubts and not self.announced:
             return
         present = {doubt.kind: doubt for doubt in doubts if doubt.kind not in _OWN_ALERTS}
-        too_soon = not ever_heard and now - self._first_look < _FIRST_EVENT_WITHIN
+        is_new = now - self._first_look < _FIRST_EVENT_WITHIN
+        awaited = {"feed_silent": not ever_heard, "weak": not has_accuracy}
         for kind, doubt in present.items():
-            if kind not in self.announced and not (kind == "feed_silent" and too_soon):
+            if kind not in self.announced and not (is_new and awaited.get(kind)):
                 self.announced.add(kind)
                 yield DoubtNews(
                     "doubt",

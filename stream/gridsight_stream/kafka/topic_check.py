@@ -19,10 +19,11 @@ _REMIND_EVERY = 600
 
 
 class TopicCheck:
-    def __init__(self, connection: Connection, federations: Iterable[str] = ()) -> None:
+    def __init__(self, connection: Connection, compacted: Iterable[str] = ()) -> None:
+        """`compacted` has the full names of any further topics."""
         self._connection, self._inputs = connection, set(map(connection.topic, INPUTS))
         self._wanted = {connection.topic(name): settings for name, settings in SETTINGS.items()}
-        self._wanted |= dict.fromkeys(federations, COMPACTED)
+        self._wanted |= dict.fromkeys(compacted, COMPACTED)
         self._ids: dict[str, Any] = {}
         self._said_at: dict[tuple[str, str], float] = {}
         self.input_partitions = 0

@@ -39,6 +39,8 @@ SETTINGS = {
     "checkpoints": COMPACTED,
     "owners": COMPACTED,
 }
+ACCURACY = "accuracy"
+"""A compacted topic that only a worker with --accuracy creates or needs rights to."""
 _SECOND_BEST = {"max.message.bytes": str(8 * 2**20)}
 _REFUSALS = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 

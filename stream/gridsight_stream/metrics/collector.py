@@ -38,6 +38,14 @@ def _risk(field: str) -> Reading:
     return lambda session: risk.summary[field] if (risk := session.publisher.risk) else None
 
 
+def _accuracy(field: str) -> Reading:
+    return lambda session: latest.summary[field] if (latest := session.accuracy.latest) else None
+
+
+def _accuracy_lag(session: GridSession) -> float | None:
+    return session.accuracy.seconds_behind if session.model.settings.keeps_accuracy else None
+
+
 def _federation(read: Callable[[FederationStanding], float]) -> Reading:
     return lambda session: read(standing) if (standing := session.live.federation) else None
 
@@ -107,6 +115,21 @@ GAUGES: dict[str, tuple[str, Reading]] = {
         "Observable branches that one lost point would make unobservable.",
         _risk("fragile_branch_count"),
     ),
+    "worst_flow_error_megawatts": (
+        "The largest error of a determined flow.",
+        _accuracy("worst_sigma"),
+    ),
+    "median_flow_error_megawatts": ("The median error of those flows.", _accuracy("median_sigma")),
+    "undetermined_branches": (
+        "Closed, energized branches with no figure for their error.",
+        _accuracy("undetermined_count"),
+    ),
+    "weak_branches": ("Branches whose error is past --weak-above.", _accuracy("weak_count")),
+    "poorly_checked_points": (
+        "Meters with a redundancy below 0.05.",
+        _accuracy("poorly_checked_count"),
+    ),
+    "accuracy_lag_seconds": ("How far the errors are behind the events.", _accuracy_lag),
     "repair_points": ("Unusable points that are worth repairing.", _risk("repair_count")),
     "federation_settled": (
         "1 if every area is present and agrees.",

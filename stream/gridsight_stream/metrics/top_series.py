@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from gridsight_schemas.accuracy import Improvement
 from gridsight_schemas.spelling import counted
 from gridsight_schemas.verdict import doubts_in
 from gridsight_stream import wording
+from gridsight_stream.accuracy_text import improvement
 from gridsight_stream.analysis.risk_lists import best_repairs, worst_devices
 from gridsight_stream.incidents.announced import INCIDENT_ALERTS
 from gridsight_stream.incidents.tracker import first_and_peak_size
@@ -95,6 +97,16 @@ def _repairs(session: GridSession) -> Rows:
         yield from (([wording.repair(one)], one.missing) for one in best_repairs(risk, TOP))
 
 
+def _flow_errors(session: GridSession) -> Rows:
+    for entry in latest.summary["worst"][:TOP] if (latest := session.accuracy.latest) else ():
+        yield [wording.plain(entry["id"])], entry["sigma"]
+
+
+def _improvements(session: GridSession) -> Rows:
+    for entry in latest.summary["improvements"] if (latest := session.accuracy.latest) else ():
+        yield [improvement(Improvement(**entry))], entry["worst_sigma"]
+
+
 class _Family(NamedTuple):
     help: str
     labels: list[str]
@@ -131,6 +143,14 @@ _FAMILIES = {
     ),
     "top_repair_missing_measurements": _Family(
         "Measurements still missing after each of the first ten repairs.", ["repair"], _repairs
+    ),
+    "top_flow_error_megawatts": _Family(
+        "The error of each of the ten worst flows.", ["branch"], _flow_errors
+    ),
+    "top_improvement_megawatts": _Family(
+        "The worst error after each of the best few repairs and new meters.",
+        ["improvement"],
+        _improvements,
     ),
 }
 

@@ -78,18 +78,21 @@ class ResultPublisher:
             head = {"version": VERSION, "grid": name, "seq": self.seq, "part": part}
             self._emit(topic, part_key(name, self.epoch, part), head | body)
 
-    def publish_risk_part(self, part: int, fields: Mapping[str, bytes]) -> None:
+    def publish_encoded_part(self, topic: str, part: int, fields: Mapping[str, bytes]) -> None:
         self.next_seq()
         body = {field: orjson.Fragment(json) for field, json in fields.items()}
-        self._send_parts("risk", {part: body})
+        self._send_parts(topic, {part: body})
+
+    def publish_totals(self, topic: str, summary: Body, now: int) -> None:
+        head = {"version": VERSION, "grid": self._live.name, "seq": self.next_seq()}
+        tail = {"time": format_time(now), "checksum": self._checksums[topic]}
+        self._emit(topic, self._live.name, head | summary | tail)
 
     def publish_risk(self, update: RiskUpdate, now: int) -> None:
         """The totals, once each of the update's parts has been published."""
         before, self.risk = self.risk, update
         if update.parts or before is None or update.summary != before.summary:
-            head = {"version": VERSION, "grid": self._live.name, "seq": self.next_seq()}
-            tail = {"time": format_time(now), "checksum": self._checksums["risk"]}
-            self._emit("risk", self._live.name, head | update.summary | tail)
+            self.publish_totals("risk", update.summary, now)
 
     def publish_status(self, now: int, last_event_time: int, standing: Mapping[str, Any]) -> None:
         """`standing` has the status's fields that the engine does not know."""

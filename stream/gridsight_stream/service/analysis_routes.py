@@ -82,6 +82,13 @@ class _Routes:
             raise refusal(web.HTTPNotFound, f"no bus {bus!r}; ask with ?bus=ID")
         return await self._ask(session, "explain", row, _head(session))
 
+    async def accuracy(self, request: web.Request) -> web.Response:
+        session = session_for(self._worker, request)
+        if not session.model.settings.keeps_accuracy:
+            raise refusal(web.HTTPNotFound, "accuracy is off; serve this grid with --accuracy")
+        head = _head(session) | {"verdict": session.live.verdict}
+        return await self._ask(session, "accuracy", head)
+
     async def risk(self, request: web.Request) -> web.Response:
         session = session_for(self._worker, request)
         if not session.model.settings.risk:
@@ -97,3 +104,4 @@ def add_analysis_routes(app: web.Application, worker: Worker, analysis: Analysis
     app.router.add_post("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_get("/api/grids/{name}/explain", routes.explain)
     app.router.add_get("/api/grids/{name}/risk", routes.risk)
+    app.router.add_get("/api/grids/{name}/accuracy", routes.accuracy)

@@ -17,6 +17,8 @@ from gridsight_schemas.errors import InputError
 from gridsight_stream import memory
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.topic_check import TopicCheck
+from gridsight_stream.kafka.topics import ACCURACY
+from gridsight_stream.service.accuracy_updates import update_accuracy
 from gridsight_stream.service.analysis_routes import add_analysis_routes
 from gridsight_stream.service.audits import Audits
 from gridsight_stream.service.background import BackgroundJob
@@ -46,7 +48,9 @@ def define(
 
     routes = create_web_app(worker)
     add_analysis_routes(routes, worker, analysis.process)
-    topics = Topics(worker, app.group, TopicCheck(settings.connection, worker.feeds))
+    optional = [ACCURACY] if any(grid.keeps_accuracy for grid in settings.grids) else []
+    further = [*worker.feeds, *map(settings.connection.topic, optional)]
+    topics = Topics(worker, app.group, TopicCheck(settings.connection, further))
 
     app.add_dependency(WebServer(routes, settings.http, on_listening))
     app.add_dependency(analysis)
@@ -88,6 +92,7 @@ def define(
     # Background jobs. To add one, write a function like `update_risk` and give it a line here.
 
     app.timer(0.5)(BackgroundJob("risk", update_risk, worker, analysis.process).run)
+    app.timer(0.5)(BackgroundJob("accuracy", update_accuracy, worker, analysis.process).run)
 
     app.timer(0.5)(Audits(worker.current).run)
 

@@ -95,6 +95,7 @@ class Ownership:
             "epoch": self._epoch,
             "parts": part_count(len(self.model.grid.buses)),
             "topics": ["islands", "restoration", *["risk"] * self.model.settings.risk],
+            "accuracy": self.model.settings.keeps_accuracy,
             "time": format_time(time.time_ns() // 1000),
         }
         self._outbox.put("owners", f"{self.name}/{self._epoch}", claim)
@@ -179,8 +180,12 @@ class Ownership:
         verdict = f"not observable, missing {live.missing}" if live.missing else live.verdict
         log.info("%s: caught up: %s", self.name, verdict)
         for age, epoch in enumerate(sorted(self._earlier_claims, reverse=True), 1):
-            for topic in self._earlier_claims[epoch]["topics"]:
-                for part in range(self._earlier_claims[epoch]["parts"]):
+            # A worker without --accuracy may have no right to that topic, so it is listed apart.
+            claim, keeps_accuracy = self._earlier_claims[epoch], self.model.settings.keeps_accuracy
+            for topic in claim["topics"] + ["accuracy"] * (
+                keeps_accuracy and claim.get("accuracy", 0)
+            ):
+                for part in range(claim["parts"]):
                     self._outbox.put_raw(topic, part_key(self.name, epoch, part), None)
             if age >= _CLAIMS_KEPT:
                 self._outbox.put_raw("owners", f"{self.name}/{epoch}", None)

@@ -18,7 +18,7 @@ async def publish_paced(session: GridSession, update: RiskUpdate, held: Callable
     for number, (part, fields) in enumerate(update.parts.items(), 1):
         if not held():
             return
-        session.publisher.publish_risk_part(part, fields)
+        session.publisher.publish_encoded_part("risk", part, fields)
         if number % _PARTS_AT_ONCE == 0:
             await asyncio.sleep(_PAUSE)
     if held():

@@ -12,6 +12,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 from gridsight_schemas.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.metrics.collector import create_registry
+from gridsight_stream.page.accuracy import add_accuracy_layer
 from gridsight_stream.page.routes import add_page
 from gridsight_stream.service.worker import Worker
 from gridsight_stream.session import GridSession
@@ -89,4 +90,5 @@ def create_web_app(worker: Worker) -> web.Application:
     app.router.add_get("/api/grids", routes.grids)
     app.router.add_get("/api/grids/{name}/report", routes.report)
     add_page(app, partial(session_for, worker))
+    add_accuracy_layer(app, partial(session_for, worker))
     return app

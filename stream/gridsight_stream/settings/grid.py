@@ -72,6 +72,10 @@ class GridSettings:
     risk: bool = option(
         False, options.switch, "keep the critical points, critical devices and repairs current"
     )
+    accuracy: bool = option(False, options.switch, "keep each flow's error in MW current")
+    weak_above: float | None = option(
+        None, options.megawatts, "raise a doubt while a flow's error is past this", "MW"
+    )
     watch: tuple[str, ...] = option((), options.ids, "only these buses open incidents", "BUS")
     accept: tuple[str, ...] = option(
         (), options.ids, "a known blind area: these buses open no incident", "BUS"
@@ -85,6 +89,14 @@ class GridSettings:
         "drop an area after this much silence (default 15)",
         "SECONDS",
     )
+
+    @property
+    def keeps_accuracy(self) -> bool:
+        return self.accuracy or self.weak_above is not None
+
+    @property
+    def doubted_above(self) -> float | None:
+        return None if "weak" in self.ignore_doubt else self.weak_above
 
 
 @dataclass(frozen=True)
@@ -110,6 +122,7 @@ class Model:
 
 def load_model(settings: GridSettings) -> Model:
     from gridsight_schemas import load_grid, load_points
+    from gridsight_schemas.accuracy import check_reactances
     from gridsight_schemas.spelling import quoted, suggestion
 
     grid = load_grid(settings.grid, zero_injection=settings.zero_injection)
@@ -126,6 +139,8 @@ def load_model(settings: GridSettings) -> Model:
                 raise InputError(f"{key} names no {kind} {quoted(name)} in {source}{hint}")
     if settings.federation:
         _check_area(settings, grid, points)
+    if settings.keeps_accuracy:
+        check_reactances(grid)
     return Model(settings, grid, points)
 
 
@@ -135,6 +150,10 @@ def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
 
     if settings.risk:
         raise InputError("--risk needs the whole model, so it cannot go with --federation")
+    if settings.keeps_accuracy:
+        raise InputError(
+            "--accuracy and --weak-above need the whole model, so they cannot go with --federation"
+        )
     if ((points.kind >= Kind.REACTIVE_FLOW) & (points.kind <= Kind.VOLTAGE)).any():
         log.warning(
             "%s: an area has no reactive model; its reactive points go unused", settings.name

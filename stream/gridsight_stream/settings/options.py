@@ -60,6 +60,13 @@ def positive_seconds(value: Any) -> float:
     raise ValueError("must be a number of seconds above 0")
 
 
+def megawatts(value: Any) -> float:
+    try:
+        return positive_seconds(value)
+    except ValueError:
+        raise ValueError("must be a number of MW above 0") from None
+
+
 def ids(value: Any) -> tuple[str, ...]:
     if not isinstance(value, list) or not all(type(one) in (str, int) for one in value):
         raise ValueError("must be a list of ids")

@@ -1,5 +1,6 @@
 // The card for the chosen element: its state, what it is tied to, and what its loss would do.
 
+import { megawatts } from "./accuracy.js";
 import { byId, capitalized, counted, fill, make, number } from "./dom.js";
 import { elementRow, heading, list, note, row } from "./rows.js";
 
@@ -32,7 +33,7 @@ function related(model, { type, row, buses }) {
   };
 }
 
-function outcome({ error, missing, missingBefore, goesDark, losesSupply, noVoltage }) {
+function outcome({ error, missing, missingBefore, goesDark, losesSupply, noVoltage, worst }) {
   if (error) return `No preview: ${error}.`;
   if (missing === undefined) return "Working it out…";
   const effects = [
@@ -42,10 +43,13 @@ function outcome({ error, missing, missingBefore, goesDark, losesSupply, noVolta
     missing !== missingBefore &&
       `Missing measurements would go from ${number(missingBefore)} to ${number(missing)}.`,
   ].filter(Boolean);
-  return (
-    effects.join(" ") ||
-    (missing ? "No further bus would become unobservable." : "The grid would stay observable.")
-  );
+  const stays = missing
+    ? "No further bus would become unobservable."
+    : "The grid would stay observable.";
+  const weakest = worst?.branch
+    ? ` The worst error would be ${megawatts(worst.sigma)}, on branch ${worst.branch}.`
+    : "";
+  return (effects.join(" ") || stays) + weakest;
 }
 
 function previewBox(state, type, preview) {
@@ -64,7 +68,7 @@ function previewBox(state, type, preview) {
   );
 }
 
-export function showDetails({ state, chosen, preview }) {
+export function showDetails({ state, chosen, preview, accuracy }) {
   byId("details").hidden = !chosen;
   if (!chosen) return;
   const { model } = state;
@@ -77,7 +81,7 @@ export function showDetails({ state, chosen, preview }) {
     byId("details"),
     make("button", { className: "close", ariaLabel: "Close" }, "×"),
     make("h2", {}, capitalized(title)),
-    note(capitalized(isIsland ? "unobservable" : state.describe(chosen)[0])),
+    note(capitalized(isIsland ? "unobservable" : state.describe(chosen)[0]) + accuracy.describe(chosen)),
     preview && previewBox(state, chosen.type, preview),
     groups.flatMap(([name, members]) => [
       heading(name),

@@ -1,5 +1,6 @@
 // Ties the feed, the map and the panel together.
 
+import { AccuracyLayer } from "./accuracy.js";
 import { CloseUp } from "./close-up.js";
 import { showDetails } from "./details.js";
 import { byId, counted, make, setText } from "./dom.js";
@@ -39,6 +40,7 @@ const grid = await chooseGrid();
 export const scene = { state: null, chosen: null, preview: null, showRisk: address.has("risk") };
 export const map = new GridMap(byId("map"), scene);
 const closeUp = new CloseUp(map, (buses) => (map.flyTo(buses), closeUp.refresh()));
+scene.accuracy = new AccuracyLayer(grid, scene, () => show(true));
 const feed = new Feed(grid, update);
 const previewer = new Previewer(grid, scene, (first) => {
   show(true);
@@ -105,7 +107,8 @@ function hover(element, x, y) {
   const { model } = scene.state;
   setText(
     tip,
-    `${model.kindOf(element)} ${model.nameOf(element)}: ${scene.state.describe(element)[0]}`,
+    `${model.kindOf(element)} ${model.nameOf(element)}: ${scene.state.describe(element)[0]}` +
+      scene.accuracy.describe(element),
   );
   tip.style.left = `${Math.max(0, Math.min(x + 14, map.element.clientWidth - tip.offsetWidth))}px`;
   tip.style.top = `${Math.min(y + 18, map.element.clientHeight - tip.offsetHeight)}px`;

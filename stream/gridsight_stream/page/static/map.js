@@ -63,7 +63,10 @@ export class GridMap {
     if (view !== this.#drawnView) {
       this.#gridCost = drawGrid(this.#pen(this.layers[0]), view, scene.state.model, unit());
     }
-    this.#marks = drawMarks(this.#pen(this.layers[1]), view, scene, unit(), this.isInset);
+    const pen = this.#pen(this.layers[1]);
+    const shaded = scene.accuracy?.draw(pen, view, unit()) ?? 0;
+    this.#marks = drawMarks(pen, view, scene, unit(), this.isInset);
+    this.#marks.drawn += shaded;
     this.#drawnView = view;
   }
 

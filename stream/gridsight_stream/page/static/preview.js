@@ -57,6 +57,7 @@ export class Previewer {
         missingBefore: changes.missing_before,
         goesDark: rows(changes.goes_dark),
         losesSupply: rows(changes.loses_supply),
+        worst: changes.worst_error,
         noVoltage: changes.reactive_goes_dark.length,
       };
     } catch (error) {
