@@ -111,7 +111,13 @@ def _prepare(folder: Path) -> Model:
         counted(len(model.points.device_ids), "RTU"),
     )
     with compiling():
-        Monitor(model.grid, model.points).report()
+        monitor = Monitor(model.grid, model.points)
+        monitor.report()
+    # The service would compile these at a low priority, and one after the other.
+    command = [sys.executable, "-m", "gridsight_stream", "accuracy", CASE, "--points", str(points)]
+    with working_out_errors(), child(command, folder / "accuracy.log") as accuracy:
+        monitor.report(risk=True)
+        accuracy.wait()
     return model
 
 
@@ -119,6 +125,7 @@ def run_demo(*, once: bool, as_json: bool) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridsight-")))
         model, port = _prepare(folder), free_port()
+        weakening = weak_line_story(model)
         stack.enter_context(embedded_broker(port, folder / "broker"))
         connection, http = Connection(brokers=(("127.0.0.1", port),)), f"127.0.0.1:{free_port()}"
         command = [sys.executable, "-m", "gridsight_stream", "serve", CASE, "--name", NAME]
@@ -136,8 +143,6 @@ def run_demo(*, once: bool, as_json: bool) -> None:
             f"  Report    gridsight status --name {NAME} --brokers {connection.servers[0]}"
         )
         log.info("Starting the service on the embedded broker ...")
-        with working_out_errors():
-            weakening = weak_line_story(model)
         stage.show(Scene("The service has caught up", []), as_json)
         log.info("%s", where)
         while True:

@@ -91,8 +91,8 @@ def define(
 
     # Background jobs. To add one, write a function like `update_risk` and give it a line here.
 
-    app.timer(0.5)(BackgroundJob("risk", update_risk, worker, analysis.process).run)
     app.timer(0.5)(BackgroundJob("accuracy", update_accuracy, worker, analysis.process).run)
+    app.timer(0.5)(BackgroundJob("risk", update_risk, worker, analysis.process).run)
 
     app.timer(0.5)(Audits(worker.current).run)
 
