@@ -24,6 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.accuracy_text import accuracy_text, working_out_errors
     from gridsight_stream.cli.offline import OfflineRun
     from gridsight_stream.render import print_json, verdict_now
+    from gridsight_stream.terminal import show
     from gridsight_stream.wording import plain
 
     offline = OfflineRun(args)
@@ -35,5 +36,5 @@ def run(args: argparse.Namespace) -> int:
         print_json(accuracy.to_dict() | {"verdict": live.verdict})
     else:
         heading = f"{plain(offline.name)}: {verdict_now(live)}"
-        print(accuracy_text(accuracy, heading, live.grid, live.points, _ROWS))
+        show(accuracy_text(accuracy, heading, live.grid, live.points, _ROWS))
     return 0
