@@ -31,6 +31,7 @@ class _Builder:
     def __init__(self) -> None:
         self.ids: list[str] = []
         self.bus_of: list[int] = []
+        self.busbars: list[int] = []
         self.switch_ids: list[str] = []
         self.ends: list[tuple[int, int]] = []
         self.closed: list[bool] = []
@@ -45,6 +46,10 @@ class _Builder:
         self.bus_of.append(self._bus)
         return len(self.ids) - 1
 
+    def _busbar(self) -> int:
+        self.busbars.append(self._node())
+        return self.busbars[-1]
+
     def _switch(self, one: int, other: int, kind: str = BREAKER, closed: bool = True) -> int:
         number = len(self.switch_ids) - self._first_switch + 1
         self.switch_ids.append(f"{kind}{self._name}.{number}")
@@ -53,12 +58,12 @@ class _Builder:
         return other
 
     def single_busbar(self, bays: int) -> list[int]:
-        busbar = self._node()
+        busbar = self._busbar()
         return [self._switch(busbar, self._node()) for _ in range(bays)]
 
     def double_busbar(self, bays: int) -> list[int]:
         """A coupler joins the busbars, and the bays' disconnectors choose them in turn."""
-        busbars, terminals = (self._node(), self._node()), []
+        busbars, terminals = (self._busbar(), self._busbar()), []
         self._switch(*busbars)
         for bay in range(bays):
             selector = self._node()
@@ -75,7 +80,7 @@ class _Builder:
 
     def breaker_and_a_half(self, bays: int) -> list[int]:
         """Between the two busbars, each pair of bays has a string of three breakers."""
-        busbars, terminals = (self._node(), self._node()), []
+        busbars, terminals = (self._busbar(), self._busbar()), []
         for _ in range(max(1, (bays + 1) // 2)):
             terminals.append(self._switch(busbars[0], self._node()))
             terminals.append(self._switch(terminals[-1], self._node()))
@@ -134,6 +139,7 @@ def expand(grid: Grid, seed: int = 0, smallest_meshed: int = 3) -> Grid:
         areas=old.areas and [old.areas[bus] for bus in builder.bus_of],
         coordinates=None if old.coordinates is None else old.coordinates[bus_of],
         substations=[labels[bus] for bus in builder.bus_of],
+        busbar=np.isin(nodes, builder.busbars),
     )
     switches = Links(
         builder.switch_ids,

@@ -368,6 +368,10 @@ class LiveGrid:
             doubts=self.doubts(),
         )
 
+    def switch_positions(self) -> np.typing.NDArray[Any]:
+        """By switch: 0 if it is open. The next step changes it."""
+        return self._engine.state.signals.value[self._engine.numbering.columns["switches"].signals]
+
     def element_states(self) -> ElementStates:
         return element_states(
             self._engine, self._events.order.arrays["since"], self._events.unknown

@@ -18,6 +18,7 @@ from gridsight_schemas.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
 from gridsight_schemas.spelling import counted
 from gridsight_schemas.verdict import Doubt, verdict_of
 from gridsight_stream import wording
+from gridsight_stream.stations import stations_of
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
@@ -49,24 +50,30 @@ def compiling() -> Any:
     return if_slow("Compiling the engine. Only the first start does this; it takes half a minute.")
 
 
-def verdict_line(missing: int, island_count: int, deenergized: int, doubts: Sequence[Doubt]) -> str:
+def verdict_line(
+    missing: int, island_count: int, deenergized: wording.BusList, doubts: Sequence[Doubt]
+) -> str:
     parts = [verdict_of(missing, doubts).upper().replace("_", " ")]
     if missing:
         parts.append(f"{counted(missing, 'measurement')} missing")
     parts.append(counted(island_count, "island") if island_count else "but no bus is energized")
     if doubts:
         parts.append(counted(len(doubts), "doubt"))
-    if deenergized:
-        parts.append(f"{counted(deenergized, 'bus')} de-energized and not judged")
+    if deenergized.number:
+        parts.append(f"{deenergized.amount} de-energized and not judged")
     return ", ".join(parts)
 
 
-def verdict_of_report(report: Report) -> str:
-    return verdict_line(report.missing, len(report.islands), len(report.deenergized), report.doubts)
+def verdict_of_report(report: Report, name_of: wording.NameOf) -> str:
+    dead = wording.bus_list(report.deenergized, name_of, 0)
+    return verdict_line(report.missing, len(report.islands), dead, report.doubts)
 
 
 def verdict_now(live: LiveGrid) -> str:
-    return verdict_line(live.missing, live.island_count, live.deenergized_count, live.doubts())
+    dead = wording.BusList(live.deenergized_count, "")
+    if dead.number and stations_of(live.grid):
+        dead = wording.bus_list_of_rows(live, (live.island_ids == 0).nonzero()[0].astype("i4"), 0)
+    return verdict_line(live.missing, live.island_count, dead, live.doubts())
 
 
 def doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
@@ -84,16 +91,13 @@ def rows(items: Sequence[T], say: Callable[[T], str], noun: str, limit: int = _R
 
 def bus_lists(lists: Mapping[str, Sequence[str]], name_of: wording.NameOf) -> list[str]:
     """A line for each title that has buses."""
-    return [
-        f"{title}: {counted(len(buses), 'bus')}: {wording.buses(buses, name_of, _BUSES)}"
-        for title, buses in lists.items()
-        if buses
-    ]
+    found = {title: wording.bus_list(ids, name_of, _BUSES) for title, ids in lists.items() if ids}
+    return [f"{title}: {buses.amount}: {buses.listed}" for title, buses in found.items()]
 
 
 def report_text(report: Report, name_of: wording.NameOf) -> str:
     lines = [
-        f"{wording.plain(report.grid)}: {verdict_of_report(report)}",
+        f"{wording.plain(report.grid)}: {verdict_of_report(report, name_of)}",
         *doubt_lines(report.doubts),
     ]
     if report.federation:
@@ -110,9 +114,9 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
         dark = set(report.unobservable_buses)
 
         def say(island: Island) -> str:
-            is_dark = island.buses[0] in dark
-            members = wording.buses(island.buses, name_of, _BUSES) if is_dark else "observable"
-            return f"#{island.id:<5} {counted(len(island.buses), 'bus'):>12}  {members}"
+            buses = wording.bus_list(island.buses, name_of, _BUSES)
+            members = buses.listed if island.buses[0] in dark else "observable"
+            return f"#{island.id:<5} {buses.amount:>12}  {members}"
 
         lines += ["", "Islands", *rows(report.islands, say, "island")]
     if report.risk and report.missing:
@@ -154,9 +158,9 @@ def _repair_lines(risk: Risk) -> list[str]:
 def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> list[str]:
     def say(device: CriticalDevice) -> str:
         count = max(len(device.goes_dark), device.unobservable_buses - unobservable)
-        amount = "at least " * (len(device.goes_dark) == MAX_GOES_DARK) + counted(count, "bus")
-        dark = wording.buses(device.goes_dark, name_of, _BUSES - 1, count)
-        effect = f"darkens {amount}: {dark}" if count else "darkens no other bus"
+        dark = wording.bus_list(device.goes_dark, name_of, _BUSES - 1, count)
+        amount = "at least " * (len(device.goes_dark) == MAX_GOES_DARK) + dark.amount
+        effect = f"darkens {amount}: {dark.listed}" if dark.number else "darkens no other bus"
         return f"{wording.plain(device.id)}: {device.missing:,} missing, {effect}"
 
     points, devices = risk.critical, risk.critical_devices

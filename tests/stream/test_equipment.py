@@ -85,7 +85,7 @@ def test_the_commands_name_the_load_and_the_breaker(tmp_path, capsys):
     assert "P_CB1, the flow on switch CB1: it" in run(
         "explain", "--events", str(events), "--bus", "North"
     )
-    assert "the power of generator G1 at bus North" in run("whatif", "--lose", "P_CB1")
+    assert "the power of generator G1 in substation North" in run("whatif", "--lose", "P_CB1")
     assert "would be OBSERVABLE" in run("whatif", "--lose", "P_LD2", "LD2")
 
 

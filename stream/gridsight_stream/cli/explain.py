@@ -76,7 +76,7 @@ def _text(found: Explanation, name_of: NameOf) -> str:
     from gridsight_stream import wording
     from gridsight_stream.render import bus_lists, rows
 
-    subject = f"Bus {wording.bus(found.bus, name_of)}"
+    subject = f"Bus {wording.bus(found.bus, name_of)}{wording.place('bus', [found.bus], name_of)}"
     if found.status == "observable":
         return f"{subject} is OBSERVABLE"
     if found.status == "deenergized":

@@ -107,7 +107,7 @@ class OfflineRun:
         self.understood = False
         """Whether any line of the current file has been of use yet."""
         self._router = Router if args.name else _OneGridRouter
-        self.name_of = model.grid.buses.name_of
+        self.name_of = wording.names_in(self.live)
 
     def messages(self) -> Iterator[int]:
         """Apply each message, and yield its line number."""

@@ -105,7 +105,7 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
 
     report = forecast.report
     lines = [
-        f"{wording.plain(offline.name)} would be {verdict_of_report(report)}",
+        f"{wording.plain(offline.name)} would be {verdict_of_report(report, offline.name_of)}",
         f"Now it is {verdict_now(offline.live)}",
         *doubt_lines(report.doubts),
     ]

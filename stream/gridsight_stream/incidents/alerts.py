@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from typing import cast
 
 from gridsight_engine.interface import LiveGrid
@@ -10,10 +11,10 @@ from gridsight_schemas.events import format_time
 from gridsight_schemas.records import VERSION, AlertRecord, Offsets, RepairEntry, SuggestionEntry
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
-from gridsight_schemas.spelling import counted
 from gridsight_stream import wording
 from gridsight_stream.incidents.tracker import Announcement
 from gridsight_stream.rate_limit import RateLimit
+from gridsight_stream.stations import Rows, stations_of
 
 MAX_BUSES = 50
 MAX_SUGGESTIONS = 20
@@ -37,7 +38,7 @@ def _repair_entries(repairs: tuple[Repair, ...]) -> list[RepairEntry]:
 def _advice(
     live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int, repairs: tuple[Repair, ...]
 ) -> str:
-    name_of, short = live.grid.buses.name_of, live.shortfall
+    name_of, short = wording.names_in(live), live.shortfall
     listed = wording.suggestions(suggestions, name_of, _IN_A_SENTENCE, offered)
     if short:
         helps = f" It helps to add {listed}." if offered else ""
@@ -54,9 +55,10 @@ def _advice(
     return f"{purpose}, repair {mend}. {adding}"
 
 
-def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
+def _summary(live: LiveGrid, alert: AlertRecord, buses: Rows, advice: str) -> str:
     kind, grid = alert["type"], live.name
-    causes = wording.some(alert["causes"], _IN_A_SENTENCE, wording.cause, alert["cause_count"])
+    say = partial(wording.cause, name_of=wording.names_in(live))
+    causes = wording.some(alert["causes"], _IN_A_SENTENCE, say, alert["cause_count"])
     after = f" after {causes}" if causes else ""
     doubts = " ".join(wording.plain(doubt.summary) for doubt in live.doubts())
     doubt = f" This is unconfirmed. {doubts}" if doubts else ""
@@ -64,17 +66,17 @@ def _summary(live: LiveGrid, alert: AlertRecord, advice: str) -> str:
         whole = alert["observable"] or live.federation
         subject = grid if whole else f"The watched part of {grid}"
         return f"{subject} is observable again{after}.{doubt}"
-    count, name_of = alert["unobservable_bus_count"], live.grid.buses.name_of
-    buses = wording.buses(alert["unobservable_buses"], name_of, _IN_A_SENTENCE, count)
+    lost = wording.bus_list_of_rows(live, buses, _IN_A_SENTENCE)
     headline = "is not observable" if kind == "lost" and not causes else _HEADLINES[kind]
-    dark = f"{counted(count, 'bus')} {'is' if count == 1 else 'are'} unobservable"
-    return f"{grid} {headline}{after}. {dark}: {buses}. {advice}{doubt}"
+    dark = f"{lost.amount} {'is' if lost.number == 1 else 'are'} unobservable"
+    return f"{grid} {headline}{after}. {dark}: {lost.listed}. {advice}{doubt}"
 
 
 class AlertWriter:
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
         self._seconds = RateLimit(per_second=0.01, most=0.5)
+        stations_of(live.grid)  # so that the first alert does not wait for it
 
     def _repairs(self) -> tuple[Repair, ...] | None:
         """An alert must not wait for them, so they are left out of a vast loss and of a storm."""
@@ -120,6 +122,6 @@ class AlertWriter:
         if live.federation:
             alert["federation"] = live.federation
         alert["summary"] = news.sentence or _summary(
-            live, alert, _advice(live, suggestions, offered, repairs or ())
+            live, alert, news.buses, _advice(live, suggestions, offered, repairs or ())
         )
         return alert

@@ -20,6 +20,7 @@ from gridsight_stream.analysis.risk_lists import best_repairs, worst_devices
 from gridsight_stream.incidents.announced import INCIDENT_ALERTS
 from gridsight_stream.incidents.tracker import first_and_peak_size
 from gridsight_stream.session import GridSession
+from gridsight_stream.stations import stations_of
 
 TOP = 10
 MAX_LABEL_LENGTH = 1500
@@ -27,6 +28,8 @@ GROWTH_FACTORS = (3, 10, 30, 100, 300, 1000, 3000, 10_000)
 _LEAST_GROWTH = 5
 """Buses. From one to three is not much worse."""
 _NAMED = 3
+_MOST_COUNTED = 10_000
+"""Nodes. A scrape must not hold up the events to count the electrical buses of a vast island."""
 
 Rows = Iterable[tuple[list[str], float]]
 """The labels after `grid`, and the value."""
@@ -37,12 +40,12 @@ def _present_state(session: GridSession, since: str) -> str:
     live, buses = session.live, session.incidents.buses()
     if not len(buses):
         return f"{live.name} has recovered, and the incident resolves if that lasts."
-    name_of, offered = live.grid.buses.name_of, live.suggestion_count
-    named = wording.buses(live.bus_ids(buses[:_NAMED]), name_of, _NAMED, len(buses))
+    name_of, offered = wording.names_in(live), live.suggestion_count
+    lost = wording.bus_list_of_rows(live, buses, _NAMED)
     listed = wording.suggestions(live.first_suggestions(_NAMED), name_of, _NAMED, offered)
     advice = f" It helps to add {listed}." if offered else ""
-    dark = counted(len(buses), "unobservable bus")
-    return f"{live.name} lost observability at {since}. It has {dark}: {named}.{advice}"
+    dark = counted(lost.number, f"unobservable {lost.noun}")
+    return f"{live.name} lost observability at {since}. It has {dark}: {lost.listed}.{advice}"
 
 
 def _incident(session: GridSession) -> Rows:
@@ -76,13 +79,18 @@ def _islands(session: GridSession) -> Rows:
     dark = of_bus[live.unobservable_buses()]
     for place in np.argsort(-sizes, kind="stable")[:TOP]:
         island, size = ids[place], int(sizes[place])
-        first = [live.grid.buses.ids[row] for row in (of_bus == island).nonzero()[0][:_NAMED]]
-        named = wording.buses(first, live.grid.buses.name_of, _NAMED, size)
+        rows = (of_bus == island).nonzero()[0].astype(np.int32)
+        if size > _MOST_COUNTED and (stations := stations_of(live.grid)):
+            named = (
+                f"in {counted(np.count_nonzero(np.bincount(stations.of_node[rows])), 'substation')}"
+            )
+        else:
+            named = wording.bus_list_of_rows(live, rows, _NAMED).listed
         yield [str(island), "unobservable" if island in dark else "observable", named], size
 
 
 def _suggestions(session: GridSession) -> Rows:
-    name_of = session.live.grid.buses.name_of
+    name_of = wording.names_in(session.live)
     for entry in session.live.first_suggestions(TOP):
         yield [wording.suggestion(entry, name_of)], entry.cost
 

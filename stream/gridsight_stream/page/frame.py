@@ -17,6 +17,7 @@ from gridsight_engine.interface import ElementStates
 from gridsight_schemas.records import AlertRecord, IncidentEntry
 from gridsight_schemas.report import Suggestion
 from gridsight_schemas.risk import Repair
+from gridsight_stream import wording
 from gridsight_stream.page.risk import RiskView
 from gridsight_stream.pipeline.publisher import RiskUpdate
 from gridsight_stream.session import GridSession
@@ -47,6 +48,10 @@ class Frame:
     incident_bus_count: int
     alerts: tuple[AlertRecord, ...]
     risk: RiskUpdate | None
+
+    @property
+    def name_of(self) -> wording.NameOf:
+        return wording.names_with(self.model.grid, lambda: self.states.reported["switch"].value)
 
 
 def moment_of(session: GridSession) -> Hashable:
@@ -115,6 +120,13 @@ def repairs(frame: Frame, risk: RiskView | None) -> list[Repair]:
     )
 
 
+def _equipment(frame: Frame) -> NDArray[np.uint8]:
+    reported, index = frame.states.reported["equipment"], frame.model.grid.equipment.index
+    flags = ~reported.value * np.uint8(OPEN) | reported.unknown * np.uint8(UNKNOWN)
+    flags[[index[one.id] for entry in frame.suggestions for one in entry.equipment]] |= SUGGESTED
+    return flags
+
+
 def columns(frame: Frame, risk: RiskView | None) -> Columns:
     """The state of each element, by row."""
     points, states, reported = frame.model.points, frame.states, frame.states.reported
@@ -140,4 +152,11 @@ def columns(frame: Frame, risk: RiskView | None) -> Columns:
             REPAIR
         )
     device = ~reported["device"].value * np.uint8(FAILED) | states.silent_devices * np.uint8(SILENT)
-    return {"island": _islands(frame), "bus": bus, "link": link, "point": point, "device": device}
+    return {
+        "island": _islands(frame),
+        "bus": bus,
+        "link": link,
+        "point": point,
+        "device": device,
+        "equipment": _equipment(frame),
+    }

@@ -30,14 +30,14 @@ _ALERTS = {
 Entry = dict[str, Any]
 
 
-def _entry(cause: Cause | Entry, time: str) -> Entry:
+def _entry(frame: Frame, cause: Cause | Entry, time: str) -> Entry:
     good = cause.get(STATE_KEYS.get(cause["type"], ""), not cause.get("stale"))
     subject = {"type": cause["type"], "id": cause.get("id")}
-    return {"time": time, "text": wording.cause(cause), "good": good} | subject
+    return {"time": time, "text": wording.cause(cause, frame.name_of), "good": good} | subject
 
 
-def _causes(alert: AlertRecord) -> list[Entry]:
-    return [_entry(cause, cause.get("time", alert["time"])) for cause in alert["causes"]]
+def _causes(frame: Frame, alert: AlertRecord) -> list[Entry]:
+    return [_entry(frame, cause, cause.get("time", alert["time"])) for cause in alert["causes"]]
 
 
 def _incident(frame: Frame) -> Entry | None:
@@ -52,7 +52,7 @@ def _incident(frame: Frame) -> Entry | None:
         "recovered": not frame.incident_bus_count,
         # Not so after a takeover, or when later alerts have pushed the first one out.
         "seenOpening": any(alert["type"] == "lost" for alert in told),
-        "causes": [entry for alert in told for entry in _causes(alert)][:MAX_CAUSES],
+        "causes": [entry for alert in told for entry in _causes(frame, alert)][:MAX_CAUSES],
         "causeCount": sum(alert["cause_count"] for alert in told),
     }
 
@@ -83,31 +83,34 @@ def _latest_events(frame: Frame) -> Iterator[Entry]:
                 event["end"] = "to" if at % 2 else "from"
             elif ends == 2 and at % 2:
                 continue
-            yield _entry(event, format_time(int(since[at])))
+            yield _entry(frame, event, format_time(int(since[at])))
 
 
 def _changes(frame: Frame) -> list[Entry]:
-    entries = list(_latest_events(frame))
-    for alert in frame.alerts[-MAX_CHANGES:]:
-        entries += [_entry(cause, alert["time"]) for cause in alert["causes"] if "stale" in cause]
+    """What an incident repeats is one row, at its latest time, that says how often."""
+    folded: dict[tuple[str, str | None], Entry] = {}
+    for alert in frame.alerts:
+        told = [_entry(frame, one, alert["time"]) for one in alert["causes"] if "stale" in one]
         doubt = alert.get("doubt", "").replace("_", " ")
         text = _ALERTS.get(alert["type"], "").format(doubt) or alert["summary"]
         good = alert["type"] in ("restored", "complete", "federation", "doubt_cleared")
-        entries.append({"time": alert["time"], "text": text, "good": good, "alert": True})
+        told.append({"time": alert["time"], "text": text, "good": good, "alert": True})
+        for entry in told:
+            key = entry["text"], alert["incident"]["id"] if alert["incident"] else None
+            folded[key] = entry | {"times": folded.pop(key, {"times": 0})["times"] + 1}
+    entries = [*_latest_events(frame), *folded.values()]
     return sorted(entries, key=lambda entry: entry["time"])[::-1][:MAX_CHANGES]
 
 
 def _suggestions(frame: Frame) -> list[Entry]:
-    name_of = frame.model.grid.buses.name_of
-    return [
-        {
-            "text": wording.suggestion(entry, name_of),
-            "type": "branch" if entry.kind == "flow" else "bus",
-            "id": entry.elements[0],
-            "cost": entry.cost,
-        }
-        for entry in frame.suggestions
-    ]
+    entries = []
+    for one in frame.suggestions:
+        kind, subject = "branch" if one.kind == "flow" else "bus", one.elements[0]
+        if one.equipment:
+            kind, subject = "equipment", one.equipment[0].id
+        text = wording.suggestion(one, frame.name_of)
+        entries.append({"text": text, "type": kind, "id": subject, "cost": one.cost})
+    return entries
 
 
 def _repairs(frame: Frame, risk: RiskView | None) -> list[Entry]:

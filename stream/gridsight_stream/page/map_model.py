@@ -17,9 +17,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from gridsight_schemas.grid import EQUIPMENT_KINDS
 from gridsight_schemas.points import Kind
 from gridsight_stream.errors import ServiceError
 from gridsight_stream.settings.grid import Model
+from gridsight_stream.stations import Stations, stations_of
 
 _POSITIONS = (sys.executable, "-P", "-m", "gridsight_stream.page.positions")
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -27,6 +29,15 @@ _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 def packed(body: Any) -> bytes:
     return gzip.compress(orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), 3)
+
+
+def _centres(stations: Stations, coordinates: NDArray[np.float64]) -> NDArray[np.float64]:
+    """NaN for a substation in which no node has a position."""
+    known, count = np.isfinite(coordinates).all(axis=1), len(stations.names)
+    owner = stations.of_node[known]
+    sums = np.column_stack([np.bincount(owner, axis, count) for axis in coordinates[known].T])
+    with np.errstate(invalid="ignore"):
+        return sums / np.bincount(owner, minlength=count)[:, None]
 
 
 class MapModel:
@@ -42,7 +53,7 @@ class MapModel:
 
     @cached_property
     def positions(self) -> asyncio.Future[bytes]:
-        """Gzipped JSON: x and y for each bus in turn."""
+        """Gzipped JSON: x and y for each bus or, in a node-breaker model, each substation."""
         return asyncio.ensure_future(asyncio.to_thread(self._positions))
 
     def _ends(self) -> NDArray[np.int32]:
@@ -59,13 +70,25 @@ class MapModel:
         yield "branchCount", len(grid.branches)
         yield "linkIds", [*grid.branches.ids, *grid.switches.ids]
         yield "ends", self._ends().ravel()
-        yield "kinds", [{"name": kind.name.lower(), "onLink": kind.on_branch} for kind in Kind]
+        yield "kinds", [{"name": kind.word, "onLink": kind.on_branch} for kind in Kind]
         yield "pointIds", list(points.ids)
         yield "pointKind", np.ascontiguousarray(points.kind)
         yield "pointElement", element
         yield "pointDevice", np.ascontiguousarray(points.device)
         yield "pointPseudo", points.pseudo.astype(np.uint8)
         yield "deviceIds", list(points.device_ids)
+        yield "equipmentIds", list(grid.equipment.ids)
+        yield "equipmentBus", np.ascontiguousarray(grid.equipment.bus)
+        yield "equipmentKinds", EQUIPMENT_KINDS
+        yield "equipmentKind", np.ascontiguousarray(grid.equipment.kind)
+        on_equipment = points.equipment
+        yield "pointEquipment", [] if on_equipment is None else np.ascontiguousarray(on_equipment)
+        if stations := stations_of(grid):
+            busbar = grid.buses.busbar
+            yield "stationNames", stations.names
+            yield "stationOf", stations.of_node
+            yield "makesABus", stations.makes_a_bus.astype(np.uint8)
+            yield "busbar", [] if busbar is None else busbar.astype(np.uint8)
 
     def _elements(self) -> bytes:
         # A column at a time, because orjson keeps the interpreter's lock until it is done.
@@ -79,7 +102,11 @@ class MapModel:
         buses, question = self.model.grid.buses, io.BytesIO()
         unknown = np.full((len(buses), 2), np.nan)
         coordinates = unknown if buses.coordinates is None else buses.coordinates
-        np.savez(question, ends=self._ends(), coordinates=coordinates)
+        ends = self._ends()
+        if stations := stations_of(self.model.grid):
+            ends, coordinates = stations.of_node[ends], _centres(stations, coordinates)
+            ends = ends[ends[:, 0] != ends[:, 1]]
+        np.savez(question, ends=ends, coordinates=coordinates)
         child = subprocess.run(
             _POSITIONS, input=question.getvalue(), capture_output=True, env=os.environ | _ONE_CORE
         )

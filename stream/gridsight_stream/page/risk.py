@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import Points
-from gridsight_schemas.risk import Repair
+from gridsight_schemas.risk import MAX_GOES_DARK, Repair
+from gridsight_stream import wording
 from gridsight_stream.analysis.risk_lists import best_repairs, first_entries, worst_devices
 from gridsight_stream.pipeline.publisher import RiskUpdate
 
@@ -34,7 +35,17 @@ def _rows(ids: Iterable[str], index: Mapping[str, int]) -> NDArray[np.int32]:
     return np.array([index[id] for id in ids], np.int32)
 
 
-def risk_view(risk: RiskUpdate, grid: Grid, points: Points) -> RiskView:
+def _devices(risk: RiskUpdate, name_of: wording.NameOf) -> list[dict[str, Any]]:
+    entries, devices = first_entries(risk, "critical_devices", MAX_LISTED), []
+    for entry, (name, nodes) in zip(entries, worst_devices(risk, MAX_LISTED), strict=True):
+        dark = entry["goes_dark"]
+        count = wording.bus_list(dark, name_of, 0, nodes).number
+        is_cut_short = len(dark) == MAX_GOES_DARK and count < nodes
+        devices.append({"id": name, "darkens": count, "atLeast": is_cut_short})
+    return devices
+
+
+def risk_view(risk: RiskUpdate, grid: Grid, points: Points, name_of: wording.NameOf) -> RiskView:
     def every(field: str) -> list[Any]:
         return first_entries(risk, field, len(points) + len(grid.branches))
 
@@ -43,7 +54,7 @@ def risk_view(risk: RiskUpdate, grid: Grid, points: Points) -> RiskView:
         "missing": risk.summary["missing"],
         "pointCount": risk.summary["critical_count"],
         "deviceCount": risk.summary["critical_device_count"],
-        "devices": [{"id": name, "darkens": n} for name, n in worst_devices(risk, MAX_LISTED)],
+        "devices": _devices(risk, name_of),
         "setCount": risk.summary["critical_set_count"],
         "fragileCount": risk.summary["fragile_branch_count"],
         "branchCount": len(critical_branches),

@@ -71,7 +71,7 @@ class _Feed:
         if taken.risk is None:
             self._risk = None
         elif self._risk is None or self._risk.source is not taken.risk:
-            self._risk = risk_view(taken.risk, taken.model.grid, taken.model.points)
+            self._risk = risk_view(taken.risk, taken.model.grid, taken.model.points, taken.name_of)
         columns, sections = (
             frame.columns(taken, self._risk),
             incident_panel.sections(taken, self._risk),

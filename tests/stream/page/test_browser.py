@@ -9,6 +9,7 @@ import pytest
 
 from gridsight_schemas import load_grid
 from gridsight_schemas.starter import starter_points
+from gridsight_schemas.verdict import CURES
 from gridsight_schemas.writers import write_points
 from gridsight_stream.children import free_port
 from tests.harness import SIX, SIX_BUS, eventually, gridsight, rtu
@@ -36,7 +37,7 @@ def serve_files(pipeline, grid, points, *flags):
 
 def test_a_loss_says_what_went_dark_why_and_what_to_do(embedded_pipeline, screen):
     service = embedded_pipeline.serve(*SIX).ready()
-    screen.open(service).shows("#verdict", "Unconfirmed", "No event has arrived yet")
+    screen.open(service).shows("#verdict", "Unconfirmed", "No event has come yet")
     embedded_pipeline.send(rtu(1, True))
     screen.shows("#headline", "Observable")
     screen.settled()
@@ -71,6 +72,29 @@ def test_a_loss_says_what_went_dark_why_and_what_to_do(embedded_pipeline, screen
     assert (level(screen), screen.page.text_content("#incident")) == ("good", "")
     eventually(lambda: not screen.is_painted("3"))
     assert {r.url.startswith(service.address) for r in screen.responses} == {True}
+
+
+def test_a_doubt_is_shown_with_its_cause_and_cure_as_text(embedded_pipeline, screen):
+    line = "<b>L2</b>"
+    grid = {
+        "buses": [{"id": "1", "supply": True}, {"id": "2"}],
+        "branches": [{"id": "L1", "from": "1", "to": "2"}, {"id": line, "from": "1", "to": "2"}],
+    }
+    service = serve_files(embedded_pipeline, grid, f"F,flow,{line},A\n", "--name", "two")
+    embedded_pipeline.send({"type": "branch", "id": line, "quality": "stale"})
+    screen.open(service).shows("#doubts", line, CURES["position_unknown"])
+    (doubt,) = embedded_pipeline.report("two", verdict="unconfirmed", until=has_one_doubt)["doubts"]
+    assert screen.page.text_content("#doubts") == f"{doubt['summary']} {doubt['cure']}"
+    assert (level(screen), screen.page.text_content("#headline")) == ("warning", "Unconfirmed")
+    assert screen.page.locator("#verdict b").count() == 0
+
+    embedded_pipeline.send({"type": "branch", "id": line, "closed": True})
+    screen.shows("#headline", "Observable")
+    assert (level(screen), screen.page.text_content("#doubts")) == ("good", "")
+
+
+def has_one_doubt(report):
+    return [doubt["kind"] for doubt in report["doubts"]] == ["position_unknown"]
 
 
 def test_it_stops_looking_green_without_the_service_and_recovers_by_itself(
@@ -123,7 +147,7 @@ def test_names_stay_text_and_coordinates_are_used(embedded_pipeline, screen):
     points = f"F1,flow,L1,A\n<u>F2,flow,<i>L2,{device}\nV,voltage,west,A\nQ,reactive_flow,L1,A\n"
     service = serve_files(embedded_pipeline, grid, points, "--risk")
     embedded_pipeline.send({"type": "switch", "id": "CB", "closed": False})
-    screen.open(service).shows("#verdict", "Angles only", "The voltage at 1 bus is unobservable")
+    screen.open(service).shows("#verdict", "Angles only: the voltage at 1 bus is unobservable")
     screen.shows("#reactive", name)
 
     embedded_pipeline.send({"type": "device", "id": device, "available": False})
@@ -167,7 +191,7 @@ def test_an_area_is_not_green_without_its_neighbour(embedded_pipeline, screen):
         files = (folder / name / "grid.json", "--points", folder / name / "points.csv")
         return pipeline.serve(*files, *own, "--federation", pipeline.connection.prefix).ready()
 
-    screen.open(serve("area1")).shows("#verdict", "Cannot vouch for the whole: no area answers")
+    screen.open(serve("area1")).shows("#verdict", "no area answers")
     assert level(screen) != "good"
     screen.shows("#legend", "another area's")
     assert screen.read("scene.state.deadBuses") == []
@@ -176,7 +200,7 @@ def test_an_area_is_not_green_without_its_neighbour(embedded_pipeline, screen):
     screen.shows("#details", "In another area")
 
     serve("area2")
-    screen.shows("#verdict", "Observable as far as is known. No event has arrived yet")
+    screen.shows("#verdict", "Observable as far as is known.", "No event has come yet")
 
 
 def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):

@@ -13,6 +13,8 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
+from gridsight_schemas import load_grid
+from gridsight_schemas.starter import starter_points
 from gridsight_stream.analysis.worker import AnalysisWorker
 from gridsight_stream.page import frame, map_model, routes
 from tests.harness import ROOT, rtu
@@ -93,6 +95,20 @@ async def test_the_changes_add_up_to_the_report_however_many_a_viewer_sleeps_thr
                     marked = {ids[row] for row in viewer.having(column, frame.SUGGESTED)}
                     assert marked == {element for s in wanted for element in s.elements}
     oracle.check(report.to_dict())
+
+
+@run
+async def test_a_storm_says_once_that_the_incident_worsened():
+    grid = load_grid("case118")
+    rig = Rig(model_of(grid, points := starter_points(grid)))
+    for step, device in enumerate(points.device_ids[:40]):
+        rig.batch({"type": "device", "id": device, "available": False}, at=10 * step)
+    worsened = [alert for alert in rig.on("alerts") if alert["type"] == "worsened"]
+    async with viewing(rig) as viewer:
+        await viewer.poll()
+    (row,) = [row for row in viewer.sections["changes"] if row["text"] == "the incident worsened"]
+    assert (row["times"], row["time"]) == (len(worsened), worsened[-1]["time"])
+    assert len(worsened) > 5 and len(set(viewer.texts("changes"))) == 12
 
 
 @run

@@ -34,12 +34,12 @@ export function drawGrid(pen, view, model, unit) {
   const zoom = view.scale / unit;
   pen.globalAlpha = clamp(0.55 + zoom / 50, 0, 0.9);
   const width = zoom < 12 ? 1 / devicePixelRatio : clamp(zoom / 50, 1, 2) * unit;
-  let drawn = strokeLinks(pen, view, model.ends, model.linkIds.keys(), COLOURS.line, width);
+  let drawn = strokeLinks(pen, view, model.ends, model.mapLinks, COLOURS.line, width);
   pen.globalAlpha = 1;
   if (zoom < 6) return drawn;
   const radius = clamp(zoom / 13, 0.8, 5) * unit;
   pen.fillStyle = COLOURS.bus;
-  for (let bus = 0; bus < model.busIds.length; bus++) {
+  for (const bus of model.mapBuses) {
     const x = view.xOf(bus),
       y = view.yOf(bus);
     if (!view.holds(x, y)) continue;

@@ -4,7 +4,7 @@ import { counted } from "./dom.js";
 import { clamp, strokeLinks } from "./draw-grid.js";
 import { COLOURS, drawGlyph, islandColour } from "./glyphs.js";
 import { Labels } from "./labels.js";
-import { DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR, UNWATCHED } from "./state.js";
+import { DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR } from "./state.js";
 
 /** The zoom, in pixels between neighbouring buses, from which there is room for names. */
 export const DETAIL = 30;
@@ -18,6 +18,7 @@ class Painter {
     Object.assign(this, { pen, view, state, model: state.model, chosen, preview, showRisk, unit });
     this.zoom = view.scale / unit;
     this.radius = clamp(2.4 + this.zoom / 10, 3, 9) * unit;
+    this.darkSites = this.model.onePerSite(state.darkBuses);
     this.labels = new Labels(pen, view, unit);
     /** The marks that can be clicked: [x, y, element]. */
     this.targets = [];
@@ -30,6 +31,7 @@ class Painter {
 
   /** One mark for each row. Of those that would fall on the same spot, only the first is drawn. */
   #mark(glyph, type, rows, { at, size = 1, tint } = {}) {
+    if (type === "bus") rows = this.model.onePerSite(rows);
     const crowded = rows.length > CROWD && this.zoom < DETAIL;
     const radius = crowded ? Math.min(this.radius * size, 3 * this.unit) : this.radius * size;
     const spot = radius * (crowded ? 2.4 : 0.6);
@@ -61,7 +63,7 @@ class Painter {
 
   #atPoint = (point) => {
     const [near, far] = this.model.sitesOf(point);
-    return near === far
+    return this.model.siteOf(near) === this.model.siteOf(far)
       ? this.#beside(near, -1.45, -1.45)
       : this.#along(near, far, 4 * this.radius, 0.42);
   };
@@ -104,11 +106,11 @@ class Painter {
         this.#stroke(links, COLOURS.unknownFlow, width * 0.6, [2 * unit, 4 * unit]);
       }
     }
-    this.#stroke(state.openLinks, COLOURS.ground, 3.5 * unit);
-    this.#stroke(state.openLinks, COLOURS.dead, unit, [6 * unit, 5 * unit]);
+    this.#stroke(state.openMapLinks, COLOURS.ground, 3.5 * unit);
+    this.#stroke(state.openMapLinks, COLOURS.dead, unit, [6 * unit, 5 * unit]);
     if (this.zoom < DETAIL) return;
     // Rubbing out those links has cut into the buses at their ends.
-    const ends = [...state.openLinks, ...(groups.get("tie") ?? [])].flatMap((link) =>
+    const ends = [...state.openMapLinks, ...(groups.get("tie") ?? [])].flatMap((link) =>
       model.endsOf(link),
     );
     this.#mark(
@@ -130,12 +132,13 @@ class Painter {
 
   #glow() {
     const { pen, view, state } = this;
-    if (state.darkBuses.length > CROWD) return;
+    if (this.darkSites.length > CROWD) return;
+    const sites = new Set(this.darkSites);
     pen.globalAlpha = 0.17;
     for (const { id, buses } of state.darkIslands) {
       pen.fillStyle = islandColour(id);
       pen.beginPath();
-      for (const [x, y] of buses.map((bus) => view.at(bus))) {
+      for (const [x, y] of buses.filter((bus) => sites.has(bus)).map((bus) => view.at(bus))) {
         pen.moveTo(x, y);
         if (view.holds(x, y)) pen.arc(x, y, this.radius * 2.5, 0, 2 * Math.PI);
       }
@@ -147,22 +150,24 @@ class Painter {
   #marks() {
     const { state, model, preview } = this;
     const far = this.zoom < DETAIL;
+    const dark = new Set(this.darkSites.map((bus) => model.siteOf(bus)));
     const markPoints = (glyph, points) => {
       // From afar, the points lost at an unobservable bus would bury it.
       const buries = (point) =>
-        far && model.busesOf({ type: "point", row: point }).some((bus) => state.bus[bus] & DARK);
+        far &&
+        model.busesOf({ type: "point", row: point }).some((bus) => dark.has(model.siteOf(bus)));
       const shown = points.filter((point) => this.#mayShow(point) && !buries(point));
       this.#mark(glyph, "point", shown, { at: this.#atPoint, size: far ? 1 : 0.75 });
     };
     const beside = (right, down) => (bus) => this.#beside(bus, right, down);
     if (this.showRisk && !far) markPoints("criticalSet", state.criticalSetPoints);
     if (this.showRisk) markPoints("critical", state.criticalPoints);
-    this.#mark("open", "link", state.openLinks, { at: this.#middle, size: far ? 1.3 : 1 });
-    this.#mark("dead", "bus", state.deadBuses, { size: 1.15 });
+    this.#mark("open", "link", state.openMapLinks, { at: this.#middle, size: far ? 1.3 : 1 });
+    this.#mark("dead", "bus", state.deadSites, { size: 1.15 });
     this.#mark("foreign", "bus", state.foreignBuses);
     this.#mark("apart", "bus", state.apartBuses);
     this.#mark("noVoltage", "bus", state.noVoltageBuses, { at: beside(0, 1.9), size: 0.75 });
-    if (!far || state.darkBuses.length <= CROWD) {
+    if (!far || this.darkSites.length <= CROWD) {
       markPoints(
         "failed",
         state.lostPoints.filter((point) => !(state.point[point] & REPAIR)),
@@ -208,10 +213,10 @@ class Painter {
   #groups(reach, most) {
     const { state, view } = this;
     const groups = [];
-    if (state.darkBuses.length > CROWD) return null;
-    for (const bus of state.darkBuses) {
+    if (this.darkSites.length > CROWD) return null;
+    for (const bus of state.electricalBuses(state.watchedDarkBuses)) {
       const [x, y] = view.at(bus);
-      if (state.bus[bus] & UNWATCHED || !view.holds(x, y)) continue;
+      if (!view.holds(x, y)) continue;
       const group = groups.find(([[u, v]]) => Math.hypot(u - x, v - y) < reach);
       if (group) group.push([x, y]);
       else if (groups.push([[x, y]]) > most) return null;
@@ -224,7 +229,7 @@ class Painter {
     const { chosen, model } = this;
     if (!chosen) return [[], []];
     if (chosen.type === "island") return [chosen.buses, []];
-    if (chosen.type === "bus" || chosen.type === "link") {
+    if (chosen.type !== "point" && chosen.type !== "device") {
       return [model.busesOf(chosen), chosen.type === "link" ? [chosen.row] : []];
     }
     const all = chosen.type === "point" ? [chosen.row] : model.pointsOf(chosen.row);
@@ -243,13 +248,8 @@ class Painter {
   }
 
   #names(buses, style) {
-    for (const bus of buses.slice(0, MOST_LABELS)) {
-      this.labels.add(
-        this.model.busNames[bus] || this.model.busIds[bus],
-        ...this.view.at(bus),
-        this.radius,
-        style(bus),
-      );
+    for (const bus of this.model.onePerSite(buses).slice(0, MOST_LABELS)) {
+      this.labels.add(this.model.siteName(bus), ...this.view.at(bus), this.radius, style(bus));
       this.drawn += 10;
     }
   }
@@ -261,18 +261,22 @@ class Painter {
     this.#links();
     if (this.showRisk) this.#linksAtRisk();
     this.#stroke(chosenLinks, "#ffffffb0", 2 * unit);
-    for (const bus of this.#inView(chosenBuses).slice(0, CROWD)) {
+    for (const bus of this.#inView(model.onePerSite(chosenBuses)).slice(0, CROWD)) {
       this.#ring(...view.at(bus), this.radius * 1.7, COLOURS.chosen, 1.5);
     }
     this.#marks();
     const far = this.zoom < DETAIL;
     if (far && !isInset) this.#beacons();
-    const unusual = far ? [] : [state.darkBuses, this.preview?.goesDark ?? [], state.deadBuses];
-    const notable = new Set([chosenBuses, ...unusual].flatMap((buses) => this.#inView(buses)));
+    const unusual = far ? [] : [state.darkBuses, this.preview?.goesDark ?? [], state.deadSites];
+    const notable = new Set([...unusual, chosenBuses].flatMap((buses) => this.#inView(buses)));
     const size = clamp(this.zoom / 12, 12.5, 17);
-    this.#names([...notable], (bus) => ({ colour: this.#colourOf(bus), size, weight: 600 }));
-    const others =
-      far || isInset ? [] : this.#inView(model.busIds.keys()).filter((bus) => !notable.has(bus));
+    const first = new Set(chosenBuses.map((bus) => model.siteOf(bus)));
+    const rank = (bus) => !first.has(model.siteOf(bus));
+    const ranked = [...notable].sort((a, b) => rank(a) - rank(b));
+    this.#names(ranked, (bus) => ({ colour: this.#colourOf(bus), size, weight: 600 }));
+    const named = new Set([...notable].map((bus) => model.siteOf(bus)));
+    const isUnnamed = (bus) => !named.has(model.siteOf(bus));
+    const others = far || isInset ? [] : this.#inView(model.mapBuses).filter(isUnnamed);
     if (others.length > MOST_LABELS) return;
     for (const bus of others) this.labels.reserve(view.xOf(bus) - 2, view.yOf(bus) - 2, 4, 4);
     this.#names(others, () => ({ size: size - 1.5 }));

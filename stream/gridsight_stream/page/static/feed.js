@@ -100,7 +100,7 @@ export class Feed {
           { map_model: model.map_model },
           LOADING_PATIENCE,
         );
-        model.places = Float64Array.from(places);
+        model.place(places);
         this.layoutFailed = false;
       } catch (error) {
         this.layoutFailed = error.status === 500;

@@ -6,6 +6,7 @@ export const COLOURS = {
   ground: "#0b1017",
   line: "#47607f",
   bus: "#7f97b5",
+  wire: "#b7c7da",
   label: "#93a6bd",
   dark: "#ffb000",
   apart: "#6cb8ff",
@@ -80,6 +81,16 @@ const GLYPHS = {
   criticalBranch: { shape: strokes([-1.2, -0.3, 1.2, -0.3], [-1.2, 0.3, 1.2, 0.3]) },
   unknownFlow: { shape: strokes([-1.2, 0, -1, 0], [-0.1, 0, 0.1, 0], [1, 0, 1.2, 0]) },
   noVoltage: { shape: strokes([-0.7, -0.7, 0, 0.8], [0, 0.8, 0.7, -0.7]), weight: 0.3 },
+  closedSwitch: { shape: scaled(square, 0.7), solid: true, colour: COLOURS.wire },
+  openSwitch: { shape: scaled(square, 0.7), colour: COLOURS.wire, weight: 0.16 },
+  meter: {
+    shape: both(
+      circle,
+      strokes([-0.25, 0.5, -0.25, -0.5], [-0.25, -0.5, 0.4, -0.2], [0.4, -0.2, -0.25, 0.1]),
+    ),
+    colour: COLOURS.label,
+    weight: 0.16,
+  },
   preview: { shape: diamond, colour: COLOURS.chosen, weight: 0.22 },
 };
 

@@ -5,6 +5,7 @@ let shown = "";
 
 /** The rarer marks are explained only while they are on the map. */
 export function showLegend({ state, showRisk, preview }) {
+  const hasDiagram = document.querySelector("figure:not([hidden]) svg") && state.model.hasStations;
   const entries = [
     ["bus", "observable", true],
     ["dark", "unobservable", true],
@@ -13,6 +14,9 @@ export function showLegend({ state, showRisk, preview }) {
     ["foreign", "another area's", state.foreignBuses.length],
     ["dead", "de-energized", true],
     ["open", "open", true],
+    ["closedSwitch", "closed switch", hasDiagram],
+    ["openSwitch", "open switch", hasDiagram],
+    ["meter", "meter", hasDiagram],
     ["failed", "lost point", true],
     ["repair", "repair first", state.repairPoints.length],
     ["suggested", "pseudo-measurement", true],

@@ -3,6 +3,7 @@
 import { AccuracyLayer } from "./accuracy.js";
 import { CloseUp } from "./close-up.js";
 import { showDetails } from "./details.js";
+import { showStation } from "./diagram.js";
 import { byId, counted, make, setText } from "./dom.js";
 import { ask, Feed } from "./feed.js";
 import { listen } from "./gestures.js";
@@ -39,7 +40,11 @@ const grid = await chooseGrid();
 // The browser tests read these two.
 export const scene = { state: null, chosen: null, preview: null, showRisk: address.has("risk") };
 export const map = new GridMap(byId("map"), scene);
-const closeUp = new CloseUp(map, (buses) => (map.flyTo(buses), closeUp.refresh()));
+const closeUp = new CloseUp(map, (buses, station) => {
+  if (station === undefined) map.flyTo(buses);
+  else choose({ type: "station", row: station });
+  closeUp.refresh();
+});
 scene.accuracy = new AccuracyLayer(grid, scene, () => show(true));
 const feed = new Feed(grid, update);
 const previewer = new Previewer(grid, scene, (first) => {
@@ -51,10 +56,9 @@ function show(mapChanged) {
   const { model, sections } = scene.state;
   showPanel(scene.state);
   showDetails(scene);
-  showLegend(scene);
   byId("risk-layer").hidden = !sections.risk;
   const sizes = [
-    [model.busIds.length, "bus"],
+    [model.mapBuses.length, model.hasStations ? "substation" : "bus"],
     [model.branchCount, "branch"],
     [model.pointIds.length, "point"],
   ];
@@ -64,9 +68,11 @@ function show(mapChanged) {
     : "Laying out the grid…";
   setText(byId("map-note"), model.places ? "" : waiting);
   if (mapChanged) {
+    showStation(scene);
     map.refresh();
     closeUp.refresh();
   }
+  showLegend(scene);
 }
 
 function update(mapChanged) {
@@ -75,7 +81,9 @@ function update(mapChanged) {
   if (feed.state !== scene.state) Object.assign(scene, { state: feed.state, chosen: null });
   if (scene.chosen?.type === "island" && !withBuses(scene.chosen)) scene.chosen = null;
   previewer.update(mapChanged);
+  const hadNoMap = !map.view;
   show(mapChanged);
+  if (hadNoMap && scene.chosen?.fly) flyToChoice();
 }
 
 /** Brings a chosen island's buses up to date. Undefined if it is no longer unobservable. */
@@ -87,7 +95,8 @@ function flyToChoice() {
   const { state, chosen, preview } = scene;
   const buses = [...(chosen.buses ?? state.model.busesOf(chosen)), ...(preview?.goesDark ?? [])];
   const covered = byId("details").getBoundingClientRect().right;
-  map.flyTo(buses, covered < map.element.clientWidth / 2 ? covered : 0);
+  const left = covered < map.element.clientWidth / 2 ? covered : 0;
+  map.flyTo(buses, left, byId("station").offsetHeight);
 }
 
 function choose(element, fly = true) {
@@ -115,7 +124,7 @@ function hover(element, x, y) {
 }
 
 document.addEventListener("click", ({ target }) => {
-  const { type, row, list } = target.closest("button.row")?.dataset ?? {};
+  const { type, row, list } = target.closest("button.row, #station [data-type]")?.dataset ?? {};
   if (type) choose({ type, row: Number(row) });
   if (target.closest(".close")) choose(null);
   if (list) {
@@ -130,8 +139,11 @@ byId("whole").onclick = () => (choose(null), map.flyTo(null));
 byId("show-risk").checked = scene.showRisk;
 byId("show-risk").onchange = ({ target }) => ((scene.showRisk = target.checked), show(true));
 map.onRest = () => closeUp.refresh();
-addEventListener("resize", () => (map.refresh(), closeUp.refresh()));
-listen(map, { onClick: (element) => choose(element, false), onHover: hover });
+addEventListener("resize", () => scene.state && show(true));
+listen(map, {
+  onClick: (element) => choose(element, scene.state?.model.hasStations),
+  onHover: hover,
+});
 offerSearch(scene, choose);
 
 // The verdict has its own timer, so that it goes grey even while a request hangs.

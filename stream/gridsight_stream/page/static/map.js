@@ -42,7 +42,7 @@ export class GridMap {
     if (places !== this.view?.places) [this.view, this.#isWhole] = [new View(places, 0, 0), true];
     if (width !== this.view.width || height !== this.view.height) {
       this.view = this.view.with({ width, height });
-      const margin = (places.length < 100 ? 110 : 45) * unit();
+      const margin = (this.scene.state.model.mapBuses.length < 50 ? 110 : 45) * unit();
       this.whole = this.view.fitted(null, { margin, closest: 300 * unit() });
       if (this.#isWhole) this.view = this.whole;
     }
@@ -98,12 +98,13 @@ export class GridMap {
     });
   }
 
-  #around(buses, left) {
+  #around(buses, left, bottom) {
     const closest = Math.max(120 * unit(), this.whole.scale);
     return this.view.fitted(buses, {
-      margin: Math.min(this.view.height / 7, 110 * unit()),
+      margin: Math.min((this.view.height - (bottom ?? 0)) / 7, 110 * unit()),
       closest,
       left,
+      bottom,
     });
   }
 
@@ -115,9 +116,9 @@ export class GridMap {
   }
 
   /** To these buses, or to the whole grid. */
-  flyTo(buses, left = 0) {
+  flyTo(buses, left = 0, bottom = 0) {
     if (!this.view) return;
-    const [from, to] = [this.view, buses ? this.#around(buses, left) : this.whole];
+    const [from, to] = [this.view, buses ? this.#around(buses, left, bottom) : this.whole];
     const start = performance.now() - (matchMedia("(prefers-reduced-motion)").matches ? FLIGHT : 0);
     const step = () => {
       this.#flying = false;
@@ -138,25 +139,28 @@ export class GridMap {
   pick(x, y) {
     const { view } = this;
     if (!view || view !== this.#drawnView) return null;
-    const { ends, busIds } = this.scene.state.model;
+    const { ends, mapBuses, mapLinks, stationOf } = this.scene.state.model;
     let best = null,
       least = 10 * unit();
+    const element = (type, row) =>
+      type === "bus" && stationOf ? { type: "station", row: stationOf[row] } : { type, row };
     const offer = (distance, type, row) =>
-      distance < least && ([best, least] = [{ type, row }, distance]);
+      distance < least && ([best, least] = [element(type, row), distance]);
     for (const [u, v, { type, row }] of this.#marks.targets)
       offer(Math.hypot(u - x, v - y), type, row);
     if (best) return best;
-    for (let bus = 0; bus < busIds.length; bus++) {
+    for (const bus of mapBuses) {
       offer(Math.sqrt((view.xOf(bus) - x) ** 2 + (view.yOf(bus) - y) ** 2), "bus", bus);
     }
     if (best) return best;
-    for (let end = 0; end < ends.length; end += 2) {
+    for (const link of mapLinks) {
+      const end = 2 * link;
       const u = view.xOf(ends[end]) - x,
         v = view.yOf(ends[end]) - y;
       const du = view.xOf(ends[end + 1]) - x - u,
         dv = view.yOf(ends[end + 1]) - y - v;
       const part = clamp(-(u * du + v * dv) / (du * du + dv * dv), 0, 1);
-      offer(Math.sqrt((u + part * du) ** 2 + (v + part * dv) ** 2) * 1.5, "link", end / 2);
+      offer(Math.sqrt((u + part * du) ** 2 + (v + part * dv) ** 2) * 1.5, "link", link);
     }
     return best;
   }

@@ -2,17 +2,17 @@
 
 import { byId, capitalized, counted, fill, make, number, timeOf } from "./dom.js";
 import { islandColour } from "./glyphs.js";
-import { elementRow, heading, list, note, row } from "./rows.js";
-import { DARK, FAILED } from "./state.js";
+import { busList, elementRow, heading, list, note, row } from "./rows.js";
+import { FAILED } from "./state.js";
 
-function eventRow(state, { text, time, type, id, good, alert }) {
-  const onLink = type === "branch" || type === "switch";
+function eventRow(state, { text, time, type, id, good, alert, times }) {
+  const onLink = type === "branch" || type === "switch" || type === "equipment";
   const [whenGood, whenBad] = alert ? ["", "dark"] : onLink ? ["line", "open"] : ["bus", "failed"];
   const glyph = type === "area" ? "foreign" : good ? whenGood : whenBad;
   return row({
     glyph,
     text: capitalized(text),
-    aside: timeOf(time),
+    aside: times > 1 ? `${number(times)} times, last ${timeOf(time)}` : timeOf(time),
     target: state.model.find(type, id),
   });
 }
@@ -24,12 +24,30 @@ function islandRow({ model }, { id, buses, watched }) {
   return row({ glyph: "dark", tint: islandColour(id), text: names.join(", "), aside, target });
 }
 
+function darkStations(state) {
+  const watched = new Set(state.watchedDarkBuses.map((node) => state.model.stationOf[node]));
+  const stations = state.byStation(state.darkBuses);
+  stations.sort(([a], [b]) => watched.has(b) - watched.has(a));
+  return list("stations", stations, 3, ([station, count]) =>
+    row({
+      glyph: "dark",
+      text: `Substation ${state.model.stationNames[station]}`,
+      aside: `${watched.has(station) ? "" : "not watched, "}${counted(count, "bus")}`,
+      target: { type: "station", row: station },
+    }),
+  );
+}
+
 /** What is out of service at the unobservable buses: the best lead when the cause was not seen. */
 function suspects(state) {
   const { model } = state;
-  const touchesDark = (element) => model.busesOf(element).some((bus) => state.bus[bus] & DARK);
+  const dark = new Set(state.darkBuses.map((bus) => model.siteOf(bus)));
+  const touchesDark = (element) =>
+    model.busesOf(element).some((bus) => dark.has(model.siteOf(bus)));
+  // Many switches of a substation are open by design.
+  const open = state.openLinks.filter((link) => !model.hasStations || link < model.branchCount);
   const failedPoints = state.lostPoints.filter((point) => state.point[point] & FAILED);
-  return Object.entries({ device: state.lostDevices, point: failedPoints, link: state.openLinks })
+  return Object.entries({ device: state.lostDevices, point: failedPoints, link: open })
     .flatMap(([type, rows]) => rows.map((row) => ({ type, row })))
     .filter(touchesDark);
 }
@@ -59,7 +77,8 @@ function incident(state) {
   }
   if (verdict.unobservable) {
     parts.push(make("h4", {}, "Unobservable"));
-    parts.push(list("islands", state.darkIslands, 3, (island) => islandRow(state, island)));
+    if (state.model.hasStations) parts.push(darkStations(state));
+    else parts.push(list("islands", state.darkIslands, 3, (island) => islandRow(state, island)));
   }
   return parts;
 }
@@ -98,22 +117,24 @@ function remedies(state) {
 
 function reactive(state) {
   const buses = state.noVoltageBuses;
-  const busRow = (bus) => elementRow(state, { type: "bus", row: bus }, "");
   if (!buses.length) return [];
   return [
-    heading("Voltage unobservable", counted(buses.length, "bus")),
-    list("voltages", buses, 2, busRow),
+    heading("Voltage unobservable", counted(state.noVoltageCount, "bus")),
+    busList("voltages", state, buses, 2, "noVoltage"),
   ];
 }
 
 function atRisk(state) {
   const { risk, verdict } = state.sections;
   if (!risk) return [];
-  const deviceRow = ({ id, darkens }) =>
+  const deviceRow = ({ id, darkens, atLeast }) =>
     row({
       glyph: "critical",
       text: id,
-      aside: darkens > 0 ? `would darken ${counted(darkens, "bus")}` : "would split an island",
+      aside:
+        darkens > 0
+          ? `would darken ${atLeast ? "at least " : ""}${counted(darkens, "bus")}`
+          : "would split an island",
       target: state.model.find("device", id),
     });
   const branchRow = (id) =>

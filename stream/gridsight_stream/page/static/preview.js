@@ -7,11 +7,12 @@ import { FAILED, OPEN, SILENT, UNUSABLE } from "./state.js";
 const PAUSE = 2000;
 const PATIENCE = 30_000;
 
-/** The event that takes the element out of service, if it is in service. An area has no what-if. */
-function lossOf(state, element) {
+/** The event to preview: the element's loss, or the switching of equipment. An area has none. */
+export function eventFor(state, element) {
   const { type, row } = element;
-  if (type === "bus" || type === "island" || state.sections.verdict.federation) return null;
+  if (["bus", "island", "station"].includes(type) || state.sections.verdict.federation) return null;
   const id = state.model.ids[type][row];
+  if (type === "equipment") return { type, id, connected: Boolean(state.equipment[row] & OPEN) };
   if (type === "link")
     return state.link[row] & OPEN ? null : { type: state.model.kindOf(element), id, closed: false };
   if (state[type][row] & (FAILED | SILENT | UNUSABLE)) return null;
@@ -36,7 +37,7 @@ export class Previewer {
   /** Call it often. */
   update(stateChanged) {
     const { state, chosen } = this.scene;
-    const event = chosen && lossOf(state, chosen);
+    const event = chosen && eventFor(state, chosen);
     this.scene.preview = event ? (this.scene.preview ?? {}) : null;
     this.#outdated ||= stateChanged;
     if (event && this.#outdated && !this.#busy && Date.now() - this.#askedAt > PAUSE)
@@ -58,7 +59,7 @@ export class Previewer {
         goesDark: rows(changes.goes_dark),
         losesSupply: rows(changes.loses_supply),
         worst: changes.worst_error,
-        noVoltage: changes.reactive_goes_dark.length,
+        noVoltage: rows(changes.reactive_goes_dark),
       };
     } catch (error) {
       preview = { error: error.message };

@@ -1,6 +1,6 @@
 // The lists in the panel and in the details. One listener in main.js acts on their data attributes.
 
-import { make, number } from "./dom.js";
+import { counted, make, number } from "./dom.js";
 import { icon, islandColour } from "./glyphs.js";
 
 const MOST = 100;
@@ -20,10 +20,29 @@ export function row({ glyph, tint, text, aside, target }) {
   return line;
 }
 
+/** Rows for the buses, or for the substations that these nodes stand in. */
+export function busList(name, state, buses, few, glyph) {
+  const { model } = state;
+  const toRow = (target, aside) => row({ glyph, text: model.nameOf(target), aside, target });
+  if (!model.hasStations) return list(name, buses, few, (bus) => toRow({ type: "bus", row: bus }));
+  return list(name, state.byStation(buses), few, ([station, count]) =>
+    toRow({ type: "station", row: station }, counted(count, "bus")),
+  );
+}
+
 export function elementRow(state, target, aside) {
   const [status, glyph] = state.describe(target);
-  const tint = glyph === "dark" ? islandColour(state.island[target.row]) : undefined;
-  const text = `${state.model.kindOf(target)} ${state.model.nameOf(target)}`;
+  const tint =
+    glyph === "dark" && target.type === "bus" ? islandColour(state.island[target.row]) : undefined;
+  const { model } = state;
+  const isLine = target.type === "link" && model.hasStations && !model.isInternal(target.row);
+  const route = isLine
+    ? `${model
+        .endsOf(target.row)
+        .map((end) => model.siteName(end))
+        .join("–")}, `
+    : "";
+  const text = `${model.kindOf(target)} ${route}${model.nameOf(target)}`;
   return row({ glyph, tint, text, aside: aside ?? status, target });
 }
 

@@ -1,18 +1,22 @@
-// The search box: ids and bus names, exact matches first, then those that begin with the text.
+// The search box: ids and names, exact matches first, then those that begin with the text.
 
 import { byId, make } from "./dom.js";
 
 const MOST = 12;
+const KIND_FIRST =
+  /^(substation|busbar|bus|node|branch|switch|load|generator|equipment|point|device)\s+(.+)/;
 const folded = new WeakMap();
 
 function columnsOf(model) {
   if (!folded.has(model)) {
-    const { bus, device, link, point } = model.ids;
+    const { bus, device, link, equipment, point } = model.ids;
     const columns = [
+      ["station", model.stationNames ?? []],
       ["bus", bus],
       ["bus", model.busNames],
       ["device", device],
       ["link", link],
+      ["equipment", equipment],
       ["point", point],
     ];
     folded.set(
@@ -26,7 +30,7 @@ function columnsOf(model) {
 function matches(model, query) {
   const found = new Map();
   // "branch 12" looks among the branches as well.
-  const [, kind, rest] = query.match(/^(bus|branch|switch|point|device)\s+(.+)/) ?? [];
+  const [, kind, rest] = query.match(KIND_FIRST) ?? [];
   const tests = [
     (text, q) => text === q,
     (text, q) => text.startsWith(q),
@@ -35,12 +39,18 @@ function matches(model, query) {
   for (const test of tests) {
     for (const [type, texts] of columnsOf(model)) {
       for (let row = 0; row < texts.length && found.size < MOST; row++) {
-        const ofKind = kind && test(texts[row], rest) && model.kindOf({ type, row }) === kind;
+        const ofKind =
+          kind && test(texts[row], rest) && [type, model.kindOf({ type, row })].includes(kind);
         if (ofKind || test(texts[row], query)) found.set(`${type} ${row}`, { type, row });
       }
     }
   }
   return [...found.values()];
+}
+
+function whereIs(model, element) {
+  const [first] = element.type === "station" ? [] : model.stationsOf(element);
+  return model.stationNames?.[first];
 }
 
 export function offerSearch(scene, onChoose) {
@@ -64,6 +74,7 @@ export function offerSearch(scene, onChoose) {
         },
         make("span", { className: "kind" }, model.kindOf(element)),
         make("span", { className: "text" }, model.nameOf(element)),
+        make("span", { className: "note" }, whereIs(model, element)),
       ),
     );
     menu.replaceChildren(

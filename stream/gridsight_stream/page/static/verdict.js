@@ -20,12 +20,14 @@ function judge({ trouble, state }) {
     reasons.push("Observable as far as is known.");
   } else if (verdict.noVoltage) {
     level = "warning";
-    reasons.push(`Angles only: the voltage at ${counted(verdict.noVoltage, "bus")} is unobservable.`);
+    reasons.push(
+      `Angles only: the voltage at ${counted(state.noVoltageCount, "bus")} is unobservable.`,
+    );
   } else {
     reasons.push("The telemetry determines every energized bus.");
   }
-  if (verdict.deenergized)
-    reasons.push(`Not judged: ${counted(verdict.deenergized, "de\u2011energized bus")}.`);
+  if (state.deadCount)
+    reasons.push(`Not judged: ${counted(state.deadCount, "de\u2011energized bus")}.`);
   return [level, headline, reasons];
 }
 
@@ -36,10 +38,10 @@ function doubtRow({ summary, cure }) {
 function counts(state) {
   const { verdict } = state.sections;
   return Object.entries({
-    "unobservable buses": verdict.unobservable,
+    "unobservable buses": state.darkCount,
     "missing measurements": verdict.missing,
     [verdict.islands === 1 ? "island" : "islands"]: verdict.islands,
-    "de\u2011energized buses": verdict.deenergized,
+    "de\u2011energized buses": state.deadCount,
   }).map(([name, count]) => make("div", {}, make("dt", {}, name), make("dd", {}, number(count))));
 }
 

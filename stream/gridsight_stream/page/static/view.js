@@ -10,8 +10,8 @@ export class View {
     return Object.assign(new View(), this, changes);
   }
 
-  /** Shows these buses, or all, clear of `left` pixels that something else covers. */
-  fitted(buses, { margin, closest, left = 0 }) {
+  /** Shows these buses, or all, clear of the `left` and `bottom` pixels that something else covers. */
+  fitted(buses, { margin, closest, left = 0, bottom = 0 }) {
     let [west, east, south, north] = [Infinity, -Infinity, Infinity, -Infinity];
     for (const bus of buses ?? Array(this.places.length / 2).keys()) {
       const [x, y] = [this.places[2 * bus], this.places[2 * bus + 1]];
@@ -22,10 +22,11 @@ export class View {
     const room = (pixels) => Math.max(pixels - 2 * margin, pixels / 3, 1);
     const scale = Math.min(
       room(this.width - left) / (east - west),
-      room(this.height) / (north - south),
+      room(this.height - bottom) / (north - south),
       closest,
     );
-    return this.with({ x: (west + east) / 2 - left / 2 / scale, y: (south + north) / 2, scale });
+    const [x, y] = [(west + east - left / scale) / 2, (south + north - bottom / scale) / 2];
+    return this.with({ x, y, scale });
   }
 
   panned(right, down) {
