@@ -6,6 +6,7 @@
 'observable'
 """
 
+from gridsight._placement import place
 from gridsight_engine import Monitor
 from gridsight_schemas import (
     Accuracy,
@@ -24,6 +25,7 @@ from gridsight_schemas import (
     load_grid,
     load_points,
 )
+from gridsight_schemas.plan import Plan
 
 __all__ = [
     "Accuracy",
@@ -35,6 +37,7 @@ __all__ = [
     "Island",
     "Messages",
     "Monitor",
+    "Plan",
     "Points",
     "Rejection",
     "Report",
@@ -42,4 +45,5 @@ __all__ = [
     "Suggestion",
     "load_grid",
     "load_points",
+    "place",
 ]

@@ -8,6 +8,7 @@ from gridsight_engine.federation.live_area import AREA, LiveArea
 from gridsight_engine.federation.shares import MAX_AREAS
 from gridsight_engine.gbp.trace import Trace
 from gridsight_engine.live_grid import Counts, EventRules, LiveGrid, is_loss_of_telemetry
+from gridsight_engine.placement.request import find_plan, prepare_placement
 from gridsight_engine.risk.what_if import Situation, WhatIfEngine
 
 __all__ = [
@@ -25,8 +26,10 @@ __all__ = [
     "Trace",
     "WhatIfEngine",
     "balanced_areas",
+    "find_plan",
     "is_loss_of_telemetry",
     "place_of_suggestion",
+    "prepare_placement",
     "prepare_scans",
     "split",
     "switch_groups",

@@ -34,7 +34,7 @@ from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
-_KINDS = {kind.word: int(kind) for kind in Kind if kind is not Kind.INJECTION_CURRENT}
+KINDS = {kind.word: int(kind) for kind in Kind if kind is not Kind.INJECTION_CURRENT}
 _ROLES = {"": 0, "telemetry": 0, "pseudo": 1}
 _MAX_LISTED = 100_000
 _MAX_WARNINGS = 3
@@ -89,10 +89,14 @@ def check_points(path: FilePath | None, grid: Grid) -> tuple[Points, list[InputE
 
 
 def _points(table: Table, grid: Grid) -> Points:
+    return points_of_table(table, grid, table.choices("kind", KINDS))
+
+
+def points_of_table(table: Table, grid: Grid, kind: NDArray[np.int8]) -> Points:
+    """The faults of single rows are left in the table's `problems`."""
     ids, faults = restore_ids(table["id"], "point")
     for row, cause in faults.items():
         table.fault(row, cause)
-    kind = table.choices("kind", _KINDS)
     element, equipment, switches = _elements(table, kind, grid)
     device, device_ids = _devices(table)
     pseudo = table.choices("role", _ROLES) == 1

@@ -24,6 +24,7 @@ COMMANDS = {
     "replay": "apply an event file message by message, without Kafka",
     "whatif": "show what an outage would do, before it happens",
     "explain": "say why a bus is unobservable, and what would bring it back",
+    "place": "find the cheapest PMUs and meters to add",
     "trace": "show the variance messages that each event changed, and draw them",
     "accuracy": "give each flow's error in MW, and each point's redundancy",
     "points": "write a starter point list for a grid",

@@ -1,0 +1,87 @@
+"""Read what may be bought: a point list with costs, in which the kind may also be `pmu`."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from gridsight_schemas.candidates import (
+    Candidates,
+    joined,
+    no_points,
+    pmu_flows,
+    select,
+    unused_ids,
+)
+from gridsight_schemas.grid import Grid, index_of
+from gridsight_schemas.points import NO_DEVICE, Kind, Points
+from gridsight_schemas.readers.point_list import KINDS, load_points, points_of_table
+from gridsight_schemas.readers.point_sources import point_table, report_left_out
+from gridsight_schemas.readers.tables import Table
+from gridsight_schemas.spelling import quoted
+
+log = logging.getLogger("gridsight")
+
+_PMU = len(Kind)
+
+
+def load_candidates(source: object, grid: Grid, existing: Points) -> Candidates:
+    """`source` is a file or an object, as for `load_points`."""
+    table = point_table(source, grid)
+    kind = table.choices("kind", {"pmu": _PMU} | KINDS)
+    pmus = np.flatnonzero(kind == _PMU)
+    kind[pmus] = Kind.ANGLE
+    points = points_of_table(table, grid, kind)
+    for row, point in enumerate(points.ids):
+        if point in existing.index:
+            table.fault(row, f"the point list already has {quoted(point)}; give this another id")
+        if points.pseudo[row]:
+            table.fault(row, "a pseudo point is no meter to buy; leave the role empty")
+    table.problems.raise_any()
+    if not len(points):
+        log.warning("%s lists no candidates", table.problems.source)
+
+    points = _each_on_a_device(points, existing)
+    cost = _device_costs(table, points)
+    points = replace(points, cost=np.ones(len(points)))
+    flows = pmu_flows(grid, select(points, pmus), {*existing.ids, *points.ids})
+    return Candidates(joined(points, flows), cost)
+
+
+def _each_on_a_device(points: Points, existing: Points) -> Points:
+    """A row that names no device is one of its own. Devices keep the order of the file."""
+    alone = np.flatnonzero(points.device == NO_DEVICE).tolist()
+    taken = {*existing.device_ids, *points.device_ids}
+    own = iter(unused_ids([points.ids[row] for row in alone], taken))
+    names = [
+        next(own) if row == NO_DEVICE else points.device_ids[row] for row in points.device.tolist()
+    ]
+    rows = index_of(list(dict.fromkeys(names)))
+    device = np.array([rows[name] for name in names], np.int32)
+    return replace(points, device=device, device_ids=list(rows))
+
+
+def _device_costs(table: Table, points: Points) -> np.typing.NDArray[np.float64]:
+    """The sum of the costs that a device's rows give, or 1 if they give none."""
+    given = np.array(list(map(bool, table["cost"])), np.bool_)
+    count = len(points.device_ids)
+    priced = np.bincount(points.device[given], minlength=count) > 0
+    if priced.any() and not priced.all():
+        log.warning(
+            "%s: devices with no cost, such as %s, are taken to cost 1",
+            table.problems.source,
+            quoted(points.device_ids[int(priced.argmin())]),
+        )
+    return np.where(priced, np.bincount(points.device[given], points.cost[given], count), 1.0)
+
+
+def existing_points(points: Points | None, grid: Grid) -> Points:
+    """Those given, or else the model's own measurements, or else none."""
+    if points is not None:
+        return points
+    if grid.measurements.placed:
+        return load_points(None, grid)
+    report_left_out(grid.measurements, grid.source)
+    return no_points()
