@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsight_engine import doubts, stored_state
+from gridsight_engine import stored_state
 from gridsight_engine.answers import Answers, SuggestionKey
+from gridsight_engine.doubt_list import DoubtList
 from gridsight_engine.element_states import ElementStates, element_states
 from gridsight_engine.engine import Engine
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
+from gridsight_engine.events.resend import signals_to_resend
 from gridsight_engine.events.scan import Remainder, ScanReader
 from gridsight_engine.gbp.audit import Audit
 from gridsight_engine.gbp.messages import LiveMessages
@@ -28,10 +30,10 @@ from gridsight_schemas import events
 from gridsight_schemas.events import NO_TIME, EventResolver, Rejection, Resolved
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.messages import Messages
-from gridsight_schemas.points import Kind, Points, check_points_fit
+from gridsight_schemas.points import Points, check_points_fit
 from gridsight_schemas.records import Cause, FederationStanding, Verdict
 from gridsight_schemas.report import Report, Suggestion, cheapest_first, shortfall
-from gridsight_schemas.verdict import CURES, Doubt, verdict_of
+from gridsight_schemas.verdict import Doubt, verdict_of
 
 SILENCE = -1
 """The target of a change in whether a device, or with row -1 the feed, has been heard lately."""
@@ -73,9 +75,9 @@ class LiveGrid:
         self._events = EventApplier(engine, resolver, order)
         self._initial = engine.state.signals.value.copy()
         self._unheard: np.typing.NDArray[np.bool_] | None = None
-        self._given_doubts: dict[str, Doubt] = {}
-        self._found: dict[str, tuple[Hashable, Doubt | None]] = {}
-        self._doubts: tuple[Hashable, tuple[Doubt, ...]] = None, ()
+        self._doubts = DoubtList(
+            engine, self._events, self._answers, self._spare, rules.ignore_doubt
+        )
         self._outdated = engine.state.restoration.outdated.data
         self._sent = self._solver.state.effort.sent.data
         self._sent[0] = 0
@@ -179,14 +181,7 @@ class LiveGrid:
 
     def expect_resend(self) -> None:
         """Events were lost, so every element must be reported again."""
-        columns = self._engine.numbering.columns
-        self._unheard = np.zeros(self._engine.numbering.count, np.bool_)
-        for column in columns.values():
-            self._unheard[column.signals] = True
-        is_telemetry = ~self.points.pseudo & (self.points.kind != Kind.ZERO_INJECTION)
-        self._unheard[columns["points"].signals] = is_telemetry
-        equipment = columns["equipment"].signals  # to count it as connected is never too hopeful
-        self._unheard[equipment] = self._engine.state.signals.value[equipment] == 0
+        self._unheard = signals_to_resend(self._engine)
 
     def count_as_resent(self) -> bool:
         """Take the last message as part of the resend. True once the resend is complete."""
@@ -220,60 +215,14 @@ class LiveGrid:
 
     def set_doubt(self, kind: str, doubt: Doubt | None) -> None:
         """Raise or clear a doubt that only the caller can know of, such as `input_stalled`."""
-        if doubt != self._given_doubts.get(kind):
-            self._given_doubts.pop(kind, None)
-            self._given_doubts |= {kind: doubt} if doubt else {}
-            self._doubts = None, ()
+        self._doubts.give(kind, doubt)
 
     def doubts(self) -> tuple[Doubt, ...]:
         """Every doubt that is not ignored. Whatever shows a verdict takes it from here."""
-        events, numbering = self._events, self._engine.numbering
-        any_dead = self.deenergized_count > 0
-        moment = (
-            self.steps if events.unknown else 0,
-            events.revision,
-            events.dropped.revision,
-            any_dead,
-        )
-        if self._doubts[0] == moment:
-            return self._doubts[1]
-        finders: dict[str, tuple[Hashable, Callable[[], Doubt | None]]] = {
-            "report_discarded": (
-                events.revision,
-                lambda: doubts.discarded_reports(numbering, events.discarded),
-            ),
-            "state_dropped": (moment[2], lambda: doubts.dropped_state(numbering, events.dropped)),
-            "position_unknown": (moment, self._position_doubt),
-            "model": (any_dead, self._model_doubt),
-        }
-        found: dict[str, Doubt | None] = dict(self._given_doubts)
-        for kind, (rests_on, find) in finders.items():
-            if kind not in self.rules.ignore_doubt:
-                if self._found.get(kind, (None,))[0] != rests_on:
-                    self._found[kind] = rests_on, find()
-                found[kind] = self._found[kind][1]
-        kinds = (kind for kind in CURES if kind not in self.rules.ignore_doubt)
-        self._doubts = moment, tuple(doubt for kind in kinds if (doubt := found.get(kind)))
-        return self._doubts[1]
-
-    def _position_doubt(self) -> Doubt | None:
-        if not self._events.unknown:
-            return None
-        return doubts.unknown_positions(self._engine.numbering, self._events.unknown, self._spare())
+        return self._doubts.current(self.steps, self.deenergized_count > 0)
 
     def _spare(self) -> Engine | None:
         return self.what_if_engine.in_state(self._engine.state.signals.value)
-
-    def _model_doubt(self) -> Doubt | None:
-        rows = self._metered_without_supply if self.deenergized_count else np.empty(0, np.int32)
-        return doubts.faulty_model(
-            self.grid,
-            self.bus_ids(self.in_order(rows[self.island_ids[rows] == 0])) if len(rows) else (),
-        )
-
-    @cached_property
-    def _metered_without_supply(self) -> Ints:
-        return doubts.metered_buses_without_supply(self.grid, self.points)
 
     # What changed
 
