@@ -6,6 +6,7 @@ import inspect
 import faust
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.consumer.subscription_state import SubscriptionState
 from faust.tables import TableManager
@@ -31,6 +32,7 @@ Thread = driver.AIOKafkaConsumerThread
         (faust.App._new_transport, [], faust.App.transport.fget),
         (TableManager._update_channels, [], TableManager.on_start),
         (GroupCoordinator._do_heartbeat, [], GroupCoordinator._heartbeat_routine),
+        (PartitionRecords._consumer_record, ["tp", "record"], PartitionRecords._unpack_records),
         (driver.Consumer.on_task_error, ["exc"], faust.App._on_agent_error),
         (TableManager.wait_until_recovery_completed, [], faust.App),
     ],

@@ -27,6 +27,14 @@ def _names(live: LiveGrid, ids: Iterable[str]) -> dict[str, str]:
     return {bus: name[:MAX_NAME_LENGTH] for bus in ids if (name := name_of(bus))}
 
 
+def _rows_in_part(rows: set[int] | None, part: int) -> list[int]:
+    """In order. It looks through the shorter of the two."""
+    if rows and len(rows) > BUSES_PER_PART:
+        span = range(part * BUSES_PER_PART, (part + 1) * BUSES_PER_PART)
+        return [row for row in span if row in rows]
+    return sorted(row for row in rows or () if row // BUSES_PER_PART == part)
+
+
 class IslandParts:
     """Part p says where the buses in rows 256p to 256p + 255 stand."""
 
@@ -74,10 +82,8 @@ class IslandParts:
             members[int(islands[start])] += ids[first + start : first + end]
         deenergized = members.pop(0, [])
         members.pop(_FOREIGN, None)  # the far ends of an area's ties
-        dark, reactive_dark = (
-            [ids[row] for row in sorted(rows.intersection(range(first, span.stop)))] if rows else []
-            for rows in (self.unobservable, self.reactive_unobservable)
-        )
+        dark = [ids[row] for row in _rows_in_part(self.unobservable, part)]
+        reactive_dark = [ids[row] for row in _rows_in_part(self.reactive_unobservable, part)]
         return {
             "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
             "deenergized": deenergized,

@@ -16,6 +16,7 @@ from gridsight_engine.interface import prepare_scans
 from gridsight_schemas.errors import InputError
 from gridsight_stream import memory
 from gridsight_stream.errors import ServiceError
+from gridsight_stream.kafka.aiokafka_internals import use_light_records
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.kafka.topics import ACCURACY
 from gridsight_stream.service.accuracy_updates import update_accuracy
@@ -125,6 +126,7 @@ async def serve(
 ) -> None:
     """Run until SIGTERM or SIGINT."""
     sys.setswitchinterval(0.001)  # the consumer's thread must not wait 5 ms for its turn
+    use_light_records()
     with tempfile.TemporaryDirectory() as data:
         app = App(settings, data)
         worker = Worker(settings, models, app.group, app.produce)
