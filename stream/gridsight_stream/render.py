@@ -92,7 +92,7 @@ def rows(items: Sequence[T], say: Callable[[T], str], noun: str, limit: int = _R
 def bus_lists(lists: Mapping[str, Sequence[str]], name_of: wording.NameOf) -> list[str]:
     """A line for each title that has buses."""
     found = {title: wording.bus_list(ids, name_of, _BUSES) for title, ids in lists.items() if ids}
-    return [f"{title}: {buses.amount}: {buses.listed}" for title, buses in found.items()]
+    return [f"{title}: {buses.amount}{buses.after_amount}" for title, buses in found.items()]
 
 
 def report_text(report: Report, name_of: wording.NameOf) -> str:
@@ -160,7 +160,7 @@ def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> l
         count = max(len(device.goes_dark), device.unobservable_buses - unobservable)
         dark = wording.bus_list(device.goes_dark, name_of, _BUSES - 1, count)
         amount = "at least " * (len(device.goes_dark) == MAX_GOES_DARK) + dark.amount
-        effect = f"darkens {amount}: {dark.listed}" if dark.number else "darkens no other bus"
+        effect = f"darkens {amount}{dark.after_amount}" if dark.number else "darkens no other bus"
         return f"{wording.plain(device.id)}: {device.missing:,} missing, {effect}"
 
     points, devices = risk.critical, risk.critical_devices

@@ -37,6 +37,12 @@ class BusList(NamedTuple):
     number: int
     listed: str
     noun: str = "bus"
+    joiner: str = ": "
+
+    @property
+    def after_amount(self) -> str:
+        """Such as ": 1, 2 and 3", or " in substation Mill"."""
+        return self.joiner + self.listed
 
     @property
     def amount(self) -> str:
@@ -80,7 +86,7 @@ class StationNames:
             found, noun = nodes, "connection node"
         stations, counts = self._stations.tally(found)
         if len(stations) == 1:
-            return BusList(len(found), f"in substation {self._name(stations[0])}", noun)
+            return BusList(len(found), f"in substation {self._name(stations[0])}", noun, " ")
         parts = [
             f"{count:,} in {'substation ' * (not place)}{self._name(stations[place])}"
             for place, count in enumerate(counts[:limit].tolist())

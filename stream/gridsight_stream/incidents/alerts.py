@@ -69,7 +69,7 @@ def _summary(live: LiveGrid, alert: AlertRecord, buses: Rows, advice: str) -> st
     lost = wording.bus_list_of_rows(live, buses, _IN_A_SENTENCE)
     headline = "is not observable" if kind == "lost" and not causes else _HEADLINES[kind]
     dark = f"{lost.amount} {'is' if lost.number == 1 else 'are'} unobservable"
-    return f"{grid} {headline}{after}. {dark}: {lost.listed}. {advice}{doubt}"
+    return f"{grid} {headline}{after}. {dark}{lost.after_amount}. {advice}{doubt}"
 
 
 class AlertWriter:

@@ -45,7 +45,7 @@ def _present_state(session: GridSession, since: str) -> str:
     listed = wording.suggestions(live.first_suggestions(_NAMED), name_of, _NAMED, offered)
     advice = f" It helps to add {listed}." if offered else ""
     dark = counted(lost.number, f"unobservable {lost.noun}")
-    return f"{live.name} lost observability at {since}. It has {dark}: {lost.listed}.{advice}"
+    return f"{live.name} lost observability at {since}. It has {dark}{lost.after_amount}.{advice}"
 
 
 def _incident(session: GridSession) -> Rows:
@@ -81,9 +81,8 @@ def _islands(session: GridSession) -> Rows:
         island, size = ids[place], int(sizes[place])
         rows = (of_bus == island).nonzero()[0].astype(np.int32)
         if size > _MOST_COUNTED and (stations := stations_of(live.grid)):
-            named = (
-                f"in {counted(np.count_nonzero(np.bincount(stations.of_node[rows])), 'substation')}"
-            )
+            count = int(np.count_nonzero(np.bincount(stations.of_node[rows])))
+            named = f"in {counted(count, 'substation')}"
         else:
             named = wording.bus_list_of_rows(live, rows, _NAMED).listed
         yield [str(island), "unobservable" if island in dark else "observable", named], size
