@@ -249,7 +249,9 @@ def test_psse_branch_status_counts_between_node_breaker_substations(tmp_path):
 def test_psse_with_incomplete_substation_data_is_read_as_bus_branch(tmp_path, caplog):
     grid = load_grid(save(tmp_path, "case.raw", raw(substation=substation(2, "2,2,'B',3,'1'"))))
     assert set(grid.buses.ids) == set("12345")
-    assert "read without its substations" in caplog.text
+    assert (
+        "1 switching device left out, in substations that can only be read as whole" in caplog.text
+    )
 
 
 def test_psse_records_that_pypowsybl_drops_are_unplaced(tmp_path, caplog):

@@ -3,6 +3,7 @@
 import random
 from types import SimpleNamespace
 
+import pytest
 from aiokafka import TopicPartition
 
 from gridsight_stream.service import backlog
@@ -31,6 +32,9 @@ def test_a_grid_goes_only_to_a_worker_that_has_its_files():
 ONE, TWO = TopicPartition("t", 0), TopicPartition("t", 1)
 
 
+FUTURE = 10**15
+
+
 def fetched(partition, position, *stamps):
     first = position - len(stamps)
     records = [
@@ -54,10 +58,15 @@ def test_partitions_are_merged_by_time_and_keep_their_own_order():
     assert stamps(queue) == [50, 60]
 
 
-def test_a_record_stamped_far_ahead_does_not_hold_back_its_partition():
-    queue, future = backlog.Backlog({ONE: 3, TWO: 2}), 10**15
-    queue.add(fetched(ONE, 3, 10, future, 20) | fetched(TWO, 2, 15, 30))
-    assert stamps(queue) == [10, future, 15, 20, 30]
+@pytest.mark.parametrize(
+    ("end_at_start", "order"), [(0, [10, FUTURE, 15, 20, 30]), (3, [10, 15, 30, FUTURE, 20])]
+)
+def test_a_record_stamped_far_ahead_goes_last_only_if_it_was_written_in_an_outage(
+    end_at_start, order
+):
+    queue = backlog.Backlog({ONE: end_at_start, TWO: 2})
+    queue.add(fetched(ONE, 3, 10, FUTURE, 20) | fetched(TWO, 2, 15, 30))
+    assert stamps(queue) == order
 
 
 def test_a_partition_that_does_not_deliver_holds_nothing_up_for_long(monkeypatch):
