@@ -14,6 +14,7 @@ from gridsight_stream.settings.service import settings_from
 from tests.console import blocks, run_console_blocks
 from tests.harness import ROOT, SIX, SIX_BUS, gridsight, rtu
 from tests.schemas.published import validate
+from tests.stream.rig import Rig, six_bus
 
 PAGES = {path: path.read_text() for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
 
@@ -45,11 +46,24 @@ def test_the_readmes_python_prints_what_its_comment_says(capsys):
 
 
 def test_the_sample_events_and_report_are_real():
-    events, report = blocks(page("docs/events.md"), "json")
+    events, report = blocks(page("docs/events.md") + page("docs/results.md"), "json")
     for line in events.splitlines():
         validate(json.loads(line), "event")
     printed = gridsight("analyze", *SIX, "--events", "-", "--json", input=json.dumps(rtu(1, False)))
     assert json.loads(printed.stdout) == json.loads(report)
+
+
+def test_the_sample_alerts_are_real():
+    rig, text = Rig(six_bus()), page("docs/alerts.md")
+    story = [(1, True), (1, False), (4, False), (4, True), (1, True)]
+    for step, (number, is_up) in enumerate(story):
+        rig.batch(rtu(number, is_up), at=10 * step)
+    rows = re.findall(r"^\| RTU.*? \| `(\w+)` \| (.*) \|$", text, re.MULTILINE)
+    for alert, (kind, summary) in zip(rig.on("alerts"), rows, strict=True):
+        assert (alert["type"], alert["summary"][: len(summary)]) == (kind, summary)
+    shown, first = json.loads(*blocks(text, "json")), rig.on("alerts")[0]
+    assert shown.pop("incident").items() <= first["incident"].items()
+    assert shown.items() <= first.items()
 
 
 def test_the_sample_configuration_is_read(tmp_path):
