@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from gridsight_engine.engine import Engine, RestorationRows
-from gridsight_engine.federation.hypergraph import solve
-from gridsight_engine.federation.local import LocalGraph
-from gridsight_engine.federation.shares import Naming, Piece, pieces_of, shares_of
-from gridsight_engine.federation.summarize import Summarized, summarize
-from gridsight_engine.federation.ties import Ties, used_alike
+from gridsight_engine.federation.bus_ids import BusIds
+from gridsight_engine.federation.local import LocalGraph, Suggested
+from gridsight_engine.federation.shares import pieces_of, share_of, shares_to_tell
+from gridsight_engine.federation.summaries import Summaries
+from gridsight_engine.federation.summarize import Summarizer
+from gridsight_engine.federation.ties import Ties
 from gridsight_engine.federation.whole import Whole
-from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs
+from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_schemas.grid import Grid
 from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
-from gridsight_schemas.records import Alone, FederationStanding
+from gridsight_schemas.records import FederationStanding, TieConflict
 from gridsight_schemas.summaries import Summary, Tie
 
 _CONFLICTS_LISTED = 20
+_NO_BUSES = np.empty(0, np.int32)
 
 
 def _with_default_offers(points: Points, own_buses: Ints) -> Points:
@@ -48,46 +50,62 @@ def _with_default_offers(points: Points, own_buses: Ints) -> Points:
 class AreaEngine(Engine):
     """The inherited state only keeps the signals. `local` solves the area with all of it energized,
     since supply may come over a tie. A far end has the island id NONE.
+
+    Each stage of the answer is kept until what it rests on changes. Most events change only counts
+    and sizes, so that no area solves anything again.
     """
 
     def __init__(self, name: str, grid: Grid, points: Points) -> None:
         count, foreign = len(grid.buses), grid.buses.foreign
         foreign = np.zeros(count, np.bool_) if foreign is None else foreign
-        self.name, self._bus_rows, self._points = name, grid.buses.index, len(points)
-        self._far_ends = np.flatnonzero(foreign).astype(np.int32)
-        self._supplies = np.flatnonzero(grid.buses.supply & ~foreign).astype(np.int32)
+        self.name, self._foreign, self._points = name, foreign, len(points)
+        far_ends = np.flatnonzero(foreign).astype(np.int32)
+        supplies = np.flatnonzero(grid.buses.supply & ~foreign).astype(np.int32)
+        self._marks_supply = bool(len(supplies))
         self._ties = Ties(name, grid, foreign)
         energized = replace(grid, buses=replace(grid.buses, supply=np.ones(count, np.bool_)))
         own_buses = np.flatnonzero(~foreign).astype(np.int32)
         self.local = Engine(energized, _with_default_offers(points, own_buses))
-        self._others: Mapping[str, Summary] = {}
-        self._silent: list[str] = []
+        self._added_points = len(self.local.points) - len(points)
+        self._graph = LocalGraph(self.local, far_ends, supplies)
+        self._ids = BusIds(self._graph, foreign)
+        self._summaries = Summaries()
+        self._staged: dict[int, bool] = {}
         self._incomplete = self._unconfirmed = False
         self._described: list[Tie] = []
+        self._conflicts: list[TieConflict] = []
+        self._ends: list[str] = []
         self._timed_groups: set[int] = set()
-        self._ids = np.zeros(count, np.int64)
-        self._ids_read = self._ids.copy()
+        self._solved: tuple[Summarizer, Whole] | None = None
+        """What the pieces were found from."""
+        self._piece_ids: list[int] = []
         super().__init__(grid, points)
+        self._keep_signal, self.set_signal = self.set_signal, self._stage
+        first_ends = self.numbering.first_end + 2 * self._ties.rows
+        self._tie_signals = {*first_ends.tolist(), *(first_ends + 1).tolist()}
 
-    def _local_signals(self) -> tuple[Bytes, list[Tie]]:
-        values, first = self.state.signals.value, self.numbering.first_end
-        ties, extra = (
-            self._ties.describe(values[first:]),
-            len(self.local.state.signals.value) - len(values),
-        )
-        local = np.insert(values, self._points, np.ones(extra, np.uint8))
-        local[first + extra + 2 * self._ties.rows] &= np.array([t["used"] for t in ties], np.uint8)
-        return local, ties
+    def _stage(self, signal: int, value: bool) -> None:
+        self._keep_signal(signal, value)
+        self._staged[signal] = value
 
     def restart(self, island_ids: Longs | None = None, next_id: int = 1) -> None:
         """The ids are `local`'s."""
         super().restart()
-        self.local.state.signals.value[:] = self._local_signals()[0]
+        self._staged.clear()
+        offered = np.ones(self._added_points, np.uint8)
+        self.local.state.signals.value[:] = np.insert(
+            self.state.signals.value, self._points, offered
+        )
+        self._describe_ties()
+        self._switch_ties()
         self.local.restart(island_ids, next_id)
-        self._refresh(news=True)
+        self._graph.find_supplied()
+        self._graph.read()
+        self._summarize()
+        self._answer(moved=None)
 
     def settle(self) -> None:
-        self._refresh(news=False)
+        self._refresh(has_new_ties=False, has_news=False)
         self.warm_runs += 1
 
     def hear(
@@ -97,138 +115,214 @@ class AreaEngine(Engine):
         incomplete: bool,
         unconfirmed: bool = False,
     ) -> None:
-        """Take the summaries of the other areas that are alive, and the names of the rest."""
-        self._others, self._silent, self._incomplete = others, sorted(silent), incomplete
-        self._unconfirmed = unconfirmed
-        self._ties.hear(others)
-        self._refresh(news=True)
+        """Take the summaries of the other areas that are alive, and the names of the rest.
 
-    def _refresh(self, *, news: bool) -> None:
-        signals, ties = self._local_signals()
-        self.local.follow(signals)
-        if self.local.state.restoration.outdated[0] or ties != self._described:
-            self._described = ties
-            self._graph = LocalGraph(self.local, self._far_ends, self._supplies)
-            self._own = self._summarize()
-        elif not news:
-            return
-        whole = self._solve_whole()
-        groups = range(len(self._own.components))
+        A summary, or a list in one, that is the same object as last time is taken to be unchanged.
+        """
+        if has_new_ties := self._summaries.hear(self.name, others, sorted(silent)):
+            self._ties.hear(others)
+        has_new_flags = (incomplete, unconfirmed) != (self._incomplete, self._unconfirmed)
+        self._incomplete, self._unconfirmed = incomplete, unconfirmed
+        if has_new_flags:
+            self._post_summary()
+        self._refresh(has_new_ties=has_new_ties, has_news=True)
+
+    def _describe_ties(self) -> bool:
+        """True if the ends of the closed ties are not those that they were."""
+        self._described = self._ties.describe(self.state.signals.value[self.numbering.first_end :])
+        self._conflicts = self._ties.conflicts(self._described)
+        used = (tie for tie in self._described if tie["used"])
+        before = self._ends
+        self._ends = list(dict.fromkeys(bus for tie in used for bus in (tie["own"], tie["far"])))
+        self._graph.set_ends([self.grid.buses.index[bus] for bus in self._ends])
+        return self._ends != before
+
+    def _switch_ties(self) -> None:
+        """In `local`, a tie is also open at its from end while the neighbour has it open."""
+        first = self.local.numbering.first_end
+        for row, tie in zip(self._ties.rows.tolist(), self._described, strict=True):
+            self.local.set_signal(first + 2 * row, tie["used"])
+
+    def _refresh(self, *, has_new_ties: bool, has_news: bool) -> None:
+        local, staged, cold_runs = self.local, self._staged, self.local.cold_runs
+        has_new_ties = has_new_ties or not self._tie_signals.isdisjoint(staged)
+        for signal, value in staged.items():
+            local.set_signal(signal + self._added_points * (signal >= self._points), value)
+        has_new_ends = has_new_ties and self._describe_ties()
+        if has_new_ties:
+            self._switch_ties()
+        if staged or has_new_ties:
+            is_switched = local.state.signals.pending_links.members.size[0]
+            staged.clear()
+            local.settle()
+            if is_switched or local.cold_runs != cold_runs:
+                self._graph.find_supplied()
+        if has_new_ties or local.state.restoration.outdated[0]:
+            self._graph.read()
+            if has_new_ends or self._graph.core != self._own.core:
+                self._summarize()
+            else:
+                self._post_summary()
+            self._answer(local.take_changed_buses())
+        elif has_news:
+            self._answer(_NO_BUSES)
+
+    def _summarize(self) -> None:
+        self._own = Summarizer(self._graph.core, self._ends, self._timed_groups)
+        self._post_summary()
+
+    def _post_summary(self) -> None:
+        """Its shares are left for `_answer`, since they rest on the whole's solution."""
+        summary = self._own.summary(self._graph)
+        summary["ties"], summary["conflicts"] = self._described, self._conflicts
+        summary["flags"] = ["marks_supply"] if self._marks_supply else []
+        summary["flags"] += ["incomplete"] if self._incomplete else []
+        summary["flags"] += ["unconfirmed"] if self._unconfirmed else []
+        self._summaries.put(self.name, summary)
+        self._lacks_shares = True
+
+    def _solve_whole(self) -> bool:
+        """True if the pieces had to be found again."""
+        summaries = self._summaries
+        summaries.solve()
+        if self._solved == (self._own, summaries.whole):
+            return False
+        whole, groups = summaries.whole, self._own.group_of.values()
         timed = {group for group in groups if whole.component(self.name, group) in whole.timed}
         if timed != self._timed_groups:
             self._timed_groups = timed
-            self._own = self._summarize()
-            whole = self._solve_whole()
-        pieces = pieces_of(self._graph, self._own, whole, self.name)
-        self.summary["shares"] = shares_of(pieces)
-        self._conclude(whole, pieces)
+            self._summarize()
+            summaries.solve()
+        self._solved = self._own, summaries.whole
+        self._pieces = pieces_of(self._own, summaries.whole, self.name)
+        return True
 
-    def _summarize(self) -> Summarized:
-        ends = [tie[side] for tie in self._described if tie["used"] for side in ("own", "far")]
-        return summarize(
-            self._graph, {bus: self._bus_rows[bus] for bus in ends}, self._timed_groups
-        )
-
-    def _solve_whole(self) -> Whole:
-        self.summary: Summary = self._own.summary.copy()
-        self.summary["ties"] = self._described
-        self.summary["conflicts"] = self._ties.conflicts(self._described)
-        self.summary["flags"] = ["marks_supply"] if len(self._supplies) else []
-        self.summary["flags"] += ["incomplete"] if self._incomplete else []
-        self.summary["flags"] += ["unconfirmed"] if self._unconfirmed else []
-        return Whole({**self._others, self.name: self.summary})
-
-    def _conclude(self, whole: Whole, pieces: list[Piece]) -> None:
-        graph, own, summaries = self._graph, self._own, {**self._others, self.name: self.summary}
-        naming = Naming(summaries, whole, sorted({*summaries, *self._silent}))
-        outer = {c: whole.component(self.name, group) for group, c in enumerate(own.components)}
-        alive = {c for c in graph.freedom if c in graph.supplied or not whole.marks_supply}
-        alive |= {c for c in outer if outer[c] in whole.energized}
-
-        shown = [piece for piece in pieces if piece.share["size"] and piece.component in alive]
-        shown.sort(key=lambda piece: (-piece.share["size"], piece.share["anchor_id"]))
-        main = {c: naming.main.get(outer[c]) for c in outer}
-        ids, dark = np.zeros(graph.count, np.int64), np.zeros(graph.count, np.bool_)
-        for labels, component, share in shown:
-            ids[labels] = island = naming.id(self.name, share)
-            dark[labels] = main.setdefault(component, island) != island
-        self._ids[:], is_dark = ids[graph.of_bus], dark[graph.of_bus]
-        self._ids[self._far_ends], is_dark[self._far_ends] = NONE, False
-        self._dark = np.flatnonzero(is_dark).astype(np.int32)
-        self._piece_of = np.zeros(graph.count, np.int32)
-        for number, piece in enumerate(pieces):
-            self._piece_of[piece.labels] = number
-        self._count = len(set(ids.tolist()) - {0})
-
-        taken = [one for one in own.sure if graph.component[one.variables[0]] in alive]
-        taken += [one for place, one in enumerate(own.offers) if (self.name, place) in whole.chosen]
-        rows = np.array([row for one in sorted(taken) for row in one.rows], np.int32).reshape(-1, 3)
-        rows[rows[:, 2] >= self._points, 2] = NONE
-        self._suggested = RestorationRows(*rows.T)
-
+    def _answer(self, moved: Ints | None) -> None:
+        graph, summaries, name = self._graph, self._summaries, self.name
+        is_solved_anew = self._solve_whole()
+        if is_changed := is_solved_anew or self._lacks_shares:
+            self._shares = [share_of(piece, graph, self._own) for piece in self._pieces]
+            told = shares_to_tell(self._shares, graph, self._own)
+            self.summary, self._lacks_shares = summaries.put_shares(name, told), False
+            self._count_own(is_solved_anew=is_solved_anew)
+        summaries.count()
+        piece_ids = [summaries.naming.id(name, share) for share in self._shares]
+        if is_changed or piece_ids != self._piece_ids:
+            self._piece_ids = piece_ids
+            self._name_islands(moved)
+        self._dark: Ints | None = None
         # What an absent area lacks is unknown, so it counts as one equation, and at least that.
-        self.missing = whole.missing + max(len(self._silent), bool(whole.unclaimed))
-        self.standing = self._standing(summaries, whole, self._alone(alive))
-        self.standing["suggested_elsewhere"] = whole.suggested - len(taken)
+        absent = max(len(summaries.silent), bool(summaries.border.unclaimed))
+        self.missing = summaries.whole.missing + absent
+        self.standing = self._standing()
 
-    def _alone(self, alive: set[int]) -> Alone:
-        """The local graph's `missing`, less the freedom that only the far ends have."""
-        graph = self._graph
-        far = {int(label) for label in graph.of_bus[self._far_ends] if not graph.size[label]}
-        far = {one for one in far if graph.component[one] in alive & set(self._own.components)}
-        rows = [{one if one in far else graph.count for one in row} for row in graph.equations]
-        missing = (
-            sum(graph.freedom[c] - 1 for c in alive) - len(far) + solve(graph.count + 1, rows).rank
+    def _count_own(self, *, is_solved_anew: bool) -> None:
+        graph, own, whole = self._graph, self._own, self._summaries.whole
+        if is_solved_anew:
+            groups = own.group_of.items()
+            self._fed = {c for c, g in groups if whole.component(self.name, g) in whole.energized}
+            offers = enumerate(own.offers)
+            self._taken = [one for place, one in offers if (self.name, place) in whole.chosen]
+            self._far_freedom = own.freedom_of_far_ends(self._fed)
+        is_marked = self._summaries.border.marks_supply
+        self._alive = (graph.supplied | self._fed) if is_marked else set(graph.freedom)
+        self._missing_alone, self.suggestion_count = -self._far_freedom, len(self._taken)
+        for component in self._alive:
+            self._missing_alone += graph.freedom[component] - 1
+            self.suggestion_count += own.sure_count(graph, component)
+        self._suggested: RestorationRows | None = None
+
+    def _name_islands(self, moved: Ints | None) -> None:
+        naming, ids = self._summaries.naming, {}
+        joined = {
+            label: island_id
+            for piece, island_id in zip(self._pieces, self._piece_ids, strict=True)
+            for label in piece.labels
+        }
+        self.deenergized_count = 0
+        for label, (component, size, local_id) in self._graph.islands.items():
+            if size and component in self._alive:
+                ids[label] = joined.get(label) or naming.local_id(self.name, local_id)
+            elif size:
+                ids[label] = 0
+                self.deenergized_count += size
+        self._ids.write(ids, moved)
+
+    def _standing(self) -> FederationStanding:
+        border, whole, silent = (
+            self._summaries.border,
+            self._summaries.whole,
+            self._summaries.silent,
         )
-        return {"observable": missing == 0, "missing": missing}
-
-    def _standing(
-        self, summaries: Mapping[str, Summary], whole: Whole, alone: Alone
-    ) -> FederationStanding:
-        areas = sorted(summaries)
-        conflicts = [conflict for area in areas for conflict in summaries[area]["conflicts"]]
-        ours = [conflict for conflict in conflicts if self.name in conflict["areas"]]
-        incomplete = [area for area in areas if "incomplete" in summaries[area]["flags"]]
+        ours = [conflict for conflict in border.conflicts if self.name in conflict["areas"]]
         return {
-            "settled": not (self._silent or whole.unclaimed or conflicts or incomplete)
-            and used_alike(summaries)
-            and all(whole.agrees(area, summaries[area]) for area in areas),
-            "areas": areas,
-            "silent_areas": self._silent,
-            "incomplete_areas": incomplete,
-            "unconfirmed_areas": [
-                area for area in areas if "unconfirmed" in summaries[area]["flags"]
-            ],
-            "unclaimed_far_ends": len(whole.unclaimed),
+            "settled": border.is_agreed and not (silent or whole.lagging),
+            "areas": border.areas,
+            "silent_areas": silent,
+            "incomplete_areas": border.incomplete,
+            "unconfirmed_areas": border.unconfirmed,
+            "unclaimed_far_ends": len(border.unclaimed),
             "tie_conflict_count": len(ours),
             "tie_conflicts": ours[:_CONFLICTS_LISTED],
-            "suggested_elsewhere": 0,
-            "alone": alone,
+            "suggested_elsewhere": whole.suggested - self.suggestion_count,
+            "alone": {"observable": self._missing_alone == 0, "missing": self._missing_alone},
         }
 
     @property
     def island_count(self) -> int:
-        return self._count
+        return len(set(self._ids.of_island.values()) - {0})
 
     @property
     def island_ids(self) -> Longs:
-        return self._ids
+        return self._ids.of_bus
 
     def take_changed_buses(self) -> Ints:
-        changed = np.flatnonzero(self._ids != self._ids_read).astype(np.int32)
-        self._ids_read[changed] = self._ids[changed]
-        return changed
+        return self._ids.take_changed()
+
+    def _main_islands(self) -> dict[int, int]:
+        """By local component: the id of the largest island of the whole that it is part of."""
+        sizes: dict[tuple[int, int], int] = {}
+        for label, island_id in self._ids.of_island.items():
+            component, size, _ = self._graph.islands[label]
+            sizes[island_id, component] = sizes.get((island_id, component), 0) + size
+        main = {c: id for id, c in sorted(sizes, key=lambda key: (sizes[key], -key[0]))}
+        whole, naming = self._summaries.whole, self._summaries.naming
+        groups = self._own.group_of.items()
+        return main | {c: naming.main(whole.component(self.name, group)) for c, group in groups}
 
     def unobservable_buses(self) -> Ints:
+        if self._dark is None:
+            main, islands = self._main_islands(), self._graph.islands
+            buses = self._graph.buses_of(
+                label
+                for label, island_id in self._ids.of_island.items()
+                if island_id and island_id != main[islands[label][0]]
+            )
+            self._dark = np.sort(buses[~self._foreign[buses]])
         return self._dark
 
     def unobservable_branches(self) -> Ints:
         """Both areas list a tie."""
         branches = self.local.unobservable_branches()
         ends = self.local.state.network.ends.reshape(-1, 2)[branches]
-        pieces = self._piece_of[self._graph.of_bus[ends]]
-        apart: Ints = branches[(pieces[:, 0] != pieces[:, 1]) & (self._ids[ends] > 0).any(axis=1)]
+        first = {label: piece.labels[0] for piece in self._pieces for label in piece.labels}
+        labels = self._graph.of_bus[ends].tolist()
+        is_apart = np.array([first.get(a, a) != first.get(b, b) for a, b in labels], np.bool_)
+        apart: Ints = branches[is_apart & (self.island_ids[ends] > 0).any(axis=1)]
         return apart
 
     def restoration(self) -> RestorationRows:
+        if self._suggested is None:
+            core, taken = self._own.core, self._own.sure + self._taken
+            left_out = {one.factor for one in core.suggestions} - {one.factor for one in taken}
+            listed = [one for one in self._graph.suggestions() if one.factor not in left_out]
+            listed += [
+                Suggested(cost, factor, core.component[variables[0]], [(factor, factor, point)])
+                for cost, factor, variables, point in taken
+                if point != NONE
+            ]
+            alive = (one for one in sorted(listed) if one.component in self._alive)
+            rows = np.array([row for one in alive for row in one.rows], np.int32).reshape(-1, 3)
+            rows[rows[:, 2] >= self._points, 2] = NONE
+            self._suggested = RestorationRows(*rows.T)
         return self._suggested

@@ -10,7 +10,6 @@ import numpy as np
 import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
-from gridsight_engine.federation.hypergraph import joined
 from gridsight_schemas.grid import Buses, Equipment, Grid, Links
 from gridsight_schemas.measurements import Measurements
 from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
@@ -20,7 +19,9 @@ Rows = NDArray[np.intp]
 
 def switch_groups(grid: Grid) -> Rows:
     """By bus: a label shared by those that switches, open or closed, could fuse."""
-    return np.array(joined(len(grid.buses), grid.switches.ends.tolist()), np.intp)
+    ends, count = grid.switches.ends, len(grid.buses)
+    graph = scipy.sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (count, count))
+    return np.array(scipy.sparse.csgraph.connected_components(graph, directed=False)[1], np.intp)
 
 
 def balanced_areas(grid: Grid, count: int) -> Rows:

@@ -14,39 +14,91 @@ from gridsight_schemas.points import NO_DEVICE, Kind, Points
 
 Row = Collection[int]
 
+_REDUCING_PASSES = 4
+"""A chain of rows could take a pass for each. The engine is quicker at that."""
+
 
 class Solution(NamedTuple):
-    island: list[int]
-    """By variable: a label shared by those whose differences the rows determine."""
+    island: dict[int, int]
+    """By variable: one of those whose differences from it the rows determine, the same for them
+    all. A variable that is left out stands for itself."""
     rank: int
     chosen: list[int]
     """The offers that are independent of the rows and of the offers before them."""
 
 
+class _Joins:
+    """Union-find."""
+
+    def __init__(self) -> None:
+        self.parent: dict[int, int] = {}
+
+    def find(self, item: int) -> int:
+        parent = self.parent
+        while item in parent:
+            above = parent[item]
+            parent[item] = item = parent.get(above, above)
+        return item
+
+    def apply(self, row: Row) -> set[int]:
+        """The row between the sets. If it touches just two of them, it joins them."""
+        roots = set(map(self.find, row))
+        if len(roots) == 2:
+            self.parent[max(roots)] = min(roots)
+        return roots
+
+    def reduce(self, rows: Sequence[Row]) -> list[Row]:
+        """Join what rows of two sets join, and return the rows that still touch more."""
+        for _ in range(_REDUCING_PASSES):
+            before = len(self.parent)
+            rows = [roots for roots in map(self.apply, rows) if len(roots) > 2]
+            if len(self.parent) == before:
+                break
+        return [set(map(self.find, row)) for row in rows]
+
+
 def joined(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:
-    """By item: a label from 0 up, shared by those that the pairs connect."""
-    ends = np.array(pairs, np.int32).reshape(-1, 2)
-    graph = scipy.sparse.csr_array(
-        (np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count)
-    )
-    labels: list[int] = scipy.sparse.csgraph.connected_components(graph, directed=False)[1].tolist()
-    return labels
+    """By item: the lowest of those that the pairs connect it to."""
+    joins = _Joins()
+    for pair in pairs:
+        joins.apply(pair)
+    return list(map(joins.find, range(count)))
 
 
-def solve(count: int, rows: Sequence[Row], offers: Sequence[Row] = ()) -> Solution:
+def solve(rows: Sequence[Row], offers: Sequence[Row] = ()) -> Solution:
+    """An equation in two variables fixes their difference. The engine is given what that leaves."""
+    joins, chosen = _Joins(), []
+    left = joins.reduce(rows)
+    island, rank = {variable: joins.find(variable) for variable in joins.parent}, len(joins.parent)
+    place = 0
+    while not left and place < len(offers) and len(roots := joins.apply(offers[place])) <= 2:
+        chosen += [place] * (len(roots) == 2)
+        place += 1
+    offered = [set(map(joins.find, offer)) for offer in offers[place:]]
+    if not left and not offered:
+        return Solution(island, rank, chosen)
+    rest = _run_engine(left, offered)
+    if left:
+        island = rest.island | {one: rest.island.get(root, root) for one, root in island.items()}
+    return Solution(island, rank + rest.rank, chosen + [place + later for later in rest.chosen])
+
+
+def _run_engine(rows: Sequence[Row], offers: Sequence[Row]) -> Solution:
     """Run the engine on a grid that has these equations.
 
     A row becomes the injection at a new bus with a branch to each of its variables. A flow on the
     first branch makes the new bus one with that variable.
     """
-    useful = [(row, -1) for row in rows if len(set(row)) > 1]
-    useful += [(row, place) for place, row in enumerate(offers) if len(set(row)) > 1]
+    useful = [(row, -1) for row in rows if len(row) > 1]
+    useful += [(row, place) for place, row in enumerate(offers) if len(row) > 1]
     if not useful:
-        return Solution(list(range(count)), 0, [])
+        return Solution({}, 0, [])
+    bus_of: dict[int, int] = {}
+    variables = [bus_of.setdefault(one, len(bus_of)) for row, _ in useful for one in row]
+    count = len(bus_of)
     lengths = np.array([len(row) for row, _ in useful])
     places = np.array([place for _, place in useful])
     new_buses = count + np.arange(len(useful))
-    variables = [variable for row, _ in useful for variable in row]
     ends = np.column_stack([np.repeat(new_buses, lengths), variables]).astype(np.int32)
 
     def unnamed(length: int) -> Any:
@@ -68,7 +120,9 @@ def solve(count: int, rows: Sequence[Row], offers: Sequence[Row] = ()) -> Soluti
         places[engine.restoration().points - len(useful)] if (places >= 0).any() else places[:0]
     )
     rank = int(engine.state.messages.rank[0]) - len(useful)
-    return Solution(engine.island_ids[:count].tolist(), rank, chosen.tolist())
+    first: dict[int, int] = {}
+    ids = zip(bus_of, engine.island_ids[:count].tolist(), strict=True)
+    return Solution({one: first.setdefault(id, one) for one, id in ids}, rank, chosen.tolist())
 
 
 def constraining(rows: Sequence[Row], boundary: Collection[int]) -> list[int]:

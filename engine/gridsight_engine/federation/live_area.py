@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
-import numpy as np
-
 from gridsight_engine.engine import Engine
 from gridsight_engine.federation.area import AreaEngine
 from gridsight_engine.kernels.containers import Ints
@@ -57,11 +55,11 @@ class LiveArea(LiveGrid):
 
     @property
     def deenergized_count(self) -> int:
-        return len(self.island_ids) - int(np.count_nonzero(self.island_ids))
+        return self._engine.deenergized_count
 
     @property
     def suggestion_count(self) -> int:
-        return len(set(self._engine.restoration().factors.tolist()))
+        return self._engine.suggestion_count
 
     def lost_buses(self) -> Ints:
         return self.unobservable_buses()

@@ -1,8 +1,12 @@
-"""One area's graph of islands: the paper's Algorithm 2 graph, with the ties' far ends in it."""
+"""One area's graph of islands: the paper's Algorithm 2 graph, with the ties' far ends in it.
+
+Its variables are the engine's island slots. A component with a usable angle has its time reference
+in an island, and any other has a negative label for it.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
@@ -10,96 +14,159 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Ints
+from gridsight_engine.federation import local_kernels
+from gridsight_engine.federation.local_kernels import COMPONENT_COLUMNS, ISLAND_COLUMNS, Reading
+from gridsight_engine.kernels.containers import NONE, Ints, contents, ints, stack
+from gridsight_engine.kernels.native import by_reference, entry
 
 
 class Candidate(NamedTuple):
     cost: float
     factor: int
     variables: list[int]
+    point: int = NONE
+    """Only for a pseudo angle that the area's own restoration does not have."""
+
+
+class Suggested(NamedTuple):
+    cost: float
+    factor: int
+    component: int
     rows: list[tuple[int, int, int]]
     """As in `RestorationRows`."""
 
 
-class LocalGraph:
-    """Its variables are the engine's island slots, then a time reference for each component.
+class Core(NamedTuple):
+    """The part of the graph that bears on the boundary. Most events leave it as it was."""
 
-    A component with a usable angle has its reference in an island, and does not use the spare one.
-    It reads the engine's arrays, so it holds only until the engine's next step.
-    """
+    at_ends: list[int]
+    """The island at each end of each closed tie."""
+    component: dict[int, int]
+    """By island."""
+    time: dict[int, int]
+    """By component."""
+    far: set[int]
+    """The islands of far ends alone."""
+    equations: list[list[int]]
+    suggestions: list[Candidate]
+    """Of the area's cheapest restoration alone. No other candidate can be in the whole's."""
+    angles: list[Candidate]
+    """The pseudo angles of the components that have no usable angle in this area."""
+
+
+class LocalGraph:
+    """It shows the engine as it stood at the last `read`."""
 
     def __init__(self, engine: Engine, far_ends: Ints, supplies: Ints) -> None:
-        self._engine = engine
-        state = engine.state
-        islands, topology, buses = state.islands, state.topology, state.network.buses
-        self._slots = int(islands.live.issued[0])
-        self.count = self._slots + int(topology.components.issued[0])
-        live = islands.live.slots[: islands.live.size[0]]
-        probes = islands.probe[live]
-        components = np.where(probes < buses, topology.component[probes % buses], probes - buses)
-        self.of_bus: Ints = islands.of[:buses]
-        far = np.bincount(self.of_bus[far_ends], minlength=self._slots)[live]
+        self._engine, self._supplies = engine, supplies
+        network, telemetry = engine.state.network, engine.state.telemetry
+        buses, slots = network.buses, len(engine.state.islands.of)
+        self._reading = Reading(
+            far_ends=far_ends,
+            ends=stack(buses),
+            is_boundary=np.empty(slots, np.uint8),
+            own_size=ints(slots),
+            cluster=ints(slots),
+            hangs_from=ints(slots),
+            row=ints(buses),
+            at_ends=ints(buses),
+            islands=np.empty(ISLAND_COLUMNS * slots, np.int64),
+            components=ints(COMPONENT_COLUMNS * buses),
+            rows=stack(2 * network.links + 6 * slots),
+            costs=np.empty(slots, np.float64),
+        )
+        self._handle = by_reference(self._reading)
+        self._read_graph = entry(local_kernels.read_graph)
+        self._list_variables = entry(local_kernels.list_variables)
+        is_angle = engine.quantities.is_angle(telemetry.quantity)
+        self._pseudo_angles = np.flatnonzero(telemetry.pseudo & is_angle)
+        self._ends = 0
+        self.of_bus: Ints = engine.state.islands.of[:buses]
+        self.supplied: set[int] = set()
 
-        self.islands: list[int] = live.tolist()
-        self.component = dict(zip(self.islands, components.tolist(), strict=True))
-        self.component |= {self._slots + c: c for c in range(self.count - self._slots)}
-        self.size = dict(zip(self.islands, (islands.size[live] - far).tolist(), strict=True))
-        """The area's own buses."""
-        self.id = dict(zip(self.islands, state.identity.of_island[live].tolist(), strict=True))
-        self.supplied = set(np.unique(topology.component[supplies]).tolist())
+    def set_ends(self, buses: Sequence[int]) -> None:
+        """The ends of the closed ties, each once."""
+        self._reading.ends.size[0] = self._ends = len(buses)
+        contents(self._reading.ends)[:] = buses
 
-        owners = state.matching.owner[live]
-        self.equations = [self._variables(f) for f in np.sort(owners[owners != NONE]).tolist()]
-        self.freedom = Counter(components.tolist())
+    def find_supplied(self) -> None:
+        """Call it whenever the engine may have numbered its components anew."""
+        components = self._engine.state.topology.component[self._supplies]
+        self.supplied = set(np.flatnonzero(np.bincount(components)).tolist())
+
+    def read(self) -> None:
+        state, reading = self._engine.state, self._reading
+        self._engine.restoration()
+        self._read_graph(self._engine.handle, self._handle)
+        table = reading.islands[: ISLAND_COLUMNS * state.islands.live.size[0]].tolist()
+        self.islands: dict[int, tuple[int, int, int]] = {}
+        """Each one's component, the number of its own buses, and its id."""
+        in_core, far = {}, set()
+        for at in range(0, len(table), ISLAND_COLUMNS):
+            label, component, size, island_id, is_in_core = table[at : at + ISLAND_COLUMNS]
+            self.islands[label] = component, size, island_id
+            if is_in_core:
+                in_core[label] = component
+                if not size and island_id:  # a time reference that is alone has no id
+                    far.add(label)
+
+        table = reading.components[: COMPONENT_COLUMNS * state.topology.components.size[0]].tolist()
+        self.freedom: dict[int, int] = {}
         """By component: its islands less its equations."""
-        self.freedom.subtract(self.component[row[0]] for row in self.equations)
+        self.suggested: dict[int, int] = {}
+        """By component: the suggestions outside the core, which the whole needs in any case."""
+        time, wanted = {}, set(in_core.values())
+        for at in range(0, len(table), COMPONENT_COLUMNS):
+            component, reference, freedom, suggested = table[at : at + COMPONENT_COLUMNS]
+            self.freedom[component], self.suggested[component] = freedom, suggested
+            if component in wanted:
+                time[component] = ~component if reference == NONE else reference
+        at_ends = reading.at_ends[: self._ends].tolist()
+        self.core = Core(at_ends, in_core, time, far, *self._rows(), self._angles(time))
 
-    def is_timed(self, component: int) -> bool:
-        return bool(self._engine.state.topology.first_angle[component] != NONE)
+    def _rows(self) -> tuple[list[list[int]], list[Candidate]]:
+        table, costs, at = contents(self._reading.rows).tolist(), self._reading.costs, 0
+        equations, suggestions = [], []
+        while at < len(table):
+            factor, place, count = table[at : at + 3]
+            at += 3 + count
+            variables = list(dict.fromkeys(table[at - count : at]))
+            if place == NONE:
+                equations.append((factor, variables))
+            else:
+                suggestions.append(Candidate(costs.item(place), factor, variables))
+        return [variables for _, variables in sorted(equations)], sorted(suggestions)
 
-    def time(self, component: int) -> int:
-        state = self._engine.state
-        if self.is_timed(component):
-            return int(state.islands.of[state.network.buses + component])
-        return self._slots + component
-
-    def _variables(self, factor: int) -> list[int]:
-        network, topology = self._engine.state.network, self._engine.state.topology
-        is_angle, first = divmod(factor - network.links, network.buses)
-        if factor < network.links:
-            buses = network.ends[2 * factor : 2 * factor + 2].tolist()
-        elif is_angle:
-            return [int(self.of_bus[first]), self.time(int(topology.component[first]))]
-        else:
-            buses, bus = [], first
-            while not buses or bus != first:
-                span = range(network.start[bus], network.start[bus + 1])
-                buses += [bus, *(network.far[i] for i in span if topology.closed[network.link[i]])]
-                bus = topology.next_in_section[bus]
-        return list(dict.fromkeys(self.of_bus[buses].tolist()))
-
-    def _candidate(self, rows: list[tuple[int, int, int]]) -> Candidate:
-        costs = self._engine.state.telemetry.cost
-        cost = sum(float(costs[point]) for _, _, point in rows if point != NONE)
-        return Candidate(cost, rows[0][0], self._variables(rows[0][0]), rows)
-
-    def suggestions(self) -> list[Candidate]:
-        """The area's cheapest restoration alone. No other candidate can be in the whole's."""
-        table = zip(*(column.tolist() for column in self._engine.restoration()), strict=True)
-        return [self._candidate(list(rows)) for _, rows in groupby(table, key=itemgetter(0))]
-
-    def pseudo_angles(self, components: set[int]) -> list[Candidate]:
-        """For components whose only usable angles are in other areas."""
-        state = self._engine.state
-        telemetry, first = state.telemetry, state.network.links + state.network.buses
-        if not components or not len(telemetry.pseudo_angles):
+    def _angles(self, time: dict[int, int]) -> list[Candidate]:
+        if not len(self._pseudo_angles) or min(time.values(), default=0) >= 0:
             return []
-        is_angle = self._engine.quantities.is_angle(telemetry.quantity)
-        points = np.flatnonzero(telemetry.pseudo & telemetry.usable & is_angle)
+        telemetry, first = self._engine.state.telemetry, self._engine.quantities.angles
+        points = self._pseudo_angles[telemetry.usable[self._pseudo_angles] != 0]
+        factors = telemetry.quantity[points]
+        columns = telemetry.cost[points], factors, self.of_bus[factors - first], points
         return [
-            self._candidate([(factor, factor, point)])
-            for point, factor in zip(
-                points.tolist(), telemetry.quantity[points].tolist(), strict=True
-            )
-            if state.topology.component[factor - first] in components
+            Candidate(cost, factor, [label, reference], point)
+            for cost, factor, label, point in zip(*(one.tolist() for one in columns), strict=True)
+            if (reference := time.get(self.islands[label][0], 0)) < 0
         ]
+
+    def suggestions(self) -> Iterator[Suggested]:
+        """The area's cheapest restoration alone, in the core or not."""
+        state = self._engine.state
+        network, restoration = state.network, state.restoration
+        columns = contents(restoration.factors), restoration.quantities, restoration.points
+        table = zip(*(one[: len(columns[0])].tolist() for one in columns), strict=True)
+        for factor, group in groupby(table, key=itemgetter(0)):
+            rows, at = list(group), factor - network.links
+            cost = sum(state.telemetry.cost.item(point) for _, _, point in rows if point != NONE)
+            bus = network.ends[2 * factor] if at < 0 else at % network.buses
+            yield Suggested(cost, factor, int(state.topology.component[bus]), rows)
+
+    def buses_of(self, labels: Iterable[int]) -> Ints:
+        """Far ends included, in no order."""
+        members = self._engine.state.scratch.members
+        members.size[0] = 0
+        for label in labels:
+            self._list_variables(self._engine.handle, label)
+        variables = contents(members)
+        return variables[variables < len(self.of_bus)]

@@ -10,106 +10,126 @@ each boundary variable, are *offers*, and every area makes the same choice among
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence, Set
 
 from gridsight_engine.federation.hypergraph import constraining, solve
-from gridsight_engine.federation.local import Candidate, LocalGraph
+from gridsight_engine.federation.local import Candidate, Core, LocalGraph
+from gridsight_engine.kernels.containers import NONE
 from gridsight_schemas.summaries import Group, Interior, Summary
 
 
-@dataclass(frozen=True)
-class Summarized:
-    """A summary, and what its numbers mean to the area that wrote it."""
-
-    summary: Summary
-    labels: list[int]
-    """By variable: the local graph's."""
-    components: list[int]
-    """By group."""
-    sure: list[Candidate]
-    offers: list[Candidate]
-
-
 def _candidates(
-    graph: LocalGraph, boundary: Set[int], timed_elsewhere: set[int]
+    core: Core, boundary: Collection[int], timed_elsewhere: Set[int]
 ) -> tuple[list[Candidate], list[Candidate]]:
-    angles = graph.pseudo_angles(timed_elsewhere)
-    basis = sorted(graph.suggestions() + angles)
+    angles = [one for one in core.angles if core.component[one.variables[0]] in timed_elsewhere]
+    basis = sorted(core.suggestions + angles)
     if angles:
-        chosen = solve(graph.count, graph.equations, [one.variables for one in basis]).chosen
+        chosen = solve(core.equations, [one.variables for one in basis]).chosen
         basis = [basis[place] for place in chosen]
     if not basis:
         return [], []
+    ground = next(iter(boundary), 0)
 
     def fixed(row: list[int]) -> set[int]:
-        return {graph.count if variable in boundary else variable for variable in row}
+        return {ground if variable in boundary else variable for variable in row}
 
-    rows, offers = list(map(fixed, graph.equations)), [fixed(one.variables) for one in basis]
-    sure = set(solve(graph.count + 1, rows, offers).chosen)
+    rows, offers = list(map(fixed, core.equations)), [fixed(one.variables) for one in basis]
+    sure = set(solve(rows, offers).chosen)
     return (
         [one for place, one in enumerate(basis) if place in sure],
         [one for place, one in enumerate(basis) if place not in sure],
     )
 
 
-def summarize(graph: LocalGraph, ends: Mapping[str, int], timed_groups: Set[int]) -> Summarized:
-    """`ends` has the row of each end of each closed tie. The ties and shares are left empty."""
-    at_ends = {bus: int(graph.of_bus[row]) for bus, row in ends.items()}
-    components = list(dict.fromkeys(graph.component[label] for label in at_ends.values()))
-    group_of = {component: group for group, component in enumerate(components)}
-    boundary = dict.fromkeys([*at_ends.values(), *map(graph.time, components)])
-    untimed = {c for c in components if group_of[c] in timed_groups and not graph.is_timed(c)}
-    sure, offers = _candidates(graph, boundary.keys(), untimed)
+class Summarizer:
+    """It serves for as long as the core stays as it is, and knows what a summary's numbers mean."""
 
-    equations = [graph.equations[row] for row in constraining(graph.equations, boundary)]
-    solved = boundary | dict.fromkeys(label for row in equations for label in row)
+    def __init__(self, core: Core, ends: Sequence[str], timed_groups: Set[int]) -> None:
+        """`ends` has the ids of the ends of the closed ties, in the order of `core.at_ends`."""
+        self.core, at_ends = core, dict.fromkeys(core.at_ends)
+        component = core.component | {label: c for c, label in core.time.items()}
+        components = dict.fromkeys(component[label] for label in at_ends)
+        self.group_of = group_of = {c: group for group, c in enumerate(components)}
+        """By component, in the order of the groups."""
+        boundary = at_ends | dict.fromkeys(core.time[c] for c in components)
+        self._timed = {c for c in components if core.time[c] >= 0}
+        self._timed_elsewhere = {c for c in components if group_of[c] in timed_groups} - self._timed
+        self.sure, self.offers = _candidates(core, boundary, self._timed_elsewhere)
 
-    fixed = graph.equations + [one.variables for one in sure]
-    offered = [one.variables for one in offers]
-    restored = [fixed[row] for row in constraining(fixed + offered, boundary) if row < len(fixed)]
-    labels = list(solved | dict.fromkeys(label for row in restored + offered for label in row))
-    number = {label: variable for variable, label in enumerate(labels)}
+        equations = [core.equations[row] for row in constraining(core.equations, boundary)]
+        solved = boundary | dict.fromkeys(label for row in equations for label in row)
 
-    shown = Counter(graph.component[label] for label in solved if label in graph.size)
-    shown.subtract(graph.component[row[0]] for row in equations)
-    suggested = Counter(graph.component[one.variables[0]] for one in sure)
-    groups: list[Group] = [
-        {
-            "supplied": component in graph.supplied,
-            "timed": graph.is_timed(component),
-            "offers_angles": graph.is_timed(component) or component in untimed,
-            "time": number[graph.time(component)],
-            "freedom": graph.freedom[component] - shown[component],
-            "suggested": suggested[component],
+        fixed = core.equations + [one.variables for one in self.sure]
+        offered = [one.variables for one in self.offers]
+        kept = constraining(fixed + offered, boundary)
+        restored = [fixed[row] for row in kept if row < len(fixed)]
+        self.labels = list(solved | dict.fromkeys(one for row in restored + offered for one in row))
+        """By variable: the local graph's."""
+        number = {label: variable for variable, label in enumerate(self.labels)}
+
+        self._far_freedom: dict[frozenset[int], int] = {}
+        self._time = {c: number[core.time[c]] for c in components}
+        self._shown = Counter(component[label] for label in solved if label >= 0)
+        self._shown.subtract(component[row[0]] for row in equations)
+        self._sure = Counter(component[one.variables[0]] for one in self.sure)
+        self.variables = [group_of[component[one]] if one in solved else -1 for one in self.labels]
+        self._summary: Summary = {
+            "flags": [],
+            "ties": [],
+            "conflicts": [],
+            "buses": [
+                {"id": bus, "variable": number[label]}
+                for bus, label in zip(ends, core.at_ends, strict=True)
+            ],
+            "variables": self.variables,
+            "groups": [],
+            "interiors": [],
+            "equations": [[number[label] for label in row] for row in equations],
+            "restored": [[number[label] for label in row] for row in restored],
+            "offers": [
+                {
+                    "group": group_of[component[one.variables[0]]],
+                    "cost": one.cost,
+                    "variables": [number[label] for label in one.variables],
+                }
+                for one in self.offers
+            ],
+            "shares": [],
         }
-        for component in components
-    ]
-    interiors: list[Interior] = []
-    for supplied in (True, False):
-        inner = [
-            c for c in graph.freedom if c not in group_of and (c in graph.supplied) == supplied
-        ]
-        missing, count = sum(graph.freedom[c] - 1 for c in inner), sum(suggested[c] for c in inner)
-        interiors.append({"supplied": supplied, "missing": missing, "suggested": count})
-    summary: Summary = {
-        "flags": [],
-        "ties": [],
-        "conflicts": [],
-        "buses": [{"id": bus, "variable": number[label]} for bus, label in at_ends.items()],
-        "variables": [group_of[graph.component[one]] if one in solved else -1 for one in labels],
-        "groups": groups,
-        "interiors": interiors,
-        "equations": [[number[label] for label in row] for row in equations],
-        "restored": [[number[label] for label in row] for row in restored],
-        "offers": [
+
+    def freedom_of_far_ends(self, energized: Set[int]) -> int:
+        """What the equations leave free at the far ends, once all the area's buses are fixed."""
+        far = frozenset(label for label in self.core.far if self.core.component[label] in energized)
+        if far not in self._far_freedom:
+            rows = [{one if one in far else NONE for one in row} for row in self.core.equations]
+            self._far_freedom[far] = len(far) - solve(rows).rank
+        return self._far_freedom[far]
+
+    def sure_count(self, graph: LocalGraph, component: int) -> int:
+        return graph.suggested[component] + self._sure.get(component, 0)
+
+    def summary(self, graph: LocalGraph) -> Summary:
+        """The flags, ties, conflicts and shares are left empty."""
+        groups: list[Group] = [
             {
-                "group": group_of[graph.component[one.variables[0]]],
-                "cost": one.cost,
-                "variables": [number[label] for label in one.variables],
+                "supplied": component in graph.supplied,
+                "timed": component in self._timed,
+                "offers_angles": component in self._timed or component in self._timed_elsewhere,
+                "time": self._time[component],
+                "freedom": graph.freedom[component] - self._shown[component],
+                "suggested": self.sure_count(graph, component),
             }
-            for one in offers
-        ],
-        "shares": [],
-    }
-    return Summarized(summary, labels, components, sure, offers)
+            for component in self.group_of
+        ]
+        interiors: list[Interior] = [
+            {"supplied": True, "missing": 0, "suggested": 0},
+            {"supplied": False, "missing": 0, "suggested": 0},
+        ]
+        for component, freedom in graph.freedom.items():
+            if component not in self.group_of:
+                interior = interiors[component not in graph.supplied]
+                interior["missing"] += freedom - 1
+                interior["suggested"] += self.sure_count(graph, component)
+        summary = self._summary.copy()
+        summary["groups"], summary["interiors"] = groups, interiors
+        return summary

@@ -4,6 +4,8 @@ import json
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from gridsight_engine.answers import Answers
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
@@ -17,6 +19,8 @@ class Area:
     def __init__(self, grid, points):
         self.name, self.grid, self.points = grid.name, grid, points
         self.engine = AreaEngine(grid.name, grid, points)
+        self.ids_told = np.zeros(len(grid.buses), np.int64)
+        """By bus: the island id, as a reader of `take_changed_buses` has it."""
         self._answers = Answers(self.engine, grid, points)
         self._events = EventApplier(self.engine, EventResolver(grid, points), EventOrder(None))
 
@@ -54,6 +58,7 @@ class Federation:
             if not changed and not again:
                 return rounds
             assert all(is_sound(current[name]) for name in changed)
+            current |= {name: self.sent[name] for name in current if name not in changed}
             self.sent, self.messages, again = current, self.messages + len(changed), False
             for area in self.alive():
                 others = {name: one for name, one in current.items() if name != area.name}

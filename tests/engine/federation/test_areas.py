@@ -1,7 +1,9 @@
 """Seeded property tests: areas that exchange only summaries reach the central oracle's answer."""
 
+import copy
 import ctypes
 import json
+import os
 import random
 from dataclasses import replace
 
@@ -10,11 +12,13 @@ import pytest
 
 from gridsight_engine import Monitor
 from gridsight_engine.federation.cut import balanced_areas, switch_groups, whole_groups
-from gridsight_schemas import load_grid
+from gridsight_schemas import load_grid, load_points
 from gridsight_schemas.points import Kind
 from gridsight_schemas.starter import starter_points
 from gridsight_schemas.summaries import is_sound
+from tests.console import blocks
 from tests.engine.federation.exchange import Area, Federation, combined
+from tests.harness import ROOT, SIX_BUS, rtu
 from tests.oracle import Oracle
 from tests.random_grids import either_model, make_grid, make_points, random_event, random_model
 
@@ -31,8 +35,20 @@ def scenario(seed, stations=False):
     return rng, grid, points, Federation(grid, points, area)
 
 
+def check_what_is_kept_between_events(area, report):
+    engine = area.engine
+    changed = engine.take_changed_buses()
+    area.ids_told[changed] = engine.island_ids[changed]
+    assert area.ids_told.tolist() == engine.island_ids.tolist()
+    assert engine.island_count == len(report["islands"])
+    assert engine.deenergized_count == len(report["deenergized"])
+    assert engine.suggestion_count == len(report["restoration"])
+
+
 def check(federation, oracle, central):
     reports = [area.report() for area in federation.areas]
+    for area, report in zip(federation.areas, reports, strict=True):
+        check_what_is_kept_between_events(area, report)
     assert all(report["federation"]["settled"] for report in reports)
     whole = combined(reports)
     oracle.check(whole)
@@ -56,6 +72,21 @@ def test_random_cuts_and_events_equal_the_central_oracle(block, stations):
             oracle.apply(events)
             central.apply(events)
             assert federation.apply(events) <= 4
+            check(federation, oracle, central)
+
+
+@pytest.mark.skipif(not os.environ.get("GRIDSIGHT_SLOW"), reason="set GRIDSIGHT_SLOW=1")
+@either_model
+def test_long_histories_equal_the_central_oracle_after_every_event(stations):
+    for seed in range(1000, 1150):
+        rng, grid, points, federation = scenario(seed, stations)
+        oracle, central = Oracle(grid, points), Monitor(grid, points)
+        healthy = rng.choice([0.3, 0.6, 0.8])
+        for _ in range(40):
+            events = [random_event(rng, grid, points, healthy)]
+            oracle.apply(events)
+            central.apply(events)
+            federation.apply(events)
             check(federation, oracle, central)
 
 
@@ -151,6 +182,22 @@ def test_every_area_gets_a_bus_however_lumpy_the_grid_and_nothing_is_printed(cap
     assert capfd.readouterr() == ("", "")
 
 
+def test_the_manuals_example_is_what_the_areas_send():
+    grid = load_grid(SIX_BUS / "grid.json")
+    points = load_points(SIX_BUS / "points.csv", grid)
+    federation = Federation(grid, points, balanced_areas(grid, 2))
+    sent = list(federation.sent.values())
+    federation.apply([rtu(5, False)])
+    assert [summary["groups"][0]["freedom"] for summary in federation.sent.values()] == [0, 1]
+    federation.apply([rtu(5, True), rtu(1, False)])
+    sent.append(federation.sent["area0"])
+    shown = map(json.loads, blocks((ROOT / "docs/federation.md").read_text(), "json"))
+    assert list(shown) == [{key: one[key] for key in ("buses", "equations")} for one in sent]
+    first, second = (area.report() for area in federation.areas)
+    assert [entry["elements"] for entry in first["restoration"]] == [["1"]]
+    assert (second["missing"], second["federation"]["suggested_elsewhere"]) == (1, 1)
+
+
 def two_areas():
     grid = make_grid(4, [(0, 1), (1, 2), (2, 3)], supply=[0])
     points = make_points([(Kind.FLOW, branch) for branch in range(3)])
@@ -187,6 +234,21 @@ def test_areas_that_wire_a_tie_differently_are_both_told():
         report = area.report()
         assert not report["observable"] and not report["federation"]["settled"]
         assert {conflict["tie"] for conflict in report["federation"]["tie_conflicts"]} == {"L2"}
+
+
+def test_a_lagging_share_that_spans_two_components_leaves_no_trace():
+    """Commit 73ee918 may give such a share the group of any of its variables."""
+    grid = make_grid(4, [(0, 1), (0, 2), (1, 3)])
+    points = make_points([(Kind.FLOW, branch) for branch in range(3)])
+    federation = Federation(grid, points, np.array([1, 1, 0, 0]))
+    ours, lagging = federation.areas[1], copy.deepcopy(federation.sent["area0"])
+    share = lagging["shares"][0]
+    assert [lagging["variables"][variable] for variable in share["variables"]] == [0, 0, 1, 1]
+    share["group"] = 1
+    ours.engine.hear({"area0": lagging}, (), incomplete=False)
+    ours.apply([{"type": "branch", "id": "L1", "closed": False}])
+    federation.settle()
+    assert [area.report()["unobservable_buses"] for area in federation.areas] == [[], []]
 
 
 def test_a_damaged_summary_is_refused_or_does_no_harm():
