@@ -5,16 +5,20 @@ import random
 import signal
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import count
 
+import orjson
 import pytest
 from kafka import KafkaConsumer, TopicPartition
 
 from gridsight_schemas import InputError, load_grid, load_points
+from gridsight_schemas.summaries import is_sound
 from gridsight_stream.checkpoints import records as checkpoint_records
-from gridsight_stream.federation.neighbours import Neighbours, in_pieces
+from gridsight_stream.federation.neighbours import Neighbours
+from gridsight_stream.federation.pieces import SummaryEncoder
 from gridsight_stream.settings.grid import GridSettings, load_model
 from tests.engine.federation.exchange import combined
-from tests.engine.federation.test_areas import two_areas
+from tests.engine.federation.test_areas import scenario, two_areas
 from tests.harness import SIX, Pipeline, eventually, gridsight
 from tests.oracle import Oracle
 from tests.schemas.published import validate
@@ -89,12 +93,10 @@ def test_a_summary_counts_once_it_is_whole_and_while_its_area_speaks():
     neighbours = Neighbours()
 
     def read(seq, body, age=0):
-        neighbours.read(
-            b"a/0", json.dumps({"version": 1, "grid": "a", "seq": seq} | body).encode(), age
-        )
+        neighbours.read(b"a/0", orjson.dumps({"version": 1, "grid": "a", "seq": seq} | body), age)
         return neighbours.around("me", timeout=100)["a"]
 
-    assert [read(5, piece, age=200) for piece in in_pieces(summary)] == [None] * 3
+    assert [read(5, piece, age=200) for piece in SummaryEncoder().pieces(summary)] == [None] * 3
     assert read(4, {"time": "from a former owner"}) is None and neighbours.was_overwritten("a")
     assert read(5, {"time": "now"}) == summary
     assert read(6, {"piece": 0, "pieces": 1, "summary": summary | {"equations": [[99]]}}) is None
@@ -102,6 +104,28 @@ def test_a_summary_counts_once_it_is_whole_and_while_its_area_speaks():
         neighbours.read(b"a/0", junk)
     neighbours.read(b"a", None)
     assert neighbours.around("me", timeout=100) == {}
+
+
+def test_a_list_that_has_not_changed_is_still_checked_against_those_that_have():
+    neighbours, numbers, refused = Neighbours(), count(1), 0
+
+    def read(summary):
+        (piece,) = SummaryEncoder().pieces(summary)
+        record = {"version": 1, "grid": "a", "seq": next(numbers)} | piece
+        neighbours.read(b"a/0", orjson.dumps(record))
+        return neighbours.around("me", timeout=100)["a"]
+
+    for seed in range(200, 210):
+        summary = scenario(seed)[3].sent["area0"]
+        for key, items in summary.items():
+            for damaged in (items[:-1], items[1:], [-1] * len(items), [*items, [99]], None):
+                assert read(summary) == summary
+                other = summary | {key: damaged}
+                if damaged is None:
+                    del other[key]
+                assert read(other) == (other if is_sound(other) else None)
+                refused += not is_sound(other)
+    assert refused > 200
 
 
 def summaries_sent(pipeline, topic):

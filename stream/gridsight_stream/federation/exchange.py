@@ -12,7 +12,8 @@ from gridsight_schemas.events import format_time
 from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION
 from gridsight_schemas.summaries import Summary
 from gridsight_stream import wording
-from gridsight_stream.federation.neighbours import Neighbours, in_pieces
+from gridsight_stream.federation.neighbours import Neighbours
+from gridsight_stream.federation.pieces import SummaryEncoder
 from gridsight_stream.settings.grid import GridSettings
 
 log = logging.getLogger("gridsight")
@@ -41,6 +42,7 @@ class Exchange:
         self._heard: dict[str, Summary | None] = {}
         self._flags: tuple[bool, bool] | None = None
         self._sent: Summary | None = None
+        self._encoder = SummaryEncoder()
         self._seq, self._added_epochs = 0, 0
         self._spoke_at = self._repeated_at = -float("inf")
         self.is_outnumbered = False
@@ -52,12 +54,14 @@ class Exchange:
     def listen(self, *, incomplete: bool, unconfirmed: bool) -> bool:
         """Stage whatever has changed in the other areas. False if nothing has."""
         heard = self._neighbours.around(self._live.name, self._timeout)
-        changed = {n for n in heard | self._heard if heard.get(n, 0) is not self._heard.get(n, 0)}
+        before = self._heard
+        changed = {name for name, summary in heard.items() if summary is not before.get(name, 0)}
+        changed |= before.keys() - heard.keys()
         if not changed and (incomplete, unconfirmed) == self._flags:
             return False
         self._heard, self._flags = heard, (incomplete, unconfirmed)
         alive = {name: summary for name, summary in heard.items() if summary}
-        silent = heard.keys() - alive.keys()
+        silent = [name for name, summary in heard.items() if not summary]
         self._live.hear(alive, silent, changed, incomplete=incomplete, unconfirmed=unconfirmed)
         return True
 
@@ -88,7 +92,7 @@ class Exchange:
             self._sent, self._repeated_at = None, time.monotonic()
         if summary is not self._sent and summary != self._sent:
             self._number_summary()
-            for piece in in_pieces(summary):
+            for piece in self._encoder.pieces(summary):
                 head = {"version": VERSION, "grid": name, "seq": self._seq}
                 self._emit(f"{name}/{piece['piece']}", head | piece)
         self._sent = summary
