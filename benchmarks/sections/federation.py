@@ -1,7 +1,13 @@
-"""70,000 buses cut into areas that exchange summaries, in one process, against one engine."""
+"""70,000 buses cut into areas that exchange summaries, against one engine.
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+The areas first run together, to check their answers and to record what reaches each. Each is then
+timed by itself on its recording, as the one engine is, so that none evicts another from the cache.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import count as numbers
+from statistics import mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,133 +16,155 @@ import orjson
 from benchmarks import feed
 from benchmarks.grids import case
 from benchmarks.reference import Answer
-from benchmarks.results import Row, duration, median, ratio, require, timed, versus
+from benchmarks.results import Row, at_most, duration, median, ratio, require, timed, versus
+from benchmarks.sets import Event
 from gridsight_engine import Monitor
-from gridsight_engine.engine import Engine
-from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.events.order import EventOrder
-from gridsight_engine.federation.area import AreaEngine
 from gridsight_engine.federation.cut import balanced_areas, split
-from gridsight_schemas.events import EventResolver
-from gridsight_schemas.spelling import counted
-from gridsight_stream.federation.neighbours import from_pieces, in_pieces
+from gridsight_engine.federation.live_area import LiveArea
+from gridsight_engine.live_grid import EventRules
+from gridsight_schemas import Grid, Points
+from gridsight_stream.federation.exchange import Exchange
+from gridsight_stream.federation.neighbours import Neighbours
+from gridsight_stream.settings.grid import GridSettings
 
-_MOST_ROUNDS = 10
-_ESTIMATE_FROM, _MILLION = 8, 1_000_000
+_AREAS = (2, 8, 32)
+_EVENTS, _REPLAYS, _MOST_ROUNDS = 500, 2, 10
+_TIMES_ONE_ENGINE, _GROWTH = 25, 1
+_NEVER = 1e6
+"""Seconds, as the federation's timeout, so that no heartbeat depends on the machine's speed."""
 
-
-class Cost(NamedTuple):
-    seconds: float
-    """The slowest area's in each round, added up."""
-    busiest: float
-    """The most that one area spent."""
-    sent: int
-    rounds: int
-
-
-def _encode(engine: AreaEngine) -> list[bytes]:
-    return list(map(orjson.dumps, in_pieces(engine.summary)))
+Record = tuple[bytes, bytes]
 
 
-def _decode(records: list[bytes]) -> Any:
-    return from_pieces([orjson.loads(record)["summary"] for record in records])
+class Turn(NamedTuple):
+    """What reaches one area in one round. Step 0 is the start, and step n is event n."""
+
+    step: int
+    round: int
+    event: Event | None
+    records: list[Record]
 
 
-class Areas:
+class Area:
+    """The service's own parts, from a decoded event or a record's bytes to the records to send."""
+
+    def __init__(self, grid: Grid, points: Points) -> None:
+        self.live, self._neighbours = LiveArea(grid.name, grid, points, EventRules()), Neighbours()
+        settings = GridSettings(grid.name, "", None, federation="all", federation_timeout=_NEVER)
+        next_seq = numbers(1).__next__
+        self._exchange = Exchange(self.live, settings, self._neighbours, next_seq, self._emit)
+        self._sent: list[Record] = []
+
+    def _emit(self, key: str, record: Mapping[str, Any]) -> None:
+        self._sent.append((key.encode(), orjson.dumps(record)))
+
+    def take(self, turn: Turn) -> list[Record]:
+        self._sent = []
+        if turn.event:
+            self.live.apply(turn.event)
+        for key, value in turn.records:
+            self._neighbours.read(key, value)
+        if self._exchange.listen(incomplete=False, unconfirmed=False):
+            self.live.settle()
+        self._exchange.speak(0)
+        self._exchange.troubles()
+        return self._sent
+
+
+class Recording:
     def __init__(self, count: int) -> None:
         names = [f"area{number}" for number in range(count)]
-        models = split(case(), feed.points(), balanced_areas(case(), count), names)
-        self._models = dict(zip(names, models, strict=True))
-        self._engines: dict[str, AreaEngine] = {}
-        self._sent: dict[str, list[bytes]] = {}
-        self._heard: dict[str, Any] = {}
+        self.models = split(case(), feed.points(), balanced_areas(case(), count), names)
+        self._areas = [Area(*model) for model in self.models]
+        self.turns: list[list[Turn]] = [[] for _ in names]
+        self.bytes_sent: list[int] = []
+        """By step."""
 
-    def start(self) -> Cost:
-        seconds, self._sent, self._heard = {}, {}, {}
-        for name, model in self._models.items():
-            seconds[name], self._engines[name] = timed(AreaEngine, name, *model)
-        return self._settle(seconds)
-
-    def apply(self, event: Mapping[str, Any]) -> Cost:
-        name = next(n for n, (_, points) in self._models.items() if event["id"] in points.index)
-        engine = self._engines[name]
-        events = EventApplier(engine, EventResolver(*self._models[name]), EventOrder(None))
-        seconds, _ = timed(lambda: (events.stage(event), engine.settle()))
-        return self._settle({name: seconds})
-
-    def _settle(self, seconds: dict[str, float]) -> Cost:
-        """`seconds` has what the areas that have news took to work it out."""
-        total, work, sent = 0.0, Counter[str](), 0
-        for rounds in range(_MOST_ROUNDS):
-            news = {}
-            for name in seconds:
-                taken, records = timed(_encode, self._engines[name])
-                seconds[name] += taken
-                if records != self._sent.get(name):
-                    news[name] = self._sent[name] = records
-            total += max(seconds.values())
-            work.update(seconds)
-            if not news:
-                return Cost(total, max(work.values()), sent, rounds)
-            sent += sum(len(record) for records in news.values() for record in records)
-            decoding, seconds = {}, {}
-            for name, records in news.items():
-                decoding[name], self._heard[name] = timed(_decode, records)
-            for name, engine in self._engines.items():
-                if senders := news.keys() - {name}:
-                    others = {other: one for other, one in self._heard.items() if other != name}
-                    hearing = timed(engine.hear, others, (), False)[0]
-                    seconds[name] = hearing + sum(decoding[sender] for sender in senders)
-        raise RuntimeError("the areas never settle")
+    def step(self, event: Event | None, missing: int) -> None:
+        """Every area reads every record, its own included, until none has more to say."""
+        step, records = len(self.bytes_sent), list[Record]()
+        self.bytes_sent.append(0)
+        for number in range(_MOST_ROUNDS):
+            arrived, records = records, []
+            for area, turns in zip(self._areas, self.turns, strict=True):
+                if number or not event or event["id"] in area.live.points.index:
+                    turns.append(Turn(step, number, None if number else event, arrived))
+                    records += area.take(turns[-1])
+            self.bytes_sent[step] += sum(len(value) for _, value in records)
+            if not records:
+                break
+        for live in (area.live for area in self._areas):
+            require(not records and live.federation["settled"], f"{live.name} has not settled")
+            require(live.missing == missing, f"{live.name} is wrong about missing")
 
     def check(self, answer: Answer) -> None:
         rows, island_ids = case().buses.index, np.zeros(len(case().buses), np.int64)
-        for name, engine in self._engines.items():
-            require(engine.standing["settled"], f"{name} has not settled")
-            require(engine.missing == answer.missing, f"{name} is wrong about missing")
-            own = engine.island_ids >= 0
-            buses = np.array([rows[bus] for bus in self._models[name][0].buses.ids])
-            island_ids[buses[own]] = engine.island_ids[own]
+        for live in (area.live for area in self._areas):
+            own = live.island_ids >= 0
+            buses = np.array([rows[bus] for bus in live.grid.buses.ids])
+            island_ids[buses[own]] = live.island_ids[own]
         answer.check(island_ids, answer.missing)
 
 
-def _rows(what: str, costs: list[Cost], central: list[float]) -> Iterator[Row]:
-    seconds, busiest, sent, rounds = map(median, zip(*costs, strict=True))
-    detail = f"{counted(round(rounds), 'round')}, {sent / 1000:,.0f} kB sent"
-    yield Row(f"{what}: time to settle", seconds, duration(seconds), detail)
-    alone = median(central)
-    yield ratio(f"{what}: busiest area / one engine", busiest / alone, versus(busiest, alone))
+def _replay(model: tuple[Grid, Points], turns: Sequence[Turn]) -> list[float]:
+    starting, area = timed(Area, *model)
+    first, *others = (timed(area.take, turn)[0] for turn in turns)
+    return [starting + first, *others]
 
 
-def _estimate(what: str, costs: list[Cost]) -> Row:
-    """Every area solves all the summaries, so take everything to grow with the number of areas."""
-    scale = _MILLION / len(case().buses)
-    seconds = scale * median(cost.seconds for cost in costs)
-    detail = f"not measured; {round(scale * _ESTIMATE_FROM)} areas, "
-    detail += f"{scale * median(cost.sent for cost in costs) / 1000:,.0f} kB sent"
-    return Row(f"Estimate for a million buses, {what}", seconds, duration(seconds), detail)
+def _replay_on_one_engine(events: Sequence[Event]) -> list[float]:
+    starting, monitor = timed(Monitor, case(), feed.points())
+    return [starting, *(timed(monitor.apply, event)[0] for event in events)]
+
+
+def _quickest(replay: Callable[..., list[float]], *arguments: object) -> list[float]:
+    """By turn. Otherwise the busiest of many areas is whichever the system has interrupted."""
+    return list(map(min, *(replay(*arguments) for _ in range(_REPLAYS))))
+
+
+def _time_each(recording: Recording) -> tuple[list[float], list[float]]:
+    """By step: the most that one area spent, and the slowest area's of each round added up."""
+    busiest = np.zeros(len(recording.bytes_sent))
+    slowest: dict[tuple[int, int], float] = defaultdict(float)
+    for model, turns in zip(recording.models, recording.turns, strict=True):
+        spent = np.zeros(len(busiest))
+        for turn, seconds in zip(turns, _quickest(_replay, model, turns), strict=True):
+            spent[turn.step] += seconds
+            slowest[turn[:2]] = max(slowest[turn[:2]], seconds)
+        busiest = np.maximum(busiest, spent)
+    settling = np.bincount([step for step, _ in slowest], list(slowest.values()))
+    return busiest.tolist(), settling.tolist()
 
 
 def run(long: bool) -> Iterator[Row]:
-    critical, estimates = feed.critical(), []
-    Areas(2).start()
-    for count in (2, 8, 32):
-        areas, central = Areas(count), Monitor(case(), feed.points())
-        starts, colds, changes, events = [], [], [], []
-        for _ in range(5 if long else 1):
-            colds += [timed(Engine, case(), feed.points())[0] for _ in range(3)]
-            starts.append(areas.start())
-            areas.check(critical.answer(0))
-        for number, event in enumerate(critical.events[: 50 if long else 3], 1):
-            seconds, cost = timed(central.apply, event)[0], areas.apply(event)
-            answer = critical.answer(number)
-            answer.check(central._live._engine.island_ids, central.missing)
-            areas.check(answer)
-            if cost.sent:
-                changes.append(cost)
-                events.append(seconds)
-        yield from _rows(f"{count} areas, from a start", starts, colds)
-        yield from _rows(f"{count} areas, after an event", changes, events)
-        if count == _ESTIMATE_FROM:
-            estimates = [_estimate("from a start", starts), _estimate("after an event", changes)]
-    yield from estimates
+    critical = feed.critical()
+    events = critical.events[: 1000 if long else _EVENTS]
+    answers = {step: critical.answer(step) for step in (0, len(events) // 2, len(events))}
+    medians, means = {}, {}
+    for count in _AREAS:
+        recording = Recording(count)
+        for step, event in enumerate([None, *events]):
+            recording.step(event, critical.missing[step - 1] if step else answers[0].missing)
+            if step in answers:
+                recording.check(answers[step])
+        alone, (busiest, settling) = _quickest(_replay_on_one_engine, events), _time_each(recording)
+        sent = recording.bytes_sent
+        detail = f"{versus(busiest[0], alone[0])}; {sent[0] / 1000:,.0f} kB sent"
+        yield ratio(
+            f"{count} areas, start: busiest area / one engine", busiest[0] / alone[0], detail
+        )
+
+        steps = [step for step in range(1, len(sent)) if sent[step]]
+        for word, average, kept in (("median", median, medians), ("mean", mean, means)):
+            kept[count], one = (average(spent[s] for s in steps) for spent in (busiest, alone))
+            what = f"{count} areas, {word} event: busiest area / one engine"
+            yield at_most(what, kept[count] / one, _TIMES_ONE_ENGINE, versus(kept[count], one))
+        seconds = median(settling[step] for step in steps)
+        detail = f"{len(steps)} events; {median(sent[step] for step in steps) / 1000:,.0f} kB sent"
+        yield Row(
+            f"{count} areas, median event: time to settle", seconds, duration(seconds), detail
+        )
+    for word, kept in (("median", medians), ("mean", means)):
+        most, fewest = kept[_AREAS[-1]], kept[_AREAS[0]]
+        what = f"Busiest area, {word} event: {_AREAS[-1]} areas / {_AREAS[0]} areas"
+        yield at_most(what, most / fewest, _GROWTH, versus(most, fewest))
