@@ -1,5 +1,6 @@
 """The real Prometheus and Alertmanager, watching the real service."""
 
+import json
 import math
 import os
 import re
@@ -150,3 +151,25 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
             ("firing", page["startsAt"]),
             ("resolved", page["startsAt"]),
         ]
+
+
+def test_an_incident_that_grows_from_1_to_199_buses_pages_again(embedded_pipeline, tmp_path):
+    """A chain of 200 buses, with an RTU for the last flow and another for all the rest."""
+    buses = [{"id": str(bus), "supply": bus == 0} for bus in range(200)]
+    lines = [{"id": f"L{bus}", "from": str(bus - 1), "to": str(bus)} for bus in range(1, 200)]
+    (tmp_path / "grid.json").write_text(json.dumps({"buses": buses, "branches": lines}))
+    rows = [f"F{bus},flow,L{bus},RTU{1 if bus == 199 else 2}\n" for bus in range(1, 200)]
+    (tmp_path / "points.csv").write_text("id,kind,element,device\n" + "".join(rows))
+    address, files = f"127.0.0.1:{free_port()}", (tmp_path / "grid.json", "--points")
+    embedded_pipeline.serve(*files, tmp_path / "points.csv", "--http", address).ready()
+    with Stack() as stack:
+        stack.start(tmp_path, address)
+        embedded_pipeline.send(rtu(1, False))
+        (first,) = eventually(lambda: stack.pages("GridsightObservabilityLost"))
+        assert "1 bus is unobservable" in first["annotations"]["description"]
+        assert stack.pages("GridsightIncidentGrew") == []
+
+        embedded_pipeline.send(rtu(2, False))
+        again = eventually(lambda: stack.pages("GridsightIncidentGrew"))[-1]
+        assert (again["status"], again["labels"]["severity"]) == ("firing", "critical")
+        assert "device RTU2 failed" in again["annotations"]["description"]

@@ -103,9 +103,13 @@ def _islands(frame: Frame) -> NDArray[np.int64]:
     return np.select([ids == 0, ids < 0, ids == main], [DEENERGIZED, FOREIGN, MAIN], ids)
 
 
+def _if_current(frame: Frame, risk: RiskView | None) -> RiskView | None:
+    return risk if risk and risk.source.summary["missing"] == frame.verdict["missing"] else None
+
+
 def repairs(frame: Frame, risk: RiskView | None) -> list[Repair]:
     """The risk's, or else the last alert's. Both can be behind, so they must still fit."""
-    if risk:
+    if risk := _if_current(frame, risk):
         missing, found = risk.source.summary["missing"], risk.repairs
     elif frame.alerts:
         missing, entries = frame.alerts[-1]["missing"], frame.alerts[-1]["repair"] or ()
@@ -148,9 +152,9 @@ def columns(frame: Frame, risk: RiskView | None) -> Columns:
         link[risk.fragile_branches] |= FRAGILE
         link[risk.critical_branches] |= CRITICAL_BRANCH
     if listed := repairs(frame, risk):
-        point[risk.repair if risk else [points.index[p] for r in listed for p in r.points]] |= (
-            REPAIR
-        )
+        whole = _if_current(frame, risk)  # it has every point, and `listed` only the first
+        rows = whole.repair if whole else [points.index[p] for one in listed for p in one.points]
+        point[rows] |= REPAIR
     device = ~reported["device"].value * np.uint8(FAILED) | states.silent_devices * np.uint8(SILENT)
     return {
         "island": _islands(frame),

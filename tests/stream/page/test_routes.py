@@ -170,14 +170,28 @@ async def test_the_incident_has_its_causes_and_repairs_and_outlasts_a_restart():
         assert viewer.having("device", frame.FAILED) == {0, 4}
 
 
+def publish_risk(session):
+    live, publisher = session.live, session.publisher
+    risk = AnalysisWorker(session.model).risk(live.situation(), publisher.status, 1)
+    publisher.publish_risk(risk, 0)
+
+
+@run
+async def test_while_the_risk_is_behind_the_alerts_repairs_are_shown():
+    rig = Rig(six_bus())
+    publish_risk(rig.session)
+    rig.batch(rtu(1, False))
+    async with viewing(rig) as viewer:
+        await viewer.poll()
+        assert viewer.texts("repairs") == ["point P1 on RTU1"]
+        assert viewer.having("point", frame.REPAIR) == {0}
+
+
 @run
 async def test_repairs_that_are_behind_the_events_are_not_shown():
-    rig = Rig(six_bus())
+    rig = Rig(six_bus(open_after=60))  # so that no alert has newer ones
     rig.batch(rtu(1, False))
-    live, publisher = rig.session.live, rig.session.publisher
-    publisher.publish_risk(
-        AnalysisWorker(rig.session.model).risk(live.situation(), publisher.status, 1), 0
-    )
+    publish_risk(rig.session)
     async with viewing(rig) as viewer:
         await viewer.poll()
         assert viewer.texts("repairs") == ["point P1 on RTU1"]

@@ -28,7 +28,7 @@ export class AccuracyLayer {
     this.label = make("label", { id: "accuracy-layer", hidden: true }, box, "Shade by error");
     this.legend = make("ul", { id: "accuracy-legend", hidden: true, ariaLabel: "Error of a flow" });
     byId("zoom").before(this.label);
-    byId("map").after(this.legend);
+    byId("zoom").after(this.legend);
     this.#follow();
   }
 

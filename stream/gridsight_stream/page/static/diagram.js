@@ -22,8 +22,11 @@ const path = (d, attributes = {}) => svg("path", { d, ...attributes });
 const circle = (cx, cy, r, attributes = {}) => svg("circle", { cx, cy, r, ...attributes });
 const label = (x, y, text, kind = "") => svg("text", { x, y, class: kind }, text);
 
-/** Ids tend to differ at their ends, so it is the middle that goes. */
+const UUID = /^_?([\da-f]{8})(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+
+/** Ids tend to differ at their ends, so it is the middle that goes. UUIDs differ at the start. */
 function shortened(text, most) {
+  if (UUID.test(text)) return `${text.match(UUID)[1]}…`;
   const half = Math.floor(most / 2);
   return text.length > most ? `${text.slice(0, most - half - 1)}…${text.slice(-half)}` : text;
 }
