@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gridsight_engine.placement.cuts import Cut, CutFinder, as_matrix, counting_cut, one_of
-from gridsight_engine.placement.greedy import buy_greedily, without_spares
+from gridsight_engine.placement.greedy import buy_greedily, cure_greedily, without_spares
 from gridsight_engine.placement.problem import Deadline, Problem, incidence
 from gridsight_engine.placement.program import Program, assign_equations
 from gridsight_engine.placement.trial import Chosen
 from gridsight_schemas.plan import Survive
 
+_CANDIDATES_IN_A_SECOND = 4000
+"""HiGHS takes time by the square of the budget's row, and does not look at its clock meanwhile."""
 
-class Step(NamedTuple):
-    candidate: int
-    missing: int | None = None
-    critical: int | None = None
+
+def _has_time_for_highs(problem: Problem, deadline: Deadline) -> bool:
+    return (problem.count / _CANDIDATES_IN_A_SECOND) ** 2 < deadline.left
 
 
 def _within(problem: Problem, budget: float) -> Program:
@@ -33,13 +32,26 @@ def _whole(bound: float) -> int:
     return math.ceil(bound - 1e-5)
 
 
+def _most_gained(problem: Problem, budget: float) -> float:
+    """As if no two candidates overlapped, and the last could be bought in part."""
+    rows = np.flatnonzero((problem.most_gained > 0) & (problem.cost <= budget))
+    gain, cost = problem.most_gained[rows], problem.cost[rows]
+    order = np.argsort(cost / gain)
+    gain, cost = gain[order], cost[order]
+    left = budget - (np.cumsum(cost) - cost)
+    shares = np.divide(left, cost, out=np.ones(len(cost)), where=cost > 0)
+    return float(gain @ shares.clip(0, 1))
+
+
 def fewest_missing(problem: Problem, budget: float, deadline: Deadline) -> tuple[Chosen, int]:
     """A plan, and a bound on what any within the budget leaves missing."""
     trial, everything = problem.trial, np.ones(problem.count, np.bool_)
     buy_greedily(problem, everything, deadline.share(0.5), budget)
-    best, fewest, bound = trial.bought.copy(), trial.missing, problem.everything.missing
+    best, fewest = trial.bought.copy(), trial.missing
+    bound = _whole(problem.missing_before - _most_gained(problem, budget))
+    bound = max(bound, problem.everything.missing)
     cuts: list[Cut] = []
-    while bound < fewest and not deadline.passed:
+    while bound < fewest and _has_time_for_highs(problem, deadline):
         program = _within(problem, budget)
         missing = program.variables(1, cost=1, limit=problem.missing_before, whole=True)
         assign_equations(program, problem, missing)
@@ -62,20 +74,25 @@ def fewest_critical(
     """From an observable plan within the budget: a plan, and a bound on its critical losses."""
     trial, finder, searching = problem.trial, CutFinder(problem, None), deadline.share(0.85)
     cuts: list[Cut] = []
-    best, fewest, bound, chosen = start, None, 0, start
+    everything = np.ones(problem.count, np.bool_)
+    trial.follow(start)
+    cure_greedily(
+        problem, everything, survive, deadline.share(0.6), budget - problem.cost_of(start)
+    )
+    chosen = trial.bought.copy()
+    best, fewest, bound = chosen, None, 0
     while True:
         if trial.follow(chosen):
             finder.repair(chosen, searching)
         failing = list(trial.failing(trial.losses(survive)))
-        if problem.cost_of(trial.bought) <= budget and (
-            fewest is None or len(failing) < len(fewest)
-        ):
+        is_affordable = problem.cost_of(trial.bought) <= budget
+        if fewest is None or (is_affordable and len(failing) < len(fewest)):
             best, fewest = trial.bought.copy(), failing
         for loss in failing:
-            if not searching.passed:
+            if _has_time_for_highs(problem, searching):
                 with trial.losing(loss):
                     cuts.append(one_of(finder.needed(loss, searching), loss=loss))
-        if bound >= len(fewest or ()) or searching.passed:
+        if bound >= len(fewest or ()) or not _has_time_for_highs(problem, searching):
             break
         program = _within(problem, budget)
         assign_equations(program, problem)
@@ -90,68 +107,4 @@ def fewest_critical(
         if solution.chosen is None:
             break
         chosen = solution.chosen
-    everything = np.ones(problem.count, np.bool_)
     return without_spares(problem, best, everything, survive, deadline, set(fewest or ())), bound
-
-
-def in_order(
-    problem: Problem, chosen: Chosen, survive: Survive | None, deadline: Deadline
-) -> list[Step]:
-    """The plan's additions, those that gain most for their cost first, and what each leaves."""
-    trial = problem.trial
-    order = buy_greedily(problem, chosen, deadline)
-    for candidate in np.flatnonzero(chosen & ~trial.bought).tolist():
-        if trial.missing:
-            trial.set([candidate], True)
-            order.append(candidate)
-    observable_at, rest = len(order), np.flatnonzero(chosen & ~trial.bought).tolist()
-    failing = [] if trial.missing else list(trial.failing(trial.losses(survive)))
-    cures = _by_losses_cured(problem, rest, failing)
-    order += [candidate for candidate, _ in cures]
-    left = [len(failing), *(count for _, count in cures)]
-
-    trial.follow(np.zeros(problem.count, np.bool_))
-    steps = []
-    for count, candidate in enumerate(order, 1):
-        missing = trial.set([candidate], True)
-        critical = left[count - observable_at] if survive and not missing else None
-        steps.append(Step(candidate, missing, critical))
-    return steps
-
-
-def _by_losses_cured(
-    problem: Problem, rest: list[int], failing: list[int]
-) -> list[tuple[int, int]]:
-    """Buy the rest in turn. Gives each with the number of losses that still fail after it."""
-    trial, near = problem.trial, defaultdict(set)
-    for loss in failing:
-        with trial.losing(loss):
-            dark = problem.electrical[trial.engine.unobservable_buses()]
-        for candidate in set(problem.near_bus[dark].indices.tolist()).intersection(rest):
-            near[candidate].add(loss)
-    order, unmet = [], set(failing)
-    while rest:
-        gains = Counter({one: len(near[one] & unmet) for one in rest})
-        order.append(max(rest, key=lambda one: gains[one] / max(float(problem.cost[one]), 1e-12)))
-        rest.remove(order[-1])
-        trial.set(order[-1:], True)
-        tried = near[order[-1]] & unmet
-        unmet -= tried.difference(trial.failing(sorted(tried)))
-
-    # Nearness only guided the order. For exact counts, bisect for the step that cures each loss.
-    counts, base = [0] * (len(order) + 1), trial.bought.copy()
-    base[order] = False
-
-    def bisect(losses: list[int], low: int, high: int) -> None:
-        if low == high or not losses:
-            counts[low] += len(losses)
-            return
-        middle, chosen = (low + high) // 2, base.copy()
-        chosen[order[: middle + 1]] = True
-        trial.follow(chosen)
-        still = list(trial.failing(losses))
-        bisect(sorted(set(losses).difference(still)), low, middle)
-        bisect(still, middle + 1, high)
-
-    bisect(failing, 0, len(order))
-    return list(zip(order, (len(failing) - np.cumsum(counts)).tolist(), strict=False))

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
+from gridsight_engine.kernels.containers import Floats
 from gridsight_engine.placement.cuts import CutFinder, as_matrix, counting_cut
 from gridsight_engine.placement.greedy import buy_greedily, without_spares
 from gridsight_engine.placement.problem import Deadline, Problem
@@ -13,12 +15,15 @@ from gridsight_engine.placement.program import Program, assign_equations
 from gridsight_engine.placement.relaxation import Relaxation
 from gridsight_engine.placement.search import PmuSearch
 from gridsight_engine.placement.trial import Chosen
+from gridsight_engine.placement.windows import improve_in_windows
 from gridsight_schemas.plan import Survive
 
 _INJECTIONS_PER_SECOND = 50
 """With more injections than this for each second left, HiGHS would not get past its first node."""
 _HOTTEST, _COLDEST = 0.22, 0.07
 _COST_LEVELS = 40
+_WINDOWS = range(150, 1000, 25)
+"""How many candidates are chosen again together, in one round after another."""
 
 
 class Best:
@@ -119,16 +124,20 @@ def _with_cuts(problem: Problem, survive: Survive | None, best: Best, deadline: 
         buy_greedily(problem, everything, deadline.share(0.2))
     start = problem.trial.bought if has_meters else relaxation.shares > 0.4
     best.offer(finder.repair(start, deadline.share(0.7)))
+    # The final check goes through the same losses as a repair.
+    deadline = deadline.sooner(finder.repair_seconds)
 
     searching, share, gap = deadline.share(0.95), 0.25, 0.01
-    while not best.proven and not searching.passed:
+    while not best.proven and searching.left > finder.repair_seconds:
         program = Program(problem.cost)
-        program.at_least(relaxation.least, (0, relaxation.matrix))
-        matrix, least = as_matrix(list(finder.cuts), problem.count)
+        matrix, least = _known(relaxation, finder)
         program.at_least(least, (0, matrix))
         if has_meters:
             assign_equations(program, problem)
-        solution, known = program.solve(searching.left * share, gap), len(finder.cuts)
+        solution, known = (
+            program.solve((searching.left - finder.repair_seconds) * share, gap),
+            len(finder.cuts),
+        )
         best.offer(bound=solution.bound)
         if solution.chosen is not None:
             if has_meters and problem.trial.follow(solution.chosen):
@@ -137,6 +146,8 @@ def _with_cuts(problem: Problem, survive: Survive | None, best: Best, deadline: 
             if has_meters and not survive:
                 repaired = without_spares(problem, repaired, everything, None, searching)
             best.offer(repaired)
+        if not solution.finished and not has_meters:
+            _improve(problem, finder, relaxation, best, searching.share(0.7))
         if len(finder.cuts) == known:
             if share == 1:
                 break
@@ -145,6 +156,27 @@ def _with_cuts(problem: Problem, survive: Survive | None, best: Best, deadline: 
             share, gap = 0.25, min(gap, (1 - best.bound / max(best.cost, 1e-300)) / 4)
     if not best.proven:
         _trim(problem, survive, finder, relaxation, best, deadline)
+
+
+def _known(relaxation: Relaxation, finder: CutFinder) -> tuple[csr_array, Floats]:
+    """All the constraints so far: a matrix, and the least that each row must come to."""
+    forts = relaxation.matrix
+    cuts, least = as_matrix(list(finder.cuts), forts.shape[1])
+    least = np.concatenate([np.full(forts.shape[0], relaxation.least), least])
+    return vstack([forts, cuts], format="csr"), least
+
+
+def _improve(
+    problem: Problem, finder: CutFinder, relaxation: Relaxation, best: Best, deadline: Deadline
+) -> None:
+    chosen = best.chosen
+    for size in _WINDOWS:
+        if best.proven or size >= problem.count or deadline.left < 2 * finder.repair_seconds:
+            return
+        until = deadline.sooner(1.5 * finder.repair_seconds)
+        chosen = improve_in_windows(problem.cost, *_known(relaxation, finder), chosen, size, until)
+        chosen = finder.repair(chosen, deadline)
+        best.offer(chosen)
 
 
 def _count_by_cost(problem: Problem, finder: CutFinder, deadline: Deadline) -> None:
@@ -166,8 +198,7 @@ def _trim(
 ) -> None:
     """Try the plan without each addition that no known constraint needs."""
     suspects, bought = best.chosen.copy(), best.chosen.astype(float)
-    known = as_matrix(list(finder.cuts), problem.count), (relaxation.matrix, relaxation.least)
-    for matrix, least in known:
-        entries = matrix.tocoo()
-        suspects[entries.col[entries.data > (matrix @ bought - least)[entries.row]]] = False
+    matrix, least = _known(relaxation, finder)
+    entries = matrix.tocoo()
+    suspects[entries.col[entries.data > (matrix @ bought - least)[entries.row]]] = False
     best.offer(without_spares(problem, best.chosen, suspects, survive, deadline))

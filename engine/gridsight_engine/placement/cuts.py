@@ -62,6 +62,8 @@ class CutFinder:
         self._uses = np.zeros(problem.count)
         self.cuts: dict[Cut, None] = {}
         """All that `repair` has found, in order."""
+        self.repair_seconds = 0.0
+        """How long the latest repair took."""
         trial = problem.trial
         devices = trial.engine.points.device
         shared = set(devices[: trial.first].tolist())
@@ -76,12 +78,13 @@ class CutFinder:
 
         Once through is enough: losing what was added leaves a plan that was already observable.
         """
-        trial = self._problem.trial
+        trial, began = self._problem.trial, deadline.now()
         trial.follow(chosen)
         self._mend(NONE, deadline)
         for loss in trial.failing(trial.losses(self._survive)):
             with trial.losing(loss):
                 self._mend(loss, deadline)
+        self.repair_seconds = deadline.now() - began
         return trial.bought.copy()
 
     def _mend(self, loss: int, deadline: Deadline) -> None:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gridsight_engine.answers import in_natural_order
 from gridsight_engine.monitor import Monitor
-from gridsight_engine.placement.budget import Step, fewest_critical, fewest_missing, in_order
+from gridsight_engine.placement.budget import fewest_critical, fewest_missing
 from gridsight_engine.placement.cheapest import cheapest
 from gridsight_engine.placement.problem import Deadline, Problem
+from gridsight_engine.placement.steps import Step, in_order
 from gridsight_engine.placement.trial import Chosen, Trial
 from gridsight_schemas.candidates import Candidates, joined, no_points, select
 from gridsight_schemas.grid import Grid
@@ -51,7 +51,7 @@ def make_plan(
     uncoverable = _uncoverable(problem, survive)
     before = _check(grid, existing, survive)
     spent = deadline.now() - began
-    solving = replace(deadline, end=deadline.end - min(_CHECKS_RESERVED * spent, deadline.left / 2))
+    solving = deadline.sooner(min(_CHECKS_RESERVED * spent, max(deadline.left, 0) / 2))
 
     def tell_in_money(cost: float, bound: float) -> None:
         tell(_plain(cost * problem.unit), _plain(bound * problem.unit))
@@ -117,8 +117,8 @@ def _plain(amount: float) -> float:
 def _uncoverable(problem: Problem, survive: Survive | None) -> tuple[str, ...]:
     trial, grid = problem.everything, problem.everything.engine.grid
     dark = set(trial.engine.unobservable_buses().tolist())
-    if not dark:
-        for loss in trial.failing(trial.losses(survive)):
+    for loss in trial.losses(survive):
+        if trial.missing_without(loss) > trial.missing:
             with trial.losing(loss):
                 dark.update(trial.engine.unobservable_buses().tolist())
     ids = [grid.buses.ids[bus] for bus in dark]

@@ -36,8 +36,11 @@ class Deadline:
     def passed(self) -> bool:
         return self.left <= 0
 
+    def sooner(self, seconds: float) -> Deadline:
+        return Deadline(self.now, self.end - seconds)
+
     def share(self, fraction: float) -> Deadline:
-        return Deadline(self.now, self.end - (1 - fraction) * max(self.left, 0))
+        return self.sooner((1 - fraction) * max(self.left, 0))
 
 
 def incidence(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> csr_array:
@@ -111,7 +114,7 @@ class Problem:
         self.is_pmu: Chosen = self.owns @ is_loose.astype(float) == 0
         """Whether it gives the angle of every bus that it reaches, with no other help."""
         self.equations_of: Floats = self.owns @ (self._reach.sum(axis=1) > 0).astype(float)
-        """The most by which each candidate can lower `missing`."""
+        """How many of each candidate's points can give an equation."""
 
     def _contract(self) -> None:
         engine = self.trial.engine
@@ -143,6 +146,8 @@ class Problem:
         """The candidates' points by unknowns."""
         self.reach = ones_of(self.owns @ self.point_reach)
         """Candidates by unknowns."""
+        self.most_gained: Floats = np.minimum(self.equations_of, self.reach.sum(axis=1))
+        """The most by which each candidate can lower `missing`, whatever else is bought."""
 
     @cached_property
     def near_bus(self) -> csr_array:

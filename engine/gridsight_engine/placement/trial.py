@@ -83,16 +83,18 @@ class Trial:
             return list((devices + engine.numbering.first_device).tolist())
         return np.flatnonzero(present).tolist() if survive else []
 
+    def missing_without(self, loss: int) -> int:
+        """`missing` after the loss, which is then undone."""
+        engine = self.engine
+        if not engine.state.signals.value[loss]:
+            return engine.missing
+        engine.set_signal(loss, False)
+        engine.settle()
+        missing = engine.missing
+        engine.set_signal(loss, True)
+        engine.settle()
+        return missing
+
     def failing(self, losses: Iterable[int]) -> Iterator[int]:
         """The losses after which something is missing. Each is back before it is yielded."""
-        engine, present = self.engine, self.engine.state.signals.value
-        for loss in losses:
-            if not present[loss]:
-                continue
-            engine.set_signal(loss, False)
-            engine.settle()
-            fails = engine.missing > 0
-            engine.set_signal(loss, True)
-            engine.settle()
-            if fails:
-                yield loss
+        return filter(self.missing_without, losses)
