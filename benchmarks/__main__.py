@@ -28,6 +28,7 @@ SECTIONS = (
     "risk",
     "losses",
     "accuracy",
+    "placement",
     "federation",
     "peers",
     "replay",

@@ -31,7 +31,7 @@ def place(
     """
     from gridsight_schemas.readers.candidate_list import existing_points, load_candidates
 
-    existing = existing_points(points, grid)
+    existing = existing_points(points, grid, survive)
     offered = None if candidates is None else load_candidates(candidates, grid, existing)
     return find_plan(
         grid,

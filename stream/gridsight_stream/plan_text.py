@@ -61,13 +61,15 @@ def _summary(plan: Plan) -> Iterator[str]:
         yield "Nothing needs to be added."
         return
     bought = f"Add {counted(len(plan.additions), 'device')}, at a cost of {amount(plan.cost or 0)}"
+    if plan.budget is not None:
+        bought += f" from the budget of {amount(plan.budget)}"
     longer = "More --seconds may narrow the gap."
     if plan.complete and plan.optimal:
         yield f"{bought}. This is optimal: no plan costs less than {amount(plan.bound or 0)}."
     elif plan.complete:
         yield f"{bought}. No plan costs less than {amount(plan.bound or 0)}. {longer}"
     else:
-        yield f"{bought} from the budget of {amount(plan.budget or 0)}."
+        yield f"{bought}." if plan.additions else "Add nothing: no useful purchase fits the budget."
         if plan.optimal:
             yield "This is optimal: nothing within the budget does more."
         elif plan.missing:

@@ -16,11 +16,12 @@ from gridsight_schemas.candidates import (
     unused_ids,
 )
 from gridsight_schemas.grid import Grid, index_of
+from gridsight_schemas.plan import Survive
 from gridsight_schemas.points import NO_DEVICE, Kind, Points
 from gridsight_schemas.readers.point_list import KINDS, load_points, points_of_table
 from gridsight_schemas.readers.point_sources import point_table, report_left_out
 from gridsight_schemas.readers.tables import Table
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
@@ -77,11 +78,17 @@ def _device_costs(table: Table, points: Points) -> np.typing.NDArray[np.float64]
     return np.where(priced, np.bincount(points.device[given], points.cost[given], count), 1.0)
 
 
-def existing_points(points: Points | None, grid: Grid) -> Points:
+def existing_points(points: Points | None, grid: Grid, survive: Survive | None) -> Points:
     """Those given, or else the model's own measurements, or else none."""
-    if points is not None:
-        return points
-    if grid.measurements.placed:
-        return load_points(None, grid)
-    report_left_out(grid.measurements, grid.source)
-    return no_points()
+    if points is None and not grid.measurements.placed:
+        report_left_out(grid.measurements, grid.source)
+        return no_points()
+    points = load_points(None, grid) if points is None else points
+    is_meter = ~points.pseudo & (points.kind != Kind.ZERO_INJECTION)
+    if survive == "device" and len(rows := np.flatnonzero(is_meter & (points.device == NO_DEVICE))):
+        log.warning(
+            "no device is given for %s, such as %s, so the plan does not guard against their loss",
+            counted(len(rows), "point"),
+            quoted(points.ids[rows[0]]),
+        )
+    return points

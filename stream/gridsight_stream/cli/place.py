@@ -122,7 +122,7 @@ def run(args: argparse.Namespace) -> int:
     with if_slow(f"Reading {args.grid} ..."):
         grid = load_grid(args.grid, zero_injection=args.zero_injection)
         given = None if args.points is None else load_points(args.points, grid)
-        existing, candidates = existing_points(given, grid), None
+        existing, candidates = existing_points(given, grid, args.survive), None
         if args.candidates is not None:
             candidates = load_candidates(args.candidates, grid, existing)
     if given is None and len(existing):
