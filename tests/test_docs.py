@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from contextlib import chdir
+from subprocess import CompletedProcess
 
 import pytest
 
@@ -36,6 +37,30 @@ def test_the_risk_page_prints_what_is_shown():
 
 def test_the_accuracy_page_prints_what_is_shown():
     assert run_console_blocks(page("docs/accuracy.md"), ROOT / "examples/ring")
+
+
+def test_the_metering_guide_and_the_placement_page_print_what_is_shown(
+    tmp_path, capsys, monkeypatch
+):
+    def in_this_process(*words):
+        args = build_parser(words[0]).parse_args(words)
+        return CompletedProcess(words, args.run(args), *capsys.readouterr())
+
+    monkeypatch.setattr("tests.console.gridsight", in_this_process)
+    folder = shutil.copytree(ROOT / "examples/ieee118", tmp_path / "ieee118")
+    points = in_this_process("points", "case118").stdout
+    (folder / "points.csv").write_text(points)
+    buying, checking = page("docs/plan-your-metering.md").split("## Check the result")
+    assert blocks(buying, "csv")[0] == (folder / "quotes.csv").read_text()
+    assert run_console_blocks(buying, folder)
+    additions = (folder / "additions.csv").read_text()
+    assert blocks(buying, "csv")[1] == additions
+    (folder / "planned.csv").write_text(points + additions)
+    assert run_console_blocks(checking + page("docs/placement.md"), folder)
+    (code,) = blocks(page("docs/placement.md"), "python")
+    with chdir(folder):
+        exec(code, {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]
 
 
 def test_the_readmes_python_prints_what_its_comment_says(capsys):

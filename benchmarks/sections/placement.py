@@ -137,9 +137,7 @@ def run(long: bool) -> Iterator[Row]:
 
         grid = load_grid(TEXAS)
         race = _race(pool, grid, starter_points(grid), survive=True)
-        yield _gap(
-            f"Surviving any device on {TEXAS}: cost above the bound", race, 0.02
-        )
+        yield _gap(f"Surviving any device on {TEXAS}: cost above the bound", race, 0.02)
 
         if long:
             race = _race(pool, load_grid(TEXAS, zero_injection=True))

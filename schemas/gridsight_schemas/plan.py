@@ -14,7 +14,7 @@ Survive = Literal["point", "device"]
 
 @dataclass(frozen=True)
 class Addition:
-    """One device to buy."""
+    """One purchase: a new device, or more points for one that is there."""
 
     device: str
     cost: float

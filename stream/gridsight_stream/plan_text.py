@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
-from gridsight_schemas.plan import Plan
+from gridsight_schemas.plan import Addition, Plan
 from gridsight_schemas.spelling import counted, quoted, some
 from gridsight_stream.render import doubt_lines
 
@@ -60,7 +60,7 @@ def _summary(plan: Plan) -> Iterator[str]:
     if not plan.additions and plan.complete:
         yield "Nothing needs to be added."
         return
-    bought = f"Add {counted(len(plan.additions), 'device')}, at a cost of {amount(plan.cost or 0)}"
+    bought = f"{counted(len(plan.additions), 'addition')}, at a cost of {amount(plan.cost or 0)}"
     if plan.budget is not None:
         bought += f" from the budget of {amount(plan.budget)}"
     longer = "More --seconds may narrow the gap."
@@ -69,7 +69,7 @@ def _summary(plan: Plan) -> Iterator[str]:
     elif plan.complete:
         yield f"{bought}. No plan costs less than {amount(plan.bound or 0)}. {longer}"
     else:
-        yield f"{bought}." if plan.additions else "Add nothing: no useful purchase fits the budget."
+        yield f"{bought}." if plan.additions else "No useful addition was found within the budget."
         if plan.optimal:
             yield "This is optimal: nothing within the budget does more."
         elif plan.missing:
@@ -89,8 +89,14 @@ def _gains(plan: Plan) -> Iterator[str]:
             gain = f"missing {missing:,} → {addition.missing:,}"
             if addition.critical is not None:
                 gain += f", with {counted(addition.critical, f'critical {plan.survive}')}"
+        if (missing, critical) == (addition.missing, addition.critical):
+            gain += " (of use with a later one)"
         yield gain
         missing, critical = addition.missing or 0, addition.critical
+
+
+def _points(addition: Addition) -> str:
+    return addition.points[0] if len(addition.points) == 1 else f"{len(addition.points):,} points"
 
 
 def _table(plan: Plan) -> Iterator[str]:
@@ -99,12 +105,12 @@ def _table(plan: Plan) -> Iterator[str]:
     shown = plan.additions[: _MOST_ADDITIONS if plan.budget is None else None]
     columns = [
         ["Device", *(_printable(one.device) for one in shown)],
-        ["Points", *(str(len(one.points)) for one in shown)],
+        ["Points", *(_printable(_points(one)) for one in shown)],
         ["Cost", *(amount(one.cost) for one in shown)],
     ]
     gains = [""] * (1 + len(shown)) if plan.budget is None else ["Gain", *_gains(plan)]
     name, points, cost = (max(map(len, column)) for column in columns)
     for *cells, gain in zip(*columns, gains, strict=True):
-        yield f"  {cells[0]:<{name}}  {cells[1]:>{points}}  {cells[2]:>{cost}}  {gain}".rstrip()
+        yield f"  {cells[0]:<{name}}  {cells[1]:<{points}}  {cells[2]:>{cost}}  {gain}".rstrip()
     if hidden := len(plan.additions) - len(shown):
         yield f"  and {hidden:,} more, which --output and --json list"

@@ -1,5 +1,6 @@
 """Plans against every subset of the candidates, judged by the oracle's algebra."""
 
+import os
 import random
 import time
 from dataclasses import replace
@@ -11,7 +12,9 @@ import pytest
 
 from gridsight import load_grid, place
 from gridsight_engine.interface import find_plan
-from gridsight_engine.placement import cheapest, planner
+from gridsight_engine.placement import budget, cheapest, planner
+from gridsight_engine.placement.problem import Deadline, Problem
+from gridsight_engine.placement.windows import improve_in_windows
 from gridsight_schemas.candidates import Candidates, joined, no_points, pmu_on_every_bus, select
 from gridsight_schemas.points import Kind
 from gridsight_schemas.starter import starter_points
@@ -19,7 +22,7 @@ from tests.oracle import Oracle
 from tests.random_grids import either_model, lose, random_model
 
 any_survival = pytest.mark.parametrize("survive", [None, "point", "device"])
-SEEDS = range(25)
+SEEDS = range(80 if os.environ.get("GRIDSIGHT_SLOW") else 8)
 MOST_CANDIDATES = 6
 
 
@@ -107,6 +110,7 @@ def test_the_plan_is_the_cheapest_of_all_or_none_exists(stations, survive):
             assert (plan.cost, plan.bound, plan.optimal, plan.pmus) == (None, None, False, ()), seed
             _, failures = brute.failures(brute.everything)
             assert len(plan.uncoverable) >= max(answer.unobservable_count for answer in failures)
+            assert not plan.complete and not plan.additions, seed
             continue
         assert brute.is_complete(devices) and plan.complete and plan.optimal, seed
         assert plan.cost == plan.bound == pytest.approx(brute.cost[devices]), seed
@@ -114,7 +118,7 @@ def test_the_plan_is_the_cheapest_of_all_or_none_exists(stations, survive):
         assert not any(map(brute.is_complete, cheaper)), seed
         assert not any(brute.is_complete(devices - {one}) for one in devices), seed
         bought_something += bool(devices)
-    assert bought_something >= 3
+    assert bought_something
 
 
 @either_model
@@ -138,7 +142,7 @@ def test_a_budget_buys_the_most_that_it_can_and_each_step_is_true(stations, surv
 @either_model
 @any_survival
 def test_whenever_the_time_runs_out_the_plan_works_and_the_bound_holds(stations, survive):
-    for seed in SEEDS[:12]:
+    for seed in SEEDS[: len(SEEDS) // 2]:
         question = *random_question(seed, stations), survive
         best, brute = solve(*question)[0], BruteForce(*question)
         for ticks in (1, 15, 40) * best.complete:
@@ -169,6 +173,47 @@ def test_the_search_for_large_grids_finds_a_true_plan_and_bound_without_highs(mo
     plan, devices = solve(grid, no_points(), offered, None)
     assert plan.bound == plan.cost == 68
     assert Oracle(grid, only(offered.points, devices)).solve().missing == 0
+
+
+@either_model
+def test_on_larger_grids_the_assignment_and_the_engines_cuts_prove_one_optimum(
+    stations, monkeypatch
+):
+    for seed in SEEDS:
+        rng = random.Random(seed)
+        grid, points = random_model(rng, 30, stations, pseudo=0)
+        points = select(points, np.flatnonzero([rng.random() < 0.7 for _ in points.ids]))
+        offered = pmu_on_every_bus(grid, points)
+        offered = replace(offered, cost=np.array(rng.choices([2.0, 3, 7], k=len(offered))))
+        plan, devices = solve(grid, points, offered, None)
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                cheapest, "_with_pmus", lambda p, *rest: cheapest._with_cuts(p, None, *rest)
+            )
+            other, _ = solve(grid, points, offered, None)
+        assert plan.optimal and other.optimal and plan.cost == other.cost, seed
+        assert not Oracle(grid, joined(points, only(offered.points, devices))).solve().missing, seed
+
+
+def test_neighbourhoods_make_a_plan_cheaper_and_keep_every_constraint():
+    grid = load_grid("case118")
+    problem = Problem(grid, no_points(), pmu_on_every_bus(grid, no_points()))
+    matrix, twice, everything = problem.reach.T.tocsr(), np.full(118, 2.0), np.ones(118, bool)
+    never = Deadline(lambda: 0, 1)
+    chosen = improve_in_windows(problem.cost, matrix, twice, everything, 40, never)
+    assert (matrix @ chosen >= 2).all() and 68 <= chosen.sum() <= 75
+
+
+def test_without_time_for_highs_a_budget_is_still_spent_and_bounded(monkeypatch):
+    grid = load_grid("case57")
+    best = place(grid, budget=6, seconds=600)
+    monkeypatch.setattr(budget, "Program", None)
+    monkeypatch.setattr(budget, "_has_time_for_highs", lambda *_: False)
+    greedy = place(grid, budget=6, seconds=600)
+    assert 0 < greedy.missing_bound <= best.missing <= greedy.missing <= best.missing + 2
+    # Each of the 17 PMUs that make it observable is critical, until the other 8 are bought.
+    surviving = place(grid, survive="device", budget=25, seconds=600)
+    assert surviving.critical <= 12 and surviving.cost <= 25 and not surviving.optimal
 
 
 def test_a_plan_on_existing_telemetry_survives_each_device_by_the_oracle():

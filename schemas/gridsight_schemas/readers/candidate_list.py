@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,22 +16,38 @@ from gridsight_schemas.candidates import (
     select,
     unused_ids,
 )
+from gridsight_schemas.errors import InputError
 from gridsight_schemas.grid import Grid, index_of
 from gridsight_schemas.plan import Survive
 from gridsight_schemas.points import NO_DEVICE, Kind, Points
 from gridsight_schemas.readers.point_list import KINDS, load_points, points_of_table
 from gridsight_schemas.readers.point_sources import point_table, report_left_out
+from gridsight_schemas.readers.problems import FileProblems
 from gridsight_schemas.readers.tables import Table
 from gridsight_schemas.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
 _PMU = len(Kind)
+_MOST_PROBLEMS = 10
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_DECIMALS = re.compile(r"[.,](\d{1,2}|\d{4,})$|^0[.,]")
 
 
 def load_candidates(source: object, grid: Grid, existing: Points) -> Candidates:
     """`source` is a file or an object, as for `load_points`."""
-    table = point_table(source, grid)
+    try:
+        return _candidates(point_table(source, grid), grid, existing)
+    except FileProblems as error:
+        # `gridsight check` does not read candidates, so the other problems are listed here.
+        first, *others = error.problems
+        lines = [first.cause, *map(str, others[:_MOST_PROBLEMS])]
+        if len(others) > _MOST_PROBLEMS:
+            lines.append(f"and {counted(len(others) - _MOST_PROBLEMS, 'more problem')}")
+        raise InputError("\n  ".join(lines), source=first.source, line=first.line) from None
+
+
+def _candidates(table: Table, grid: Grid, existing: Points) -> Candidates:
     kind = table.choices("kind", {"pmu": _PMU} | KINDS)
     pmus = np.flatnonzero(kind == _PMU)
     kind[pmus] = Kind.ANGLE
@@ -40,6 +57,7 @@ def load_candidates(source: object, grid: Grid, existing: Points) -> Candidates:
             table.fault(row, f"the point list already has {quoted(point)}; give this another id")
         if points.pseudo[row]:
             table.fault(row, "a pseudo point is no meter to buy; leave the role empty")
+    _refuse_unclear_thousands(table)
     table.problems.raise_any()
     if not len(points):
         log.warning("%s lists no candidates", table.problems.source)
@@ -49,6 +67,16 @@ def load_candidates(source: object, grid: Grid, existing: Points) -> Candidates:
     points = replace(points, cost=np.ones(len(points)))
     flows = pmu_flows(grid, select(points, pmus), {*existing.ids, *points.ids})
     return Candidates(joined(points, flows), cost)
+
+
+def _refuse_unclear_thousands(table: Table) -> None:
+    """Prices run to thousands, so 38.000 is 38 only if another cost shows a decimal point."""
+    costs = table["cost"]
+    unclear = [row for row, cell in enumerate(costs) if _THOUSANDS.fullmatch(cell)]
+    if unclear and not any(map(_DECIMALS.search, costs)):
+        cell = costs[unclear[0]]
+        choices = f"{cell.replace('.', '')} or {cell}0"
+        table.fault(unclear[0], f"the cost {quoted(cell)} could mean {choices}; write one of those")
 
 
 def _each_on_a_device(points: Points, existing: Points) -> Points:
@@ -69,10 +97,11 @@ def _device_costs(table: Table, points: Points) -> np.typing.NDArray[np.float64]
     given = np.array(list(map(bool, table["cost"])), np.bool_)
     count = len(points.device_ids)
     priced = np.bincount(points.device[given], minlength=count) > 0
-    if priced.any() and not priced.all():
+    if not priced.all():
         log.warning(
-            "%s: devices with no cost, such as %s, are taken to cost 1",
+            "%s: the column `cost` gives nothing for %s, such as %s; each is taken to cost 1",
             table.problems.source,
+            counted(int((~priced).sum()), "device"),
             quoted(points.device_ids[int(priced.argmin())]),
         )
     return np.where(priced, np.bincount(points.device[given], points.cost[given], count), 1.0)
