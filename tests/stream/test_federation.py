@@ -241,7 +241,10 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
         assert [report["islands"] for report in eventually(agreed)] == [
             r["islands"] for r in reports
         ]
-        told = eventually(
-            lambda: [a for a in areas["area1"].read("alerts") if a["type"] == "federation"]
-        )
-        assert "hears every area" in told[-1]["summary"]
+
+        def told_of_the_return():
+            """The alert has a topic of its own, so it can arrive after the report."""
+            told = [a for a in areas["area1"].read("alerts") if a["type"] == "federation"]
+            return "hears every area" in told[-1]["summary"]
+
+        eventually(told_of_the_return)
