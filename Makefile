@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 OPCUA_PEER := tests/stream/bridge/peers/opcua
 
+# Python compiles the few modules that are used, which is far quicker than pip compiling them all.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-kafka test-monitoring test-protocols lint bench install kernels
 
 demo: install
@@ -37,15 +40,12 @@ bench: .venv/.bench
 
 install: .venv/.demo
 
-# Compile once, so that parallel tests do not each do it.
 kernels: .venv/.dev
-	@NUMBA_DISABLE_JIT=0 $(BIN)/gridsight analyze examples/six-bus/grid.json --points examples/six-bus/points.csv --risk >/dev/null
-	@$(BIN)/gridsight accuracy examples/ring/grid.json --points examples/ring/points.csv >/dev/null
-	@$(BIN)/python -c "from gridsight_engine.interface import prepare_scans; prepare_scans()"
+	@NUMBA_DISABLE_JIT=0 $(BIN)/python ops/compile_kernels.py
 
 .venv/.%: pyproject.toml | $(BIN)/python
 	@echo "Installing Gridsight and its $* extra into .venv ..."
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
 	@touch $@
 
 $(BIN)/python:

@@ -24,13 +24,8 @@ WORKDIR /var/lib/gridsight
 # A made-up point list for the simulated feed.
 RUN gridsight points case_ACTIVSg2000 > texas.csv
 
-# Use every kernel once, which compiles it into the cache.
-RUN python -c "from gridsight_stream.pipeline.model import GridSettings, load_model; \
-from gridsight_stream.service.app import warm_up; \
-warm_up({'texas': load_model(GridSettings('texas', 'case_ACTIVSg2000', 'texas.csv'))})" \
-    && echo '{"type": "device", "id": "RTU-THOMPSONS", "available": false}' \
-    | gridsight replay case_ACTIVSg2000 --points texas.csv --events - --risk > /dev/null \
-    && gridsight whatif case_ACTIVSg2000 --points texas.csv --lose RTU-THOMPSONS > /dev/null
+COPY ops/compile_kernels.py .
+RUN python compile_kernels.py
 
 EXPOSE 8650
 ENTRYPOINT ["gridsight"]

@@ -63,6 +63,14 @@ def rtu(number, available, **more):
     return {"type": "device", "id": f"RTU{number}", "available": available, **more}
 
 
+def six_with_reactances(folder):
+    """As SIX, for a worker with --accuracy."""
+    grid = json.loads(SIX[0].read_text())
+    grid["branches"] = [branch | {"reactance": 0.1} for branch in grid["branches"]]
+    (folder / "six.json").write_text(json.dumps(grid))
+    return folder / "six.json", *SIX[1:]
+
+
 def save_model(folder, grid, points, name="test"):
     """Write a grid and its points, and return the arguments that name them."""
     buses = zip(grid.buses.ids, grid.buses.supply, grid.buses.zero_injection, strict=True)

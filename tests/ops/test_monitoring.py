@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -11,7 +12,7 @@ import pytest
 
 from gridsight_stream.children import child, free_port
 from ops.grafana.dashboard import VERDICT, VERDICTS
-from tests.harness import GRIDSIGHT, SIX, SIX_BUS, eventually, http_get, rtu
+from tests.harness import GRIDSIGHT, SIX, SIX_BUS, eventually, http_get, rtu, six_with_reactances
 from tests.ops.files import OPS, queries
 from tests.ops.stack import Stack, tool
 from tests.stream.bridge.outstation import Outstation, load, running
@@ -51,6 +52,7 @@ def test_the_configurations_are_valid_as_shipped():
 def test_the_dockerfiles_steps_after_the_install_still_run(tmp_path):
     recipe = (OPS / "Dockerfile").read_text().replace("\\\n", "").partition("\nUSER ")[2]
     path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"
+    shutil.copy(OPS / "compile_kernels.py", tmp_path)
     for step in re.findall(r"^RUN (.*)", recipe, re.M):
         subprocess.run(step, shell=True, check=True, cwd=tmp_path, env=os.environ | {"PATH": path})
     assert (tmp_path / "texas.csv").read_text().startswith("id,kind,element")
@@ -108,7 +110,8 @@ def test_a_bridge_fills_its_row_and_its_lost_link_raises_the_alert(embedded_pipe
 def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline, tmp_path):
     pipeline, address, points = embedded_pipeline, f"127.0.0.1:{free_port()}", tmp_path / "list.csv"
     points.write_text((SIX_BUS / "points.csv").read_text() + "V4,voltage,4,RTU4\n")
-    arguments = (*SIX, "--points", points, "--risk", "--http", address)
+    flags = "--points", points, "--risk", "--accuracy", "--http", address
+    arguments = *six_with_reactances(tmp_path), *flags
     service = pipeline.serve(*arguments).ready()
     with Stack() as stack:
 

@@ -9,7 +9,7 @@ from functools import partial
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid, load_points
 from gridsight_schemas.writers import write_grid
-from tests.harness import ROOT, SIX, SIX_BUS, eventually, rtu
+from tests.harness import ROOT, eventually, rtu, six_with_reactances
 from tests.schemas.published import FOLDER, validate, validator
 from tests.schemas.samples import save, small_grid
 
@@ -77,10 +77,7 @@ def test_a_report_with_every_section_is_valid(tmp_path):
 
 def test_what_the_service_publishes_is_valid(embedded_pipeline):
     pipeline = embedded_pipeline
-    grid = json.loads((SIX_BUS / "grid.json").read_text())
-    grid["branches"] = [branch | {"reactance": 0.1} for branch in grid["branches"]]
-    path = save(pipeline.folder, "grid.json", json.dumps(grid))
-    pipeline.serve(path, *SIX[1:], "--risk", "--accuracy").ready()
+    pipeline.serve(*six_with_reactances(pipeline.folder), "--risk", "--accuracy").ready()
     pipeline.send(b"not json", [rtu(99, False), rtu(1, False, time="2026-03-01T10:00:00Z")])
     pipeline.report(observable=False)
     pipeline.send(rtu(1, True))
