@@ -167,6 +167,19 @@ def test_a_mistyped_id_keeps_its_state_and_its_incident():
     assert rig.on("status")[-1]["incident"] == incident
 
 
+def test_a_mistyped_id_does_not_end_its_devices_silence():
+    rig = Rig(model := six_bus(device_stale_after=10))
+    others = [rtu(number, True) for number in range(2, 6)]
+    rig.batch(others, at=8)
+    rig.batch(others, at=15)
+    assert (verdict(rig), rig.alert_types()) == (("not_observable", []), ["lost"])
+    for epoch, files in enumerate((without_rtu1(model), model), 2):
+        rig = Rig(files, rig.checkpoint(), epoch=epoch, at=16)
+        assert (verdict(rig), rig.alert_types()) == (("not_observable", []), [])
+    rig.batch(rtu(1, True), at=17)
+    assert (verdict(rig), rig.alert_types()) == (("observable", []), ["restored"])
+
+
 def test_a_failure_while_its_id_is_mistyped_is_kept_and_a_resync_retires_the_id():
     rig = Rig(model := six_bus())
     rig.batch(rtu(1, True))

@@ -71,7 +71,10 @@ def restore(session: GridSession, checkpoint: Mapping[str, Any]) -> None:
     doubts.lost_after = checkpoint["incomplete_after"]
     doubts.lost_because = checkpoint.get("incomplete_because", EVENTS_LOST)
     heard_at = dict(zip(checkpoint["ids"]["devices"], checkpoint["device_heard_at"], strict=True))
-    by_device = [heard_at.get(device, NO_TIME) for device in live.points.device_ids]
+    # A new id may be a misspelling of one that has gone, so it takes over the longest silence.
+    gone = (time for device, time in heard_at.items() if device not in live.points.device_index)
+    inherited = min(gone, default=NO_TIME)
+    by_device = [heard_at.get(device, inherited) for device in live.points.device_ids]
     session.staleness.heard_at[:] = np.array([*by_device, checkpoint["feed_heard_at"]])
     session.resume(
         checkpoint["offsets"], checkpoint["last_event_time"], checkpoint.get("clock", NO_TIME)

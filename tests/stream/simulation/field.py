@@ -124,7 +124,7 @@ class Script:
         action()
         self.now += 0.01
         step.end, step.state = self.now, tuple(self.state.items())
-        if self.model.settings.device_stale_after and not any(s.model for s in [*self.steps, step]):
+        if self.model.settings.device_stale_after:
             step.stale_devices = sum(
                 self.now - at > STALE_AFTER + 1 for at in self._alive_at.values()
             )

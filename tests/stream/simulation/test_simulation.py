@@ -21,7 +21,7 @@ def surroundings():
 
 
 def test_what_must_hold_does():
-    for seed in (*range(100), 7018, 10950, 16597, 25181, 27067):  # the last few once failed
+    for seed in (*range(100), 7018, 10950, 16597, 25181, 27067, 39197, 81754):  # these once failed
         simulate(seed)
 
 
