@@ -51,8 +51,8 @@ def main() -> int:
         nargs="+",
         choices=SECTIONS,
         metavar="SECTION",
-        default=SECTIONS,
-        help=f"any of: {', '.join(SECTIONS)}",
+        default=[name for name in SECTIONS if name != "peers"],
+        help=f"any of: {', '.join(SECTIONS)}. `peers` installs them, and runs only if named",
     )
     args = parser.parse_args()
 

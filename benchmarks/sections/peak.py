@@ -20,8 +20,9 @@ from tests.harness import Service, eventually
 _PARTITIONS, _EVENTS, _RELOADS = 200, 1_000_000, 10
 _LIMIT = 700
 _PATIENCE = 300
+_ANALYSIS = "the analysis process"
 _CHILDREN = {
-    "gridsight_stream.analysis": "the analysis process",
+    "gridsight_stream.analysis": _ANALYSIS,
     "gridsight_stream.page.positions": "the map's layout",
 }
 
@@ -84,8 +85,16 @@ def run(long: bool) -> Iterator[Row]:
                 eventually(lambda n=reloads: service.log.count("caught up") > n, _PATIENCE)
                 _use_everything(service, with_layout=long or reloads == _RELOADS)
             one.check()
+        service.stop()
+        service = one.serve("--risk", "--accuracy")
+        with _peaks(service) as with_accuracy:
+            eventually(lambda: service.get(f"/api/grids/{NAME}/accuracy")[0] == 200, _PATIENCE)
+            _use_everything(service, with_layout=False)
     total = sum(peaks.values())
     what = f"Peak memory of all processes: {_PARTITIONS} partitions, {_RELOADS} reloads"
     shares = ", ".join(f"{name} {size:.0f} MB" for name, size in peaks.items())
     detail = f"{shares}; {caught_up:.0f} MB before the reloads"
     yield Row(what, total, f"{total:.0f} MB", detail, f"< {_LIMIT} MB", total < _LIMIT)
+    on, off = with_accuracy[_ANALYSIS], peaks[_ANALYSIS]
+    detail = f"{_ANALYSIS} peaks at {on:.0f} MB, with no reload"
+    yield Row("What `--accuracy` adds to that", on - off, f"{on - off:.0f} MB", detail)

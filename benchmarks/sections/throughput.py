@@ -41,4 +41,4 @@ def run(long: bool) -> Iterator[Row]:
             ours.append(count / timed(one.wait_for, service)[0])
             one.check()
     detail = f"{median(ours):,.0f} against {median(bare):,.0f} records/s, on {BROKER}"
-    yield at_least("Throughput / a bare consumer's", median(ours) / median(bare), 1 / 4, detail)
+    yield at_least("Throughput / a bare consumer's", median(ours) / median(bare), 0.75, detail)

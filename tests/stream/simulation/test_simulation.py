@@ -81,7 +81,7 @@ FAULTS = {
     a_borrowed_time_outranks_a_failure: 29,
     a_failure_of_unknown_quality_is_rejected: 46,
     a_reload_forgets_the_ids_that_it_lacks: 32,
-    a_checkpoint_forgets_a_hold: 328,
+    a_checkpoint_forgets_a_hold: 365,
     lost_input_goes_unnoticed: 28,
 }
 """Each with the first seed that finds it. The search starts there, to save time."""
