@@ -30,7 +30,7 @@ APACHE = all(shutil.which(tool) for tool in ("java", "mvn"))
 BROKER = "Apache Kafka" if APACHE else "the embedded broker"
 _PATIENCE = 600
 _FASTEST = 500_000
-"""Events a second, beyond what any worker does."""
+"""Events a second, beyond what any worker does. For scans it is 20 times this."""
 
 
 @contextmanager
@@ -114,7 +114,7 @@ class Rig:
 
         uvloop.run(produce())
 
-    def wait_for(self, service: Service) -> None:
+    def wait_for(self, service: Service, per_record: int = 1) -> None:
         """Until a worker that has run from the start has applied all that was sent.
 
         Asking costs the worker time, so it is asked often only near the end.
@@ -123,7 +123,7 @@ class Rig:
         while (left := self.sent - (service.metric("events_total") or 0)) > 0:
             if service.process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"the service did not catch up:\n{service.log}")
-            time.sleep(left / _FASTEST)
+            time.sleep(left / _FASTEST / min(per_record, 20))
         require(not service.metric("rejected_total"), "the service rejected events")
 
     def check(self) -> None:

@@ -98,7 +98,7 @@ def run(long: bool) -> Iterator[Row]:
             live.send_records(arrays, events)
             theirs.append(timed(_parse, arrays)[0] / events * len(feed.points()))
             service.process.send_signal(signal.SIGCONT)
-            ours.append(timed(live.wait_for, service)[0] / events * len(feed.points()))
+            ours.append(timed(live.wait_for, service, _PER_ARRAY)[0] / events * len(feed.points()))
         require(
             service.metric("missing_measurements") == scans.missing(), "the service ends wrongly"
         )

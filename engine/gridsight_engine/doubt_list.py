@@ -32,6 +32,10 @@ class DoubtList:
         self._found: dict[str, tuple[Hashable, Doubt | None]] = {}
         self._latest: tuple[Hashable, tuple[Doubt, ...]] = None, ()
 
+    def warm_up(self) -> None:
+        """Do now what the first loss of supply would otherwise have to wait for."""
+        self._metered_without_supply  # noqa: B018
+
     def give(self, kind: str, doubt: Doubt | None) -> None:
         if doubt != self._given.get(kind):
             self._given.pop(kind, None)

@@ -79,6 +79,8 @@ class LiveGrid:
             engine, self._events, self._answers, self._spare, rules.ignore_doubt
         )
         self._outdated = engine.state.restoration.outdated.data
+        self._bus_count = len(grid.buses)
+        self._energized = engine.state.topology.energized_buses.data
         self._sent = self._solver.state.effort.sent.data
         self._sent[0] = 0
         self.steps = 0
@@ -203,7 +205,7 @@ class LiveGrid:
 
     @property
     def deenergized_count(self) -> int:
-        return len(self.grid.buses) - int(self._engine.state.topology.energized_buses[0])
+        return self._bus_count - self._energized[0]
 
     @property
     def federation(self) -> FederationStanding | None:
@@ -353,6 +355,7 @@ class LiveGrid:
     def warm_up(self) -> None:
         """Build now what the first alert would otherwise have to wait for."""
         self.report()
+        self._doubts.warm_up()
         self.what_if_engine.prepare_repairs()
 
     # The paper's messages

@@ -74,14 +74,19 @@ class Numbering:
             ),
         }
         """By their names in a checkpoint. A switch's two ends always agree."""
-        self._of_target: dict[int, list[tuple[int, int]]] = {}
+        self.of_target: dict[int, tuple[int, int, bool]] = {}
+        """An event on a row sets signal `first + step * row`, and if so marked, the next one too."""
         for one in self.columns.values():
             for target in one.targets:
-                self._of_target.setdefault(target, []).append((one.signals.start, one.signals.step))
+                first, step, _ = self.of_target.get(
+                    target, (one.signals.start, one.signals.step, 0)
+                )
+                self.of_target[target] = first, step, target in self.of_target
 
-    def signals_of(self, target: int, row: int) -> list[int]:
+    def signals_of(self, target: int, row: int) -> range:
         """Those that an event sets."""
-        return [first + step * row for first, step in self._of_target[target]]
+        first, step, has_two = self.of_target[target]
+        return range(first + step * row, first + step * row + 1 + has_two)
 
     def place_of(self, signal: int) -> tuple[str, int]:
         """The column and row of a signal that events set."""

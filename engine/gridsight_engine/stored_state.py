@@ -7,6 +7,7 @@ read with a default, and tests/stream/stored holds a sample that must always ope
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,8 +89,11 @@ def export_signals(
         add("unknown", signal)
     for signal, report in events.discarded.items():
         add("discarded", signal, *report)
-    for signal, time in events.order.changes:
-        add("changes", signal, time)
+    changes = np.fromiter(chain.from_iterable(events.order.changes), np.int64).reshape(-1, 2)
+    for name, column in numbering.columns.items():  # thousands, so not one at a time
+        row, rest = np.divmod(changes[:, 0] - column.signals.start, column.signals.step)
+        own = (rest == 0) & (row >= 0) & (row < len(column.ids))
+        stored[name]["changes"] = np.column_stack([row[own], changes[own, 1]]).tolist()
     return {"signals": stored, "dropped": [dict(signal) for signal in events.dropped]}
 
 
@@ -136,6 +140,7 @@ def import_signals(
     """Write the signals into a new engine. What no event has touched keeps the model's state."""
     values = engine.state.signals.value
     dropped: list[DroppedSignal] = []
+    changes: list[tuple[int, int]] = []
     for name, column in engine.numbering.columns.items():
         if name not in state["signals"]:
             continue
@@ -160,11 +165,12 @@ def import_signals(
         for row, reason, recorded in stored["discarded"]:
             if signals[row] >= 0:
                 events.discarded[int(signals[row])] = DiscardedReport(reason, recorded)
-        for row, time in stored["changes"]:
-            if signals[row] >= 0:
-                events.order.changes[int(signals[row]), time] = None
+        changes += [
+            (time, int(signals[row])) for row, time in stored["changes"] if signals[row] >= 0
+        ]
         dropped += _dropped_signals(name, column, stored, state["ids"][column.elements], rows)
-    events.order.changes = dict.fromkeys(sorted(events.order.changes, key=lambda one: one[1]))
+    for time, signal in sorted(changes):
+        events.order.changes.add((signal, time))
     events.revision += 1
     _keep_dropped([*state.get("dropped", ()), *dropped], engine, events)
 

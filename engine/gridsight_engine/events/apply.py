@@ -13,7 +13,6 @@ from gridsight_schemas.events import (
     DEVICE,
     EQUIPMENT,
     LATE,
-    MEASUREMENT,
     NO_POSITION,
     NO_TIME,
     UNCHANGED,
@@ -36,7 +35,8 @@ class EventApplier:
     """It leaves nothing out in silence: bad news that cannot be applied is kept in `discarded`."""
 
     def __init__(self, engine: Engine, resolver: EventResolver, order: EventOrder) -> None:
-        self._engine, self._numbering = engine, engine.numbering
+        self._numbering, self._set_signal = engine.numbering, engine.set_signal
+        self._signals = engine.numbering.of_target
         self._value = engine.state.signals.value.data
         self.resolver, self.order = resolver, order
         self.dropped = DroppedState(resolver, order)
@@ -79,42 +79,39 @@ class EventApplier:
                     self.dropped.take(event, record_time, at_most)
                     self.note_refused([event], str(error), record_time)
                 continue
-            if target == MEASUREMENT:
-                outcome = self._take(
-                    row, state, GOOD_NEWS if state else FAILURE, own, record_time, is_guess
-                )
-            else:
-                outcome = LATE
-                for signal in self._numbering.signals_of(target, row):
-                    news = news_of(target, state, self._value[signal])
-                    outcome = max(
-                        outcome, self._take(signal, state, news, own, record_time, is_guess)
-                    )
+            first, step, has_two = self._signals[target]
+            signal = first + step * row
+            outcome = self._take(signal, target, state, own, record_time, is_guess)
+            if has_two:
+                other = self._take(signal + 1, target, state, own, record_time, is_guess)
+                outcome = max(outcome, other)
             self.outcomes[target][outcome] += 1
             if outcome == CHANGED:
                 self.staged.append((target, row, state & 1, own or record_time))
         return rejections
 
     def _take(
-        self, signal: int, state: int, news: int, own: int, recorded: int, is_guess: bool
+        self, signal: int, target: int, state: int, own: int, recorded: int, is_guess: bool
     ) -> int:
-        order, before = self.order, self.order.time[signal]
-        is_answer = signal in self.discarded and self._answers(signal, news, own, recorded)
-        if not order.admit(signal, news, own, recorded, is_guess):
-            self._pass_over(signal, state, news, own, recorded)
-            return LATE
+        order, present, time, before = self.order, self._value[signal], own or recorded, NO_TIME
+        if time != NO_TIME or self.discarded:  # otherwise there is nothing to weigh it against
+            news, before = news_of(target, state, present), order.time[signal]
+            is_answer = signal in self.discarded and self._answers(signal, news, own, recorded)
+            if not order.admit(signal, news, own, recorded, is_guess):
+                self._pass_over(signal, state, news, own, recorded)
+                return LATE
+            if is_answer:
+                del self.discarded[signal]
+                self.revision += 1
         self.heard.append(signal)
-        if is_answer:
-            del self.discarded[signal]
-            self.revision += 1
         if (state >= UNTRUSTED) != (signal in self.unknown):
             self.unknown ^= {signal}
             self.revision += 1
-            order.changes[signal, own or recorded] = None
-        if state >= NO_POSITION or state & 1 == self._value[signal]:
+            order.changes.add((signal, time))
+        if state >= NO_POSITION or state & 1 == present:
             return UNCHANGED
-        self._engine.set_signal(signal, bool(state & 1))
-        order.note_change(signal, before, own or recorded)
+        self._set_signal(signal, not present)
+        order.note_change(signal, before, time)
         return CHANGED
 
     def _answers(self, signal: int, news: int, own: int, recorded: int) -> bool:

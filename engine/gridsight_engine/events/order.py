@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,28 @@ def news_of(target: int, state: int, present: int) -> int:
     return GOOD_NEWS if state == present else NEW_POSITION
 
 
+class RecentReports:
+    """Signals with their times. Adding is common and asking is rare, so it is indexed when asked."""
+
+    def __init__(self) -> None:
+        self._new: deque[tuple[int, int]] = deque(maxlen=_REPEATS_KNOWN)
+        self._indexed: dict[tuple[int, int], None] = {}
+        self.add = self._new.append
+
+    def _index(self) -> dict[tuple[int, int], None]:
+        self._indexed.update(dict.fromkeys(self._new))
+        self._new.clear()
+        if len(self._indexed) > 2 * _REPEATS_KNOWN:
+            self._indexed = dict.fromkeys(list(self._indexed)[-_REPEATS_KNOWN:])
+        return self._indexed
+
+    def __contains__(self, report: tuple[int, int]) -> bool:
+        return report in self._index()
+
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        return iter(self._index())
+
+
 class EventOrder:
     """By signal, in microseconds:
 
@@ -49,7 +71,7 @@ class EventOrder:
         views: list[Any] = [self.arrays[name].data if count else defaultdict(int) for name in TIMES]
         self.time, self._own_time, self._recorded, self._since = views
         self.skew, self._disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
-        self.changes: dict[tuple[int, int], None] = {}
+        self.changes = RecentReports()
         """The signals and times of the reports on either side of the latest changes, by which a
         repeat of one is known."""
 
@@ -99,9 +121,8 @@ class EventOrder:
     def note_change(self, signal: int, before: int, time: int) -> None:
         self._since[signal] = time
         if time != NO_TIME:
-            self.changes[signal, before] = self.changes[signal, time] = None
-            if len(self.changes) > 2 * _REPEATS_KNOWN:
-                self.changes = dict.fromkeys(list(self.changes)[_REPEATS_KNOWN:])
+            self.changes.add((signal, before))
+            self.changes.add((signal, time))
 
     def note_agreement(self, signal: int, own: int) -> None:
         """A late report agrees with the state, so no report from before it may change that."""

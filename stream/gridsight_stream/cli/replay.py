@@ -27,15 +27,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
+    from gridsight_schemas.verdict import verdict_of
     from gridsight_stream.render import print_json
 
     grid, held = offline.live, []
     for line in offline.messages():
+        doubts = grid.doubts()
         result: dict[str, Any] = {
             "line": line,
             "observable": grid.missing == 0,
-            "verdict": grid.verdict,
-            "doubts": [doubt.to_dict() for doubt in grid.doubts()],
+            "verdict": verdict_of(grid.missing, doubts),
+            "doubts": [doubt.to_dict() for doubt in doubts],
             "missing": grid.missing,
             "island_count": grid.island_count,
         }

@@ -103,8 +103,8 @@ class Intake:
         return max(before, self._checkpointed_at) + 1, now
 
     def note_published(self) -> None:
-        now = time.time()
-        self.latency.recent += [max(0.0, now - stamp / 1000) for stamp in self.timestamps]
+        now = time.time() * 1000
+        self.latency.recent += [(now - at) / 1000 if at < now else 0.0 for at in self.timestamps]
         self.latency.fold()
         self.timestamps.clear()
 
