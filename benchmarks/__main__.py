@@ -78,7 +78,7 @@ def main() -> int:
     (BUILD / "benchmark.json").write_bytes(
         orjson.dumps(
             {"machine": machine, "long": args.long, "sections": sections},
-            option=orjson.OPT_INDENT_2,
+            option=orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY,
         )
     )
     judged = [row for rows in results.values() for row in rows if row.met is not None]

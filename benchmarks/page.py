@@ -17,7 +17,7 @@ PAGE = DOCS / "performance.md"
 def table(rows: Sequence[Row]) -> str:
     lines = ["| What | Figure | Target | | Detail |", "|---|--:|---|---|---|"]
     for row in rows:
-        verdict = "[**missed**](#missed-targets)" if row.met is False else row.verdict
+        verdict = "[**missed**](#missed-targets)" if row.verdict == "MISSED" else row.verdict
         lines.append(f"| {row.what} | {row.figure} | {row.target} | {verdict} | {row.detail} |")
     return "\n".join(lines)
 

@@ -123,7 +123,7 @@ class Rig:
         while (left := self.sent - (service.metric("events_total") or 0)) > 0:
             if service.process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"the service did not catch up:\n{service.log}")
-            time.sleep(left / _FASTEST / min(per_record, 20))
+            time.sleep(max(0.02, left / _FASTEST / min(per_record, 20)))
         require(not service.metric("rejected_total"), "the service rejected events")
 
     def check(self) -> None:

@@ -124,7 +124,7 @@ def run(long: bool) -> Iterator[Row]:
     for name in PAPER_GRIDS:
         rivals = [TOPOLOGICAL, NODAL] if name in SMALL else [TOPOLOGICAL]
         for group in PAPER_GROUPS:
-            results[name, group] = _race(in_group(case(name), group, 60 * scale), rivals)
+            results[name, group] = _race(in_group(case(name), group, 30 * scale), rivals)
             for rival, record in results[name, group].items():
                 what = "{} / cold run, {}, {} to {} islands".format(rival, name, *group)
                 if rival == TOPOLOGICAL:

@@ -70,7 +70,7 @@ def _replay(model: list[str], events: Path) -> bytes:
 
 def run(long: bool) -> Iterator[Row]:
     """`replay` is the whole process, less the same process on one array."""
-    scans, count = Scans(), 60 if long else 20
+    scans, count = Scans(), 60 if long else 10
     arrays, ours, theirs = scans.take(count), [], []
     with TemporaryDirectory() as folder:
         model, many, one = feed.model_arguments(Path(folder)), Path(folder, "a"), Path(folder, "b")

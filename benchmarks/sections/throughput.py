@@ -1,5 +1,6 @@
 """Records a second through the live service, against a consumer that only parses them."""
 
+import gc
 import signal
 from collections.abc import Iterator
 from time import perf_counter
@@ -17,6 +18,7 @@ from benchmarks.service import BROKER, Rig, rig
 async def _parse_only(one: Rig, count: int) -> float:
     consumer = await reader(one.address, one.topic)
     consumer.seek(TopicPartition(one.topic, 0), one.sent - count)
+    gc.freeze()  # as in the worker, and so that earlier sections' objects do not slow it
     began, parsed = perf_counter(), 0
     while parsed < count:
         for records in (await consumer.getmany(timeout_ms=1000)).values():
@@ -24,13 +26,14 @@ async def _parse_only(one: Rig, count: int) -> float:
                 orjson.loads(record.value)
             parsed += len(records)
     seconds = perf_counter() - began
+    gc.unfreeze()
     await consumer.stop()
     return seconds
 
 
 def run(long: bool) -> Iterator[Row]:
     """The worker is paused while the records are sent, and so meets them live and all at once."""
-    count, bare, ours = 200_000, [], []
+    count, bare, ours = 400_000, [], []
     with rig(feed.mixed()) as one:
         service = one.serve("--session-timeout", "40")
         for _ in range(15 if long else 3):

@@ -66,6 +66,15 @@ class Engine:
         except OverBudget:
             self._run_cold()
 
+    def settle_in(self, kernel: Callable[..., int], *arguments: object) -> bool:
+        """Run a kernel that takes steps of its own. False if a cold run had to end the last."""
+        try:
+            self.missing = kernel(self.handle, *arguments)
+        except OverBudget:
+            self._run_cold()
+            return False
+        return True
+
     def restart(self, island_ids: Longs | None = None, next_id: int = 1) -> None:
         """Run cold from the signals. With an id for each bus (0 for none), carry those ids on."""
         if island_ids is not None:

@@ -2,6 +2,7 @@
 
 from gridsight_engine.answers import SuggestionKey, place_of_suggestion
 from gridsight_engine.element_states import ElementStates
+from gridsight_engine.events.burst import BURST_RECORD_BYTES, BURST_RECORDS, prepare_bursts
 from gridsight_engine.events.scan import Remainder, prepare_scans
 from gridsight_engine.federation.cut import Rows, balanced_areas, split, switch_groups, whole_groups
 from gridsight_engine.federation.live_area import AREA, LiveArea
@@ -13,6 +14,8 @@ from gridsight_engine.risk.what_if import Situation, WhatIfEngine
 
 __all__ = [
     "AREA",
+    "BURST_RECORDS",
+    "BURST_RECORD_BYTES",
     "MAX_AREAS",
     "Counts",
     "ElementStates",
@@ -29,6 +32,7 @@ __all__ = [
     "find_plan",
     "is_loss_of_telemetry",
     "place_of_suggestion",
+    "prepare_bursts",
     "prepare_placement",
     "prepare_scans",
     "split",

@@ -15,13 +15,15 @@ from gridsight_engine.doubt_list import DoubtList
 from gridsight_engine.element_states import ElementStates, element_states
 from gridsight_engine.engine import Engine
 from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.burst import BurstApplier
 from gridsight_engine.events.order import EventOrder
 from gridsight_engine.events.resend import signals_to_resend
-from gridsight_engine.events.scan import Remainder, ScanReader
+from gridsight_engine.events.scan import Remainder, ScanReader, element_tables
 from gridsight_engine.gbp.audit import Audit
 from gridsight_engine.gbp.messages import LiveMessages
 from gridsight_engine.gbp.trace import Trace, Tracer
 from gridsight_engine.kernels.containers import NONE, Ints, Longs
+from gridsight_engine.kernels.readings import Readings
 from gridsight_engine.lost_buses import LostBuses
 from gridsight_engine.reactive import ReactiveModel
 from gridsight_engine.risk.what_if import Situation, WhatIfEngine
@@ -117,7 +119,16 @@ class LiveGrid:
 
     @cached_property
     def _scans(self) -> ScanReader:
-        return ScanReader(self.points, self._engine.state.signals.value, self._events.order)
+        return ScanReader(self.points, self._element_tables, self._events.order)
+
+    @cached_property
+    def bursts(self) -> BurstApplier:
+        """The quick way to apply many small records. The caller adds its steps to `steps`."""
+        return BurstApplier(self.name, self._engine, self._events, self._element_tables)
+
+    @cached_property
+    def _element_tables(self) -> Readings:
+        return element_tables(self._engine, self._events.order)
 
     def check(self, message: Any) -> list[Rejection]:
         """What `stage` would reject. Nothing is applied."""
@@ -356,6 +367,7 @@ class LiveGrid:
         """Build now what the first alert would otherwise have to wait for."""
         self.report()
         self._doubts.warm_up()
+        self.bursts  # noqa: B018
         self.what_if_engine.prepare_repairs()
 
     # The paper's messages

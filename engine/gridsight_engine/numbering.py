@@ -75,7 +75,7 @@ class Numbering:
         }
         """By their names in a checkpoint. A switch's two ends always agree."""
         self.of_target: dict[int, tuple[int, int, bool]] = {}
-        """An event on a row sets signal `first + step * row`, and if so marked, the next one too."""
+        """`first`, `step`, and whether the signal after `first + step * row` is set too."""
         for one in self.columns.values():
             for target in one.targets:
                 first, step, _ = self.of_target.get(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from gridsight_schemas.records import FederationStanding, Verdict
@@ -73,8 +74,12 @@ def suggestion_from(entry: Mapping[str, Any]) -> Suggestion:
     return Suggestion(entry["kind"], elements, points, float(entry["cost"]), tuple(equipment))
 
 
+_suggested_key = lru_cache(maxsize=1024)(natural_key)
+"""The same few elements are suggested step after step."""
+
+
 def cheapest_first(suggestions: Iterable[Suggestion]) -> tuple[Suggestion, ...]:
-    return tuple(sorted(suggestions, key=lambda s: (s.cost, s.kind, natural_key(s.elements[0]))))
+    return tuple(sorted(suggestions, key=lambda s: (s.cost, s.kind, _suggested_key(s.elements[0]))))
 
 
 def largest_first(islands: Iterable[Island]) -> tuple[Island, ...]:

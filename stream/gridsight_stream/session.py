@@ -13,7 +13,7 @@ from time import perf_counter
 from typing import Any
 
 from gridsight_engine.interface import LiveGrid, Remainder
-from gridsight_schemas.events import DEVICE, MEASUREMENT, NO_TIME, Rejection, format_time
+from gridsight_schemas.events import DEVICE, MEASUREMENT, NO_TIME, Rejection, Resolved, format_time
 from gridsight_schemas.records import AlertType, Offsets
 from gridsight_stream import wording
 from gridsight_stream.federation.exchange import Exchange
@@ -114,6 +114,30 @@ class GridSession:
     def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
         return self.live.take_routine(raw, grid, record_time)
 
+    @property
+    def takes_bursts(self) -> bool:
+        return self.caught_up and self.exchange is None and self.input.lost_after is None
+
+    def take_burst(self, records: Sequence[Any], start: int) -> int:
+        """Apply plain records from `start` of the burst that is loaded, and return the next one."""
+        started, live = perf_counter(), self.live
+        done, steps, changes = live.bursts.apply(start)
+        if done > start:
+            self._cursor.advance(records[start:done])
+            self.last_event_time, self.input.heard_at = records[done - 1].timestamp * 1000, self.now
+        if steps:
+            live.steps += steps
+            self.counters.update_seconds.recent += [(perf_counter() - started) / steps] * steps
+            self._unpublished = self._unpublished or live.may_have_changed
+        if changes:
+            self._judge(changes, records[done - 1])
+        return done
+
+    def finish_burst(self) -> None:
+        self.counters.message_updates.recent += self.live.bursts.finish()
+        if self.staleness.enabled and self.live.was_heard:
+            self.staleness.hear(self.now)
+
     def take_refused(
         self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
     ) -> None:
@@ -144,8 +168,11 @@ class GridSession:
             return
         self.counters.update_seconds.recent.append(perf_counter() - started)
         self.counters.message_updates.recent.append(live.take_message_count())
-        missing, before = live.missing, self._missing
         self._unpublished = self._unpublished or live.may_have_changed
+        self._judge(changes, record)
+
+    def _judge(self, changes: list[Resolved], record: Any) -> None:
+        missing, before = self.live.missing, self._missing
         # Measurements that are all lost, or all gained, cannot move a bus and keep the rank.
         one_measurement = len(changes) == 1 and MEASUREMENT <= changes[0][0] <= DEVICE
         if missing == before and (not missing or one_measurement):

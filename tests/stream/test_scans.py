@@ -29,7 +29,7 @@ ODD_VALUES = [
     {"a": [1]},
 ]
 ODD_VALUES += ["P1", 7, "test", "other", "device", "2027-02-29T00:00:00Z", "2027-01-15 08:00:00"]
-KEYS = ["type", "id", "quality", "available", "time", "grid", "value", "typ"]
+KEYS = ["type", "id", "quality", "available", "time", "grid", "value", "typ", "closed", "end"]
 
 
 def a_model():
@@ -59,7 +59,11 @@ def an_array(rng, ids, now):
         event |= {"time": a_time(rng, now)} if rng.random() < 0.8 else {}
         event |= {rng.choice(KEYS): rng.choice(ODD_VALUES)} if rng.random() < 0.15 else {}
         events.append(dict(rng.sample(list(event.items()), len(event))))
-    raw = bytearray(rng.choice([orjson.dumps(events), json.dumps(events, indent=1).encode()]))
+    return damaged(rng, rng.choice([orjson.dumps(events), json.dumps(events, indent=1).encode()]))
+
+
+def damaged(rng, text):
+    raw = bytearray(text)
     while rng.random() < 0.2:
         at = rng.randrange(len(raw))
         raw[at : at + rng.randrange(2)] = rng.choice(

@@ -31,12 +31,12 @@ def news_of(target: int, state: int, present: int) -> int:
 
 
 class RecentReports:
-    """Signals with their times. Adding is common and asking is rare, so it is indexed when asked."""
+    """Signals with their times. Asking is much rarer than adding, so it is indexed only then."""
 
     def __init__(self) -> None:
         self._new: deque[tuple[int, int]] = deque(maxlen=_REPEATS_KNOWN)
         self._indexed: dict[tuple[int, int], None] = {}
-        self.add = self._new.append
+        self.add, self.extend = self._new.append, self._new.extend
 
     def _index(self) -> dict[tuple[int, int], None]:
         self._indexed.update(dict.fromkeys(self._new))

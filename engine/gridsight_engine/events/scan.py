@@ -8,14 +8,17 @@ merely confirms its point. Only the other events are parsed and applied in the o
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridsight_engine.engine import Engine
 from gridsight_engine.events.order import EventOrder
-from gridsight_engine.events.scan_kernels import PADDING, Scan, confirm, fill_table, read_array
-from gridsight_engine.kernels.containers import NONE, Bytes, ints
+from gridsight_engine.kernels.containers import NONE, ints
 from gridsight_engine.kernels.native import by_reference, entry
+from gridsight_engine.kernels.readings import PADDING, Readings, fill_table, with_room
+from gridsight_engine.kernels.scans import confirm, read_array
 from gridsight_schemas.events import (
     MAX_MESSAGE_BYTES,
     MAX_MESSAGE_EVENTS,
@@ -36,31 +39,42 @@ class Remainder(NamedTuple):
     places: Sequence[int]
 
 
+def element_tables(engine: Engine, order: EventOrder) -> Readings:
+    """What the compiled readers share. It has no room for events yet."""
+    grid, points = engine.grid, engine.points
+    lists = points.ids, points.device_ids, grid.branches.ids, grid.switches.ids
+    text, starts = bytearray(), [0]
+    for name in chain(*lists):
+        text += name.encode(errors="surrogatepass")
+        starts.append(len(text))
+    no_bytes, no_ints = np.empty(0, np.uint8), ints(0)
+    readings = Readings(
+        text=no_bytes,
+        plain=np.array([32 <= byte < 127 and byte not in b'"\\' for byte in range(256)], np.uint8),
+        grid=no_bytes,
+        first_of_type=np.cumsum([0, *map(len, lists)], dtype=np.int64),
+        ids=np.frombuffer(text, np.uint8),
+        id_start=np.array(starts, np.int64),
+        table=np.full(2 << len(starts).bit_length(), NONE, np.int32),
+        follower=np.full(len(starts), NONE, np.int32),
+        element=no_ints,
+        state=no_bytes,
+        own=np.empty(0, np.int64),
+        start=no_ints,
+        end=no_ints,
+        place=np.zeros(engine.numbering.count, np.int32),
+        value=engine.state.signals.value,
+        **{name: order.arrays[name] for name in ("time", "own_time", "recorded")},
+    )
+    entry(fill_table)(by_reference(readings))
+    return readings
+
+
 class ScanReader:
-    def __init__(self, points: Points, value: Bytes, order: EventOrder) -> None:
+    def __init__(self, points: Points, tables: Readings, order: EventOrder) -> None:
         self._rows, self._skew = points.index, order.skew
-        ids = [name.encode(errors="surrogatepass") for name in points.ids]
-        self._scan = scan = Scan(
-            text=np.empty(MAX_MESSAGE_BYTES + PADDING, np.uint8),
-            plain=np.array(
-                [32 <= byte < 127 and byte not in b'"\\' for byte in range(256)], np.uint8
-            ),
-            follower=np.full(len(ids) + 1, NONE, np.int32),
-            grid=np.empty(_LONGEST_GRID_NAME, np.uint8),
-            ids=np.frombuffer(b"".join(ids), np.uint8),
-            id_start=np.cumsum([0, *map(len, ids)], dtype=np.int64),
-            table=np.full(2 << len(ids).bit_length(), NONE, np.int32),
-            point=ints(MAX_MESSAGE_EVENTS),
-            state=np.empty(MAX_MESSAGE_EVENTS, np.uint8),
-            own=np.empty(MAX_MESSAGE_EVENTS, np.int64),
-            start=ints(MAX_MESSAGE_EVENTS),
-            end=ints(MAX_MESSAGE_EVENTS),
-            place=np.zeros(len(value), np.int32),
-            value=value,
-            **{name: order.arrays[name] for name in ("time", "own_time", "recorded")},
-        )
-        self._handle = by_reference(scan)
-        entry(fill_table)(self._handle)
+        self._scan = with_room(tables, MAX_MESSAGE_EVENTS, MAX_MESSAGE_BYTES, _LONGEST_GRID_NAME)
+        self._handle = by_reference(self._scan)
 
     def take_routine(
         self, raw: bytes, grid: bytes, recorded: int, doubted: Collection[int]
@@ -87,12 +101,12 @@ class ScanReader:
         except BadEvent:
             return None
         entry(confirm)(self._handle, count, recorded)
-        points = scan.point[:count]
+        points = scan.element[:count]
         return (points[points != NONE] if rest.events else points).tolist(), rest
 
     def _parse_rest(self, raw: bytes, count: int) -> Remainder:
         scan = self._scan
-        places = (scan.point[:count] == NONE).nonzero()[0]
+        places = (scan.element[:count] == NONE).nonzero()[0]
         spans = zip(scan.start[places].tolist(), scan.end[places].tolist(), strict=True)
         text = b"[%b]" % b",".join([raw[start:end] for start, end in spans])
         return Remainder(parse_message(text), places.tolist())
@@ -101,7 +115,7 @@ class ScanReader:
         """False if none of these was routine."""
         if not signals:
             return False
-        point, places = self._scan.point, self._scan.place[signals]
+        point, places = self._scan.element, self._scan.place[signals]
         routine = places[(places < count) & (point[places] == signals)]
         point[routine] = NONE
         return len(routine) > 0

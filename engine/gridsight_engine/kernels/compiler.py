@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import hashlib
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -163,17 +163,19 @@ def _from_address(group: _GroupType, address: Any, unboxer: Any) -> Any:
     return NativeValue(unboxer.builder.bitcast(pointer, _WORD.as_pointer()))
 
 
-def _words(group: Any) -> Iterator[int]:
-    for name, (_, member) in _numba_type(type(group)).fields.items():
-        value = getattr(group, name)
-        if isinstance(member, _GroupType):
-            yield from _words(value)
-        elif member == types.int64:
-            yield value
+def _add_words(group: Any, words: list[int]) -> list[int]:
+    for value, (name, (_, member)) in zip(
+        group, _numba_type(type(group)).fields.items(), strict=True
+    ):
+        if type(member) is _GroupType:
+            _add_words(value, words)
+        elif type(member) is not _ColumnType:
+            words.append(value)
         elif value.dtype == member.dtype and value.ndim == 1 and value.flags.c_contiguous:
-            yield from (value.ctypes.data, len(value))
+            words += value.ctypes.data, len(value)
         else:
             raise TypeError(f"{type(group).__name__}.{name} must be a flat array of {member.dtype}")
+    return words
 
 
 class _Handle(int):
@@ -184,7 +186,7 @@ class _Handle(int):
 
 def by_reference(group: T) -> T:
     """What to pass to an `entry` kernel in place of `group`."""
-    table = np.array(list(_words(group)), np.int64)
+    table = np.array(_add_words(group, []), np.int64)
     handle = _Handle(table.ctypes.data)
     handle.owned = (table, group)
     return cast(T, handle)

@@ -121,7 +121,7 @@ class WhatIfEngine:
     ) -> Forecast:
         """`what_if`, with the worst error before and after, and the `weak` doubt tried again."""
         before, forecast = self.figures(situation), self.what_if(situation, message)
-        after = self._flow_errors.follow(self._supposed).figures()
+        after = self._flow_errors.follow(self._engine.state.signals.value.copy()).figures()
         doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in forecast.doubts}
         doubts["weak"] = after.weak_doubt(weak_above, forecast.missing)
         kept = tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
@@ -144,7 +144,6 @@ class WhatIfEngine:
         rejections = tuple(events.stage(message))
         engine.settle()
 
-        self._supposed: Bytes = engine.state.signals.value.copy()
         missing, dark = engine.missing, answers.unobservable_buses()
         changed = answers.in_order(engine.take_changed_buses())
         new_ids = engine.island_ids[changed]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_engine.interface import Counts
 from gridsight_schemas.events import EQUIPMENT
@@ -23,13 +24,13 @@ class Samples:
         self.counts = np.zeros(len(bounds) + 1, np.int64)
         self.total = 0.0
 
+    def add(self, values: NDArray[np.float64]) -> None:
+        self.counts += np.bincount(np.searchsorted(self.bounds, values), minlength=len(self.counts))
+        self.total += float(values.sum())
+
     def fold(self, at_least: int = _FOLD_AT) -> None:
         if len(self.recent) >= at_least:
-            values = np.array(self.recent, np.float64)
-            self.counts += np.bincount(
-                np.searchsorted(self.bounds, values), minlength=len(self.counts)
-            )
-            self.total += float(values.sum())
+            self.add(np.array(self.recent, np.float64))
             self.recent.clear()
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +28,11 @@ class Cursor:
     offsets: Offsets = field(default_factory=dict)
     record: Any = None
     """The record being applied: anything with a topic, partition, offset and timestamp."""
+
+    def advance(self, records: Sequence[Any]) -> None:
+        offsets = self.offsets
+        for record in records:
+            offsets[record.topic][record.partition] = record.offset + 1
 
     def is_before(self, offsets: Offsets) -> bool:
         record = self.record

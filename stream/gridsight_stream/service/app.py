@@ -12,7 +12,7 @@ from collections.abc import AsyncIterable, Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from gridsight_engine.interface import prepare_scans
+from gridsight_engine.interface import prepare_bursts, prepare_scans
 from gridsight_schemas.errors import InputError
 from gridsight_stream import memory
 from gridsight_stream.errors import ServiceError
@@ -119,6 +119,7 @@ def warm_up(models: dict[str, Model]) -> None:
     """Compile or load the kernels before joining the group, so that a takeover need not."""
     min(models.values(), key=lambda model: len(model.grid.buses)).live_grid().warm_up()
     prepare_scans()
+    prepare_bursts()
 
 
 async def serve(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import orjson
 
+from gridsight_engine.interface import BURST_RECORD_BYTES, BURST_RECORDS
 from gridsight_schemas.events import NO_TIME, TYPES
 from gridsight_schemas.records import VERSION, RejectedRecord
 from gridsight_stream.pipeline.counters import SECONDS, Samples
@@ -24,8 +26,24 @@ _LOG_BURST, _LOG_WINDOW = 10, 60
 _SLICE = 0.05
 """Seconds of applying after which results go out and HTTP gets its turn."""
 _OUTBOX_FULL = 2000
+_GROUP = 16
+"""Records between two looks at the clock."""
+_SMALLEST_BURST = 16
+"""Fewer records are not worth the compiled loop's fixed cost."""
 _FUTURE = 60 * 10**6
 """A stamp further ahead than this is not believed, or its producer's clock would freeze points."""
+
+
+def _in_groups(records: Iterable[Any], most: int) -> Iterator[list[Any]]:
+    """Only a group's last record can be large. The caller may stop after any group."""
+    group = []
+    for record in records:
+        group.append(record)
+        if len(group) == most or len(record.value or b"") > BURST_RECORD_BYTES:
+            yield group
+            group = []
+    if group:
+        yield group
 
 
 class Intake:
@@ -33,7 +51,7 @@ class Intake:
         self._cursor, self._outbox = cursor, outbox
         self._sessions: Mapping[str, GridSession] = {}
         self._router = Router({}, (), self._refuse)
-        self._keeper, self._checkpointed_at = "", NO_TIME
+        self._keeper, self._is_only_grid, self._checkpointed_at = "", False, NO_TIME
         self._latest_in: dict[tuple[str, int], int] = {}
         """By partition, while catching up: the latest time of any record."""
         self._log_window, self._refused_in_window = -float("inf"), 0
@@ -46,48 +64,73 @@ class Intake:
         """Every owner reads every record. The first grid's answers for those that name no grid."""
         self._sessions, self._keeper = sessions, min(all_grids, default="")
         self._router = Router(sessions, all_grids, self._refuse)
+        self._is_only_grid = len(all_grids) == 1
         self._latest_in.clear()
         self._checkpointed_at = min(
             (s.now or s.last_event_time for s in sessions.values()), default=NO_TIME
         )
 
     def apply(self, records: Iterable[Any]) -> None:
-        cursor, router, sessions = self._cursor, self._router, self._sessions
-        offsets, deliver, timestamps = cursor.offsets, router.deliver, self.timestamps
-        now, started = time.time_ns() // 1000, time.monotonic()
-        horizon = now + _FUTURE
+        sessions, now, started = self._sessions, time.time_ns() // 1000, time.monotonic()
         behind = [session for session in sessions.values() if not session.caught_up]
-        uneven = any(session.offsets != offsets for session in sessions.values())
+        uneven = any(session.offsets != self._cursor.offsets for session in sessions.values())
         for session in sessions.values():
             if session.caught_up:
                 session.tick(now)
-        router.targets = sessions
-        for count, record in enumerate(records):
-            if uneven:
-                position = record.topic, record.partition, record.offset
-                router.targets = {
-                    n: s for n, s in sessions.items() if not is_before(s.start, *position)
-                }
-            record_time, at_most = record.timestamp * 1000, NO_TIME
-            if not 0 < record_time <= horizon:
-                record_time, at_most = self._guess_time(record, now, behind)
-            cursor.record = record
-            if behind:
-                place = record.topic, record.partition
-                self._latest_in[place] = max(record_time, self._latest_in.get(place, NO_TIME))
-                for session in behind:
-                    if session.live.name in router.targets:
-                        session.tick(min(record_time, now))
-            offsets[record.topic][record.partition] = record.offset + 1
-            deliver(record.value, record_time, at_most)
-            timestamps.append(record.timestamp)
-            if (count & 15 == 0 or len(record.value or b"") > 2000) and (
-                time.monotonic() - started > _SLICE or len(self._outbox) > _OUTBOX_FULL
-            ):
+        self._router.targets = sessions
+        only = next(iter(sessions.values())) if len(sessions) == 1 and not uneven else None
+        only = only if only and only.takes_bursts else None
+        for group in _in_groups(records, BURST_RECORDS if only else _GROUP):
+            stamps = [record.timestamp for record in group]
+            if only and len(group) >= _SMALLEST_BURST:
+                self._apply_burst(only, group, stamps, now)
+            else:
+                for record in group:
+                    self._apply_one(record, now, behind, uneven)
+            if not behind:
+                self.timestamps += stamps
+            if time.monotonic() - started > _SLICE or len(self._outbox) > _OUTBOX_FULL:
                 break
-        cursor.record = None
+        self._cursor.record = None
+
+    def _apply_one(
+        self, record: Any, now: int, behind: Sequence[GridSession], uneven: bool
+    ) -> None:
+        cursor, router = self._cursor, self._router
+        if uneven:
+            position = record.topic, record.partition, record.offset
+            router.targets = {
+                n: s for n, s in self._sessions.items() if not is_before(s.start, *position)
+            }
+        record_time, at_most = record.timestamp * 1000, NO_TIME
+        if not 0 < record_time <= now + _FUTURE:
+            record_time, at_most = self._guess_time(record, now, behind)
+        cursor.record = record
         if behind:
-            timestamps.clear()
+            place = record.topic, record.partition
+            self._latest_in[place] = max(record_time, self._latest_in.get(place, NO_TIME))
+            for session in behind:
+                if session.live.name in router.targets:
+                    session.tick(min(record_time, now))
+        cursor.offsets[record.topic][record.partition] = record.offset + 1
+        router.deliver(record.value, record_time, at_most)
+
+    def _apply_burst(
+        self, session: GridSession, records: list[Any], stamps: list[int], now: int
+    ) -> None:
+        values = [record.value or b"" for record in records]
+        if len(values[-1]) > BURST_RECORD_BYTES:
+            values[-1] = b""
+        times = np.fromiter(stamps, np.int64, len(stamps))
+        times = times * 1000 * ((times > 0) & (times <= (now + _FUTURE) // 1000))
+        session.live.bursts.load(values, times, self._is_only_grid)
+        done = 0
+        while done < len(records):
+            start, done = done, session.take_burst(records, done)
+            if done == start:
+                self._apply_one(records[done], now, (), False)
+                done += 1
+        session.finish_burst()
 
     def _guess_time(self, record: Any, now: int, behind: Sequence[GridSession]) -> tuple[int, int]:
         """For a record with no stamp that can be believed: its time, and the latest it may be.
@@ -103,9 +146,12 @@ class Intake:
         return max(before, self._checkpointed_at) + 1, now
 
     def note_published(self) -> None:
-        now = time.time() * 1000
-        self.latency.recent += [(now - at) / 1000 if at < now else 0.0 for at in self.timestamps]
-        self.latency.fold()
+        now, stamps = time.time() * 1000, self.timestamps
+        if len(stamps) > BURST_RECORDS:
+            self.latency.add((now - np.fromiter(stamps, np.float64, len(stamps))).clip(0) / 1000)
+        else:
+            self.latency.recent += [max(0.0, now - stamp) / 1000 for stamp in stamps]
+            self.latency.fold()
         self.timestamps.clear()
 
     def _refuse(self, refusal: Refusal) -> None:

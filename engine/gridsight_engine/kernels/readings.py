@@ -1,15 +1,18 @@
-"""Compiled loops that find the routine readings in a JSON array, without building its objects.
+"""Read one JSON event without building its objects, for `scans` and `bursts`.
 
-They know only the plainest spelling of a measurement event, byte for byte. Anything else, valid or
-not, is left to the JSON parser and the ordinary path, so nothing here decides what an event means
-if there is any question. Each function takes the place to read at, and returns the place after what
-it read, or NONE.
+These loops know only the plainest spelling of an event, byte for byte. Anything else, valid or not,
+is left to the JSON parser and the ordinary path, so nothing here decides what an event means if
+there is any question. Each function takes the place to read at, and returns the place after what it
+read, or NONE.
 """
 
 from typing import NamedTuple
 
-from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs
+import numpy as np
+
+from gridsight_engine.kernels.containers import NONE, Bytes, Ints, Longs, ints
 from gridsight_engine.kernels.native import inlined, kernel
+from gridsight_schemas.events import BRANCH, MEASUREMENT
 
 QUOTE, BACKSLASH, COLON, COMMA, MINUS, PLUS, DOT, ZERO = b'"\\:,-+.0'
 OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY, T, Z, LOWER_E, UPPER_E = b"{}[]TZeE"
@@ -18,43 +21,60 @@ PADDING = 32
 """Zero bytes after the text. They end every token, so no loop has to watch for the end."""
 
 
-class Scan(NamedTuple):
+class Readings(NamedTuple):
+    """An element is a point, a device, a branch or a switch, numbered in that order."""
+
     text: Bytes
     plain: Bytes
     """By byte: whether it is printable ASCII, and neither a quote nor a backslash."""
     grid: Bytes
+    first_of_type: Longs
     ids: Bytes
     id_start: Longs
-    """Point p has the id ids[id_start[p]:id_start[p + 1]]."""
+    """Element e has the id ids[id_start[e]:id_start[e + 1]]."""
     table: Ints
-    """A hash table of the points by id. Its length is a power of two."""
+    """A hash table of the elements by id. Its length is a power of two."""
     follower: Ints
-    """By point, plus 1: the point that came next when it was last seen."""
+    """By element, plus 1: the element that came next when it was last seen."""
 
-    # By event of the array:
-    point: Ints
+    # By event:
+    element: Ints
     """NONE for an event that is left to the ordinary path."""
     state: Bytes
     own: Longs
     start: Ints
     end: Ints
 
-    # By signal, and a point's row is also its signal:
+    # By signal. A point's or a device's number is also its signal:
     place: Ints
-    """Its event, if that still names it."""
+    """A point's event in a scan, if that still names it."""
     value: Bytes
     time: Longs
     own_time: Longs
     recorded: Longs
 
 
+def with_room(readings: Readings, events: int, text_bytes: int, grid_bytes: int) -> Readings:
+    """The same tables, with text and events of their own."""
+    return readings._replace(
+        text=np.empty(text_bytes + PADDING, np.uint8),
+        grid=np.empty(grid_bytes, np.uint8),
+        element=ints(events),
+        state=np.empty(events, np.uint8),
+        own=np.empty(events, np.int64),
+        start=ints(events),
+        end=ints(events),
+    )
+
+
 def _code(word: str) -> int:
     return sum(byte << 7 * at for at, byte in enumerate(reversed(word.encode())))
 
 
-TYPE, ID, GRID, QUALITY, AVAILABLE, TIME = map(
-    _code, ("type", "id", "grid", "quality", "available", "time")
+TYPE, ID, GRID, QUALITY, AVAILABLE, CLOSED, END, TIME = map(
+    _code, ("type", "id", "grid", "quality", "available", "closed", "end", "time")
 )
+OTHER_TYPES = tuple(map(_code, ("device", "branch", "switch")))
 MEASURE, MENT, GOOD, TRUE, FALSE, NULL = map(
     _code, ("measure", "ment", "good", "true", "false", "null")
 )
@@ -72,7 +92,7 @@ def _word(text: Bytes, start: int, end: int) -> int:
 
 
 @inlined
-def _skip_space(text: Bytes, at: int) -> int:
+def skip_space(text: Bytes, at: int) -> int:
     while text[at] <= 32 and text[at] in (32, 10, 13, 9):
         at += 1
     return at
@@ -211,77 +231,75 @@ def _slot(text: Bytes, start: int, end: int, slots: int) -> int:
     return (code ^ code >> 15) & (slots - 1)
 
 
-def fill_table(scan: Scan) -> None:
-    slots = len(scan.table)
-    for point in range(len(scan.id_start) - 1):
-        slot = _slot(scan.ids, scan.id_start[point], scan.id_start[point + 1], slots)
-        while scan.table[slot] != NONE:
+def fill_table(readings: Readings) -> None:
+    slots, id_start = len(readings.table), readings.id_start
+    for element in range(len(id_start) - 1):
+        slot = _slot(readings.ids, id_start[element], id_start[element + 1], slots)
+        while readings.table[slot] != NONE:
             slot = (slot + 1) & (slots - 1)
-        scan.table[slot] = point
+        readings.table[slot] = element
 
 
 @inlined
-def _has_id(scan: Scan, point: int, start: int, end: int) -> bool:
-    return _equals(scan.text, start, end, scan.ids, scan.id_start[point], scan.id_start[point + 1])
+def _is_named(readings: Readings, element: int, kind: int, start: int, end: int) -> bool:
+    if not readings.first_of_type[kind] <= element < readings.first_of_type[kind + 1]:
+        return False
+    first, last = readings.id_start[element], readings.id_start[element + 1]
+    return _equals(readings.text, start, end, readings.ids, first, last)
 
 
 @inlined
-def _point(scan: Scan, start: int, end: int, before: int) -> int:
-    """Scans keep their order, so the point that followed `before` last time is tried first."""
-    if scan.text[start] == QUOTE:
+def _element(readings: Readings, kind: int, start: int, end: int, before: int) -> int:
+    """Feeds keep their order, so the element that followed `before` last time is tried first."""
+    text, table = readings.text, readings.table
+    if text[start] == QUOTE:
         start, end = start + 1, end - 1
-    elif _digits(scan.text, start) != end:
+    elif _digits(text, start) != end:
         return NONE
-    point: int = scan.follower[before + 1]
-    if point != NONE and _has_id(scan, point, start, end):
-        return point
-    slot = _slot(scan.text, start, end, len(scan.table))
-    while scan.table[slot] != NONE and not _has_id(scan, scan.table[slot], start, end):
-        slot = (slot + 1) & (len(scan.table) - 1)
-    point = scan.follower[before + 1] = scan.table[slot]
-    found: int = point
-    return found
+    found: int = readings.follower[before + 1]
+    if _is_named(readings, found, kind, start, end):
+        return found
+    slot = _slot(text, start, end, len(table))
+    while table[slot] != NONE and not _is_named(readings, table[slot], kind, start, end):
+        slot = (slot + 1) & (len(table) - 1)
+    named: int = table[slot]
+    readings.follower[before + 1] = named
+    return named
 
 
-@kernel
-def _any_object(text: Bytes, at: int, length: int) -> int:
-    """By its brackets alone. The JSON parser will judge what is between them."""
-    depth = 0
-    while at < length:
-        byte = text[at]
-        at += 1
-        if byte == QUOTE:
-            while at < length and text[at] != QUOTE:
-                at += 1 + (text[at] == BACKSLASH)
-            at += 1
-        depth += (byte in (OPEN_OBJECT, OPEN_ARRAY)) * 1 - (byte in (CLOSE_OBJECT, CLOSE_ARRAY)) * 1
-        if depth == 0:
-            return at
+@inlined
+def _type_named(text: Bytes, start: int, end: int) -> int:
+    """Of a string with its quotes: MEASUREMENT to SWITCH, or NONE."""
+    if end - start == 13:
+        halves = _word(text, start + 1, start + 8), _word(text, start + 8, start + 12)
+        return MEASUREMENT if halves == (MEASURE, MENT) else NONE
+    word = _word(text, start + 1, end - 1)
+    for place in range(len(OTHER_TYPES)):
+        if word == OTHER_TYPES[place]:
+            return place + 1
     return NONE
 
 
 @kernel
-def _reading(scan: Scan, at: int, event: int, grid_length: int) -> int:
-    """A measurement event of `scan.grid`, or with no `grid` if that is empty."""
-    text, point, quality, available, time = scan.text, NONE, NONE, NONE, 0
-    is_measurement, is_ours = False, grid_length == 0
+def read_event(into: Readings, at: int, event: int, grid_length: int, may_omit_grid: bool) -> int:
+    """An event of `into.grid`, on a point, a device, a switch or both ends of a branch."""
+    text, kind, id_start, id_end, time = into.text, NONE, NONE, NONE, 0
+    quality, available, closed, is_ours = NONE, NONE, NONE, may_omit_grid
     while True:
-        key = _skip_space(text, at + 1)
-        key_end = _plain_string(text, scan.plain, key)
-        at = _skip_space(text, key_end) if key_end != NONE else key
+        key = skip_space(text, at + 1)
+        key_end = _plain_string(text, into.plain, key)
+        at = skip_space(text, key_end) if key_end != NONE else key
         if key_end == NONE or text[at] != COLON:
             return NONE
-        start = _skip_space(text, at + 1)
-        end = _plain_value(text, scan.plain, start)
+        start = skip_space(text, at + 1)
+        end = _plain_value(text, into.plain, start)
         if end == NONE:
             return NONE
         name, is_text = _word(text, key + 1, key_end - 1), text[start] == QUOTE
         if name == ID:
-            point = _point(scan, start, end, scan.point[event - 1] if event else NONE)
+            id_start, id_end = start, end
         elif name == TYPE:
-            is_measurement = is_text and end - start == 13
-            is_measurement &= _word(text, start + 1, start + 8) == MEASURE
-            is_measurement &= _word(text, start + 8, start + 12) == MENT
+            kind = _type_named(text, start, end) if is_text else NONE
         elif name == TIME:
             time = _time(text, start, end)
         elif name == QUALITY:
@@ -289,61 +307,40 @@ def _reading(scan: Scan, at: int, event: int, grid_length: int) -> int:
             quality = 1 * (word == GOOD)
             if not is_text or not (quality or word in NOT_USABLE):
                 return NONE
-        elif name == AVAILABLE:
+        elif name in (AVAILABLE, CLOSED):
             word = _word(text, start, end)
-            available = 1 * (word == TRUE)
-            if not available and word != FALSE:
+            if word not in (TRUE, FALSE):
                 return NONE
+            available = 1 * (word == TRUE) if name == AVAILABLE else available
+            closed = 1 * (word == TRUE) if name == CLOSED else closed
         elif name == GRID:
             is_ours = is_text and grid_length > 0
-            is_ours &= _equals(text, start + 1, end - 1, scan.grid, 0, grid_length)
-        at = _skip_space(text, end)
+            is_ours &= _equals(text, start + 1, end - 1, into.grid, 0, grid_length)
+        elif name == END:
+            return NONE
+        at = skip_space(text, end)
         if text[at] != COMMA:
             break
-    if text[at] != CLOSE_OBJECT or not (is_measurement and is_ours) or time == NONE:
+    if text[at] != CLOSE_OBJECT or not is_ours or NONE in (kind, id_start, time):
         return NONE
-    scan.point[event], scan.own[event] = point, time
-    scan.state[event] = quality != 0 and available != 0
-    return at + 1 if point != NONE and (quality != NONE or available != NONE) else NONE
+    if kind >= BRANCH:
+        into.state[event], is_plain = closed == 1, closed != NONE and quality != 0
+    else:
+        into.state[event] = quality != 0 and available != 0
+        is_plain = quality != NONE or available != NONE
+    element = _element(into, kind, id_start, id_end, into.element[event - 1] if event else NONE)
+    into.element[event], into.own[event] = element, time
+    return at + 1 if is_plain and element != NONE else NONE
 
 
 @inlined
-def _is_routine(scan: Scan, event: int, recorded: int, latest: int) -> bool:
-    """Whether it is the first on its point, repeats that point's state, and would be taken by
-    `EventOrder.admit` with no further question."""
-    point, own = scan.point[event], scan.own[event]
-    is_first = scan.place[point] >= event or scan.point[scan.place[point]] != point
-    is_next = (own or recorded) >= scan.time[point] >= scan.own_time[point]
-    is_timely = (is_next and recorded >= scan.recorded[point]) or own == recorded == 0
-    return bool(is_first and is_timely and own <= latest and scan.state[event] == scan.value[point])
+def is_timely(readings: Readings, signal: int, own: int, recorded: int) -> bool:
+    """Whether `EventOrder.admit` would take a report with no further question."""
+    is_next = (own or recorded) >= readings.time[signal] >= readings.own_time[signal]
+    return bool((is_next and recorded >= readings.recorded[signal]) or own == recorded == 0)
 
 
-def read_array(scan: Scan, length: int, grid_length: int, recorded: int, latest: int) -> int:
-    """Fill in the columns for each event, and return their number. NONE if the text is anything
-    but an array of objects, or has more than the columns hold."""
-    text = scan.text
-    at, count = _skip_space(text, 0), 0
-    while text[at] == (COMMA if count else OPEN_ARRAY) and count < len(scan.point):
-        start = _skip_space(text, at + 1)
-        if text[start] != OPEN_OBJECT:
-            return NONE
-        end = _reading(scan, start, count, grid_length)
-        if end != NONE and _is_routine(scan, count, recorded, latest):
-            scan.place[scan.point[count]] = count
-        else:
-            scan.point[count], end = NONE, _any_object(text, start, length)
-        if end == NONE:
-            return NONE
-        scan.start[count], scan.end[count] = start, end
-        at, count = _skip_space(text, end), count + 1
-    is_whole = text[at] == CLOSE_ARRAY and _skip_space(text, at + 1) == length
-    return count if count and is_whole else NONE
-
-
-def confirm(scan: Scan, count: int, recorded: int) -> None:
-    """Keep the times of the routine readings."""
-    for event in range(count):
-        point, own = scan.point[event], scan.own[event]
-        if point != NONE and (own or recorded):
-            scan.time[point], scan.recorded[point] = own or recorded, recorded
-            scan.own_time[point] = max(own, scan.own_time[point])
+@inlined
+def keep_times(readings: Readings, signal: int, own: int, recorded: int) -> None:
+    readings.time[signal], readings.recorded[signal] = own or recorded, recorded
+    readings.own_time[signal] = max(own, readings.own_time[signal])
