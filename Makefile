@@ -5,13 +5,16 @@ OPCUA_PEER := tests/stream/bridge/peers/opcua
 # Python compiles the few modules that are used, which is far quicker than pip compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-kafka test-monitoring test-protocols lint bench install kernels
+.PHONY: demo test test-slow test-kafka test-monitoring test-protocols lint bench install kernels
 
 demo: install
 	@$(BIN)/gridsight demo $(ARGS)
 
 test: .venv/.dev kernels
 	$(BIN)/pytest -n 2 $(ARGS)
+
+test-slow: .venv/.dev kernels
+	$(BIN)/pytest -n 2 -m "slow and not kafka" $(ARGS)
 
 # Needs Java 17 and Maven.
 test-kafka: .venv/.dev kernels

@@ -21,6 +21,7 @@ native.entry(signals.add_meters)
 """
 
 
+@pytest.mark.slow
 def test_an_upgrade_under_a_running_process_leaves_no_stale_code(tmp_path):
     package = Path(gridsight_engine.__file__).parent
     shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))

@@ -6,6 +6,8 @@ import json
 import runpy
 from functools import partial
 
+import pytest
+
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid, load_points
 from gridsight_schemas.writers import write_grid
@@ -75,6 +77,7 @@ def test_a_report_with_every_section_is_valid(tmp_path):
         validate(report, "report")
 
 
+@pytest.mark.slow
 def test_what_the_service_publishes_is_valid(embedded_pipeline):
     pipeline = embedded_pipeline
     pipeline.serve(*six_with_reactances(pipeline.folder), "--risk", "--accuracy").ready()

@@ -116,6 +116,7 @@ def test_replay_raises_and_clears_the_weak_doubt_with_each_message():
     assert verdicts == ["unconfirmed", "observable"]
 
 
+@pytest.mark.slow
 def test_only_a_worker_with_accuracy_has_its_topic_routes_and_gauges(embedded_pipeline):
     pipeline = embedded_pipeline
     plain = pipeline.serve(*SIX).ready()

@@ -72,6 +72,7 @@ def test_bad_input_is_one_message_and_status_2(words, message):
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_bad_input(embedded):
     for words in (
         ("broker", "--port", embedded.split(":")[1]),
@@ -81,6 +82,7 @@ def test_a_port_in_use_is_bad_input(embedded):
         assert result.returncode == 2 and "Address already in use" in result.stderr
 
 
+@pytest.mark.slow
 def test_status_follows_changes(embedded_pipeline):
     embedded_pipeline.serve(*SIX).ready()
     command = [
@@ -101,6 +103,7 @@ def test_status_follows_changes(embedded_pipeline):
             follower.terminate()
 
 
+@pytest.mark.slow
 def test_the_demo_tells_the_story_that_the_readme_shows():
     result = gridsight("demo", "--once")
     assert result.returncode == 0, result.stderr
@@ -115,6 +118,7 @@ def test_the_demo_tells_the_story_that_the_readme_shows():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_process_of_the_demo_behind():
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*GRIDSIGHT, "demo"], **pipes) as demo:

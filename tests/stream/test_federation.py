@@ -141,6 +141,7 @@ def summaries_sent(pipeline, topic):
     return [value for value in values if b'"summary"' in value]
 
 
+@pytest.mark.slow
 def test_three_processes_agree_and_outlive_one(pipeline, texas):
     grid = load_grid(CASE)
     points = load_points(texas / "points.csv", grid)

@@ -4,6 +4,8 @@ import re
 import shutil
 import tomllib
 
+import pytest
+
 from tests.console import run_console_blocks
 from tests.harness import ROOT
 from tests.stream.bridge.outstation import Outstation, position, running, value
@@ -11,6 +13,7 @@ from tests.stream.bridge.outstation import Outstation, position, running, value
 GUIDE = (ROOT / "docs" / "connect-your-grid.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_guide(tmp_path):
     folder = shutil.copytree(ROOT / "examples" / "utility", tmp_path / "utility")
     outstation = Outstation()

@@ -11,6 +11,8 @@ import urllib.request
 from collections import defaultdict
 from pathlib import Path
 
+import pytest
+
 from gridsight_engine import Monitor
 from gridsight_schemas.points import Kind
 from gridsight_stream.analysis.worker import AnalysisWorker
@@ -132,6 +134,7 @@ def test_the_reactive_model_is_published_without_changing_the_verdict():
     assert Rig(six_bus()).rebuilt().reactive is None
 
 
+@pytest.mark.slow
 def test_the_service_answers_questions_and_is_left_as_it_was(embedded_pipeline):
     pipeline = embedded_pipeline
     points = pipeline.folder / "points.csv"

@@ -4,6 +4,8 @@ import json
 import random
 import signal
 
+import pytest
+
 from gridsight_schemas import load_grid, load_points
 from gridsight_schemas.starter import starter_points
 from gridsight_stream.children import free_port
@@ -91,6 +93,7 @@ def test_bad_input_costs_no_good_event(pipeline):
     assert service.log.count("Rejected") == 10
 
 
+@pytest.mark.slow
 def test_random_events_and_a_restart_end_at_the_oracle(pipeline):
     rng = random.Random(5)
     grid = random_grid(rng, 700)
@@ -137,6 +140,7 @@ def test_a_crash_repeats_no_alert_and_hides_no_loss(pipeline):
     assert alerts[2]["incident"]["id"] != incident == alerts[1]["incident"]["id"]
 
 
+@pytest.mark.slow
 def test_one_lost_bus_resends_one_small_part(embedded_pipeline):
     pipeline = embedded_pipeline
     grid = load_grid("case_ACTIVSg70k")
@@ -187,6 +191,7 @@ def test_sighup_reloads_the_files_unless_they_are_bad(pipeline):
     assert "devices added since the checkpoint: RTU6" in service.log
 
 
+@pytest.mark.slow
 def test_a_silent_feed_does_not_look_healthy(embedded_pipeline):
     pipeline = embedded_pipeline
     service = pipeline.serve(*SIX, "--feed-stale-after", "2").ready()

@@ -80,6 +80,7 @@ main()
     return service
 
 
+@pytest.mark.slow
 def test_a_worker_that_hangs_is_neither_healthy_nor_green(embedded_pipeline, monkeypatch):
     service = serve_with(embedded_pipeline, monkeypatch, "await asyncio.Future()")
     embedded_pipeline.report(complete=False)

@@ -25,6 +25,7 @@ from tests.stream.bridge.site import FRONT_ENDS, Site, in_background, of_station
 HEALTHY = "alive\nlinks up: 1 of 1\nKafka: connected\n"
 
 
+@pytest.mark.slow
 def test_a_point_fails_a_breaker_opens_and_the_link_drops_and_returns(pipeline, tmp_path):
     load(tmp_path)
     files = (tmp_path / "ring.json", "--points", tmp_path / "points.csv", "--name", "ring")
