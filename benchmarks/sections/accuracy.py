@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 from scipy.sparse.linalg import splu
 
+from benchmarks import page
 from benchmarks.grids import case
 from benchmarks.results import (
     Row,
@@ -149,4 +150,6 @@ def run(long: bool) -> Iterator[Row]:
             yield from _speed(live, gain, 9 if long else 5)
         yield from _against_loopy(live, gain, chances)
         if chances == DENSE:
-            yield _drift(live, 100_000 if long else 2000)
+            yield (drift := _drift(live, 100_000 if long else 2000))
+            if long:
+                page.rewrite("long accuracy", page.table([drift]))

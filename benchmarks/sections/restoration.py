@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks import page
 from benchmarks.grids import case
 from benchmarks.plots import box_plot
 from benchmarks.results import Row, at_least, median, require, timed, times, versus
@@ -73,7 +72,4 @@ def run(long: bool) -> Iterator[Row]:
 
     # A wrong restoration of the engine's would have ended the run.
     detail = f"the Gram method: {count - int(right.sum()):,}"
-    row = Row(f"Wrong restorations in {count:,} sets", 0, "0", detail, "0", True)
-    if long:
-        page.rewrite("long restoration", page.table([row]))
-    yield row
+    yield Row(f"Wrong restorations in {count:,} sets", 0, "0", detail, "0", True)
