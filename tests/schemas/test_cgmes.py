@@ -159,3 +159,12 @@ def test_cim_older_than_cgmes_is_named(model, tmp_path):
     )
     assert "CIM12, older than CGMES" in refusal(load_grid, save(tmp_path, "EQ.xml", text))
     assert "export the model as CGMES" in refusal(load_grid, tmp_path)
+
+
+@pytest.mark.parametrize("remains", [b"", b"\0" * 512, b'<?xml version="1.0"?>\n<rdf:RD'])
+def test_a_file_that_a_failed_export_left_is_not_passed_over(model, tmp_path, remains):
+    folder = model.save(tmp_path)
+    (folder / "index.xml").write_text("<files/>")
+    assert len(load_grid(folder).buses)
+    (folder / "SSH.xml").write_bytes(remains)
+    assert '"SSH.xml" is ' in refusal(load_grid, folder)

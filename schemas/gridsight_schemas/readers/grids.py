@@ -89,8 +89,11 @@ def _read_packed(data: bytes | None, path: str, name: str, zero_injection: bool)
         unpacker.add(os.path.basename(path), data)
     forms = [(member, format_of(*member)) for member in unpacker.members]
     if profiles := [member for member, form in forms if form == "cgmes"]:
-        for member in profiles:
-            refuse_unread(*member, path)
+        for member, form in forms:
+            if form == "cgmes":
+                refuse_unread(*member, path)
+            elif member.name.lower().endswith((".xml", ".rdf")):
+                _refuse_damaged_xml(*member, path)
         return read_model(profiles, "cgmes", path).grid(name, zero_injection=zero_injection)
     models = [(member, form) for member, form in forms if form]
     what = "folder" if data is None else "archive"
@@ -103,6 +106,18 @@ def _read_packed(data: bytes | None, path: str, name: str, zero_injection: bool)
         raise InputError(f"the {what} holds several models ({names}); unpack one", source=path)
     [(member, form)] = models
     return _read(member.data, form, path, name, zero_injection)
+
+
+def _refuse_damaged_xml(name: str, data: bytes, path: str) -> None:
+    """Other XML may lie beside a CGMES set. But what is no XML may have been one of its files."""
+    from xml.parsers import expat
+
+    try:
+        expat.ParserCreate().Parse(data, True)
+    except (expat.ExpatError, LookupError, ValueError) as error:
+        fault = f"not valid XML: {error}" if data.strip() else "empty"
+        cause = f"{quoted(name)} is {fault}; export it again, or take it out"
+        raise InputError(cause, source=path) from None
 
 
 def _locate(source: str) -> str:
