@@ -65,6 +65,7 @@ def test_a_corrupt_engine_is_doubted_and_restarted(corrupt, monkeypatch):
     assert session.counters.audits == {"passed": 2, "failed": 1}
 
 
+@pytest.mark.slow
 def test_the_service_audits_itself_and_counts_the_variances_that_were_sent(embedded_pipeline):
     service = embedded_pipeline.serve(*SIX, "--checkpoint-interval", "0.2").ready()
     eventually(lambda: service.metric("audits_total", result="passed") == 1)

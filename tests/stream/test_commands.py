@@ -133,6 +133,7 @@ def test_ctrl_c_leaves_no_process_of_the_demo_behind():
     assert not any(Path("/proc", child).exists() for child in children)
 
 
+@pytest.mark.slow
 def test_the_wheel_installs_outside_the_checkout_and_analyzes(tmp_path):
     """Its dependencies come from this environment, so the test reaches no network."""
 

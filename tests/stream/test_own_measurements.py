@@ -11,6 +11,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_one_of_two_loads_loses_its_meter_and_is_then_disconnected(pipeline, name):
     model, meter, load = MODELS[name]
     pipeline.serve(str(ROOT / model), "--name", "six").ready()

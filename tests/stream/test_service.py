@@ -59,6 +59,7 @@ def test_a_loss_is_published_announced_and_recovered(pipeline):
     assert service.stop() == 0
 
 
+@pytest.mark.slow
 def test_bad_input_costs_no_good_event(pipeline):
     service = pipeline.serve(*SIX).ready()
     bad = {
@@ -121,6 +122,7 @@ def test_random_events_and_a_restart_end_at_the_oracle(pipeline):
     assert (after["islands"], after["restoration"]) == (before["islands"], before["restoration"])
 
 
+@pytest.mark.slow
 def test_a_crash_repeats_no_alert_and_hides_no_loss(pipeline):
     service = pipeline.serve(*SIX, "--session-timeout", "6").ready()
     pipeline.send(rtu(1, False))
@@ -156,6 +158,7 @@ def test_one_lost_bus_resends_one_small_part(embedded_pipeline):
     assert len(pipeline.records("islands")) == len(before) + 1
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_broker_and_says_so(tmp_path):
     port = free_port()
     service = Service([*SIX, "--brokers", f"127.0.0.1:{port}"], tmp_path / "log")
@@ -170,6 +173,7 @@ def test_it_waits_for_a_broker_and_says_so(tmp_path):
         service.stop(signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_sighup_reloads_the_files_unless_they_are_bad(pipeline):
     points = pipeline.folder / "points.csv"
     original = (SIX_BUS / "points.csv").read_text()

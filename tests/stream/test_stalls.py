@@ -88,6 +88,7 @@ def test_a_worker_that_hangs_is_neither_healthy_nor_green(embedded_pipeline, mon
     assert service.stop() == 0
 
 
+@pytest.mark.slow
 def test_an_agent_that_fails_ends_the_worker(embedded_pipeline, monkeypatch):
     service = serve_with(embedded_pipeline, monkeypatch, "1 / 0")
     assert service.process.wait(30) == 1
