@@ -10,12 +10,12 @@ import argparse
 import sys
 import time
 from dataclasses import asdict
-from importlib import import_module
 
 import orjson
 
 from benchmarks import page
 from benchmarks.results import BUILD, Row, WrongAnswer
+from benchmarks.running import run_sections
 
 SECTIONS = (
     "cold",
@@ -36,10 +36,10 @@ SECTIONS = (
     "startup",
     "throughput",
     "latency",
-    "memory",
-    "peak",
     "recovery",
     "bridge",
+    "peak",
+    "memory",
 )
 
 
@@ -57,11 +57,11 @@ def main() -> int:
     args = parser.parse_args()
 
     results: dict[str, list[Row]] = {}
-    for name in args.only:
+    for name, section in run_sections(args.only, args.long):
         print(f"\n{name}", flush=True)
         began, results[name] = time.monotonic(), []
         try:
-            for row in import_module(f"benchmarks.sections.{name}").run(args.long):
+            for row in section:
                 results[name].append(row)
                 judgement = f"{row.figure:>8}  {row.target:<9} {row.verdict:<6}"
                 print(f"  {row.what:<72} {judgement}  {row.detail}", flush=True)

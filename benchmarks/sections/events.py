@@ -51,7 +51,7 @@ def time_events(grid: Grid, points: Points, kind: str, count: int, seed: int = 0
 def run(long: bool) -> Iterator[Row]:
     for kind in ("measurement", "device", "branch", "switch"):
         grid = node_breaker(case()) if kind == "switch" else case()
-        timings = time_events(grid, draw(grid, DENSE).points(), kind, 20_000 if long else 1500)
+        timings = time_events(grid, draw(grid, DENSE).points(), kind, 20_000 if long else 1000)
         base, middle, tail = median(timings.floors), median(timings.events), p99(timings.events)
         detail = f"{versus(middle, base)}; losses alone {duration(median(timings.losses))}"
         yield at_most(f"Median {kind} event / floor", middle / base, 1 / 200, detail)

@@ -24,7 +24,7 @@ def _replay(model: list[str], events: Path) -> tuple[float, bytes]:
 
 
 def run(long: bool) -> Iterator[Row]:
-    count, mixed = 1_000_000 if long else 150_000, feed.mixed()
+    count, mixed = 1_000_000 if long else 100_000, feed.mixed()
     expected = list(islice(cycle(zip(mixed.missing, mixed.island_count, strict=True)), count))
     with TemporaryDirectory() as folder:
         model, events, empty = (

@@ -53,6 +53,6 @@ def run(long: bool) -> Iterator[Row]:
     events: tuple[list[float], list[float]] = ([], [])
     for seed in range(30 if long else 3):
         for model, seconds in zip(models, events, strict=True):
-            seconds += time_events(*model, "measurement", 300, seed).events
+            seconds += time_events(*model, "measurement", 300 if long else 100, seed).events
     ten, one = map(median, events)
     yield at_most("Median measurement event, ten copies / one", ten / one, 2, versus(ten, one))

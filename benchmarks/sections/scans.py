@@ -35,13 +35,14 @@ class Scans:
             returning = rng.sample(sorted(self._failed), min(len(self._failed), changes // 2))
             self._failed ^= {*returning, *rng.sample(ids, changes - len(returning))}
             self._time += 10**6
+            times = [format_time(self._time + 1000 * step) for step in range(1000)]
             events = [
                 {
                     "type": "measurement",
                     "id": name,
                     "quality": "invalid" if name in self._failed else "good",
                     "value": round(rng.gauss(0, 200), 2),
-                    "time": format_time(self._time + 1000 * (row % 1000)),
+                    "time": times[row % 1000],
                 }
                 for row, name in enumerate(ids)
             ]
