@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 import signal
 import time
@@ -101,6 +102,8 @@ class Rig:
     def spread(self, count: int, partitions: int) -> None:
         """Over the partitions in turn, with record times that give their order."""
         events, first = list(self.take(count)), int(time.time() * 1000) - count
+        # It warns of each retry while a new partition is still getting its leader.
+        logging.getLogger("aiokafka.producer.sender").setLevel(logging.ERROR)
 
         async def produce() -> None:
             async with AIOKafkaProducer(bootstrap_servers=self.address) as producer:

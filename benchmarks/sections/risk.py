@@ -68,7 +68,7 @@ def run(long: bool) -> Iterator[Row]:
             risk, situation = monitor.report(risk=True).risk, monitor._live.situation()
             assert risk is not None
             _check(risk, points, reference, samples=50)
-            for _ in range(3):
+            for turn in range(7):
                 monitor._live._engine.restart()
                 colds.append(timed(monitor._live._engine.restart)[0])
                 seconds, critical = timed(monitor._live.what_if_engine.critical_points, situation)
@@ -76,10 +76,10 @@ def run(long: bool) -> Iterator[Row]:
                 seconds, devices = timed(monitor._live.what_if_engine.critical_devices, situation)
                 device_times.append(seconds)
                 require((critical, devices) == (risk.critical, risk.critical_devices), "risk moved")
-            ids = random.Random(1).sample(points.device_ids, 200)
-            each, listing = _time_what_ifs(monitor, reference, ids)
-            what_ifs += each
-            listings.append(listing)
+                ids = random.Random(turn).sample(points.device_ids, 50)
+                each, listing = _time_what_ifs(monitor, reference, ids)
+                what_ifs += each
+                listings.append(listing)
 
         name, cold = "{} to {} islands".format(*group), median(colds)
         for what, taken, limit, detail in (

@@ -88,7 +88,7 @@ class Membership:
         settings, session_ms = self._settings, round(self._settings.session_timeout * 1000)
         assignor = GridAssignor([grid.name for grid in settings.grids], self._on_assigned)
         # A catch-up holds a fetch of every partition at once. A larger batch still arrives whole.
-        share = max(2**14, min(2**22, _FETCH_BYTES // max(1, self.partition_count)))
+        share = max(2**14, min(2**21, _FETCH_BYTES // max(1, self.partition_count)))
         self._loop = loop
         self._consumer = aiokafka.AIOKafkaConsumer(
             **settings.connection.async_client_settings(),
