@@ -1,14 +1,11 @@
-"""The public surface of the Gridsight that is importable, as JSON.
-
-At a release, save the output of `python -m tests.release.surface` as stored/COMMIT/surface.json.
-"""
+"""The public surface of the Gridsight that is importable. `record.py` stores it at a release."""
 
 import dataclasses
 import inspect
 import json
-import sys
 from pathlib import Path
 
+import gridsight
 import gridsight_engine
 import gridsight_schemas
 from gridsight_stream.cli.main import COMMANDS, build_parser
@@ -38,7 +35,7 @@ def _members(thing):
 def python_names():
     return {
         f"{package.__name__}.{name}": _members(getattr(package, name))
-        for package in (gridsight_engine, gridsight_schemas)
+        for package in (gridsight, gridsight_engine, gridsight_schemas)
         for name in package.__all__
     }
 
@@ -76,5 +73,5 @@ def record_fields():
     return sorted(fields)
 
 
-if __name__ == "__main__":
-    json.dump({"python": python_names(), "flags": flags(), "fields": record_fields()}, sys.stdout)
+def whole():
+    return {"python": python_names(), "flags": flags(), "fields": record_fields()}

@@ -2,7 +2,8 @@
 
 import base64
 import json
-from contextlib import closing
+import signal
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -10,14 +11,12 @@ from kafka import KafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
 from gridsight_schemas.summaries import is_sound
-from gridsight_stream.children import free_port
-from gridsight_stream.kafka.embedded import embedded_broker
-from gridsight_stream.kafka.topics import ensure_topics
-from gridsight_stream.settings.connection import Connection
+from gridsight_stream.kafka.topics import COMPACTED, SETTINGS, admin_client, create_missing
 from tests.engine.federation.test_areas import two_areas
-from tests.harness import SIX, Pipeline, eventually, gridsight, rtu
+from tests.harness import eventually, gridsight, rtu, six_with_reactances
 from tests.ops.files import rules
 from tests.release import surface
+from tests.release.record import QUIET, new_broker
 from tests.schemas.published import validate
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("stored/*/surface.json"))
@@ -91,14 +90,15 @@ def test_an_area_settles_with_a_neighbour_of_the_release(release):
     assert ours.report()["observable"] and ours.report()["federation"]["settled"]
 
 
-@pytest.fixture
-def left_behind(release, tmp_path):
-    """A broker with the topics as the release's worker left them."""
-    connection = Connection(brokers=(("127.0.0.1", port := free_port()),))
-    with embedded_broker(port, tmp_path), closing(Pipeline(connection, tmp_path)) as pipeline:
-        ensure_topics(connection)
+@contextmanager
+def left_behind(topics, folder):
+    """A broker with the topics as a release's worker left them."""
+    with new_broker(folder) as pipeline:
+        connection = pipeline.connection
+        with admin_client(connection, "restoring the topics") as admin:
+            create_missing(admin, {connection.topic(t): SETTINGS.get(t, COMPACTED) for t in topics})
         with closing(KafkaProducer(**connection.client_settings())) as producer:
-            for topic, records in stored(release, "topics").items():
+            for topic, records in topics.items():
                 for offset, timestamp, key, value in records:
                     value, key = value and base64.b64decode(value), key and key.encode()
                     sent = producer.send(
@@ -108,15 +108,22 @@ def left_behind(release, tmp_path):
         yield pipeline
 
 
-def test_a_worker_carries_on_from_the_releases_topics(release, left_behind):
-    pipeline, was = left_behind, stored(release, "service")
+@pytest.fixture
+def pipeline(release, tmp_path):
+    with left_behind(stored(release, "topics"), tmp_path) as pipeline:
+        yield pipeline
+
+
+def test_a_worker_carries_on_from_the_releases_topics(release, pipeline, tmp_path):
+    was, topics = stored(release, "service"), stored(release, "topics")
     assert holds(pipeline.report(), was["report"] | {"time": pipeline.report()["time"]})
     alerts_before = pipeline.read("alerts")
-    for topic in ("status", "islands", "restoration", "alerts", "rejected", "risk"):
+    for topic in topics.keys() - {"measurements", "topology", "checkpoints", "owners"}:
         for record in pipeline.read(topic):
             validate(record, topic)
 
-    service = pipeline.serve(*SIX, "--risk", "--ignore-doubt", "feed_silent").ready()
+    accuracy = ["--accuracy"] if "accuracy" in topics else []
+    service = pipeline.serve(*six_with_reactances(tmp_path), "--risk", *accuracy, *QUIET).ready()
     report = pipeline.report(until=lambda report: report["seq"] > was["report"]["seq"])
     same = {key: value for key, value in was["report"].items() if key not in ("seq", "time")}
     assert holds(report, same) and report["doubts"] == []
@@ -125,6 +132,7 @@ def test_a_worker_carries_on_from_the_releases_topics(release, left_behind):
         assert (alert["type"], alert["incident"]["id"]) == ("worsened", report["incident"])
 
     eventually(lambda: service.metric("repair_points") == 2)
+    eventually(lambda: all(name in service.get("/metrics")[1] for name in was["metrics"]))
     for route, fields in was["routes"].items():
         status, text = service.get(route)
         assert status == 200 and all(field in json.loads(text) for field in fields), route
@@ -137,3 +145,26 @@ def test_a_worker_carries_on_from_the_releases_topics(release, left_behind):
     assert pipeline.report(observable=True)["incident"] is None
     restored = pipeline.read("alerts")[-1]
     assert (restored["type"], restored["incident"]["id"]) == ("restored", report["incident"])
+
+
+def test_a_worker_keeps_the_releases_doubts_until_each_is_cured(tmp_path):
+    was = stored(Path(__file__).parent / "stored" / "b57f3bf", "doubts")
+    grid, _, points, *name = six_with_reactances(tmp_path)
+    listed = tmp_path / "points.csv"
+    listed.write_text(points.read_text().replace("RTU5", "RTU-5"))
+
+    def doubts(report):
+        return [(doubt["kind"], doubt["ids"]) for doubt in report["doubts"]]
+
+    with left_behind(was["topics"], tmp_path) as pipeline:
+        service = pipeline.serve(grid, "--points", listed, *name, *QUIET).ready()
+        report = pipeline.report(until=lambda report: report["seq"] > was["report"]["seq"])
+        assert doubts(report) == [("report_discarded", ["P3"]), ("state_dropped", ["RTU5"])]
+        assert doubts(report) == doubts(was["report"])
+        assert report["islands"] == was["report"]["islands"]
+
+        listed.write_text(points.read_text())
+        service.process.send_signal(signal.SIGHUP)
+        assert doubts(pipeline.report(missing=1))[0] == ("report_discarded", ["P3"])
+        pipeline.send([rtu(5, True), {"type": "measurement", "id": "P3", "quality": "good"}])
+        assert pipeline.report(verdict="observable")["doubts"] == []
