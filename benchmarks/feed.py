@@ -17,7 +17,7 @@ from benchmarks.results import require
 from benchmarks.sets import DENSE, Event, draw, event, outages
 from gridsight_engine import Monitor
 from gridsight_schemas import Points
-from gridsight_schemas.writers import write_points
+from gridsight_schemas.model.writers import write_points
 
 _LENGTH = 1000
 
@@ -78,5 +78,5 @@ def mixed() -> Feed:
 def critical() -> Feed:
     """Critical points fail and return, so that nearly every event changes the islands."""
     monitor = Monitor(case(), points())
-    ids = monitor._live.what_if_engine.critical_points(monitor._live.situation())
+    ids = monitor._live.questions.critical_points(monitor._live.situation())
     return _feed(outages(case(), replace(points(), ids=ids), ["measurement"]))

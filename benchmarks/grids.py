@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from benchmarks.reference import Ints, starting_positions
 from benchmarks.results import timed
 from gridsight_schemas import load_grid
-from gridsight_schemas.grid import Buses, Grid, Links, index_of
+from gridsight_schemas.model.grid import Buses, Grid, Links, index_of
 
 LARGEST = "case_ACTIVSg70k"
 PAPER_GRIDS = ("case1354pegase", "case_ACTIVSg2000", "case_ACTIVSg10k", "case_ACTIVSg25k", LARGEST)

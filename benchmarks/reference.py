@@ -16,8 +16,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from benchmarks.results import require
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Kind, Points
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Kind, Points
 from tests.oracle import PRIME, null_vector
 
 Ints = NDArray[np.int32]

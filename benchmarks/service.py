@@ -18,9 +18,9 @@ from aiokafka import AIOKafkaProducer
 
 from benchmarks import feed
 from benchmarks.results import require
-from gridsight_stream.children import free_port
 from gridsight_stream.kafka.embedded import embedded_broker
 from gridsight_stream.kafka.topics import ensure_topics
+from gridsight_stream.runtime.children import free_port
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
 from ops.kafka.broker import ApacheKafka

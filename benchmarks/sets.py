@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.grids import numbered, substations
 from benchmarks.reference import Answer, Equations, Mask
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Kind, Points
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Kind, Points
 
 Event = dict[str, Any]
 

@@ -18,9 +18,9 @@ import numpy as np
 
 from benchmarks.grids import substations
 from gridsight_schemas import load_grid
-from gridsight_schemas.grid import EQUIPMENT_KINDS, Buses, Equipment, Grid, Links
-from gridsight_schemas.points import NO_ELEMENT, Kind, Points
-from gridsight_schemas.writers import write_grid, write_points
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points
+from gridsight_schemas.model.writers import write_grid, write_points
 
 BREAKER, DISCONNECTOR = "CB", "DS"
 

@@ -8,7 +8,7 @@ from multiprocessing import get_context
 
 from gridsight import Monitor, load_grid, place
 from gridsight_engine.interface import prepare_bursts, prepare_scans
-from gridsight_schemas.starter import starter_points
+from gridsight_schemas.model.starter import starter_points
 
 _CASE = "case118"
 

@@ -11,11 +11,12 @@ from typing import Any, get_args
 
 import msgspec
 
-from gridsight_schemas import events, records, summaries
-from gridsight_schemas.grid import EQUIPMENT_KINDS, FORMAT_VERSION, MAX_ID_LENGTH
-from gridsight_schemas.points import Kind
+from gridsight_schemas.events import event as events
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS, FORMAT_VERSION, MAX_ID_LENGTH
+from gridsight_schemas.model.points import Kind
 from gridsight_schemas.readers.native import KEYS
-from gridsight_schemas.report import Report
+from gridsight_schemas.results import records, summaries
+from gridsight_schemas.results.report import Report
 from gridsight_stream.kafka.topics import COMPACTED, INPUTS, SETTINGS
 from gridsight_stream.settings.connection import Connection
 

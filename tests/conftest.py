@@ -7,8 +7,8 @@ import pytest
 
 pytest.register_assert_rewrite("tests.harness", "tests.oracle")
 
-from gridsight_stream.children import free_port  # noqa: E402
 from gridsight_stream.kafka.embedded import embedded_broker  # noqa: E402
+from gridsight_stream.runtime.children import free_port  # noqa: E402
 from gridsight_stream.settings.connection import Connection  # noqa: E402
 from gridsight_stream.settings.options import addresses  # noqa: E402
 from ops.kafka.broker import ApacheKafka  # noqa: E402

@@ -5,7 +5,7 @@ import shlex
 from contextlib import ExitStack, chdir
 from functools import partial
 
-from gridsight_stream.children import child, free_port
+from gridsight_stream.runtime.children import child, free_port
 from tests.harness import GRIDSIGHT, eventually, gridsight
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from kafka import KafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
-from gridsight_schemas.writers import write_points
+from gridsight_schemas.model.writers import write_points
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import watch
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics

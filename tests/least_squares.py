@@ -8,7 +8,7 @@ nothing of islands, junctions or trees: singular value decompositions decide wha
 import numpy as np
 from scipy.linalg import null_space
 
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from tests.oracle import EQUIPMENT_POWER, SWITCH_FLOW
 
 

@@ -12,7 +12,7 @@ import random
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 
 PRIME = 2**61 - 1
 SWITCH_FLOW, EQUIPMENT_POWER = -1, -2

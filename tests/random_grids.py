@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.stations import expand
 from gridsight_engine import Monitor
-from gridsight_schemas.grid import Buses, Equipment, Grid, Links
-from gridsight_schemas.points import NO_ELEMENT, Kind, Points
+from gridsight_schemas.model.grid import Buses, Equipment, Grid, Links
+from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points
 from tests.oracle import Oracle
 
 either_model = pytest.mark.parametrize("stations", [False, True], ids=["buses", "stations"])

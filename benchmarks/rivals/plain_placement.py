@@ -18,8 +18,8 @@ from scipy.sparse import block_diag, csr_array, eye_array, hstack, vstack
 
 from benchmarks.grids import adjacency
 from benchmarks.reference import Answer, Equations, Mask
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Kind, Points
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Kind, Points
 
 
 class Result(NamedTuple):

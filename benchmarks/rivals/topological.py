@@ -11,7 +11,7 @@ from numba import njit
 
 from benchmarks.reference import Ints
 from benchmarks.rivals.wiring import Wiring, find, tight
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 
 LARGEST_COMBINATION = 4
 _FLOW = int(Kind.FLOW)

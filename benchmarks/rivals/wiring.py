@@ -10,7 +10,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from benchmarks.reference import Ints, Mask, starting_positions
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.model.grid import Grid
 
 
 class Wiring(NamedTuple):

@@ -16,8 +16,8 @@ from benchmarks.outstations import BREAKERS, POINTS, Outstation
 from benchmarks.relay import reader
 from benchmarks.results import Row, at_most, median, p99, ratio, require, versus
 from benchmarks.service import BROKER, broker
-from gridsight_stream.children import child
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics
+from gridsight_stream.runtime.children import child
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
 from tests.harness import GRIDSIGHT

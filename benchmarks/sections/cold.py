@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from benchmarks.grids import case, floor
 from benchmarks.results import Row, at_most, median, timed, versus
 from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
-from gridsight_engine.engine import Engine
+from gridsight_engine.solver.solver import Solver
 
 
 def _measure(name: str, sets: Iterable[Metering], limits: tuple[float, float]) -> Iterator[Row]:
@@ -14,12 +14,12 @@ def _measure(name: str, sets: Iterable[Metering], limits: tuple[float, float]) -
         points = one.points()
         for _ in range(3):
             floors.append(floor(one.grid))
-            seconds, engine = timed(Engine, one.grid, points)
-            one.answer.check(engine.island_ids, engine.missing)
+            seconds, solver = timed(Solver, one.grid, points)
+            one.answer.check(solver.island_ids, solver.missing)
             whole.append(seconds)
-            wired.append(timed(engine.restart)[0])
-            one.answer.check(engine.island_ids, engine.missing)
-            del engine
+            wired.append(timed(solver.restart)[0])
+            one.answer.check(solver.island_ids, solver.missing)
+            del solver
     base, hows = median(floors), ("with allocation", "wired arrays")
     for how, seconds, limit in zip(hows, (median(whole), median(wired)), limits, strict=True):
         what = f"Cold run / floor, {name}, {how}"

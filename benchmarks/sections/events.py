@@ -23,13 +23,13 @@ class Timings(NamedTuple):
 def time_events(grid: Grid, points: Points, kind: str, count: int, seed: int = 0) -> Timings:
     """The answers are kept and checked afterwards, so that checking does not empty the caches."""
     monitor, idle, timings = Monitor(grid, points), Monitor(grid, points), Timings([], [], [], [])
-    engine, events = monitor._live._engine, list(islice(outages(grid, points, [kind], seed), count))
-    island_ids, answers = engine.island_ids.copy(), []
-    engine.take_changed_buses()
+    solver, events = monitor._live._solver, list(islice(outages(grid, points, [kind], seed), count))
+    island_ids, answers = solver.island_ids.copy(), []
+    solver.take_changed_buses()
     for number, event in enumerate(events):
         if number % 250 == 0:
             timings.floors.append(floor(grid))
-            timings.colds.append(timed(idle._live._engine.restart)[0])
+            timings.colds.append(timed(idle._live._solver.restart)[0])
         began = perf_counter()
         rejections = monitor.apply(event)
         missing = monitor.missing
@@ -37,8 +37,8 @@ def time_events(grid: Grid, points: Points, kind: str, count: int, seed: int = 0
         require(not rejections, f"{event} was rejected")
         if False in event.values():
             timings.losses.append(timings.events[-1])
-        changed = engine.take_changed_buses()
-        answers.append((changed, engine.island_ids[changed], missing))
+        changed = solver.take_changed_buses()
+        answers.append((changed, solver.island_ids[changed], missing))
 
     reference = Reference(grid, points)
     for event, (changed, ids, missing) in zip(events, answers, strict=True):

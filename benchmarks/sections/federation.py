@@ -21,7 +21,7 @@ from benchmarks.sets import Event
 from gridsight_engine import Monitor
 from gridsight_engine.federation.cut import balanced_areas, split
 from gridsight_engine.federation.live_area import LiveArea
-from gridsight_engine.live_grid import EventRules
+from gridsight_engine.live.live_grid import EventRules
 from gridsight_schemas import Grid, Points
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours

@@ -17,8 +17,8 @@ from benchmarks.relay import reader
 from benchmarks.results import Row, at_most, median, p99, ratio, require, versus
 from benchmarks.service import BROKER, NAME, Rig, broker
 from benchmarks.viewers import viewers
-from gridsight_schemas.events import parse_time
-from gridsight_stream.children import child
+from gridsight_schemas.events.event import parse_time
+from gridsight_stream.runtime.children import child
 from tests.harness import Service, eventually
 
 _ROUND = 2000

@@ -10,10 +10,10 @@ from benchmarks.grids import case
 from benchmarks.reference import Answer, Reference
 from benchmarks.results import Row, at_least, at_most, median, ratio, require, timed, versus
 from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, event, in_group
-from gridsight_engine.answers import Answers
-from gridsight_engine.engine import Engine
 from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.risk.dependencies import Dependencies
+from gridsight_engine.solver.answers import Answers
+from gridsight_engine.solver.solver import Solver
 from gridsight_schemas import Points, Risk
 
 
@@ -49,12 +49,12 @@ def _check(risk: Risk, points: Points, samples: int) -> None:
 
 def _measure(name: str, one: Metering, is_dense: bool) -> Iterator[Row]:
     points = one.points()
-    engine = Engine(one.grid, points)
-    answers = Answers(engine, one.grid, points)
+    solver = Solver(one.grid, points)
+    answers = Answers(solver, one.grid, points)
     answers.unobservable_buses()
-    assessor = RiskAssessor(engine, answers, one.grid, points)
+    assessor = RiskAssessor(solver, answers, one.grid, points)
     assessor.threads = 2
-    risk, branches = assessor.risk(), Dependencies(engine).branches_worth_tripping()
+    risk, branches = assessor.risk(), Dependencies(solver).branches_worth_tripping()
     _check(risk, points, samples=50 if is_dense else 1)
 
     def sweep() -> None:
@@ -65,7 +65,7 @@ def _measure(name: str, one: Metering, is_dense: bool) -> Iterator[Row]:
     wholes: dict[int, list[float]] = {1: [], 2: []}
     sweeps: dict[int, list[float]] = {1: [], 2: []}
     for assessor.threads in (1, 2) * (5 if is_dense else 1):
-        colds.append(timed(engine.restart)[0])
+        colds.append(timed(solver.restart)[0])
         seconds, again = timed(assessor.risk)
         require(again == risk, "the risk moved")
         wholes[assessor.threads].append(seconds)

@@ -17,7 +17,7 @@ from benchmarks.grids import PAPER_GRIDS, case
 from benchmarks.results import ROOT, Row, at_least, median, timed, versus
 from benchmarks.rivals.wiring import wiring
 from benchmarks.sets import PAPER_GROUPS, Metering, in_group
-from gridsight_engine.engine import Engine
+from gridsight_engine.solver.solver import Solver
 
 PEERS = ("VeraGridEngine", "power-grid-model")
 ENVIRONMENT = ROOT / ".venv-peers"
@@ -64,8 +64,8 @@ def _cold_run(one: Metering) -> float:
     """With allocation, since the peers' calls allocate too."""
     points, seconds = one.points(), []
     for _ in range(7):
-        taken, engine = timed(Engine, one.grid, points)
-        one.answer.check(engine.island_ids, engine.missing)
+        taken, solver = timed(Solver, one.grid, points)
+        one.answer.check(solver.island_ids, solver.missing)
         seconds.append(taken)
     return median(seconds)
 

@@ -18,9 +18,9 @@ from benchmarks.results import Row, duration, require, timed
 from benchmarks.rivals import plain_placement
 from benchmarks.rivals.plain_placement import Result, measured, neighbours
 from gridsight import Plan, load_grid, place
-from gridsight_schemas.grid import Grid, Links
-from gridsight_schemas.points import Points
-from gridsight_schemas.starter import starter_points
+from gridsight_schemas.model.grid import Grid, Links
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.model.starter import starter_points
 
 SECONDS = 60
 TEXAS = "case_ACTIVSg2000"

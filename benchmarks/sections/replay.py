@@ -11,7 +11,7 @@ import orjson
 from benchmarks import feed
 from benchmarks.grids import case, floor
 from benchmarks.results import Row, at_most, median, require, timed, versus
-from gridsight_schemas.events import format_time
+from gridsight_schemas.events.event import format_time
 from tests.harness import GRIDSIGHT
 
 _START = 1_772_359_200 * 10**6

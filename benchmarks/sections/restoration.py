@@ -11,8 +11,8 @@ from benchmarks.results import Row, at_least, median, require, timed, times, ver
 from benchmarks.rivals import gram
 from benchmarks.rivals.wiring import wiring
 from benchmarks.sets import Metering, draw, in_group
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import contents
+from gridsight_engine.solver.kernels.containers import contents
+from gridsight_engine.solver.solver import Solver
 
 GROUPS = ((2, 9), (10, 17), (18, 25), (26, 33))
 
@@ -24,28 +24,28 @@ def _restores(one: Metering, buses: set[int]) -> bool:
     return len(buses) == one.answer.missing and one.equations.solve(injections).missing == 0
 
 
-def _race(engine: Engine, one: Metering) -> tuple[float, float, float, bool]:
+def _race(solver: Solver, one: Metering) -> tuple[float, float, float, bool]:
     """Seconds for the engine and the Gram method; their ratio on a second call; Gram's verdict.
 
     The first call of each is the one that counts. The engine forgets it before the second.
     """
-    state = engine.state
+    state = solver.state
     state.signals.value[: len(state.telemetry.usable)] = np.concatenate([one.flows, one.injections])
-    engine.restart()
-    one.answer.check(engine.island_ids, engine.missing)
+    solver.restart()
+    one.answer.check(solver.island_ids, solver.missing)
     number = np.zeros(state.islands.live.issued[0], np.int32)
-    number[state.islands.live.slots[: engine.island_count]] = np.arange(engine.island_count)
+    number[state.islands.live.slots[: solver.island_count]] = np.arange(solver.island_count)
     island = number.take(state.islands.of[: state.network.buses])
 
     ours, answers = [], []
     for _ in range(2):
         state.restoration.chosen.contains[contents(state.restoration.chosen.members)] = 0
         state.restoration.chosen.members.size[0], state.restoration.outdated[0] = 0, 1
-        seconds, rows = timed(engine.restoration)
+        seconds, rows = timed(solver.restoration)
         ours.append(seconds)
         answers.append(set((rows.quantities - state.network.links).tolist()))
     require(answers[0] == answers[1] and _restores(one, answers[0]), "a restoration is wrong")
-    arguments = (wiring(one.grid), island, engine.island_count, one.injections)
+    arguments = (wiring(one.grid), island, solver.island_count, one.injections)
     (first, _), (again, buses) = timed(gram.restore, *arguments), timed(gram.restore, *arguments)
     right = set(buses.tolist()) == answers[0] or _restores(one, set(buses.tolist()))
     return ours[0], first, again / ours[1], right
@@ -53,10 +53,10 @@ def _race(engine: Engine, one: Metering) -> tuple[float, float, float, bool]:
 
 def run(long: bool) -> Iterator[Row]:
     count, span = 100_000 if long else 1000, (GROUPS[0][0], GROUPS[-1][1])
-    engine, races = Engine(case(), draw(case(), (1, 1)).points()), []
-    _race(engine, next(in_group(case(), span, 1)))
+    solver, races = Solver(case(), draw(case(), (1, 1)).points()), []
+    _race(solver, next(in_group(case(), span, 1)))
     for one in in_group(case(), span, count):
-        races.append((one.answer.island_count, *_race(engine, one)))
+        races.append((one.answer.island_count, *_race(solver, one)))
         if len(races) % 5000 == 0:
             print(f"  {len(races):,} of {count:,} sets ...", file=sys.stderr, flush=True)
 

@@ -69,11 +69,11 @@ def run(long: bool) -> Iterator[Row]:
             assert risk is not None
             _check(risk, points, reference, samples=50)
             for turn in range(7):
-                monitor._live._engine.restart()
-                colds.append(timed(monitor._live._engine.restart)[0])
-                seconds, critical = timed(monitor._live.what_if_engine.critical_points, situation)
+                monitor._live._solver.restart()
+                colds.append(timed(monitor._live._solver.restart)[0])
+                seconds, critical = timed(monitor._live.questions.critical_points, situation)
                 point_times.append(seconds)
-                seconds, devices = timed(monitor._live.what_if_engine.critical_devices, situation)
+                seconds, devices = timed(monitor._live.questions.critical_devices, situation)
                 device_times.append(seconds)
                 require((critical, devices) == (risk.critical, risk.critical_devices), "risk moved")
                 ids = random.Random(turn).sample(points.device_ids, 50)

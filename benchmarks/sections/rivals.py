@@ -15,8 +15,8 @@ from benchmarks.results import Row, at_least, duration, median, ratio, timed
 from benchmarks.rivals import nodal, sweeps, topological
 from benchmarks.rivals.wiring import adjacency_lists, wiring
 from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.state import INNER
+from gridsight_engine.solver.kernels.state import INNER
+from gridsight_engine.solver.solver import Solver
 from gridsight_schemas import Points
 
 TOPOLOGICAL, NODAL, SWEEPS = "Topological", "Nodal numerical", "GBP with the fewest sweeps"
@@ -52,14 +52,14 @@ def _fewest_sweeps(is_right: Callable[[int], bool]) -> int:
 
 
 def _prepare(
-    rival: str, one: Metering, points: Points, engine: Engine, record: Record
+    rival: str, one: Metering, points: Points, solver: Solver, record: Record
 ) -> Callable[[], Ints]:
     grid = wiring(one.grid)
     if rival == TOPOLOGICAL:
         return partial(topological.islands, grid, points.kind, points.element)
     if rival == NODAL:
         return partial(nodal.islands, grid, one.flows, one.injections)
-    independent, links = np.flatnonzero(engine.state.messages.role >= INNER), len(one.flows)
+    independent, links = np.flatnonzero(solver.state.messages.role >= INNER), len(one.flows)
     flows, injections = independent[independent < links], independent[independent >= links] - links
     solve = partial(
         sweeps.islands, sweeps.factor_graph(grid, flows, injections), len(one.injections)
@@ -73,21 +73,21 @@ def _race(sets: Iterable[Metering], rivals: Sequence[str]) -> dict[str, Record]:
     records: dict[str, Record] = defaultdict(Record)
     for one in sets:
         points = one.points()
-        engine = Engine(one.grid, points)
+        solver = Solver(one.grid, points)
         for rival in rivals:
             record = records[rival]
-            solve = _prepare(rival, one, points, engine, record)
+            solve = _prepare(rival, one, points, solver, record)
             if rival == TOPOLOGICAL or not record.seconds:
                 solve()
             listing = timed(adjacency_lists, one.grid)[0]
             seconds, labels = timed(solve)
-            del engine
-            Engine(one.grid, points)
-            whole, engine = timed(Engine, one.grid, points)
-            one.answer.check(engine.island_ids, engine.missing)
-            engine.restart()
-            wired = timed(engine.restart)[0]
-            one.answer.check(engine.island_ids, engine.missing)
+            del solver
+            Solver(one.grid, points)
+            whole, solver = timed(Solver, one.grid, points)
+            one.answer.check(solver.island_ids, solver.missing)
+            solver.restart()
+            wired = timed(solver.restart)[0]
+            one.answer.check(solver.island_ids, solver.missing)
             record.seconds.append(listing + seconds)
             record.ratios.append((listing + seconds) / whole)
             record.wired_ratios.append(seconds / wired)

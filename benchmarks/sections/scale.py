@@ -12,7 +12,7 @@ from benchmarks.results import Row, at_most, median, timed, versus
 from benchmarks.sections.events import time_events
 from benchmarks.sets import DENSE, draw, outages
 from gridsight_engine import Monitor
-from gridsight_engine.engine import Engine
+from gridsight_engine.solver.solver import Solver
 from gridsight_schemas import Grid, Points
 
 
@@ -41,12 +41,12 @@ def run(long: bool) -> Iterator[Row]:
         "Memory, ten copies / one", ten / one, 15, f"{ten / 1e6:.0f} MB against {one / 1e6:.0f} MB"
     )
 
-    engines, colds = [Engine(*model) for model in models], ([], [])
+    engines, colds = [Solver(*model) for model in models], ([], [])
     for _ in range(50 if long else 9):
-        for engine, drawn, seconds in zip(engines, sets, colds, strict=True):
-            engine.restart()
-            seconds.append(timed(engine.restart)[0])
-            drawn.answer.check(engine.island_ids, engine.missing)
+        for solver, drawn, seconds in zip(engines, sets, colds, strict=True):
+            solver.restart()
+            seconds.append(timed(solver.restart)[0])
+            drawn.answer.check(solver.island_ids, solver.missing)
     ten, one = map(median, colds)
     yield at_most("Cold run, ten copies / one", ten / one, 15, versus(ten, one))
 

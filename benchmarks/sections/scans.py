@@ -15,7 +15,7 @@ from benchmarks.grids import case
 from benchmarks.reference import Reference
 from benchmarks.results import Row, at_most, median, require, timed, versus
 from benchmarks.service import BROKER, rig
-from gridsight_schemas.events import format_time
+from gridsight_schemas.events.event import format_time
 from tests.harness import GRIDSIGHT
 
 _PER_ARRAY, _CHANGING = 1000, 0.001

@@ -7,7 +7,7 @@ from benchmarks.reference import Reference
 from benchmarks.results import Row, at_most, duration, median, p99, ratio, timed, versus
 from benchmarks.sections.events import time_events
 from benchmarks.stations import expand, meter
-from gridsight_engine.engine import Engine
+from gridsight_engine.solver.solver import Solver
 
 
 def run(long: bool) -> Iterator[Row]:
@@ -16,11 +16,11 @@ def run(long: bool) -> Iterator[Row]:
     answer, floors, wired, whole = Reference(grid, points).solve(), [], [], []
     for _ in range(25 if long else 9):
         floors.append(floor(grid))
-        seconds, engine = timed(Engine, grid, points)
+        seconds, solver = timed(Solver, grid, points)
         whole.append(seconds)
-        wired.append(timed(engine.restart)[0])
-        answer.check(engine.island_ids, engine.missing)
-        del engine
+        wired.append(timed(solver.restart)[0])
+        answer.check(solver.island_ids, solver.missing)
+        del solver
     base, cold, first = median(floors), median(wired), median(whole)
     size = f"{len(grid.buses):,} nodes, {len(grid.switches):,} switches, {len(points):,} points"
     yield at_most("Cold run / floor, wired arrays", cold / base, 3, f"{versus(cold, base)}; {size}")

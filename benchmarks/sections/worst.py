@@ -101,23 +101,23 @@ def _measure(blow: Blow, repeats: int) -> Row:
     monitor, reference = Monitor(blow.grid, blow.points), Reference(blow.grid, blow.points)
     monitor.apply(blow.prelude)
     reference.apply(blow.prelude)
-    engine, steps = monitor._live._engine, list[tuple[Event, Any, list[float], list[float]]]()
+    solver, steps = monitor._live._solver, list[tuple[Event, Any, list[float], list[float]]]()
     for state in (False, True):
         reference.apply(message := event(blow.kind, blow.id, state))
         steps.append((message, reference.solve(), [], []))
-    engine.restart()
+    solver.restart()
     for _ in range(repeats):
         monitor.apply([event("measurement", id, False) for id in blow.healed])
         for id in blow.healed:
             monitor.apply(event("measurement", id, True))
         for message, answer, warm, cold in steps:
-            engine.take_changed_buses()
+            solver.take_changed_buses()
             seconds, rejections = timed(monitor.apply, message)
             require(not rejections, f"{message} was rejected")
-            answer.check(engine.island_ids, monitor.missing)
+            answer.check(solver.island_ids, monitor.missing)
             warm.append(seconds)
-            cold.append(timed(engine.restart)[0])
-            answer.check(engine.island_ids, monitor.missing)
+            cold.append(timed(solver.restart)[0])
+            answer.check(solver.island_ids, monitor.missing)
     loss, back = [(median(warm), median(cold)) for _, _, warm, cold in steps]
     detail = "loss {} (cold {}), return {} (cold {})".format(*map(duration, (*loss, *back)))
     return at_most(blow.name, max(loss[0] / loss[1], back[0] / back[1]), 2, detail)

@@ -25,7 +25,7 @@ from gridsight_schemas import (
     load_grid,
     load_points,
 )
-from gridsight_schemas.plan import Plan
+from gridsight_schemas.results.plan import Plan
 
 __all__ = [
     "Accuracy",

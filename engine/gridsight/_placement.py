@@ -5,9 +5,9 @@ from __future__ import annotations
 import time
 
 from gridsight_engine.interface import find_plan
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.plan import Plan, Survive
-from gridsight_schemas.points import Points
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.results.plan import Plan, Survive
 
 
 def place(

@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gridsight_engine.live_grid import EventRules, LiveGrid
-from gridsight_schemas.accuracy import Accuracy
-from gridsight_schemas.events import Rejection
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.messages import Messages
-from gridsight_schemas.points import Points
-from gridsight_schemas.questions import Explanation, Forecast
-from gridsight_schemas.records import Verdict
-from gridsight_schemas.report import Report
-from gridsight_schemas.verdict import Doubt, known_kinds
+from gridsight_engine.live.live_grid import EventRules, LiveGrid
+from gridsight_schemas.events.event import Rejection
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.results.accuracy import Accuracy
+from gridsight_schemas.results.questions import Explanation, Forecast
+from gridsight_schemas.results.records import Verdict
+from gridsight_schemas.results.report import Report
+from gridsight_schemas.results.variances import Messages
+from gridsight_schemas.results.verdict import Doubt, known_kinds
 
 
 class Monitor:
@@ -105,7 +105,7 @@ class Monitor:
         live = self._live
         if not risk:
             return live.report()
-        return replace(live.report(), risk=live.what_if_engine.risk(live.situation(copy=False)))
+        return replace(live.report(), risk=live.questions.risk(live.situation(copy=False)))
 
     def messages(self, probe: str) -> Messages:
         """Every variance message and marginal variance of the paper's pass that probes this bus.
@@ -137,7 +137,7 @@ class Monitor:
         >>> worst.id, round(worst.sigma, 1)
         ('Cable', 30.0)
         """
-        return self._live.what_if_engine.accuracy(self._live.situation(copy=False))
+        return self._live.questions.accuracy(self._live.situation(copy=False))
 
     def what_if(
         self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]], *, accuracy: bool = False
@@ -155,8 +155,8 @@ class Monitor:
         >>> monitor.observable
         True
         """
-        engine = self._live.what_if_engine
-        ask = engine.what_if_with_errors if accuracy else engine.what_if
+        solver = self._live.questions
+        ask = solver.what_if_with_errors if accuracy else solver.what_if
         return ask(self._live.situation(copy=False), message)
 
     def explain(self, bus: str) -> Explanation:
@@ -171,7 +171,7 @@ class Monitor:
         [('P1', ('device',))]
         """
         live = self._live
-        return live.what_if_engine.explain(
+        return live.questions.explain(
             live.situation(copy=False, with_times=True), live.grid.buses.index[bus]
         )
 

@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridsight_schemas.accuracy import Accuracy
-    from gridsight_schemas.errors import InputError
-    from gridsight_schemas.events import Rejection
-    from gridsight_schemas.grid import Grid
-    from gridsight_schemas.messages import Messages
-    from gridsight_schemas.points import Points
-    from gridsight_schemas.questions import Explanation, Forecast
+    from gridsight_schemas.errors.input_error import InputError
+    from gridsight_schemas.events.event import Rejection
+    from gridsight_schemas.model.grid import Grid
+    from gridsight_schemas.model.points import Points
     from gridsight_schemas.readers.grids import load_grid
     from gridsight_schemas.readers.point_list import load_points
-    from gridsight_schemas.report import Island, Report, Suggestion
-    from gridsight_schemas.risk import Risk
-    from gridsight_schemas.verdict import Doubt
+    from gridsight_schemas.results.accuracy import Accuracy
+    from gridsight_schemas.results.questions import Explanation, Forecast
+    from gridsight_schemas.results.report import Island, Report, Suggestion
+    from gridsight_schemas.results.risk import Risk
+    from gridsight_schemas.results.variances import Messages
+    from gridsight_schemas.results.verdict import Doubt
 
 __all__ = [
     "Accuracy",

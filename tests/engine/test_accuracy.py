@@ -9,8 +9,8 @@ import pytest
 
 from gridsight import InputError, Monitor, load_grid
 from gridsight_engine.accuracy.flow_errors import FlowErrors
-from gridsight_engine.engine import Engine
-from gridsight_schemas.points import Kind
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.points import Kind
 from tests.least_squares import LeastSquares
 from tests.oracle import Oracle
 from tests.random_grids import (
@@ -104,8 +104,8 @@ def test_the_errors_are_the_scatter_of_estimates_from_simulated_noisy_readings()
 
 def test_each_change_redoes_only_what_it_must_and_ends_as_a_cold_run_on_two_threads_does():
     grid, points = fully_metered("case300")
-    engine, errors = Engine(grid, points), FlowErrors(grid, points)
-    signals, numbering = engine.state.signals.value.copy(), engine.numbering
+    solver, errors = Solver(grid, points), FlowErrors(grid, points)
+    signals, numbering = solver.state.signals.value.copy(), solver.numbering
 
     def work_for(changed, value):
         signals[changed], before = value, Counter(errors.work)

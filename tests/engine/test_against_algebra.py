@@ -51,7 +51,7 @@ def test_every_step_equals_the_oracle(block, stations):
             assert monitor.island_count == len(after.islands)
             check_ids(before, after, ever_used)
             before = after
-        assert monitor._live._engine.cold_runs == 1
+        assert monitor._live._solver.cold_runs == 1
 
 
 @pytest.mark.parametrize(
@@ -65,10 +65,10 @@ def test_warm_equals_cold_wherever_the_warm_path_is_abandoned(budget, stations):
         for _ in range(40):
             message = random_message(rng, grid, points)
             warm.apply(message)
-            other._live._engine.state.effort.warm_budget[0] = budget
+            other._live._solver.state.effort.warm_budget[0] = budget
             other.apply(message)
             assert other.report() == warm.report()
-        abandoned += other._live._engine.cold_runs - 1
+        abandoned += other._live._solver.cold_runs - 1
     assert abandoned > 200
 
 

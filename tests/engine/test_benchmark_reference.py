@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.reference import Reference
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from tests.oracle import Oracle
 from tests.random_grids import either_model, make_points, random_event, random_grid, random_stations
 

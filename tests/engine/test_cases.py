@@ -8,9 +8,9 @@ import pytest
 
 import gridsight
 from gridsight_engine import Monitor, monitor
-from gridsight_engine.engine import Engine
+from gridsight_engine.solver.solver import Solver
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from tests.oracle import Oracle
 from tests.random_grids import make_grid, make_points
 
@@ -46,6 +46,6 @@ def test_a_chain_of_injections_costs_messages_in_proportion_to_its_length(unmete
     count = 3000
     grid = make_grid(count, [(bus, bus + 1) for bus in range(count - 1)])
     metered = set(range(count)) - {bus % count for bus in unmetered}
-    engine = Engine(grid, make_points([(Kind.INJECTION, bus) for bus in sorted(metered)]))
-    assert engine.missing == len(unmetered) - 1
-    assert engine.state.effort.spent[0] < 100 * count
+    solver = Solver(grid, make_points([(Kind.INJECTION, bus) for bus in sorted(metered)]))
+    assert solver.missing == len(unmetered) - 1
+    assert solver.state.effort.spent[0] < 100 * count

@@ -13,7 +13,9 @@ from tests.harness import gridsight
 
 COMPILE = """
 import pathlib, sys
-from gridsight_engine.kernels import graph, native, signals
+from gridsight_engine.solver.kernels import graph
+from gridsight_engine.jit import native
+from gridsight_engine.solver.kernels import signals
 if sys.argv[1] == "upgrade":
     path = pathlib.Path(graph.__file__)
     path.write_text(path.read_text() + "# a later version\\n")

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from gridsight import Monitor, load_grid, load_points
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from tests.harness import SIX_BUS, rtu
 from tests.oracle import Oracle
 from tests.random_grids import make_grid, make_points, random_grid, random_message, random_points

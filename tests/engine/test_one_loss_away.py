@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from gridsight_engine import Monitor
-from gridsight_engine.kernels import elimination
-from gridsight_engine.kernels.native import by_reference, entry
+from gridsight_engine.jit.native import by_reference, entry
 from gridsight_engine.risk import dependencies
-from gridsight_schemas.grid import Equipment
-from gridsight_schemas.points import Kind
+from gridsight_engine.solver.kernels import elimination
+from gridsight_schemas.model.grid import Equipment
+from gridsight_schemas.model.points import Kind
 from tests.engine.test_risk import limit_warm_steps
 from tests.oracle import EQUIPMENT_POWER, SWITCH_FLOW
 from tests.random_grids import either_model, histories, lose, make_grid, make_points
@@ -84,9 +84,9 @@ def test_larger_grids_agree_with_trying_each_loss_on_any_number_of_threads(
 ):
     """With a small budget, most trips are tried by cold runs."""
     for grid, _, monitor, oracle in histories(range(8), [200], 1, 0.9, stations=stations):
-        what_if = monitor._live.what_if_engine
+        what_if = monitor._live.questions
         if budget is not None:
-            limit_warm_steps(what_if._engine, budget, monkeypatch)
+            limit_warm_steps(what_if._solver, budget, monkeypatch)
         risk, missing = monitor.report(risk=True).risk, monitor.missing
         what_if._assessor.threads = 3
         assert monitor.report(risk=True).risk == risk

@@ -12,7 +12,7 @@ from gridsight_engine import Monitor
 from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.messages import LiveMessages
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from tests.random_grids import histories, random_event, random_grid, random_points
 
 SIX_BUS = Path(__file__).parents[1] / "cases" / "paper_six_bus"
@@ -55,7 +55,7 @@ def test_example_2_the_islands(tmp_path):
     ]
 
     # As the paper does it: all variables send 1, and the probe is at the first bus.
-    graph = LiveMessages(monitor._live._engine).graph
+    graph = LiveMessages(monitor._live._solver).graph
     first, virtual = paper.factor_to_variable(graph, np.ones(11)), paper.virtual_factors(graph, 0)
     assert sorted(first) == [1] * 4 + [2] * 3 + [3] * 4
     found = paper.pass_messages(graph, first, virtual, 20)
@@ -77,7 +77,7 @@ def test_example_3_one_boundary_injection_restores(tmp_path, first):
 def test_the_papers_rules_give_the_oracles_islands_at_once_from_the_engines_messages():
     rng, sizes = random.Random(0), set()
     for grid, _, monitor, oracle in histories(range(40), [6, 14, 30], steps=2):
-        islands, messages = oracle.solve().islands, LiveMessages(monitor._live._engine)
+        islands, messages = oracle.solve().islands, LiveMessages(monitor._live._solver)
         found = paper.observable_islands(messages.graph, messages.variables, messages.from_probe)
         named = {frozenset(grid.buses.ids[x] for x in one if x < len(grid.buses)) for one in found}
         assert named - {frozenset()} == islands
@@ -95,11 +95,11 @@ def test_the_papers_rules_give_the_oracles_islands_at_once_from_the_engines_mess
 def test_algorithm_2_takes_a_candidate_exactly_when_algebra_says_that_it_helps():
     taken = 0
     for grid, _, monitor, oracle in histories(range(70), [6, 14], steps=1, healthy=0.4):
-        engine = monitor._live._engine
+        solver = monitor._live._solver
         closed = [
-            row for row, ends in oracle.closed("branch").items() if engine.island_ids[ends[0]]
+            row for row, ends in oracle.closed("branch").items() if solver.island_ids[ends[0]]
         ]
-        messages, added = LiveMessages(engine), []
+        messages, added = LiveMessages(solver), []
         for row in closed:
             if oracle.solve([*added, (Kind.FLOW, row)]).missing < monitor.missing - len(added):
                 added.append((Kind.FLOW, row))

@@ -15,9 +15,15 @@ from gridsight_engine.interface import find_plan
 from gridsight_engine.placement import budget, cheapest, planner
 from gridsight_engine.placement.problem import Deadline, Problem
 from gridsight_engine.placement.windows import improve_in_windows
-from gridsight_schemas.candidates import Candidates, joined, no_points, pmu_on_every_bus, select
-from gridsight_schemas.points import Kind
-from gridsight_schemas.starter import starter_points
+from gridsight_schemas.model.candidates import (
+    Candidates,
+    joined,
+    no_points,
+    pmu_on_every_bus,
+    select,
+)
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.starter import starter_points
 from tests.oracle import Oracle
 from tests.random_grids import either_model, lose, random_model
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from gridsight_engine import Monitor
-from gridsight_engine.engine import Engine
-from gridsight_schemas.points import Kind
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.points import Kind
 from tests.oracle import EQUIPMENT_POWER, SWITCH_FLOW, Oracle
 from tests.random_grids import (
     either_model,
@@ -73,21 +73,21 @@ def test_an_engine_follows_every_kind_of_signal(changes):
     for seed in range(20):
         rng = random.Random(seed)
         grid, points = random_model(rng, 150, stations=seed % 2)
-        live, follower = Monitor(grid, points), Engine(grid, points)
+        live, follower = Monitor(grid, points), Solver(grid, points)
         for _ in range(5):
             live._live.stage_silence(rng.randrange(len(points.device_ids)), rng.random() < 0.7)
             live._live.stage_silence(-1, rng.random() < 0.2)
             for _ in range(changes):
                 live.apply(random_message(rng, grid, points))
-            live._live._engine.settle()
-            follower.load_snapshot(live._live._engine.snapshot())
+            live._live._solver.settle()
+            follower.load_snapshot(live._live._solver.snapshot())
             assert follower.missing == live.missing
             assert np.array_equal(
-                follower.state.telemetry.meters, live._live._engine.state.telemetry.meters
+                follower.state.telemetry.meters, live._live._solver.state.telemetry.meters
             )
-            assert np.array_equal(follower.island_ids, live._live._engine.island_ids)
+            assert np.array_equal(follower.island_ids, live._live._solver.island_ids)
         follower.restart()
-        cold, warm = follower.state.telemetry, live._live._engine.state.telemetry
+        cold, warm = follower.state.telemetry, live._live._solver.state.telemetry
         assert np.array_equal(cold.usable, warm.usable) and np.array_equal(cold.meters, warm.meters)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from gridsight_engine import Monitor
-from gridsight_schemas.points import Kind
-from gridsight_schemas.risk import MAX_GOES_DARK
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.results.risk import MAX_GOES_DARK
 from tests.oracle import Oracle
 from tests.random_grids import either_model, histories, lose, make_grid, make_points
 
@@ -36,7 +36,7 @@ def test_critical_points_are_those_whose_loss_raises_missing(stations):
 def test_critical_points_of_larger_grids_agree_with_losing_each(stations):
     for _, points, monitor, _ in histories(range(10), [300], steps=2, stations=stations):
         found, missing, expected = monitor.report(risk=True).risk.critical, monitor.missing, []
-        for row in np.flatnonzero(monitor._live._engine.state.telemetry.usable):
+        for row in np.flatnonzero(monitor._live._solver.state.telemetry.usable):
             monitor.apply(lose("measurement", points.ids[row]))
             expected += [points.ids[row]] * (monitor.missing > missing)
             monitor.apply({"type": "measurement", "id": points.ids[row], "available": True})
@@ -49,7 +49,7 @@ def test_critical_devices_and_the_state_after_each(budget, stations, monkeypatch
     count = 0
     for _, points, monitor, oracle in histories(range(70), [3, 6, 12, 30], 3, stations=stations):
         if budget is not None:
-            limit_warm_steps(monitor._live.what_if_engine._engine, budget, monkeypatch)
+            limit_warm_steps(monitor._live.questions._solver, budget, monkeypatch)
         report = monitor.report(risk=True)
         after = {id: oracle.after(lose("device", id)).solve() for id in points.device_ids}
         found = report.risk.critical_devices
@@ -66,13 +66,13 @@ def test_critical_devices_and_the_state_after_each(budget, stations, monkeypatch
     assert count > 100
 
 
-def limit_warm_steps(engine, budget, monkeypatch):
+def limit_warm_steps(solver, budget, monkeypatch):
     def run_cold():
-        type(engine)._run_cold(engine)
-        engine.state.effort.warm_budget[0] = budget
+        type(solver)._run_cold(solver)
+        solver.state.effort.warm_budget[0] = budget
 
-    monkeypatch.setattr(engine, "_run_cold", run_cold)
-    engine.restart()
+    monkeypatch.setattr(solver, "_run_cold", run_cold)
+    solver.restart()
 
 
 def test_a_long_feeder_names_only_the_first_dark_buses():

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urlencode
 
-from gridsight_stream.children import child, free_port
+from gridsight_stream.runtime.children import child, free_port
 from tests.harness import eventually, http_get
 from tests.ops.files import OPS
 

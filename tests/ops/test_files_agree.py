@@ -9,11 +9,11 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from gridsight_schemas.verdict import CURES
+from gridsight_schemas.results.verdict import CURES
 from gridsight_stream.bridge.monitoring import BridgeCollector
 from gridsight_stream.cli.main import build_parser
 from gridsight_stream.metrics.collector import create_registry
-from gridsight_stream.pipeline.counters import SECONDS, GridCounters, Samples
+from gridsight_stream.session.pipeline.counters import SECONDS, GridCounters, Samples
 from ops.grafana import dashboard as generator
 from tests.harness import ROOT
 from tests.ops.files import OPS, dashboard, load, queries, rules

@@ -10,7 +10,7 @@ import sys
 
 import pytest
 
-from gridsight_stream.children import child, free_port
+from gridsight_stream.runtime.children import child, free_port
 from ops.grafana.dashboard import VERDICT, VERDICTS
 from tests.harness import GRIDSIGHT, SIX, SIX_BUS, eventually, http_get, rtu, six_with_reactances
 from tests.ops.files import OPS, queries

@@ -6,10 +6,10 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gridsight_schemas import load_grid
-from gridsight_schemas.starter import starter_points
+from gridsight_schemas.model.starter import starter_points
 from gridsight_stream.analysis.risk_lists import first_entries
 from gridsight_stream.metrics.top_series import TOP, top_series
-from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_stream.session.pipeline.publisher import RiskUpdate
 from tests.harness import rtu
 from tests.stream.rig import Rig, model_of, six_bus
 

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from gridsight_stream.children import free_port
 from gridsight_stream.kafka.embedded import embedded_broker
+from gridsight_stream.runtime.children import free_port
 from gridsight_stream.settings.connection import Connection
 from tests.engine.federation.test_areas import two_areas
 from tests.harness import ROOT, Pipeline, eventually, gridsight, rtu, six_with_reactances

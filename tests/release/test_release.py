@@ -10,7 +10,7 @@ import pytest
 from kafka import KafkaProducer
 from prometheus_client.parser import text_string_to_metric_families
 
-from gridsight_schemas.summaries import is_sound
+from gridsight_schemas.results.summaries import is_sound
 from gridsight_stream.kafka.topics import COMPACTED, SETTINGS, admin_client, create_missing
 from tests.engine.federation.test_areas import two_areas
 from tests.harness import eventually, gridsight, rtu, six_with_reactances
@@ -86,7 +86,7 @@ def test_an_area_settles_with_a_neighbour_of_the_release(release):
     summary = stored(release, "summaries")["area1"]
     ours = two_areas().areas[0]
     assert is_sound(summary)
-    ours.engine.hear({"area1": summary}, (), incomplete=False)
+    ours.solver.hear({"area1": summary}, (), incomplete=False)
     assert ours.report()["observable"] and ours.report()["federation"]["settled"]
 
 

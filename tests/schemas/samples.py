@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gridsight_schemas import Grid, InputError, Points, load_grid, load_points
-from gridsight_schemas.writers import point_rows
+from gridsight_schemas.model.writers import point_rows
 
 GRID = {
     "buses": [

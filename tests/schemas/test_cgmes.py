@@ -7,7 +7,7 @@ import re
 import pytest
 
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.writers import write_grid
+from gridsight_schemas.model.writers import write_grid
 from tests.schemas.cgmes import CgmesModel
 from tests.schemas.samples import links, marked, measured, pieces, refusal, save
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.coverage import coverage
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.coverage import coverage
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.writers import write_grid, write_points
 from gridsight_schemas.readers.point_list import check_points
-from gridsight_schemas.writers import write_grid, write_points
 from tests.schemas.samples import listed, refusal, save, small_grid
 
 STATION = {

@@ -7,8 +7,8 @@ import pytest
 
 from gridsight_engine import Monitor
 from gridsight_schemas import Rejection
-from gridsight_schemas.events import BadEvent, parse_message, parse_time
-from gridsight_schemas.points import Kind
+from gridsight_schemas.events.event import BadEvent, parse_message, parse_time
+from gridsight_schemas.model.points import Kind
 from tests.random_grids import make_grid, make_points
 
 GRID = make_grid(3, [(0, 1)], [(1, 2)])

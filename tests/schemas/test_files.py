@@ -12,7 +12,7 @@ import pytest
 from gridsight_schemas import load_grid, load_points
 from gridsight_schemas.readers import event_file, text
 from gridsight_schemas.readers.event_file import read_event_lines
-from gridsight_schemas.spelling import suggestion
+from gridsight_schemas.text.spelling import suggestion
 from tests.schemas.samples import GRID, refusal, save, small_grid
 
 EVENTS = '{"id": "Süd"}\n\n  \n[1,\u2028 2] \nnot json'

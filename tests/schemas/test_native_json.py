@@ -6,7 +6,7 @@ import json
 import pytest
 
 from gridsight_schemas import load_grid
-from gridsight_schemas.writers import write_grid
+from gridsight_schemas.model.writers import write_grid
 from tests.schemas.samples import GRID, links, marked, refusal, save
 
 ENTRIES = {

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.grid import Equipment
+from gridsight_schemas.model.grid import Equipment
 from tests.schemas.samples import links, listed, marked, measured, refusal, save
 
 POINT = json.dumps({"coordinates": [7.5, 48.0], "type": "Point"})

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.points import NO_ELEMENT
-from gridsight_schemas.starter import starter_points
-from gridsight_schemas.writers import write_points
+from gridsight_schemas.model.points import NO_ELEMENT
+from gridsight_schemas.model.starter import starter_points
+from gridsight_schemas.model.writers import write_points
 from tests.schemas.samples import POINTS, ROWS, listed, refusal, save, small_grid
 
 

@@ -9,7 +9,7 @@ import pypowsybl.network as pn
 import pytest
 
 from gridsight_schemas import load_grid
-from gridsight_schemas.disjoint_sets import DisjointSets
+from gridsight_schemas.model.disjoint_sets import DisjointSets
 from tests.schemas.samples import links, marked, refusal, save
 
 NETWORKS = {

@@ -10,7 +10,7 @@ import pytest
 
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.writers import write_grid
+from gridsight_schemas.model.writers import write_grid
 from tests.harness import ROOT, eventually, rtu, six_with_reactances
 from tests.schemas.published import FOLDER, validate, validator
 from tests.schemas.samples import save, small_grid

@@ -4,8 +4,8 @@ import pytest
 
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid
-from gridsight_schemas.points import Kind
-from gridsight_schemas.starter import starter_points
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.starter import starter_points
 from tests.schemas.samples import GRID, listed, small_grid
 
 

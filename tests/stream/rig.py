@@ -6,14 +6,14 @@ from unittest import mock
 
 import orjson
 
-from gridsight_stream.checkpoints import records as checkpoint_records
-from gridsight_stream.checkpoints import state as checkpoint_state
-from gridsight_stream.incidents.announced import Announced
 from gridsight_stream.kafka.report_reader import Rebuilder
-from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.service.intake import Intake
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.checkpoints import records as checkpoint_records
+from gridsight_stream.session.checkpoints import state as checkpoint_state
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.incidents.announced import Announced
+from gridsight_stream.session.pipeline.counters import GridCounters
+from gridsight_stream.session.pipeline.offsets import Cursor
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
 from tests.harness import SIX_BUS
 

@@ -10,9 +10,9 @@ import pytest
 
 from gridsight import InputError, Monitor
 from gridsight_stream.analysis.worker import AnalysisWorker
-from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.kafka.topics import admin_client
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.accuracy_updates import update_accuracy
 from gridsight_stream.settings.grid import GridSettings, load_model
 from tests.harness import ROOT, SIX, eventually, gridsight

@@ -11,25 +11,25 @@ from tests.harness import ROOT, SIX, SIX_BUS, eventually, gridsight, rtu
 from tests.stream.rig import Rig, six_bus
 
 
-def a_failure_is_missed(engine):
-    engine.state.signals.value[engine.numbering.first_device] = 0
+def a_failure_is_missed(solver):
+    solver.state.signals.value[solver.numbering.first_device] = 0
 
 
-def a_bus_is_in_another_island(engine):
-    engine.state.identity.of_bus[2] = 9
+def a_bus_is_in_another_island(solver):
+    solver.state.identity.of_bus[2] = 9
 
 
-def a_factor_sends_zero_to_the_wrong_variable(engine):
-    engine.state.messages.owned[0] ^= 1
+def a_factor_sends_zero_to_the_wrong_variable(solver):
+    solver.state.messages.owned[0] ^= 1
 
 
-def a_message_names_no_variable(engine):
-    engine.state.islands.probe[:] = 10**6
+def a_message_names_no_variable(solver):
+    solver.state.islands.probe[:] = 10**6
 
 
-def the_rank_is_wrong(engine):
-    engine.state.messages.rank[0] -= 1
-    engine.settle()
+def the_rank_is_wrong(solver):
+    solver.state.messages.rank[0] -= 1
+    solver.settle()
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_corrupt_engine_is_doubted_and_restarted(corrupt, monkeypatch):
 
     assert audit_after_a_checkpoint() == audit_after_a_checkpoint() == []
     rig.batch({"type": "branch", "id": "2-3", "closed": False})
-    corrupt(session.live._engine)
+    corrupt(session.live._solver)
     assert audit_after_a_checkpoint() == audit_after_a_checkpoint() == ["audit"]
     assert rig.rebuilt() == session.live.report()
     assert rig.rebuilt().missing == (corrupt is a_failure_is_missed)

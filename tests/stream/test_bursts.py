@@ -8,9 +8,9 @@ import orjson
 import pytest
 
 from gridsight_engine.events.burst import BurstApplier
-from gridsight_schemas.points import Kind
-from gridsight_stream.incidents.alerts import AlertWriter
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.service import intake
+from gridsight_stream.session.incidents.alerts import AlertWriter
 from tests.random_grids import make_grid, make_points, random_model
 from tests.stream.rig import START, Rig, model_of
 from tests.stream.test_scans import KEYS, ODD_VALUES, a_time, damaged

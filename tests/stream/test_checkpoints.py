@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from gridsight_schemas import InputError, load_grid, load_points
-from gridsight_stream.checkpoints import records as checkpoint_records
 from gridsight_stream.kafka.report_reader import Rebuilder
+from gridsight_stream.session.checkpoints import records as checkpoint_records
 from tests.harness import SIX_BUS, rtu
 from tests.random_grids import random_grid, random_message, random_points
 from tests.stream.rig import START, Rig, model_of, six_bus

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pytest
 
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
+from gridsight_stream.feeds.router import Router
 from gridsight_stream.metrics.top_series import top_series
-from gridsight_stream.pipeline.router import Router
 from tests.harness import SIX, SIX_BUS, eventually, gridsight, rtu
 from tests.random_grids import make_grid, make_points
 from tests.schemas.published import validate

@@ -9,7 +9,7 @@ import pytest
 
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.grid import Equipment
+from gridsight_schemas.model.grid import Equipment
 from gridsight_stream.cli.main import main
 from tests.harness import gridsight
 from tests.oracle import Oracle

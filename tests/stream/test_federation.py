@@ -12,10 +12,10 @@ import pytest
 from kafka import KafkaConsumer, TopicPartition
 
 from gridsight_schemas import InputError, load_grid, load_points
-from gridsight_schemas.summaries import is_sound
-from gridsight_stream.checkpoints import records as checkpoint_records
+from gridsight_schemas.results.summaries import is_sound
 from gridsight_stream.federation.neighbours import Neighbours
 from gridsight_stream.federation.pieces import SummaryEncoder
+from gridsight_stream.session.checkpoints import records as checkpoint_records
 from gridsight_stream.settings.grid import GridSettings, load_model
 from tests.engine.federation.exchange import combined
 from tests.engine.federation.test_areas import scenario, two_areas

@@ -3,7 +3,7 @@
 import json
 import random
 
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.kafka.report_reader import Rebuilder
 from tests.harness import rtu
 from tests.random_grids import make_grid, make_points, random_grid, random_message, random_points

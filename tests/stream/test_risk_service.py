@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from gridsight_engine import Monitor
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.analysis.worker import AnalysisWorker
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.service.risk_updates import publish_paced

@@ -7,9 +7,9 @@ from datetime import UTC, datetime, timedelta, timezone
 import orjson
 import pytest
 
-from gridsight_engine.live_grid import LiveGrid
-from gridsight_schemas.points import Kind
-from gridsight_stream.pipeline import router
+from gridsight_engine.live.live_grid import LiveGrid
+from gridsight_schemas.model.points import Kind
+from gridsight_stream.feeds import router
 from tests.random_grids import make_grid, make_points
 from tests.stream.rig import START, Rig, model_of
 

@@ -7,9 +7,9 @@ import signal
 import pytest
 
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.starter import starter_points
-from gridsight_stream.children import free_port
+from gridsight_schemas.model.starter import starter_points
 from gridsight_stream.kafka.embedded import embedded_broker
+from gridsight_stream.runtime.children import free_port
 from tests.harness import SIX, SIX_BUS, Service, eventually, gridsight, rtu, save_model
 from tests.oracle import Oracle
 from tests.random_grids import random_grid, random_message, random_points

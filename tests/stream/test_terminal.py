@@ -5,7 +5,7 @@ import logging
 
 import pytest
 
-from gridsight_stream import terminal
+from gridsight_stream.text import terminal
 
 
 class Screen(io.StringIO):

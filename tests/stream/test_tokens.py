@@ -7,7 +7,7 @@ import trustme
 
 from gridsight_schemas import InputError
 from gridsight_stream.cli.main import build_parser
-from gridsight_stream.errors import ServiceError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings import oauth
 from gridsight_stream.settings.connection import connection_from
 from tests.stream.identity_provider import CLIENT, SECRET, identity_provider

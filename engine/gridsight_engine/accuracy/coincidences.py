@@ -11,14 +11,14 @@ import numpy as np
 from gridsight_engine.accuracy.arithmetic import Flags, Numbers
 from gridsight_engine.accuracy.covariance import Covariance
 from gridsight_engine.accuracy.equations import summed
-from gridsight_engine.accuracy.passes import Rows
+from gridsight_engine.accuracy.passes import EquationRows
 from gridsight_engine.accuracy.tree import build_tree
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.state import CROSSING
+from gridsight_engine.solver.kernels.state import CROSSING
+from gridsight_engine.solver.solver import Solver
 
 
-def dependent_crossing_factors(engine: Engine, susceptance: Numbers, closed: Flags) -> int:
-    state, network = engine.state, engine.state.network
+def dependent_crossing_factors(solver: Solver, susceptance: Numbers, closed: Flags) -> int:
+    state, network = solver.state, solver.state.network
     is_crossing = state.messages.role[network.links : network.links + network.buses] == CROSSING
     if not is_crossing.any():
         return 0
@@ -43,6 +43,6 @@ def dependent_crossing_factors(engine: Engine, susceptance: Numbers, closed: Fla
         return 0
     indptr, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
     gram = Covariance(build_tree(indptr, indices, count, indices[:0], indices[:0]), count, 1.0)
-    rows = Rows(matrix.data, np.ones(matrix.shape[0]), np.zeros(matrix.shape[0], np.bool_))
+    rows = EquationRows(matrix.data, np.ones(matrix.shape[0]), np.zeros(matrix.shape[0], np.bool_))
     gram.compute(rows, np.zeros(count, np.bool_))
     return gram.dependent

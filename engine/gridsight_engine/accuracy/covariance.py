@@ -11,7 +11,7 @@ import numpy as np
 from gridsight_engine.accuracy import passes, solves
 from gridsight_engine.accuracy.arithmetic import Flags, Numbers
 from gridsight_engine.accuracy.ordering import Ints
-from gridsight_engine.accuracy.passes import Factor, Rows
+from gridsight_engine.accuracy.passes import EquationRows, Factor
 from gridsight_engine.accuracy.tree import Tree, schedule
 
 TOLERANCE = 2e-5
@@ -48,7 +48,7 @@ class Covariance:
         self._multipliers = tree.place[variables:]
         self.floor = _FLOOR * typical
 
-    def compute(self, rows: Rows, held: Flags) -> None:
+    def compute(self, rows: EquationRows, held: Flags) -> None:
         """Pass all the messages. The `held` variables, such as probes, have variance 0."""
         self.rows, self.held, self._updates = rows, held, 0
         squares = np.repeat(rows.weight, np.diff(self.tree.indptr)) * rows.values**2

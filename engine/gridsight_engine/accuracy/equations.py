@@ -24,16 +24,16 @@ from scipy.sparse.csgraph import connected_components
 
 from gridsight_engine.accuracy.arithmetic import Flags, Indices, Numbers, allocating
 from gridsight_engine.accuracy.ordering import Ints
-from gridsight_engine.accuracy.passes import Rows
-from gridsight_engine.numbering import Quantities
-from gridsight_schemas.grid import Grid
+from gridsight_engine.accuracy.passes import EquationRows
+from gridsight_engine.solver.numbering import Quantities
+from gridsight_schemas.model.grid import Grid
 
 NO_ROW = -1
 _CANCELLED = 1e-13
 
 
 class Weighed(NamedTuple):
-    rows: Rows
+    rows: EquationRows
     held: Flags
     """By variable."""
     settled: Flags
@@ -209,7 +209,7 @@ class Equations:
             on_loop[np.r_[own + leaks, self._first_path + free]] = looped
         settled = ~is_void[:-1] & ~on_loop
         settled[len(ends) : self._first_path] &= last[metered] < 0
-        return Weighed(Rows(values, weight, exact), held, settled, on_loop)
+        return Weighed(EquationRows(values, weight, exact), held, settled, on_loop)
 
 
 @allocating

@@ -7,30 +7,30 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsight_engine.accuracy.arithmetic import Flags, Indices, Numbers
-from gridsight_engine.kernels.containers import Bytes
-from gridsight_schemas.accuracy import (
+from gridsight_engine.solver.kernels.containers import Bytes
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.results.accuracy import (
     Accuracy,
     BranchAccuracy,
+    FlowStatus,
     Improvement,
     PointAccuracy,
-    Standing,
     WorstError,
     megawatts,
 )
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
-from gridsight_schemas.spelling import counted, some
-from gridsight_schemas.verdict import Doubt, new_doubt
+from gridsight_schemas.results.verdict import Doubt, new_doubt
+from gridsight_schemas.text.spelling import counted, some
 
-_REASONS = [None if one is Standing.KNOWN else one.name.lower() for one in Standing]
+_REASONS = [None if one is FlowStatus.KNOWN else one.name.lower() for one in FlowStatus]
 
 
 class Figures(NamedTuple):
     grid: Grid
     points: Points
     sigma: Numbers
-    """By branch, in MW. NaN unless its `standing` is KNOWN."""
-    standing: Bytes
+    """By branch, in MW. NaN unless its `status` is KNOWN."""
+    status: Bytes
     redundancy: Numbers
     """By point. NaN where rounding spoils it."""
     is_listed: Flags
@@ -39,7 +39,7 @@ class Figures(NamedTuple):
 
     @property
     def undetermined(self) -> Flags:
-        return np.asarray(np.isnan(self.sigma) & (self.standing != Standing.OUT))
+        return np.asarray(np.isnan(self.sigma) & (self.status != FlowStatus.OUT))
 
     def worst_first(self, among: Flags) -> Indices:
         rows = np.flatnonzero(among)
@@ -47,7 +47,7 @@ class Figures(NamedTuple):
 
     def branch_entries(self, rows: Indices) -> tuple[BranchAccuracy, ...]:
         ids = map(self.grid.branches.ids.__getitem__, rows.tolist())
-        reasons = map(_REASONS.__getitem__, self.standing[rows].tolist())
+        reasons = map(_REASONS.__getitem__, self.status[rows].tolist())
         return tuple(map(BranchAccuracy, ids, _or_none(self.sigma[rows]), reasons))
 
     def point_entries(self, rows: Indices) -> tuple[PointAccuracy, ...]:
@@ -59,7 +59,7 @@ class Figures(NamedTuple):
     ) -> Accuracy:
         rows = np.flatnonzero(self.is_listed)
         rows = rows[np.argsort(np.nan_to_num(self.redundancy[rows], nan=-1), kind="stable")]
-        branches = self.branch_entries(self.worst_first(self.standing != Standing.OUT))
+        branches = self.branch_entries(self.worst_first(self.status != FlowStatus.OUT))
         return Accuracy(self.grid.name, branches, self.point_entries(rows), improvements, doubts)
 
     def worst(self) -> WorstError:
@@ -73,7 +73,7 @@ class Figures(NamedTuple):
         """A flow without a figure is past any limit, unless the verdict already tells of it."""
         if limit is None:
             return None
-        is_told = (self.standing == Standing.UNOBSERVABLE) & bool(missing)
+        is_told = (self.status == FlowStatus.UNOBSERVABLE) & bool(missing)
         rows = self.worst_first((self.sigma > limit) | (self.undetermined & ~is_told))
         if not len(rows):
             return None

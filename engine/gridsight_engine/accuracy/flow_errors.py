@@ -15,16 +15,16 @@ from gridsight_engine.accuracy.equations import NO_ROW, Equations, Weighed
 from gridsight_engine.accuracy.figures import Figures
 from gridsight_engine.accuracy.tree import build_tree
 from gridsight_engine.accuracy.zero_reactance import ShortsAsSwitches
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Bytes
-from gridsight_schemas.accuracy import (
+from gridsight_engine.solver.kernels.containers import NONE, Bytes
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
+from gridsight_schemas.results.accuracy import (
+    FlowStatus,
     Improvement,
-    Standing,
     check_reactances,
     shown,
 )
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import NO_DEVICE, Kind, Points
 
 _MOST_ROWS_AT_ONCE = 32
 """Past this many changed rows, passing all the messages again is quicker than a solve for each."""
@@ -39,12 +39,12 @@ class FlowErrors:
         given = grid.branches.reactance
         reactance = np.full(len(grid.branches), np.nan) if given is None else given
         self._model = model = ShortsAsSwitches(grid, points, reactance)
-        self._engine = engine = Engine(model.grid, model.points)
+        self._solver = solver = Solver(model.grid, model.points)
         self._lacking = np.flatnonzero(np.isnan(reactance[model.others]))
         self._susceptance = np.nan_to_num(grid.base_mva / reactance[model.others])
-        self._shorts = engine.quantities.equipment - np.arange(len(model.shorts), 0, -1)
+        self._shorts = solver.quantities.equipment - np.arange(len(model.shorts), 0, -1)
 
-        self._quantity = engine.state.telemetry.quantity
+        self._quantity = solver.state.telemetry.quantity
         sigma = np.full(len(points), np.nan) if points.sigma is None else points.sigma
         counts = (self._quantity != NONE) & ~points.pseudo
         self._is_exact = counts & (points.kind == Kind.ZERO_INJECTION) & np.isnan(sigma)
@@ -62,12 +62,12 @@ class FlowErrors:
 
     def follow(self, signals: Bytes) -> FlowErrors:
         """Raises InputError if a closed, energized branch has no reactance."""
-        engine, before = self._engine, self._signals
+        solver, before = self._solver, self._signals
         if before is not None and np.array_equal(before, signals):
             return self
-        self._signals, missing, positions = None, engine.missing, engine.numbering.positions
-        engine.follow(self._model.signals(signals))
-        is_same = not len(engine.take_changed_buses()) and engine.missing == missing
+        self._signals, missing, positions = None, solver.missing, solver.numbering.positions
+        solver.follow(self._model.signals(signals))
+        is_same = not len(solver.take_changed_buses()) and solver.missing == missing
         if before is None:
             self._equations = None
             self._rebuild()
@@ -81,7 +81,7 @@ class FlowErrors:
     def _change_meters(self) -> bool:
         """Only telemetry has changed, and no island. False if that takes more than new weights."""
         assert self._equations
-        usable = self._engine.state.telemetry.usable
+        usable = self._solver.state.telemetry.usable
         changed = np.flatnonzero(usable != self._usable)
         if len(changed) > 4 * _MOST_ROWS_AT_ONCE or self._is_exact[changed].any():
             return False
@@ -103,12 +103,12 @@ class FlowErrors:
 
     def _known_zeros(self) -> Flags:
         """By quantity."""
-        engine, state, first = self._engine, self._engine.state, self._engine.quantities
+        solver, state, first = self._solver, self._solver.state, self._solver.quantities
         is_zero = np.zeros(first.end, np.bool_)
         is_zero[first.injections : first.angles] = self._grid.buses.zero_injection
         is_open = state.topology.closed[state.network.branches :] == 0
         is_zero[first.switch_flows : first.equipment] = is_open
-        connected = state.signals.value[engine.numbering.columns["equipment"].signals]
+        connected = state.signals.value[solver.numbering.columns["equipment"].signals]
         is_zero[first.equipment :] = connected == 0
         is_zero[self._quantity[self._is_exact & (self._usable != 0)]] = True
         return is_zero
@@ -124,7 +124,7 @@ class FlowErrors:
 
     def _rewrite(self) -> None:
         """Write the rows again, and keep what can be kept of the tree and of its messages."""
-        engine, state, grid = self._engine, self._engine.state, self._model.grid
+        solver, state, grid = self._solver, self._solver.state, self._model.grid
         self._usable, meters = state.telemetry.usable.copy(), np.flatnonzero(self._is_meter)
         closed = state.topology.closed[: len(grid.branches)] != 0
         islands = state.islands.of[: len(grid.buses)].astype(np.int64)
@@ -132,7 +132,7 @@ class FlowErrors:
         check_reactances(
             self._grid, self._model.others[self._lacking[self._is_live[self._lacking]]]
         )
-        quantities, count = self._quantity[meters], engine.quantities.end
+        quantities, count = self._quantity[meters], solver.quantities.end
         weights = (self._weight * self._usable)[meters]
         self._weights = np.bincount(quantities, weights, count).astype(float)
 
@@ -152,9 +152,9 @@ class FlowErrors:
 
         place = self._covariance.tree.place.astype(np.int64)
         weigh = matrix.data, self._weights, self._typical, closed
-        if not dependent_crossing_factors(engine, self._susceptance, closed):
+        if not dependent_crossing_factors(solver, self._susceptance, closed):
             self._take(equations.weigh(*weigh, islands, place))
-            if not (self._covariance.dependent and engine.missing):
+            if not (self._covariance.dependent and solver.missing):
                 return
         # The islands do not hold for these reactances, so the pivots must find what is determined.
         components = np.where(islands == NONE, NONE, state.topology.component).astype(np.int64)
@@ -188,28 +188,28 @@ class FlowErrors:
         return rows
 
     def flows(self) -> tuple[Numbers, Bytes]:
-        """By branch: its error in MW, or NaN if it has none, and its `Standing`."""
-        covariance, engine, model = self._covariance, self._engine, self._model
+        """By branch: its error in MW, or NaN if it has none, and its `FlowStatus`."""
+        covariance, solver, model = self._covariance, self._solver, self._model
         variance, count = covariance.variance, len(model.others)
-        standing = np.zeros(len(variance) + 1, np.uint8)
-        standing[:-1][covariance.spoiled()] = Standing.ROUNDING
-        standing[:-1][covariance.undetermined] = Standing.DEPENDENT
-        standing[:-1][self._weighed.on_free_loop] = Standing.DEPENDENT
-        if engine.missing:
-            standing[:-1][self._weighed.on_free_loop] = Standing.UNOBSERVABLE
-            standing[engine.unobservable_branches()] = Standing.UNOBSERVABLE
-        standing[:count][~self._is_live] = standing[NO_ROW] = Standing.OUT
+        status = np.zeros(len(variance) + 1, np.uint8)
+        status[:-1][covariance.spoiled()] = FlowStatus.ROUNDING
+        status[:-1][covariance.undetermined] = FlowStatus.DEPENDENT
+        status[:-1][self._weighed.on_free_loop] = FlowStatus.DEPENDENT
+        if solver.missing:
+            status[:-1][self._weighed.on_free_loop] = FlowStatus.UNOBSERVABLE
+            status[solver.unobservable_branches()] = FlowStatus.UNOBSERVABLE
+        status[:count][~self._is_live] = status[NO_ROW] = FlowStatus.OUT
         rows: Indices | slice = slice(count)
         if len(model.shorts):
             rows = self._flow_rows()
-            is_dead = engine.island_ids[self._grid.branches.ends[model.shorts, 0]] == 0
-            standing[rows[model.shorts[is_dead]]] = Standing.OUT
+            is_dead = solver.island_ids[self._grid.branches.ends[model.shorts, 0]] == 0
+            status[rows[model.shorts[is_dead]]] = FlowStatus.OUT
             variance, error = np.append(variance, 0)[rows], np.append(covariance.error, 0)[rows]
         else:
             variance, error = variance[rows], covariance.error[rows]
         sigma = np.sqrt(np.where(variance > np.minimum(4 * error, covariance.floor), variance, 0))
-        sigma[standing[rows] != Standing.KNOWN] = np.nan
-        return sigma, standing[rows]
+        sigma[status[rows] != FlowStatus.KNOWN] = np.nan
+        return sigma, status[rows]
 
     @cached_property
     def _bus_of_quantity(self) -> Indices:
@@ -230,7 +230,7 @@ class FlowErrors:
         total = self._weights[quantity]
         # The parts of a junction's row share its residual in proportion to their variances.
         of_quantity = np.append(of_row * weight, 0)[self._equations.row_of[quantity]] / total
-        reads_zero = self._equations.is_zero | (self._engine.island_ids[self._bus_of_quantity] == 0)
+        reads_zero = self._equations.is_zero | (self._solver.island_ids[self._bus_of_quantity] == 0)
         reads_zero[: len(self._is_live)] = ~self._is_live
         of_quantity[reads_zero[quantity]] = 1
         share = self._weight[points] / total
@@ -240,7 +240,7 @@ class FlowErrors:
         """Failed points to repair, and branches on which to put a typical meter."""
         assert self._equations
         equations, settled, rows = self._equations, self._weighed.settled, self._flow_rows()
-        branches = np.flatnonzero(self.flows()[1] == Standing.KNOWN)
+        branches = np.flatnonzero(self.flows()[1] == FlowStatus.KNOWN)
         failed = np.flatnonzero(self._is_meter & (self._usable == 0))
         at = equations.row_of[self._quantity[failed]]
         is_of_use = np.append(settled & ~self._covariance.spoiled(), False)[at]
@@ -266,6 +266,6 @@ class FlowErrors:
         is_listed = (self._is_meter | self._is_exact) & (self._usable != 0)
         redundancy = np.zeros(len(self._points))
         redundancy[meters] = of_meters
-        sigma, standing = self.flows()
-        columns = shown(sigma), standing, shown(redundancy), is_listed, self._is_exact
+        sigma, status = self.flows()
+        columns = shown(sigma), status, shown(redundancy), is_listed, self._is_exact
         return Figures(self._grid, self._points, *columns)

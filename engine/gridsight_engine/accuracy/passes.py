@@ -28,7 +28,7 @@ from gridsight_engine.accuracy.ordering import Ints
 from gridsight_engine.accuracy.tree import Tree
 
 
-class Rows(NamedTuple):
+class EquationRows(NamedTuple):
     values: Numbers
     """Beside the tree's `columns`. A multiplier has 0."""
     weight: Numbers
@@ -69,7 +69,7 @@ def send_up(tree: Tree, nodes: Ints, offset: Indices, space: Numbers) -> None:
 @compiled
 def upward(
     tree: Tree,
-    rows: Rows,
+    rows: EquationRows,
     factor: Factor,
     nodes: Ints,
     waits: Flags,
@@ -111,7 +111,7 @@ def upward(
 @compiled
 def downward(
     tree: Tree,
-    rows: Rows,
+    rows: EquationRows,
     factor: Factor,
     nodes: Ints,
     offset: Indices,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridsight_engine.accuracy.arithmetic import Numbers, compiled, dot, inverse, plus, times
-from gridsight_engine.accuracy.passes import Factor, Rows
+from gridsight_engine.accuracy.passes import EquationRows, Factor
 from gridsight_engine.accuracy.tree import Tree
 
 
@@ -61,7 +61,7 @@ def add_row(tree: Tree, factor: Factor, x: Numbers, node: int, weight: float) ->
 
 
 @compiled
-def read_rows(tree: Tree, rows: Rows, x: Numbers, readings: Numbers) -> float:
+def read_rows(tree: Tree, rows: EquationRows, x: Numbers, readings: Numbers) -> float:
     """What each row reads at x. Returns the weighted sum of the squares."""
     zero, squares = x.dtype.type(0), 0.0
     for row in range(len(readings)):
@@ -74,7 +74,9 @@ def read_rows(tree: Tree, rows: Rows, x: Numbers, readings: Numbers) -> float:
 
 
 @compiled
-def multiply(tree: Tree, rows: Rows, x: Numbers, readings: Numbers, product: Numbers) -> None:
+def multiply(
+    tree: Tree, rows: EquationRows, x: Numbers, readings: Numbers, product: Numbers
+) -> None:
     """Add the matrix times x, from the rows themselves. `readings` are theirs at x."""
     for row in range(len(readings)):
         force = x.dtype.type(rows.weight[row] * readings[row])

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from gridsight_engine.accuracy.arithmetic import Numbers
-from gridsight_engine.kernels.containers import Bytes
-from gridsight_engine.numbering import Numbering, points_on_switches
-from gridsight_schemas.grid import Grid, Links
-from gridsight_schemas.points import NO_ELEMENT, Points, on_branches
+from gridsight_engine.solver.kernels.containers import Bytes
+from gridsight_engine.solver.numbering import Numbering, points_on_switches
+from gridsight_schemas.model.grid import Grid, Links
+from gridsight_schemas.model.points import NO_ELEMENT, Points, on_branches
 
 _NEGLIGIBLE = 1e-12
 """Per unit."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.events.dropped import DroppedState
 from gridsight_engine.events.order import FAILURE, GOOD_NEWS, EventOrder, news_of
-from gridsight_schemas.events import (
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import (
     CHANGED,
     DEVICE,
     EQUIPMENT,
@@ -23,7 +23,7 @@ from gridsight_schemas.events import (
     Resolved,
     is_resync,
 )
-from gridsight_schemas.spelling import duration
+from gridsight_schemas.text.spelling import duration
 
 
 class DiscardedReport(NamedTuple):
@@ -34,10 +34,10 @@ class DiscardedReport(NamedTuple):
 class EventApplier:
     """It leaves nothing out in silence: bad news that cannot be applied is kept in `discarded`."""
 
-    def __init__(self, engine: Engine, resolver: EventResolver, order: EventOrder) -> None:
-        self._numbering, self._set_signal = engine.numbering, engine.set_signal
-        self._signals = engine.numbering.of_target
-        self._value = engine.state.signals.value.data
+    def __init__(self, solver: Solver, resolver: EventResolver, order: EventOrder) -> None:
+        self._numbering, self._set_signal = solver.numbering, solver.set_signal
+        self._signals = solver.numbering.of_target
+        self._value = solver.state.signals.value.data
         self.resolver, self.order = resolver, order
         self.dropped = DroppedState(resolver, order)
         self.staged: list[Resolved] = []

@@ -10,13 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.kernels.bursts import Burst, apply_records, read_records
-from gridsight_engine.kernels.containers import NONE, Longs, cell, contents, stack
-from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_engine.kernels.readings import PADDING, Readings, with_room
-from gridsight_schemas.events import BRANCH, CHANGED, LATE, UNCHANGED, Resolved
+from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.solver.kernels.bursts import Burst, apply_records, read_records
+from gridsight_engine.solver.kernels.containers import NONE, Longs, cell, contents, stack
+from gridsight_engine.solver.kernels.readings import PADDING, Readings, with_room
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import BRANCH, CHANGED, LATE, UNCHANGED, Resolved
 
 BURST_RECORDS, BURST_RECORD_BYTES = 512, 512
 """The most records in a burst, and the longest that the compiled loop reads."""
@@ -25,8 +25,8 @@ BURST_RECORDS, BURST_RECORD_BYTES = 512, 512
 class BurstApplier:
     """Call `load`, then `apply` until each record is applied here or elsewhere, then `finish`."""
 
-    def __init__(self, name: str, engine: Engine, events: EventApplier, readings: Readings) -> None:
-        self._engine, self._events, self._name = engine, events, name.encode()
+    def __init__(self, name: str, solver: Solver, events: EventApplier, readings: Readings) -> None:
+        self._solver, self._events, self._name = solver, events, name.encode()
         self._burst = burst = Burst(
             readings=with_room(
                 readings, BURST_RECORDS, BURST_RECORDS * (BURST_RECORD_BYTES + 1), len(self._name)
@@ -36,7 +36,7 @@ class BurstApplier:
             recorded=np.zeros(BURST_RECORDS, np.int64),
             outcome=np.zeros(BURST_RECORDS, np.uint8),
             sent=np.zeros(BURST_RECORDS, np.int64),
-            doubted=np.zeros(engine.numbering.count, np.uint8),
+            doubted=np.zeros(solver.numbering.count, np.uint8),
             since=events.order.arrays["since"],
             changed_signals=stack(4 * BURST_RECORDS),
             changed_times=np.empty(4 * BURST_RECORDS, np.int64),
@@ -74,12 +74,12 @@ class BurstApplier:
         if self._revision != events.revision:
             self._revision, self._burst.doubted[:] = events.revision, 0
             self._burst.doubted[[*events.discarded, *events.unknown]] = 1
-        engine = self._engine
-        is_warm = engine.settle_in(self._kernel, self._handle, start, self._count)
+        solver = self._solver
+        is_warm = solver.settle_in(self._kernel, self._handle, start, self._count)
         done, steps = self._done[0], self._steps[0]
-        engine.warm_runs += steps - (not is_warm)
+        solver.warm_runs += steps - (not is_warm)
         if not is_warm:
-            sent = engine.state.effort.sent
+            sent = solver.state.effort.sent
             self._burst.sent[done - 1], sent[0] = sent[0], 0
         if done == start:
             self._hand_over_changes()

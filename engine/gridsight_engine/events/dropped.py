@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
 from gridsight_engine.events.order import GOOD_NEWS, EventOrder, news_of
-from gridsight_schemas.events import (
+from gridsight_schemas.events.event import (
     NO_POSITION,
     NO_TIME,
     UNTRUSTED,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.events import DEVICE, EQUIPMENT, MEASUREMENT, NO_TIME
+from gridsight_schemas.events.event import DEVICE, EQUIPMENT, MEASUREMENT, NO_TIME
 
 TIMES = ("time", "own_time", "recorded", "since")
 

@@ -13,20 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.events.order import EventOrder
-from gridsight_engine.kernels.containers import NONE, ints
-from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_engine.kernels.readings import PADDING, Readings, fill_table, with_room
-from gridsight_engine.kernels.scans import confirm, read_array
-from gridsight_schemas.events import (
+from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.solver.kernels.containers import NONE, ints
+from gridsight_engine.solver.kernels.readings import PADDING, Readings, fill_table, with_room
+from gridsight_engine.solver.kernels.scans import confirm, read_array
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import (
     MAX_MESSAGE_BYTES,
     MAX_MESSAGE_EVENTS,
     BadEvent,
     as_id,
     parse_message,
 )
-from gridsight_schemas.points import Points
+from gridsight_schemas.model.points import Points
 
 _LONGEST_GRID_NAME = 1000
 _NO_LIMIT = 2**62
@@ -39,9 +39,9 @@ class Remainder(NamedTuple):
     places: Sequence[int]
 
 
-def element_tables(engine: Engine, order: EventOrder) -> Readings:
+def element_tables(solver: Solver, order: EventOrder) -> Readings:
     """What the compiled readers share. It has no room for events yet."""
-    grid, points = engine.grid, engine.points
+    grid, points = solver.grid, solver.points
     lists = points.ids, points.device_ids, grid.branches.ids, grid.switches.ids
     text, starts = bytearray(), [0]
     for name in chain(*lists):
@@ -62,8 +62,8 @@ def element_tables(engine: Engine, order: EventOrder) -> Readings:
         own=np.empty(0, np.int64),
         start=no_ints,
         end=no_ints,
-        place=np.zeros(engine.numbering.count, np.int32),
-        value=engine.state.signals.value,
+        place=np.zeros(solver.numbering.count, np.int32),
+        value=solver.state.signals.value,
         **{name: order.arrays[name] for name in ("time", "own_time", "recorded")},
     )
     entry(fill_table)(by_reference(readings))

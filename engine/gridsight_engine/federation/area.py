@@ -1,4 +1,4 @@
-"""An `Engine` for one area: it takes the area's events, and gives the whole's answer."""
+"""An `Solver` for one area: it takes the area's events, and gives the whole's answer."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_engine.engine import Engine, RestorationRows
 from gridsight_engine.federation.bus_ids import BusIds
 from gridsight_engine.federation.local import LocalGraph, Suggested
 from gridsight_engine.federation.shares import pieces_of, share_of, shares_to_tell
@@ -16,11 +15,12 @@ from gridsight_engine.federation.summaries import Summaries
 from gridsight_engine.federation.summarize import Summarizer
 from gridsight_engine.federation.ties import Ties
 from gridsight_engine.federation.whole import Whole
-from gridsight_engine.kernels.containers import NONE, Ints, Longs
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Kind, Points
-from gridsight_schemas.records import FederationStanding, TieConflict
-from gridsight_schemas.summaries import Summary, Tie
+from gridsight_engine.solver.kernels.containers import NONE, Ints, Longs
+from gridsight_engine.solver.solver import RestorationRows, Solver
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Kind, Points
+from gridsight_schemas.results.records import FederationStanding, TieConflict
+from gridsight_schemas.results.summaries import Summary, Tie
 
 _CONFLICTS_LISTED = 20
 _NO_BUSES = np.empty(0, np.int32)
@@ -47,7 +47,7 @@ def _with_default_offers(points: Points, own_buses: Ints) -> Points:
     )
 
 
-class AreaEngine(Engine):
+class AreaSolver(Solver):
     """The inherited state only keeps the signals. `local` solves the area with all of it energized,
     since supply may come over a tie. A far end has the island id NONE.
 
@@ -65,7 +65,7 @@ class AreaEngine(Engine):
         self._ties = Ties(name, grid, foreign)
         energized = replace(grid, buses=replace(grid.buses, supply=np.ones(count, np.bool_)))
         own_buses = np.flatnonzero(~foreign).astype(np.int32)
-        self.local = Engine(energized, _with_default_offers(points, own_buses))
+        self.local = Solver(energized, _with_default_offers(points, own_buses))
         self._added_points = len(self.local.points) - len(points)
         self._graph = LocalGraph(self.local, far_ends, supplies)
         self._ids = BusIds(self._graph, foreign)

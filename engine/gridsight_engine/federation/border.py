@@ -9,8 +9,8 @@ from operator import itemgetter
 import numpy as np
 
 from gridsight_engine.federation.ties import used_alike
-from gridsight_engine.kernels.containers import Longs
-from gridsight_schemas.summaries import Summary
+from gridsight_engine.solver.kernels.containers import Longs
+from gridsight_schemas.results.summaries import Summary
 
 _OWN_PARTS = itemgetter("flags", "ties", "conflicts")
 _ID, _VARIABLE = itemgetter("id"), itemgetter("variable")

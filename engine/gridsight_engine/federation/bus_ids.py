@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.federation.local import LocalGraph
-from gridsight_engine.kernels.containers import NONE, Ints
+from gridsight_engine.solver.kernels.containers import NONE, Ints
 
 
 class BusIds:

@@ -10,21 +10,21 @@ import numpy as np
 import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import Buses, Equipment, Grid, Links
-from gridsight_schemas.measurements import Measurements
-from gridsight_schemas.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
+from gridsight_schemas.model.grid import Buses, Equipment, Grid, Links
+from gridsight_schemas.model.measurements import Measurements
+from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
 
-Rows = NDArray[np.intp]
+Indices = NDArray[np.intp]
 
 
-def switch_groups(grid: Grid) -> Rows:
+def switch_groups(grid: Grid) -> Indices:
     """By bus: a label shared by those that switches, open or closed, could fuse."""
     ends, count = grid.switches.ends, len(grid.buses)
     graph = scipy.sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), (count, count))
     return np.array(scipy.sparse.csgraph.connected_components(graph, directed=False)[1], np.intp)
 
 
-def balanced_areas(grid: Grid, count: int) -> Rows:
+def balanced_areas(grid: Grid, count: int) -> Indices:
     """By bus: one of `count` areas of about one size, with few ties. Needs that many groups.
 
     They are numbered in the order of their first buses.
@@ -50,13 +50,13 @@ def balanced_areas(grid: Grid, count: int) -> Rows:
     return first_bus.argsort().argsort()[area[group]]
 
 
-def whole_groups(grid: Grid, area: Rows) -> Rows:
+def whole_groups(grid: Grid, area: Indices) -> Indices:
     """Move each bus to the area of the first bus that a switch could fuse it with."""
     group = switch_groups(grid)
     return area[np.unique(group, return_index=True)[1]][group]
 
 
-def point_areas(grid: Grid, points: Points, area: Rows) -> Rows:
+def point_areas(grid: Grid, points: Points, area: Indices) -> Indices:
     """A point on a tie goes to the end where its device has more points, or else the from end."""
     result = np.zeros(len(points), np.intp)
     on_branch = on_branches(points.kind)
@@ -78,11 +78,11 @@ def point_areas(grid: Grid, points: Points, area: Rows) -> Rows:
     return result
 
 
-def _picked(column: Sequence[str] | None, rows: Rows, blanks: int = 0) -> Any:
+def _picked(column: Sequence[str] | None, rows: Indices, blanks: int = 0) -> Any:
     return None if column is None else [*(column[row] for row in rows.tolist()), *[""] * blanks]
 
 
-def _links(links: Links, rows: Rows, new_bus: Rows) -> Links:
+def _links(links: Links, rows: Indices, new_bus: Indices) -> Links:
     ends = new_bus[links.ends[rows]].astype(np.int32)
     return Links(
         ids=_picked(links.ids, rows),
@@ -93,7 +93,7 @@ def _links(links: Links, rows: Rows, new_bus: Rows) -> Links:
     )
 
 
-def _equipment(equipment: Equipment, rows: Rows, new_bus: Rows) -> Equipment:
+def _equipment(equipment: Equipment, rows: Indices, new_bus: Indices) -> Equipment:
     buses = new_bus[equipment.bus[rows]].astype(np.int32)
     return Equipment(
         _picked(equipment.ids, rows), buses, equipment.kind[rows], equipment.connected[rows]
@@ -101,7 +101,7 @@ def _equipment(equipment: Equipment, rows: Rows, new_bus: Rows) -> Equipment:
 
 
 def extract(
-    grid: Grid, points: Points, is_own: NDArray[np.bool_], own_points: Rows, name: str
+    grid: Grid, points: Points, is_own: NDArray[np.bool_], own_points: Indices, name: str
 ) -> tuple[Grid, Points]:
     """One area: its buses, its ties, and of its neighbours only the ids of the ties' far ends."""
     buses, own = grid.buses, np.flatnonzero(is_own)
@@ -163,7 +163,7 @@ def extract(
 
 
 def split(
-    grid: Grid, points: Points, area: Rows, names: Sequence[str]
+    grid: Grid, points: Points, area: Indices, names: Sequence[str]
 ) -> list[tuple[Grid, Points]]:
     """`area` gives each bus's place in `names`, and must not part the ends of a switch."""
     homes = point_areas(grid, points, area)

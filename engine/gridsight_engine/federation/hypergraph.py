@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # its submodules load on first use, which spares a service that is no area
 
-from gridsight_engine.engine import Engine
-from gridsight_schemas.grid import Buses, Grid, Links
-from gridsight_schemas.points import NO_DEVICE, Kind, Points
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.grid import Buses, Grid, Links
+from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
 
 Row = Collection[int]
 
@@ -115,13 +115,13 @@ def _run_engine(rows: Sequence[Row], offers: Sequence[Row]) -> Solution:
         cost=np.concatenate([places, places], dtype=np.float64).clip(0),
         device_ids=[],
     )
-    engine = Engine(Grid("", Buses(unnamed(len(nowhere)), nowhere, nowhere), branches), points)
+    solver = Solver(Grid("", Buses(unnamed(len(nowhere)), nowhere, nowhere), branches), points)
     chosen = (
-        places[engine.restoration().points - len(useful)] if (places >= 0).any() else places[:0]
+        places[solver.restoration().points - len(useful)] if (places >= 0).any() else places[:0]
     )
-    rank = int(engine.state.messages.rank[0]) - len(useful)
+    rank = int(solver.state.messages.rank[0]) - len(useful)
     first: dict[int, int] = {}
-    ids = zip(bus_of, engine.island_ids[:count].tolist(), strict=True)
+    ids = zip(bus_of, solver.island_ids[:count].tolist(), strict=True)
     return Solution({one: first.setdefault(id, one) for one, id in ids}, rank, chosen.tolist())
 
 

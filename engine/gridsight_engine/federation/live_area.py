@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
-from gridsight_engine.engine import Engine
-from gridsight_engine.federation.area import AreaEngine
-from gridsight_engine.kernels.containers import Ints
-from gridsight_engine.live_grid import SILENCE, LiveGrid
-from gridsight_engine.reactive import ReactiveModel
-from gridsight_schemas.events import NO_TIME, Resolved
-from gridsight_schemas.records import Cause, FederationStanding
-from gridsight_schemas.summaries import Summary
+from gridsight_engine.federation.area import AreaSolver
+from gridsight_engine.live.live_grid import SILENCE, LiveGrid
+from gridsight_engine.solver.kernels.containers import Ints
+from gridsight_engine.solver.reactive import ReactiveModel
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import NO_TIME, Resolved
+from gridsight_schemas.results.records import Cause, FederationStanding
+from gridsight_schemas.results.summaries import Summary
 
 AREA = SILENCE - 1
 """The target of a change that another area's summary brought."""
@@ -21,32 +21,32 @@ AREA = SILENCE - 1
 class LiveArea(LiveGrid):
     """Risk, repairs, what-if and the reactive model would need the whole, so an area has none."""
 
-    _engine: AreaEngine
+    _solver: AreaSolver
 
-    def _new_engine(self) -> AreaEngine:
+    def _new_engine(self) -> AreaSolver:
         self._speakers: list[str] = []
-        return AreaEngine(self.name, self.grid, self.points)
+        return AreaSolver(self.name, self.grid, self.points)
 
     @property
-    def _solver(self) -> Engine:
-        return self._engine.local
+    def _local_solver(self) -> Solver:
+        return self._solver.local
 
     def _spare(self) -> None:
         return None
 
     @property
     def federation(self) -> FederationStanding:
-        return self._engine.standing
+        return self._solver.standing
 
     @property
     def summary(self) -> Summary:
         """What the other areas are to be told. It is a new object whenever it may have changed."""
-        return self._engine.summary
+        return self._solver.summary
 
     @cached_property
     def _reactive(self) -> ReactiveModel:
         model = super()._reactive
-        model.engine = None
+        model.solver = None
         return model
 
     @property
@@ -55,11 +55,11 @@ class LiveArea(LiveGrid):
 
     @property
     def deenergized_count(self) -> int:
-        return self._engine.deenergized_count
+        return self._solver.deenergized_count
 
     @property
     def suggestion_count(self) -> int:
-        return self._engine.suggestion_count
+        return self._solver.suggestion_count
 
     def lost_buses(self) -> Ints:
         return self.unobservable_buses()
@@ -77,7 +77,7 @@ class LiveArea(LiveGrid):
         unconfirmed: bool,
     ) -> None:
         """Stage news from the federation. `changed` names the areas that it is about."""
-        self._engine.hear(others, silent, incomplete, unconfirmed)
+        self._solver.hear(others, silent, incomplete, unconfirmed)
         for area in sorted(changed) or [self.name]:
             if area not in self._speakers:
                 self._speakers.append(area)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.federation import local_kernels
 from gridsight_engine.federation.local_kernels import COMPONENT_COLUMNS, ISLAND_COLUMNS, Reading
-from gridsight_engine.kernels.containers import NONE, Ints, contents, ints, stack
-from gridsight_engine.kernels.native import by_reference, entry
+from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.solver.kernels.containers import NONE, Ints, contents, ints, stack
+from gridsight_engine.solver.solver import Solver
 
 
 class Candidate(NamedTuple):
@@ -57,10 +57,10 @@ class Core(NamedTuple):
 class LocalGraph:
     """It shows the engine as it stood at the last `read`."""
 
-    def __init__(self, engine: Engine, far_ends: Ints, supplies: Ints) -> None:
-        self._engine, self._supplies = engine, supplies
-        network, telemetry = engine.state.network, engine.state.telemetry
-        buses, slots = network.buses, len(engine.state.islands.of)
+    def __init__(self, solver: Solver, far_ends: Ints, supplies: Ints) -> None:
+        self._solver, self._supplies = solver, supplies
+        network, telemetry = solver.state.network, solver.state.telemetry
+        buses, slots = network.buses, len(solver.state.islands.of)
         self._reading = Reading(
             far_ends=far_ends,
             ends=stack(buses),
@@ -78,10 +78,10 @@ class LocalGraph:
         self._handle = by_reference(self._reading)
         self._read_graph = entry(local_kernels.read_graph)
         self._list_variables = entry(local_kernels.list_variables)
-        is_angle = engine.quantities.is_angle(telemetry.quantity)
+        is_angle = solver.quantities.is_angle(telemetry.quantity)
         self._pseudo_angles = np.flatnonzero(telemetry.pseudo & is_angle)
         self._ends = 0
-        self.of_bus: Ints = engine.state.islands.of[:buses]
+        self.of_bus: Ints = solver.state.islands.of[:buses]
         self.supplied: set[int] = set()
 
     def set_ends(self, buses: Sequence[int]) -> None:
@@ -91,13 +91,13 @@ class LocalGraph:
 
     def find_supplied(self) -> None:
         """Call it whenever the engine may have numbered its components anew."""
-        components = self._engine.state.topology.component[self._supplies]
+        components = self._solver.state.topology.component[self._supplies]
         self.supplied = set(np.flatnonzero(np.bincount(components)).tolist())
 
     def read(self) -> None:
-        state, reading = self._engine.state, self._reading
-        self._engine.restoration()
-        self._read_graph(self._engine.handle, self._handle)
+        state, reading = self._solver.state, self._reading
+        self._solver.restoration()
+        self._read_graph(self._solver.handle, self._handle)
         table = reading.islands[: ISLAND_COLUMNS * state.islands.live.size[0]].tolist()
         self.islands: dict[int, tuple[int, int, int]] = {}
         """Each one's component, the number of its own buses, and its id."""
@@ -140,7 +140,7 @@ class LocalGraph:
     def _angles(self, time: dict[int, int]) -> list[Candidate]:
         if not len(self._pseudo_angles) or min(time.values(), default=0) >= 0:
             return []
-        telemetry, first = self._engine.state.telemetry, self._engine.quantities.angles
+        telemetry, first = self._solver.state.telemetry, self._solver.quantities.angles
         points = self._pseudo_angles[telemetry.usable[self._pseudo_angles] != 0]
         factors = telemetry.quantity[points]
         columns = telemetry.cost[points], factors, self.of_bus[factors - first], points
@@ -152,7 +152,7 @@ class LocalGraph:
 
     def suggestions(self) -> Iterator[Suggested]:
         """The area's cheapest restoration alone, in the core or not."""
-        state = self._engine.state
+        state = self._solver.state
         network, restoration = state.network, state.restoration
         columns = contents(restoration.factors), restoration.quantities, restoration.points
         table = zip(*(one[: len(columns[0])].tolist() for one in columns), strict=True)
@@ -164,9 +164,9 @@ class LocalGraph:
 
     def buses_of(self, labels: Iterable[int]) -> Ints:
         """Far ends included, in no order."""
-        members = self._engine.state.scratch.members
+        members = self._solver.state.scratch.members
         members.size[0] = 0
         for label in labels:
-            self._list_variables(self._engine.handle, label)
+            self._list_variables(self._solver.handle, label)
         variables = contents(members)
         return variables[variables < len(self.of_bus)]

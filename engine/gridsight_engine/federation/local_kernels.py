@@ -8,7 +8,8 @@ boundary itself, are the *core*, which is listed row by row.
 
 from typing import NamedTuple
 
-from gridsight_engine.kernels.containers import (
+from gridsight_engine.jit.native import inlined, kernel
+from gridsight_engine.solver.kernels.containers import (
     NONE,
     Bytes,
     Floats,
@@ -18,10 +19,9 @@ from gridsight_engine.kernels.containers import (
     push,
     representative,
 )
-from gridsight_engine.kernels.graph import component_of, home_bus, variables_of
-from gridsight_engine.kernels.islands import list_members
-from gridsight_engine.kernels.native import inlined, kernel
-from gridsight_engine.kernels.state import State
+from gridsight_engine.solver.kernels.graph import component_of, home_bus, variables_of
+from gridsight_engine.solver.kernels.islands import list_members
+from gridsight_engine.solver.kernels.state import State
 
 ISLAND_COLUMNS, COMPONENT_COLUMNS = 5, 4
 _IN_CORE = -2

@@ -10,7 +10,7 @@ from gridsight_engine.federation.hypergraph import solve
 from gridsight_engine.federation.local import LocalGraph
 from gridsight_engine.federation.summarize import Summarizer
 from gridsight_engine.federation.whole import Whole
-from gridsight_schemas.summaries import Share
+from gridsight_schemas.results.summaries import Share
 
 MAX_AREAS = 1000
 """An island's id is a local id times this, plus the place of that area's name."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from gridsight_engine.federation.border import Border
 from gridsight_engine.federation.shares import Naming
 from gridsight_engine.federation.whole import Whole, solve_alike
-from gridsight_schemas.summaries import Share, Summary
+from gridsight_schemas.results.summaries import Share, Summary
 
 
 class Summaries:

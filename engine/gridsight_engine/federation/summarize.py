@@ -14,8 +14,8 @@ from collections.abc import Collection, Sequence, Set
 
 from gridsight_engine.federation.hypergraph import constraining, solve
 from gridsight_engine.federation.local import Candidate, Core, LocalGraph
-from gridsight_engine.kernels.containers import NONE
-from gridsight_schemas.summaries import Group, Interior, Summary
+from gridsight_engine.solver.kernels.containers import NONE
+from gridsight_schemas.results.summaries import Group, Interior, Summary
 
 
 def _candidates(

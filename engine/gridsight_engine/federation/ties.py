@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridsight_engine.kernels.containers import Bytes
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.records import TieConflict
-from gridsight_schemas.summaries import Summary, Tie
+from gridsight_engine.solver.kernels.containers import Bytes
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.results.records import TieConflict
+from gridsight_schemas.results.summaries import Summary, Tie
 
 
 class Ties:

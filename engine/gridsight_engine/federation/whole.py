@@ -10,7 +10,7 @@ import numpy as np
 
 from gridsight_engine.federation.border import Border
 from gridsight_engine.federation.hypergraph import joined, solve
-from gridsight_schemas.summaries import Summary
+from gridsight_schemas.results.summaries import Summary
 
 _SOLVED_PARTS = itemgetter("buses", "variables", "equations", "restored", "offers")
 _SOLVED_OF_GROUP = itemgetter("supplied", "timed", "time")

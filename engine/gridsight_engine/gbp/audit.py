@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.messages import LiveMessages
-from gridsight_schemas.spelling import counted
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.text.spelling import counted
 
 
 def _misplaced(ours: NDArray[np.int64], theirs: NDArray[np.int64]) -> int:
@@ -23,10 +23,10 @@ def _misplaced(ours: NDArray[np.int64], theirs: NDArray[np.int64]) -> int:
 class Audit:
     """Making it copies the engine's state. `run` reads only that copy, so it can go on a thread."""
 
-    def __init__(self, engine: Engine) -> None:
-        self._messages = LiveMessages(engine)
-        self._points, self._signals = engine.points, engine.state.signals.value.copy()
-        self._island_ids, self._missing = engine.island_ids.copy(), engine.missing
+    def __init__(self, solver: Solver) -> None:
+        self._messages = LiveMessages(solver)
+        self._points, self._signals = solver.points, solver.state.signals.value.copy()
+        self._island_ids, self._missing = solver.island_ids.copy(), solver.missing
 
     def _islands_by_passes(self) -> NDArray[np.int64]:
         """By bus: a number for the probe whose variance 0 reaches it, or 0 if none does."""
@@ -49,7 +49,7 @@ class Audit:
 
     def run(self) -> str | None:
         """What is wrong, or None."""
-        cold = Engine(self._messages.grid, self._points)
+        cold = Solver(self._messages.grid, self._points)
         cold.state.signals.value[:] = self._signals
         cold.restart()
         if wrong := _misplaced(self._island_ids, cold.island_ids):

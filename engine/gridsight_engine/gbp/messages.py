@@ -10,20 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.paper import FactorGraph, Nodes, Variances
-from gridsight_engine.kernels.containers import NONE
-from gridsight_engine.kernels.state import CROSSING, INNER
-from gridsight_schemas.messages import Edge, Messages
-from gridsight_schemas.report import natural_key
+from gridsight_engine.solver.kernels.containers import NONE
+from gridsight_engine.solver.kernels.state import CROSSING, INNER
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.results.report import natural_key
+from gridsight_schemas.results.variances import Edge, Messages
 
 
 class LiveMessages:
     """A copy, which later steps do not touch. Only making it needs the engine."""
 
-    def __init__(self, engine: Engine) -> None:
-        state, self.grid = engine.state, engine.grid
+    def __init__(self, solver: Solver) -> None:
+        state, self.grid = solver.state, solver.grid
         network, topology, islands, messages = (
             state.network,
             state.topology,

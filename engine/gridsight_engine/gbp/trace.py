@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
 from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.messages import LiveMessages
 from gridsight_engine.gbp.paper import FactorGraph, Nodes, Variances
+from gridsight_engine.solver.solver import Solver
 
 
 class ChangedMessage(NamedTuple):
@@ -91,9 +91,9 @@ def trace(before: LiveMessages, after: LiveMessages) -> Trace:
 
 
 class Tracer:
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self._messages = engine, LiveMessages(engine)
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._messages = solver, LiveMessages(solver)
 
     def since_last(self) -> Trace:
-        before, self._messages = self._messages, LiveMessages(self._engine)
+        before, self._messages = self._messages, LiveMessages(self._solver)
         return trace(before, self._messages)

@@ -12,7 +12,7 @@ from gridsight_engine.placement.greedy import buy_greedily, cure_greedily, witho
 from gridsight_engine.placement.problem import Deadline, Problem, incidence
 from gridsight_engine.placement.program import Program, assign_equations
 from gridsight_engine.placement.trial import Chosen
-from gridsight_schemas.plan import Survive
+from gridsight_schemas.results.plan import Survive
 
 _CANDIDATES_IN_A_SECOND = 4000
 """HiGHS takes time by the square of the budget's row, and does not look at its clock meanwhile."""

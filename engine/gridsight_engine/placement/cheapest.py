@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from gridsight_engine.kernels.containers import Floats
 from gridsight_engine.placement.cuts import CutFinder, as_matrix, counting_cut
 from gridsight_engine.placement.greedy import buy_greedily, without_spares
 from gridsight_engine.placement.problem import Deadline, Problem
@@ -16,7 +15,8 @@ from gridsight_engine.placement.relaxation import Relaxation
 from gridsight_engine.placement.search import PmuSearch
 from gridsight_engine.placement.trial import Chosen
 from gridsight_engine.placement.windows import improve_in_windows
-from gridsight_schemas.plan import Survive
+from gridsight_engine.solver.kernels.containers import Floats
+from gridsight_schemas.results.plan import Survive
 
 _INJECTIONS_PER_SECOND = 50
 """With more injections than this for each second left, HiGHS would not get past its first node."""

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridsight_engine.kernels.containers import NONE, Floats
 from gridsight_engine.placement.problem import Deadline, Problem, row_of
 from gridsight_engine.placement.trial import Chosen
-from gridsight_schemas.plan import Survive
+from gridsight_engine.solver.kernels.containers import NONE, Floats
+from gridsight_schemas.results.plan import Survive
 
 
 class Cut(NamedTuple):
@@ -65,10 +65,10 @@ class CutFinder:
         self.repair_seconds = 0.0
         """How long the latest repair took."""
         trial = problem.trial
-        devices = trial.engine.points.device
+        devices = trial.solver.points.device
         shared = set(devices[: trial.first].tolist())
         self._candidate_lost_by = {
-            trial.engine.numbering.first_device + device: candidate
+            trial.solver.numbering.first_device + device: candidate
             for candidate, device in enumerate(devices[[p[0] for p in trial.points_of]].tolist())
             if survive == "device" and device not in shared
         }
@@ -104,7 +104,7 @@ class CutFinder:
 
     def _mend_in_haste(self) -> None:
         problem, trial = self._problem, self._problem.trial
-        dark = np.unique(problem.electrical[trial.engine.unobservable_buses()]).tolist()
+        dark = np.unique(problem.electrical[trial.solver.unobservable_buses()]).tolist()
         for bus in dark:
             if trial.missing and (offers := self._unbought_near([bus])):
                 trial.set([min(offers, key=problem.cost.__getitem__)], True)
@@ -138,7 +138,7 @@ class CutFinder:
     def _growing_sets(self) -> Iterator[list[int]]:
         """The unbought candidates near one dark bus, then near more of them, and at last all."""
         problem = self._problem
-        dark = problem.electrical[problem.trial.engine.unobservable_buses()].tolist()
+        dark = problem.electrical[problem.trial.solver.unobservable_buses()].tolist()
         region = [self._random.choice(dark)]
         others = set(dark) - set(region)
         for done, bus in enumerate(region, 1):

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridsight_engine.placement.problem import Deadline, Problem, row_of
 from gridsight_engine.placement.trial import Chosen
-from gridsight_schemas.plan import Survive
+from gridsight_schemas.results.plan import Survive
 
 _MOST_DARK = 100
 """How many of the buses that a loss darkens are searched for a candidate that helps."""
@@ -92,7 +92,7 @@ def _failures_nearby(
             break
         with trial.losing(loss):
             missing_after[loss] = trial.missing
-            dark = problem.electrical[trial.engine.unobservable_buses()]
+            dark = problem.electrical[trial.solver.unobservable_buses()]
         buses = np.unique(dark)[:_MOST_DARK].tolist()
         for candidate in {one for bus in buses for one in row_of(problem.near_bus, bus)}:
             if offered[candidate]:

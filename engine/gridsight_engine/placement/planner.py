@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.answers import in_natural_order
 from gridsight_engine.monitor import Monitor
 from gridsight_engine.placement.budget import fewest_critical, fewest_missing
 from gridsight_engine.placement.cheapest import cheapest
 from gridsight_engine.placement.problem import Deadline, Problem
 from gridsight_engine.placement.steps import Step, in_order
 from gridsight_engine.placement.trial import Chosen, Trial
-from gridsight_schemas.candidates import Candidates, joined, no_points, select
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.plan import Addition, Plan, Survive
-from gridsight_schemas.points import Kind, Points
+from gridsight_engine.solver.answers import in_natural_order
+from gridsight_schemas.model.candidates import Candidates, joined, no_points, select
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Kind, Points
+from gridsight_schemas.results.plan import Addition, Plan, Survive
 
 _CHECKS_RESERVED = 2
 """The time kept for the last repair and check, in units of the first check's."""
@@ -115,12 +115,12 @@ def _plain(amount: float) -> float:
 
 
 def _uncoverable(problem: Problem, survive: Survive | None) -> tuple[str, ...]:
-    trial, grid = problem.everything, problem.everything.engine.grid
-    dark = set(trial.engine.unobservable_buses().tolist())
+    trial, grid = problem.everything, problem.everything.solver.grid
+    dark = set(trial.solver.unobservable_buses().tolist())
     for loss in trial.losses(survive):
         if trial.missing_without(loss) > trial.missing:
             with trial.losing(loss):
-                dark.update(trial.engine.unobservable_buses().tolist())
+                dark.update(trial.solver.unobservable_buses().tolist())
     ids = [grid.buses.ids[bus] for bus in dark]
     return tuple(ids[row] for row in in_natural_order(ids)) if ids else ()
 

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridsight_engine.kernels.containers import NONE, Floats
-from gridsight_engine.kernels.state import CROSSING
 from gridsight_engine.placement.trial import Chosen, Trial
-from gridsight_schemas.candidates import Candidates, electrical_buses
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
+from gridsight_engine.solver.kernels.containers import NONE, Floats
+from gridsight_engine.solver.kernels.state import CROSSING
+from gridsight_schemas.model.candidates import Candidates, electrical_buses
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
 
 _LARGEST_COST = 1e9
 """As HiGHS sees it."""
@@ -82,8 +82,8 @@ class Problem:
 
     def _find_reach(self, grid: Grid) -> None:
         """Which electrical buses' angles each of the candidates' points could tell about."""
-        engine, buses, at = self.trial.engine, len(grid.buses), self.electrical
-        first, state, owner = engine.quantities, engine.state, self.trial.owner
+        solver, buses, at = self.trial.solver, len(grid.buses), self.electrical
+        first, state, owner = solver.quantities, solver.state, self.trial.owner
         ends = at[state.network.ends.reshape(-1, 2)]
         closed = np.flatnonzero(state.topology.closed[: len(grid.branches)])
         links = incidence(closed.repeat(2), ends[closed].ravel(), (len(ends), buses))
@@ -117,11 +117,11 @@ class Problem:
         """How many of each candidate's points can give an equation."""
 
     def _contract(self) -> None:
-        engine = self.trial.engine
-        state, first, buses = engine.state, engine.quantities, len(self.electrical)
-        live = np.flatnonzero(engine.island_ids)
+        solver = self.trial.solver
+        state, first, buses = solver.state, solver.quantities, len(self.electrical)
+        live = np.flatnonzero(solver.island_ids)
         _, sample, island = np.unique(
-            engine.island_ids[live], return_index=True, return_inverse=True
+            solver.island_ids[live], return_index=True, return_inverse=True
         )
         in_island = incidence(live, island, (buses, len(sample)))
         _, component = np.unique(state.topology.component[live[sample]], return_inverse=True)

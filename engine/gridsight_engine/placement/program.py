@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array, csr_array, eye_array
 
-from gridsight_engine.kernels.containers import Floats
 from gridsight_engine.placement.problem import Problem, incidence, ones_of
 from gridsight_engine.placement.trial import Chosen
+from gridsight_engine.solver.kernels.containers import Floats
 
 _OPTIMAL, _OUT_OF_TIME = 0, 1
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from gridsight_engine.kernels.containers import Floats
 from gridsight_engine.placement.problem import Problem, ones_of
 from gridsight_engine.placement.search import PmuSearch
 from gridsight_engine.placement.trial import Chosen
-from gridsight_schemas.plan import Survive
+from gridsight_engine.solver.kernels.containers import Floats
+from gridsight_schemas.results.plan import Survive
 
 _STEPS = 60
 """In each round."""

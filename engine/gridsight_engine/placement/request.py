@@ -6,21 +6,21 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.native import entry
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points, check_points_fit
+from gridsight_engine.jit.native import entry
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points, check_points_fit
 
 if TYPE_CHECKING:
-    from gridsight_schemas.candidates import Candidates
-    from gridsight_schemas.plan import Plan, Survive
+    from gridsight_schemas.model.candidates import Candidates
+    from gridsight_schemas.results.plan import Plan, Survive
 
 
 def prepare_placement(grid: Grid, existing: Points) -> None:
     """Compile the kernels. The first run takes half a minute, which is not the search's time."""
     from gridsight_engine.placement import search_kernels as kernels
 
-    Engine(grid, existing).unobservable_buses()
+    Solver(grid, existing).unobservable_buses()
     for kernel in (kernels.anneal, kernels.complete, kernels.drop_dominated, kernels.find_forts):
         entry(kernel, long=True)
 
@@ -47,7 +47,7 @@ def find_plan(
 
     from gridsight_engine.placement.planner import make_plan
     from gridsight_engine.placement.problem import Deadline
-    from gridsight_schemas.candidates import pmu_on_every_bus
+    from gridsight_schemas.model.candidates import pmu_on_every_bus
 
     prepare_placement(grid, existing)
     deadline = Deadline(clock, clock() + seconds)

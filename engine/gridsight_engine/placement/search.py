@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridsight_engine.kernels.containers import NONE, cell, contents, ints, stack
-from gridsight_engine.kernels.native import by_reference, entry
+from gridsight_engine.jit.native import by_reference, entry
 from gridsight_engine.placement import search_kernels as kernels
 from gridsight_engine.placement.problem import Problem, incidence, ones_of
 from gridsight_engine.placement.trial import Chosen
+from gridsight_engine.solver.kernels.containers import NONE, cell, contents, ints, stack
 
 _PATH_LIMIT = 300
 """How many unknowns a move may search for a free injection."""
 
 
-def _rows(matrix: csr_array) -> kernels.Rows:
+def _rows(matrix: csr_array) -> kernels.CoverRows:
     matrix = csr_array(matrix)
-    return kernels.Rows(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32))
+    return kernels.CoverRows(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32))
 
 
 class PmuSearch:

@@ -8,8 +8,17 @@ that touches fewer injections than it has members. Every plan has a PMU that rea
 import math
 from typing import NamedTuple
 
-from gridsight_engine.kernels.containers import NONE, Bytes, Cell, Floats, Ints, Longs, Stack, push
-from gridsight_engine.kernels.native import inlined, kernel
+from gridsight_engine.jit.native import inlined, kernel
+from gridsight_engine.solver.kernels.containers import (
+    NONE,
+    Bytes,
+    Cell,
+    Floats,
+    Ints,
+    Longs,
+    Stack,
+    push,
+)
 
 MATCHED, FORT, TOO_FAR = range(3)
 MOST_ADDED = 3
@@ -17,17 +26,17 @@ MOST_ADDED = 3
 _DRAWS = 3
 
 
-class Rows(NamedTuple):
+class CoverRows(NamedTuple):
     start: Ints
     item: Ints
     """Row r is item[start[r]:start[r + 1]]."""
 
 
 class Search(NamedTuple):
-    reach: Rows
+    reach: CoverRows
     """By candidate: its unknowns."""
-    reached_by: Rows
-    injections: Rows
+    reached_by: CoverRows
+    injections: CoverRows
     """By unknown."""
     cost: Floats
     random: Cell

@@ -9,7 +9,7 @@ import numpy as np
 from gridsight_engine.placement.greedy import buy_greedily, cure_greedily
 from gridsight_engine.placement.problem import Deadline, Problem
 from gridsight_engine.placement.trial import Chosen, Trial
-from gridsight_schemas.plan import Survive
+from gridsight_schemas.results.plan import Survive
 
 
 class Step(NamedTuple):

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE
-from gridsight_schemas.candidates import Candidates, joined
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.plan import Survive
-from gridsight_schemas.points import NO_DEVICE, Points
+from gridsight_engine.solver.kernels.containers import NONE
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.candidates import Candidates, joined
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import NO_DEVICE, Points
+from gridsight_schemas.results.plan import Survive
 
 Chosen = NDArray[np.bool_]
 """By candidate: whether it is bought."""
@@ -23,7 +23,7 @@ class Trial:
     """A loss is the signal of the point or device that is lost. Everything starts bought."""
 
     def __init__(self, grid: Grid, existing: Points, candidates: Candidates) -> None:
-        self.engine = Engine(grid, joined(existing, candidates.points))
+        self.solver = Solver(grid, joined(existing, candidates.points))
         self.bought: Chosen = np.ones(len(candidates), np.bool_)
         self.first = len(existing)
         """The row of the candidates' first point."""
@@ -35,26 +35,26 @@ class Trial:
 
     @property
     def missing(self) -> int:
-        return self.engine.missing
+        return self.solver.missing
 
     def set(self, candidates: Iterable[int], bought: bool) -> int:
         """Buy or return them, and give `missing`."""
-        set_signal = self.engine.set_signal
+        set_signal = self.solver.set_signal
         for candidate in candidates:
             self.bought[candidate] = bought
             for point in self.points_of[candidate]:
                 if point != self._lost:
                     set_signal(point, bought)
-        self.engine.settle()
-        return self.engine.missing
+        self.solver.settle()
+        return self.solver.missing
 
     def follow(self, chosen: Chosen) -> int:
         """Have just these bought, and give `missing`. Nothing may be lost meanwhile."""
-        signals = self.engine.state.signals.value.copy()
+        signals = self.solver.state.signals.value.copy()
         signals[self.first : self.first + len(self.owner)] = chosen[self.owner]
         self.bought = chosen.copy()
-        self.engine.follow(signals)
-        return self.engine.missing
+        self.solver.follow(signals)
+        return self.solver.missing
 
     @contextmanager
     def losing(self, loss: int) -> Iterator[None]:
@@ -63,36 +63,36 @@ class Trial:
             yield
             return
         self._lost = loss
-        self.engine.set_signal(loss, False)
-        self.engine.settle()
+        self.solver.set_signal(loss, False)
+        self.solver.settle()
         try:
             yield
         finally:
             self._lost, row = NONE, loss - self.first
             is_candidate = 0 <= row < len(self.owner)
-            self.engine.set_signal(loss, not is_candidate or bool(self.bought[self.owner[row]]))
-            self.engine.settle()
+            self.solver.set_signal(loss, not is_candidate or bool(self.bought[self.owner[row]]))
+            self.solver.settle()
 
     def losses(self, survive: Survive | None) -> list[int]:
         """Those that there are to survive, with what is bought now."""
-        points, engine = self.engine.points, self.engine
-        present = ~points.pseudo & (engine.state.telemetry.quantity != NONE)
+        points, solver = self.solver.points, self.solver
+        present = ~points.pseudo & (solver.state.telemetry.quantity != NONE)
         present[self.first :] &= self.bought[self.owner]
         if survive == "device":
             devices = np.unique(points.device[present & (points.device != NO_DEVICE)])
-            return list((devices + engine.numbering.first_device).tolist())
+            return list((devices + solver.numbering.first_device).tolist())
         return np.flatnonzero(present).tolist() if survive else []
 
     def missing_without(self, loss: int) -> int:
         """`missing` after the loss, which is then undone."""
-        engine = self.engine
-        if not engine.state.signals.value[loss]:
-            return engine.missing
-        engine.set_signal(loss, False)
-        engine.settle()
-        missing = engine.missing
-        engine.set_signal(loss, True)
-        engine.settle()
+        solver = self.solver
+        if not solver.state.signals.value[loss]:
+            return solver.missing
+        solver.set_signal(loss, False)
+        solver.settle()
+        missing = solver.missing
+        solver.set_signal(loss, True)
+        solver.settle()
         return missing
 
     def failing(self, losses: Iterable[int]) -> Iterator[int]:

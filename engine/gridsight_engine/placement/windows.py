@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from gridsight_engine.kernels.containers import Floats
 from gridsight_engine.placement.problem import Deadline
 from gridsight_engine.placement.program import Program
 from gridsight_engine.placement.trial import Chosen
+from gridsight_engine.solver.kernels.containers import Floats
 
 _SECONDS_EACH = 0.5
 

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from gridsight_engine.answers import Answers, in_natural_order
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Ints
 from gridsight_engine.risk import critical, repair, sweeps
 from gridsight_engine.risk.dependencies import Dependencies
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
-from gridsight_schemas.risk import CriticalDevice, Repair, Risk
+from gridsight_engine.solver.answers import Answers, in_natural_order
+from gridsight_engine.solver.kernels.containers import NONE, Ints
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
 
 _MOST_THREADS = 4
 """Each has an engine of its own, so more would cost more memory than the time is worth."""
@@ -37,50 +37,50 @@ class RiskAssessor:
     """Answers for the state that its engine is in. It leaves the islands so, but not their ids."""
 
     def __init__(
-        self, engine: Engine, answers: Answers, grid: Grid, points: Points, spare_cores: int = 0
+        self, solver: Solver, answers: Answers, grid: Grid, points: Points, spare_cores: int = 0
     ) -> None:
         self._answers, self._grid, self._points = answers, grid, points
-        self._engine, self._helpers = engine, list[Engine]()
+        self._solver, self._helpers = solver, list[Solver]()
         self.threads = _threads(grid, spare_cores)
         """How many share the sweeps over devices and branches."""
 
     @cached_property
     def failures(self) -> repair.Failures:
-        return repair.Failures(self._engine, _places(self._points.ids))
+        return repair.Failures(self._solver, _places(self._points.ids))
 
     @cached_property
     def _device_place(self) -> Ints:
         return _places(self._points.device_ids)
 
-    def _engines(self) -> list[Engine]:
+    def _engines(self) -> list[Solver]:
         while len(self._helpers) < self.threads - 1:
-            self._helpers.append(Engine(self._grid, self._points))
-        return [self._engine, *self._helpers[: self.threads - 1]]
+            self._helpers.append(Solver(self._grid, self._points))
+        return [self._solver, *self._helpers[: self.threads - 1]]
 
     def _point_ids(self, rows: Ints) -> tuple[str, ...]:
         in_order = rows[np.argsort(self.failures.place[rows])]
         return tuple(map(self._points.ids.__getitem__, in_order.tolist()))
 
     def risk(self) -> Risk:
-        engine, ids, dependencies = self._engine, self._points.ids, Dependencies(self._engine)
-        points = critical.critical_points(engine, dependencies)
-        sets = critical.critical_sets(engine, dependencies, self.failures.place)
+        solver, ids, dependencies = self._solver, self._points.ids, Dependencies(self._solver)
+        points = critical.critical_points(solver, dependencies)
+        sets = critical.critical_sets(solver, dependencies, self.failures.place)
         return Risk(
             critical=self._point_ids(points),
             critical_branches=self.critical_branches(dependencies.branches_worth_tripping()),
             critical_devices=self.critical_devices(),
             repair_by_device=self.repairs(),
-            fragile_branches=self._answers.branch_ids(critical.fragile_branches(engine, points)),
+            fragile_branches=self._answers.branch_ids(critical.fragile_branches(solver, points)),
             critical_sets=tuple(tuple(map(ids.__getitem__, rows)) for rows in sets),
         )
 
     def critical_points(self) -> tuple[str, ...]:
-        return self._point_ids(critical.critical_points(self._engine, Dependencies(self._engine)))
+        return self._point_ids(critical.critical_points(self._solver, Dependencies(self._solver)))
 
     def redundant_points(self) -> tuple[str, ...]:
         """The usable points whose readings the others determine, so that bad data would show."""
         rows = np.arange(len(self._points), dtype=np.int32)
-        return self._point_ids(rows[Dependencies(self._engine).are_redundant(rows)])
+        return self._point_ids(rows[Dependencies(self._solver).are_redundant(rows)])
 
     def critical_branches(self, among: Ints) -> tuple[str, ...]:
         return self._answers.branch_ids(sweeps.critical_branches(self._engines(), among))

@@ -7,13 +7,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import Bytes, Ints, Longs, ints
-from gridsight_engine.kernels.dependencies import Balances, Dependency, complete, factorize
-from gridsight_engine.kernels.elimination import PRIME, MatrixFull, Quotients, divide, empty_matrix
-from gridsight_engine.kernels.forest import Circulation, Forest, circulate, empty_forest
-from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_engine.kernels.state import ABSENT
+from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.solver.kernels.containers import Bytes, Ints, Longs, ints
+from gridsight_engine.solver.kernels.dependencies import Balances, Dependency, complete, factorize
+from gridsight_engine.solver.kernels.elimination import (
+    PRIME,
+    MatrixFull,
+    Quotients,
+    divide,
+    empty_matrix,
+)
+from gridsight_engine.solver.kernels.forest import Circulation, Forest, circulate, empty_forest
+from gridsight_engine.solver.kernels.state import ABSENT
+from gridsight_engine.solver.solver import Solver
 
 
 class Dependencies:
@@ -22,8 +28,8 @@ class Dependencies:
     Nothing is worked out until then.
     """
 
-    def __init__(self, engine: Engine) -> None:
-        self._engine, self._network = engine, engine.state.network
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._network = solver, solver.state.network
         self._rng = np.random.default_rng(0)
 
     def _random(self, count: int) -> Longs:
@@ -31,7 +37,7 @@ class Dependencies:
 
     def _links_and_angles(self) -> Bytes:
         """By factor: whether it is present, and no injection."""
-        present: Bytes = (self._engine.state.messages.role != ABSENT).view(np.uint8)
+        present: Bytes = (self._solver.state.messages.role != ABSENT).view(np.uint8)
         present[self._network.links : self._network.links + self._network.buses] = 0
         return present
 
@@ -46,13 +52,13 @@ class Dependencies:
             matrix = empty_matrix(buses, buses, room)
             balances = Balances(self._forest(self._links_and_angles()), susceptance, matrix)
             try:
-                entry(factorize, long=True)(self._engine.handle, by_reference(balances))
+                entry(factorize, long=True)(self._solver.handle, by_reference(balances))
                 return balances
             except MatrixFull:
                 room *= 8
 
     def _draw(self) -> Dependency:
-        state = self._engine.state
+        state = self._solver.state
         dependency = Dependency(
             potential=self._random(self._network.buses),
             current=self._random(len(state.messages.role)),
@@ -62,7 +68,7 @@ class Dependencies:
             sharers=ints(len(state.telemetry.meters)),
         )
         balances = by_reference(self._balances)
-        entry(complete, long=True)(self._engine.handle, balances, by_reference(dependency))
+        entry(complete, long=True)(self._solver.handle, balances, by_reference(dependency))
         return dependency
 
     @cached_property
@@ -95,12 +101,12 @@ class Dependencies:
         on a loop, perhaps through the time reference: the part beyond any other gets a reference
         angle of its own, which makes up for the equation that is lost.
         """
-        state, branches = self._engine.state, self._network.branches
+        state, branches = self._solver.state, self._network.branches
         is_edge = self._links_and_angles()
         is_edge[: self._network.links] = state.topology.closed
         loops = Circulation(self._random(len(is_edge)) * is_edge)
         forest = by_reference(self._forest(is_edge))
-        entry(circulate, long=True)(self._engine.handle, forest, by_reference(loops))
+        entry(circulate, long=True)(self._solver.handle, forest, by_reference(loops))
         on_loop = loops.current[:branches] != 0
         found = np.flatnonzero(on_loop & (self._first.current[:branches] == 0)).astype(np.int32)
         ends, role = self._network.ends.reshape(-1, 2)[found], state.messages.role

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.answers import Answers
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.risk.repair import Failures
-from gridsight_schemas.events import NO_TIME, format_time
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Kind, Points, element_of
-from gridsight_schemas.questions import Explanation, FailedPoint, Remedy
-from gridsight_schemas.report import Suggestion, cheapest_first
+from gridsight_engine.solver.answers import Answers
+from gridsight_engine.solver.kernels.containers import NONE, Ints, Longs
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import NO_TIME, format_time
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Kind, Points, element_of
+from gridsight_schemas.results.questions import Explanation, FailedPoint, Remedy
+from gridsight_schemas.results.report import Suggestion, cheapest_first
 
 
 class _Help(NamedTuple):
@@ -28,39 +28,39 @@ class _Help(NamedTuple):
 
 
 class _Goal(NamedTuple):
-    engine: Engine
+    solver: Solver
     bus: int
     main_bus: int
 
     def _reached(self) -> bool:
-        return bool(self.engine.island_ids[self.bus] == self.engine.island_ids[self.main_bus])
+        return bool(self.solver.island_ids[self.bus] == self.solver.island_ids[self.main_bus])
 
     def is_reached_by(self, quantity: int) -> bool:
-        self.engine.add_meters([quantity], 1)
+        self.solver.add_meters([quantity], 1)
         reached = self._reached()
-        self.engine.add_meters([quantity], -1)
+        self.solver.add_meters([quantity], -1)
         return reached
 
     def fewest_of(self, helps: Sequence[_Help]) -> list[_Help]:
         """Some that reach the goal with none to spare, or nothing. The earlier are preferred."""
-        engine, added, needed = self.engine, [], []
+        solver, added, needed = self.solver, [], []
         for help in helps:
-            engine.add_meters(help.quantities, 1)
+            solver.add_meters(help.quantities, 1)
             added.append(help)
             if self._reached():
                 break
         while added and self._reached():
-            engine.add_meters((help := added.pop()).quantities, -1)
+            solver.add_meters((help := added.pop()).quantities, -1)
             if not self._reached():
-                engine.add_meters(help.quantities, 1)
+                solver.add_meters(help.quantities, 1)
                 needed.append(help)
-        engine.add_meters((quantity for help in added + needed for quantity in help.quantities), -1)
+        solver.add_meters((quantity for help in added + needed for quantity in help.quantities), -1)
         return needed[::-1]
 
 
-def _border(engine: Engine, inside: NDArray[np.bool_]) -> Ints:
+def _border(solver: Solver, inside: NDArray[np.bool_]) -> Ints:
     """The quantities whose equations tie the buses inside to others, or to the reference."""
-    network, topology = engine.state.network, engine.state.topology
+    network, topology = solver.state.network, solver.state.topology
     ends, switches = network.ends.reshape(-1, 2), slice(network.branches, None)
     ties = (inside[ends[:, 0]] != inside[ends[:, 1]]) & (topology.closed != 0)
     injections = np.isin(topology.section, topology.section[ends[ties]])
@@ -73,22 +73,22 @@ class Explainer:
     """Leaves the engine's islands as they were, but not their ids."""
 
     def __init__(self, failures: Failures, answers: Answers, grid: Grid, points: Points) -> None:
-        self._engine, self._failures, self._answers = failures.engine, failures, answers
+        self._solver, self._failures, self._answers = failures.solver, failures, answers
         self._grid, self._points = grid, points
 
     def explain(self, bus: int, since: Longs) -> Explanation:
         """`since` is by signal."""
-        engine, name = self._engine, self._grid.buses.ids[bus]
+        solver, name = self._solver, self._grid.buses.ids[bus]
         dark = self._answers.unobservable_buses()
         if bus not in dark:
-            return Explanation(name, "observable" if engine.island_ids[bus] else "deenergized")
-        component, quantity = engine.state.topology.component, engine.state.telemetry.quantity
-        inside, main = engine.island_ids == engine.island_ids[bus], component == component[bus]
+            return Explanation(name, "observable" if solver.island_ids[bus] else "deenergized")
+        component, quantity = solver.state.topology.component, solver.state.telemetry.quantity
+        inside, main = solver.island_ids == solver.island_ids[bus], component == component[bus]
         main[dark] = False
-        goal = _Goal(engine, bus, int(main.argmax()))
+        goal = _Goal(solver, bus, int(main.argmax()))
         suggestions = self._suggestions()
 
-        border = self._failures.on(_border(engine, inside)).tolist()
+        border = self._failures.on(_border(solver, inside)).tolist()
         enough = {point: goal.is_reached_by(int(quantity[point])) for point in border}
         failed = self._failures.on(self._failures.gaps()).tolist()
         kind = self._points.kind
@@ -105,16 +105,16 @@ class Explainer:
         )
 
     def _suggestions(self) -> list[_Help]:
-        rows = self._engine.restoration()
+        rows = self._solver.restoration()
         needs: defaultdict[int, list[int]] = defaultdict(list)
         for factor, quantity in zip(rows.factors.tolist(), rows.quantities.tolist(), strict=True):
             needs[factor].append(quantity)
         return list(map(_Help, needs.values(), self._answers.suggestions(rows)))
 
     def _failed(self, point: int, since: Longs, enough: bool) -> FailedPoint:
-        points, state = self._points, self._engine.state
+        points, state = self._points, self._solver.state
         kind, device = Kind(points.kind[point]), int(points.device[point])
-        numbering, signals = self._engine.numbering, [("point", point)]
+        numbering, signals = self._solver.numbering, [("point", point)]
         if device != NONE:
             signals += [("device", numbering.first_device + device)]
             signals += [("silence", numbering.first_heard + device)]

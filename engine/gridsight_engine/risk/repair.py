@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import NONE, Ints, contents
-from gridsight_engine.kernels.native import entry
-from gridsight_engine.kernels.survey import find_gaps
+from gridsight_engine.jit.native import entry
+from gridsight_engine.solver.kernels.containers import NONE, Ints, contents
+from gridsight_engine.solver.kernels.survey import find_gaps
+from gridsight_engine.solver.solver import Solver
 
 
 class Visit(NamedTuple):
@@ -31,82 +31,82 @@ class Visit(NamedTuple):
 class Failures:
     """Finds an engine's unusable telemetry by quantity, with no pass over the points."""
 
-    def __init__(self, engine: Engine, place: Ints) -> None:
-        self.engine = engine
+    def __init__(self, solver: Solver, place: Ints) -> None:
+        self.solver = solver
         self.place = place
         """By point: its place in reports."""
-        telemetry = engine.state.telemetry
+        telemetry = solver.state.telemetry
         points = np.flatnonzero((telemetry.pseudo == 0) & (telemetry.quantity != NONE))
         self._points = points[np.argsort(telemetry.quantity[points])].astype(np.int32)
         self._quantities = telemetry.quantity[self._points]
-        self._angles = np.unique(self._quantities[engine.quantities.is_angle(self._quantities)])
+        self._angles = np.unique(self._quantities[solver.quantities.is_angle(self._quantities)])
 
     def on(self, quantities: Ints) -> Ints:
         """The unusable points on these quantities, in report order."""
         first = self._quantities.searchsorted(quantities)
         counts = self._quantities.searchsorted(quantities, "right") - first
         at = np.repeat(first - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-        failed: Ints = self._points[at][self.engine.state.telemetry.usable[self._points[at]] == 0]
+        failed: Ints = self._points[at][self.solver.state.telemetry.usable[self._points[at]] == 0]
         return failed.take(np.argsort(self.place[failed]))
 
     def gaps(self) -> Ints:
         """The unknown quantities that might help: those between islands, and any failed angle."""
-        state = self.engine.state
-        entry(find_gaps)(self.engine.handle)
+        state = self.solver.state
+        entry(find_gaps)(self.solver.handle)
         angles = self._angles[state.telemetry.meters[self._angles] == 0]
-        energized = self.engine.island_ids[angles - self.engine.quantities.angles] != 0
+        energized = self.solver.island_ids[angles - self.solver.quantities.angles] != 0
         return np.concatenate([contents(state.scratch.found), angles[energized]])
 
 
 def _points_by_device(failures: Failures) -> list[list[int]]:
     """The unusable points that might help. Those without a device stand alone, and come last."""
     failed = failures.on(failures.gaps())
-    devices = failures.engine.state.telemetry.device[failed]
+    devices = failures.solver.state.telemetry.device[failed]
     points_of: defaultdict[int, list[int]] = defaultdict(list)
     for point, device in zip(failed.tolist(), devices.tolist(), strict=True):
         points_of[device if device != NONE else -1 - point].append(point)
     return [points_of[device] for device in sorted(points_of, key=lambda device: device < 0)]
 
 
-def _suppose(engine: Engine, points: Iterable[int], count: int) -> int:
+def _suppose(solver: Solver, points: Iterable[int], count: int) -> int:
     """Bring the points back (1) or take them away again (-1). Returns the fall in `missing`."""
-    quantity, before = engine.state.telemetry.quantity, engine.missing
-    engine.add_meters([quantity.item(point) for point in points], count)
-    return before - engine.missing
+    quantity, before = solver.state.telemetry.quantity, solver.missing
+    solver.add_meters([quantity.item(point) for point in points], count)
+    return before - solver.missing
 
 
-def _choose(engine: Engine, groups: list[list[int]]) -> dict[int, int]:
+def _choose(solver: Solver, groups: list[list[int]]) -> dict[int, int]:
     """The points to repair, each with the fall in `missing` when it came back."""
     gains: dict[int, int] = {}
     queue = [(-len(group), number) for number, group in enumerate(groups)]
     heapq.heapify(queue)
-    while queue and engine.missing:  # gains mostly fall, so only the leader's is worked out again
+    while queue and solver.missing:  # gains mostly fall, so only the leader's is worked out again
         hoped, number = heapq.heappop(queue)
         if hoped:
-            gain = _suppose(engine, groups[number], 1)
-            _suppose(engine, groups[number], -1)
+            gain = _suppose(solver, groups[number], 1)
+            _suppose(solver, groups[number], -1)
             if gain < -hoped:
                 heapq.heappush(queue, (-gain, number))
                 continue
-        gains |= {point: _suppose(engine, [point], 1) for point in groups[number]}
+        gains |= {point: _suppose(solver, [point], 1) for point in groups[number]}
     for point in [point for point in reversed(gains) if not gains[point]]:
-        if _suppose(engine, [point], -1):
-            _suppose(engine, [point], 1)
+        if _suppose(solver, [point], -1):
+            _suppose(solver, [point], 1)
         else:
             del gains[point]
-    _suppose(engine, gains, -1)
+    _suppose(solver, gains, -1)
     return gains
 
 
 def repairs(failures: Failures) -> list[Visit]:
     """Ties go by the points' ids. Leaves the engine's islands as they were, but not their ids."""
-    engine = failures.engine
-    if engine.missing == 0:
+    solver = failures.solver
+    if solver.missing == 0:
         return []
-    gains = _choose(engine, _points_by_device(failures))
+    gains = _choose(solver, _points_by_device(failures))
     points_of: defaultdict[int, list[int]] = defaultdict(list)
     for point in gains:
-        points_of[int(engine.state.telemetry.device[point])].append(point)
+        points_of[int(solver.state.telemetry.device[point])].append(point)
 
     def usefulness(device: int) -> tuple[bool, int]:
         return device == NONE, -sum(map(gains.__getitem__, points_of[device]))
@@ -114,7 +114,7 @@ def repairs(failures: Failures) -> list[Visit]:
     visits = []
     for device in sorted(points_of, key=usefulness):
         points = sorted(points_of[device], key=failures.place.__getitem__)
-        _suppose(engine, points, 1)
-        visits.append(Visit(device, points, engine.missing))
-    _suppose(engine, gains, -1)
+        _suppose(solver, points, 1)
+        visits.append(Visit(device, points, solver.missing))
+    _suppose(solver, gains, -1)
     return visits

@@ -11,13 +11,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from gridsight_engine.engine import Engine
-from gridsight_engine.kernels.containers import Ints, cell, contents, ints, stack
-from gridsight_engine.kernels.graph import OverBudget
-from gridsight_engine.kernels.native import by_reference, entry
-from gridsight_engine.kernels.outages import Outages, Trips, try_branches, try_devices
-from gridsight_schemas.events import FROM_END
-from gridsight_schemas.risk import MAX_GOES_DARK
+from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.solver.kernels.containers import Ints, cell, contents, ints, stack
+from gridsight_engine.solver.kernels.graph import OverBudget
+from gridsight_engine.solver.kernels.outages import Outages, Trips, try_branches, try_devices
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import FROM_END
+from gridsight_schemas.results.risk import MAX_GOES_DARK
 
 T = TypeVar("T")
 
@@ -37,7 +37,7 @@ class DeviceRows(NamedTuple):
 
 
 def _share_out(
-    engines: Sequence[Engine], count: int, work: Callable[[Engine, Iterator[range]], list[T]]
+    engines: Sequence[Solver], count: int, work: Callable[[Solver, Iterator[range]], list[T]]
 ) -> list[T]:
     """Each engine takes the next batch of `count` items when it is free, in the first's state."""
     if len(engines) == 1:
@@ -46,17 +46,17 @@ def _share_out(
     batches = iter([range(first, min(first + size, count)) for first in range(0, count, size)])
     signals = engines[0].state.signals.value.copy()
 
-    def help_with(engine: Engine) -> list[T]:
-        engine.state.network.order[:] = engines[0].state.network.order
-        engine.follow(signals)
-        return work(engine, batches)
+    def help_with(solver: Solver) -> list[T]:
+        solver.state.network.order[:] = engines[0].state.network.order
+        solver.follow(signals)
+        return work(solver, batches)
 
     with ThreadPoolExecutor(len(engines) - 1) as pool:
-        helpers = [pool.submit(help_with, engine) for engine in engines[1:]]
+        helpers = [pool.submit(help_with, solver) for solver in engines[1:]]
         return work(engines[0], batches) + [one for helper in helpers for one in helper.result()]
 
 
-def critical_devices(engines: Sequence[Engine], describe: Callable[[DeviceRows], T]) -> list[T]:
+def critical_devices(engines: Sequence[Solver], describe: Callable[[DeviceRows], T]) -> list[T]:
     """One thread describes what it has found while the others go on, since that needs Python."""
     state, missing_before = engines[0].state, engines[0].missing
     buses, devices = state.network.buses, state.telemetry.devices
@@ -65,7 +65,7 @@ def critical_devices(engines: Sequence[Engine], describe: Callable[[DeviceRows],
     missing, unobservable = np.zeros(devices, np.int32), np.zeros(devices, np.int32)
     try_some = entry(try_devices, long=True)
 
-    def work(engine: Engine, batches: Iterator[range]) -> list[T]:
+    def work(solver: Solver, batches: Iterator[range]) -> list[T]:
         outages = Outages(
             missing_before=missing_before,
             unobservable_before=int(dark.sum()),
@@ -83,35 +83,35 @@ def critical_devices(engines: Sequence[Engine], describe: Callable[[DeviceRows],
             while outages.device[0] < batch.stop:
                 first = int(outages.device[0])
                 try:
-                    try_some(engine.handle, handle)
+                    try_some(solver.handle, handle)
                 except OverBudget:
-                    _try_cold(engine, outages)
-                parts.append(describe(_take_rows(engine, outages, first)))
+                    _try_cold(solver, outages)
+                parts.append(describe(_take_rows(solver, outages, first)))
         return parts
 
     return _share_out(engines, devices, work)
 
 
-def _try_cold(engine: Engine, outages: Outages) -> None:
+def _try_cold(solver: Solver, outages: Outages) -> None:
     """Do for one device, by cold runs, what the kernel gave up on."""
     device, rows = int(outages.device[0]), outages.goes_dark
     first = int(np.searchsorted(outages.darkened_by[: rows.size[0]], device))
-    engine.set_signal(engine.numbering.first_device + device, False)
-    engine.restart()
-    if engine.missing > outages.missing_before:
-        outside = engine.unobservable_buses()
-        outages.missing[device], outages.unobservable[device] = engine.missing, len(outside)
+    solver.set_signal(solver.numbering.first_device + device, False)
+    solver.restart()
+    if solver.missing > outages.missing_before:
+        outside = solver.unobservable_buses()
+        outages.missing[device], outages.unobservable[device] = solver.missing, len(outside)
         new = outside[outages.dark_before[outside] == 0]
         rows.size[0] = first + len(new)
         contents(rows)[first:], outages.darkened_by[first : rows.size[0]] = new, device
-    engine.set_signal(engine.numbering.first_device + device, True)
-    engine.restart()
+    solver.set_signal(solver.numbering.first_device + device, True)
+    solver.restart()
     outages.device[0] += 1
 
 
-def _take_rows(engine: Engine, outages: Outages, first: int) -> DeviceRows:
+def _take_rows(solver: Solver, outages: Outages, first: int) -> DeviceRows:
     """Of the devices tried since `first`. Each keeps only the first few buses that it darkens."""
-    network, buses = engine.state.network, contents(outages.goes_dark)
+    network, buses = solver.state.network, contents(outages.goes_dark)
     devices = outages.darkened_by[: len(buses)]
     order = np.argsort(devices.astype(np.int64) * network.buses + network.order[buses])
     kept = np.arange(len(buses)) - np.searchsorted(devices, devices) < MAX_GOES_DARK
@@ -122,31 +122,31 @@ def _take_rows(engine: Engine, outages: Outages, first: int) -> DeviceRows:
     return DeviceRows(critical, missing, unobservable, start, buses[order[kept]])
 
 
-def critical_branches(engines: Sequence[Engine], branches: Ints) -> Ints:
+def critical_branches(engines: Sequence[Solver], branches: Ints) -> Ints:
     """Those of these closed branches whose opening raises `missing`."""
     missing_before, try_some = engines[0].missing, entry(try_branches, long=True)
     raises_missing = np.zeros(len(branches), np.uint8)
 
-    def work(engine: Engine, batches: Iterator[range]) -> list[None]:
+    def work(solver: Solver, batches: Iterator[range]) -> list[None]:
         for batch in batches:
             span = slice(batch.start, batch.stop)
             trips = Trips(missing_before, branches[span], cell(), raises_missing[span])
             while trips.place[0] < len(batch):
                 try:
-                    try_some(engine.handle, by_reference(trips))
+                    try_some(solver.handle, by_reference(trips))
                 except OverBudget:
-                    _trip_cold(engine, trips)
+                    _trip_cold(solver, trips)
         return []
 
     _share_out(engines, len(branches), work)
     return branches.compress(raises_missing)
 
 
-def _trip_cold(engine: Engine, trips: Trips) -> None:
-    (signal,) = engine.numbering.signals_of(FROM_END, int(trips.branches[trips.place[0]]))
-    engine.set_signal(signal, False)
-    engine.restart()
-    trips.raises_missing[trips.place[0]] = engine.missing > trips.missing_before
-    engine.set_signal(signal, True)
-    engine.restart()
+def _trip_cold(solver: Solver, trips: Trips) -> None:
+    (signal,) = solver.numbering.signals_of(FROM_END, int(trips.branches[trips.place[0]]))
+    solver.set_signal(signal, False)
+    solver.restart()
+    trips.raises_missing[trips.place[0]] = solver.missing > trips.missing_before
+    solver.set_signal(signal, True)
+    solver.restart()
     trips.place[0] += 1

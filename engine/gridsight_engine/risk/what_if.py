@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gridsight_engine.answers import Answers
-from gridsight_engine.doubts import unknown_positions
-from gridsight_engine.engine import Engine, Snapshot
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
-from gridsight_engine.kernels.containers import Bytes, Longs
-from gridsight_engine.reactive import ReactiveModel
+from gridsight_engine.live.doubts import unknown_positions
 from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.risk.explain import Explainer
-from gridsight_schemas.accuracy import Accuracy, Improvement
-from gridsight_schemas.events import EventResolver
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
-from gridsight_schemas.questions import Explanation, Forecast
-from gridsight_schemas.report import Report, cheapest_first
-from gridsight_schemas.risk import CriticalDevice, Repair, Risk
-from gridsight_schemas.verdict import CURES, Doubt
+from gridsight_engine.solver.answers import Answers
+from gridsight_engine.solver.kernels.containers import Bytes, Longs
+from gridsight_engine.solver.reactive import ReactiveModel
+from gridsight_engine.solver.solver import Snapshot, Solver
+from gridsight_schemas.events.event import EventResolver
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.results.accuracy import Accuracy, Improvement
+from gridsight_schemas.results.questions import Explanation, Forecast
+from gridsight_schemas.results.report import Report, cheapest_first
+from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
+from gridsight_schemas.results.verdict import CURES, Doubt
 
 if TYPE_CHECKING:
     from gridsight_engine.accuracy.figures import Figures
@@ -42,7 +42,7 @@ class Situation(NamedTuple):
     doubts: tuple[Doubt, ...]
 
 
-class WhatIfEngine:
+class Questions:
     """Answers questions about a `Situation`, from one thread at a time.
 
     Each question first steps to its situation, which costs what has changed since the last one.
@@ -59,19 +59,19 @@ class WhatIfEngine:
         spare_cores: int = 0,
     ) -> None:
         self._grid, self._points, self._resolver = grid, points, resolver
-        self._engine = Engine(grid, points)
-        self._answers = Answers(self._engine, grid, points)
+        self._solver = Solver(grid, points)
+        self._answers = Answers(self._solver, grid, points)
         self._answers.buses_in_order  # noqa: B018 (it gives the kernels their order for ties)
         self.reactive = reactive or ReactiveModel(grid, points, self._answers)
-        self._assessor = RiskAssessor(self._engine, self._answers, grid, points, spare_cores)
+        self._assessor = RiskAssessor(self._solver, self._answers, grid, points, spare_cores)
 
-    def in_state(self, signals: Bytes) -> Engine:
+    def in_state(self, signals: Bytes) -> Solver:
         """The second engine itself, for the live one's own trials."""
-        self._engine.follow(signals)
-        return self._engine
+        self._solver.follow(signals)
+        return self._solver
 
     def _assess(self, situation: Situation) -> RiskAssessor:
-        self._engine.follow(situation.snapshot.signals)
+        self._solver.follow(situation.snapshot.signals)
         return self._assessor
 
     def risk(self, situation: Situation) -> Risk:
@@ -89,14 +89,14 @@ class WhatIfEngine:
     def prepare_repairs(self) -> None:
         """Do now what the first `repairs` would have to: sort the points and load the kernels."""
         self._assessor.failures.gaps()
-        self._engine.add_meters((), 0)
+        self._solver.add_meters((), 0)
 
     def repairs(self, situation: Situation) -> tuple[Repair, ...]:
         return self._assess(situation).repairs()
 
     def explain(self, situation: Situation, bus: int) -> Explanation:
         assert situation.since is not None
-        self._engine.load_snapshot(situation.snapshot)
+        self._solver.load_snapshot(situation.snapshot)
         explainer = Explainer(self._assessor.failures, self._answers, self._grid, self._points)
         return explainer.explain(bus, situation.since)
 
@@ -121,7 +121,7 @@ class WhatIfEngine:
     ) -> Forecast:
         """`what_if`, with the worst error before and after, and the `weak` doubt tried again."""
         before, forecast = self.figures(situation), self.what_if(situation, message)
-        after = self._flow_errors.follow(self._engine.state.signals.value.copy()).figures()
+        after = self._flow_errors.follow(self._solver.state.signals.value.copy()).figures()
         doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in forecast.doubts}
         doubts["weak"] = after.weak_doubt(weak_above, forecast.missing)
         kept = tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
@@ -135,27 +135,27 @@ class WhatIfEngine:
 
     def what_if(self, situation: Situation, message: Any) -> Forecast:
         """`message` is an event or a list of them. Their times order them among themselves only."""
-        engine, answers, snapshot = self._engine, self._answers, situation.snapshot
-        engine.load_snapshot(snapshot)
-        missing_before, dark_before = engine.missing, answers.unobservable_buses()
+        solver, answers, snapshot = self._solver, self._answers, situation.snapshot
+        solver.load_snapshot(snapshot)
+        missing_before, dark_before = solver.missing, answers.unobservable_buses()
         reactive_before = self.reactive.report(snapshot.signals)
-        events = EventApplier(engine, self._resolver, EventOrder(None))
+        events = EventApplier(solver, self._resolver, EventOrder(None))
         events.unknown.update(situation.unknown or ())
         rejections = tuple(events.stage(message))
-        engine.settle()
+        solver.settle()
 
-        missing, dark = engine.missing, answers.unobservable_buses()
-        changed = answers.in_order(engine.take_changed_buses())
-        new_ids = engine.island_ids[changed]
-        branches = engine.unobservable_branches()
-        dark_ids, still_energized = answers.ids(dark), engine.island_ids[dark_before] != 0
-        restoration = cheapest_first(answers.suggestions(engine.restoration()))
-        reactive = self.reactive.report(engine.state.signals.value)
+        missing, dark = solver.missing, answers.unobservable_buses()
+        changed = answers.in_order(solver.take_changed_buses())
+        new_ids = solver.island_ids[changed]
+        branches = solver.unobservable_branches()
+        dark_ids, still_energized = answers.ids(dark), solver.island_ids[dark_before] != 0
+        restoration = cheapest_first(answers.suggestions(solver.restoration()))
+        reactive = self.reactive.report(solver.state.signals.value)
 
         # The report may be read after later steps. Most buses share an id, so keep only the rest.
-        common = engine.largest_island_id
-        others = (engine.island_ids != common).nonzero()[0]
-        other_ids = engine.island_ids[others]
+        common = solver.largest_island_id
+        others = (solver.island_ids != common).nonzero()[0]
+        other_ids = solver.island_ids[others]
 
         doubts = self._doubts(situation, events)
 
@@ -199,7 +199,7 @@ class WhatIfEngine:
             return situation.doubts
         doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in situation.doubts}
         doubts["position_unknown"] = unknown_positions(
-            self._engine.numbering, events.unknown, self._engine
+            self._solver.numbering, events.unknown, self._solver
         )
         return tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
 

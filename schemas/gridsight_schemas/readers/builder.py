@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_schemas.disjoint_sets import DisjointSets
-from gridsight_schemas.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.disjoint_sets import DisjointSets
+from gridsight_schemas.model.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.substations import InferredSubstations
 from gridsight_schemas.readers.meters import Meter, place_meters
 from gridsight_schemas.readers.problems import (
     Problems,
@@ -21,8 +22,7 @@ from gridsight_schemas.readers.problems import (
     unfit_ids,
     warn_of_unplaced,
 )
-from gridsight_schemas.spelling import quoted
-from gridsight_schemas.substations import InferredSubstations
+from gridsight_schemas.text.spelling import quoted
 
 
 class Role(Enum):

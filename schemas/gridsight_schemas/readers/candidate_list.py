@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridsight_schemas.candidates import (
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.candidates import (
     Candidates,
     joined,
     no_points,
@@ -16,15 +17,14 @@ from gridsight_schemas.candidates import (
     select,
     unused_ids,
 )
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid, index_of
-from gridsight_schemas.plan import Survive
-from gridsight_schemas.points import NO_DEVICE, Kind, Points
+from gridsight_schemas.model.grid import Grid, index_of
+from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
 from gridsight_schemas.readers.point_list import KINDS, load_points, points_of_table
 from gridsight_schemas.readers.point_sources import point_table, report_left_out
 from gridsight_schemas.readers.problems import FileProblems
 from gridsight_schemas.readers.tables import Table
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.results.plan import Survive
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from typing import Any
 
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.readers.native import read_native
 from gridsight_schemas.readers.pandapower.net import Net, is_pandapower
 from gridsight_schemas.readers.pandapower.network import read_pandapower

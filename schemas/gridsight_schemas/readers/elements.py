@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from gridsight_schemas.grid import MAX_ID_LENGTH, Buses, Equipment, Grid, Links
-from gridsight_schemas.points import BUS_PREFIX, NO_ELEMENT
+from gridsight_schemas.model.grid import MAX_ID_LENGTH, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.points import BUS_PREFIX, NO_ELEMENT
 from gridsight_schemas.readers.tables.cells import damage, spelled_in, unguard, whole
-from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_schemas.text.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
 

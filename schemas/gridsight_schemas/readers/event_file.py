@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO, cast
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers import text
 from gridsight_schemas.readers.json_text import after_gap, syntax_error
 

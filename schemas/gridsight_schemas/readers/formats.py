@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.text import opening
 
 READ = (

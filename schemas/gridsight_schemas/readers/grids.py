@@ -10,11 +10,11 @@ import re
 from dataclasses import replace
 from importlib.util import find_spec
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.readers.formats import READ, format_of, refuse_unread
 from gridsight_schemas.readers.text import FilePath, decode, is_packed, read_bytes
-from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_schemas.text.spelling import quoted, suggestion
 
 
 def load_grid(source: FilePath | object, *, zero_injection: bool = False) -> Grid:

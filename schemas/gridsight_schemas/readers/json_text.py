@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.text.spelling import quoted
 
 _PUNCTUATION = re.compile(r"[\s,:]*")
 

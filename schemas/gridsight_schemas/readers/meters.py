@@ -9,10 +9,10 @@ from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple
 
-from gridsight_schemas.disjoint_sets import DisjointSets
-from gridsight_schemas.grid import MAX_ID_LENGTH, Grid
-from gridsight_schemas.measurements import Measurement, Measurements
-from gridsight_schemas.points import BUS_PREFIX, MAX_COST, MIN_SIGMA
+from gridsight_schemas.model.disjoint_sets import DisjointSets
+from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid
+from gridsight_schemas.model.measurements import Measurement, Measurements
+from gridsight_schemas.model.points import BUS_PREFIX, MAX_COST, MIN_SIGMA
 from gridsight_schemas.readers.problems import printable
 
 

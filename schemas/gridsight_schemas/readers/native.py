@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import (
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import (
     EQUIPMENT_KINDS,
     FORMAT_VERSION,
     OTHER,
@@ -23,10 +23,10 @@ from gridsight_schemas.grid import (
     Grid,
     Links,
 )
-from gridsight_schemas.measurements import Measurement, Measurements
+from gridsight_schemas.model.measurements import Measurement, Measurements
 from gridsight_schemas.readers.json_text import Digits, entry_lines
 from gridsight_schemas.readers.problems import Problems, printable, repeats, unfit_ids
-from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_schemas.text.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
 

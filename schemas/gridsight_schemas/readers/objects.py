@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.readers.documents import read_document
 from gridsight_schemas.readers.json_text import parse_json
 from gridsight_schemas.readers.pandapower.net import is_pandapower

@@ -9,10 +9,10 @@ from itertools import compress, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.coverage import doubled_injections
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Buses, Grid, Links, index_of
-from gridsight_schemas.points import (
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.coverage import doubled_injections
+from gridsight_schemas.model.grid import Buses, Grid, Links, index_of
+from gridsight_schemas.model.points import (
     BUS_PREFIX,
     INJECTION_KINDS,
     MAX_COST,
@@ -30,7 +30,7 @@ from gridsight_schemas.readers.tables import UNKNOWN, Table
 from gridsight_schemas.readers.tables.cells import Decimals, restore_ids
 from gridsight_schemas.readers.tables.columns import rows_of
 from gridsight_schemas.readers.text import FilePath
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

@@ -7,10 +7,10 @@ import os
 import re
 from collections import Counter, defaultdict
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.measurements import Measurement, Measurements
-from gridsight_schemas.points import BUS_PREFIX
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.measurements import Measurement, Measurements
+from gridsight_schemas.model.points import BUS_PREFIX
 from gridsight_schemas.readers.formats import format_of
 from gridsight_schemas.readers.grids import load_grid, read_grid
 from gridsight_schemas.readers.problems import Problems
@@ -19,7 +19,7 @@ from gridsight_schemas.readers.tables.cells import guard
 from gridsight_schemas.readers.tables.columns import Column
 from gridsight_schemas.readers.tables.table import column_places, no_header
 from gridsight_schemas.readers.text import is_packed, read_bytes
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

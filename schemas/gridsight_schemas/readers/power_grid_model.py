@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
 from gridsight_schemas.readers.fields import Record, number, reactive_part, star_of
 from gridsight_schemas.readers.meters import Meter, Quantity, unusable
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.tables.cells import whole
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 _ROLES = {
     **dict.fromkeys(("source", "sym_gen", "asym_gen"), Role.PRODUCER),

@@ -6,9 +6,9 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import MAX_ID_LENGTH
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import MAX_ID_LENGTH
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.text.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
 

@@ -9,10 +9,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from gridsight_engine.interface import Situation, WhatIfEngine
-from gridsight_schemas.accuracy import POORLY_CHECKED, Standing, shown
-from gridsight_stream.pipeline.accuracy_state import AccuracyUpdate
-from gridsight_stream.pipeline.parts import Body, part_count
+from gridsight_engine.interface import Questions, Situation
+from gridsight_schemas.results.accuracy import POORLY_CHECKED, FlowStatus, shown
+from gridsight_stream.session.pipeline.accuracy_state import AccuracyUpdate
+from gridsight_stream.session.pipeline.parts import Body, part_count
 
 _WORST = 10
 _DIGITS = 3
@@ -20,7 +20,7 @@ _DIGITS = 3
 
 
 class AccuracyRecords:
-    def __init__(self, engine: WhatIfEngine, weak_above: float | None) -> None:
+    def __init__(self, engine: Questions, weak_above: float | None) -> None:
         self._engine, self._limit = engine, weak_above
         self._epoch, self._published = 0, list[NDArray[Any]]()
 
@@ -31,9 +31,9 @@ class AccuracyRecords:
         figures = exact._replace(
             sigma=shown(exact.sigma, _DIGITS), redundancy=exact.redundancy.round(_DIGITS)
         )
-        count, in_service = part_count(len(figures.grid.buses)), figures.standing != Standing.OUT
+        count, in_service = part_count(len(figures.grid.buses)), figures.status != FlowStatus.OUT
         published = [
-            np.where(np.isnan(figures.sigma), -1.0 * figures.standing, figures.sigma),
+            np.where(np.isnan(figures.sigma), -1.0 * figures.status, figures.sigma),
             np.where(figures.is_listed, np.nan_to_num(figures.redundancy, nan=-1), -2),
         ]
         # Neighbours are mostly near each other in a file, so a part is a run of rows.

@@ -9,7 +9,7 @@ from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 from typing import Any
 
-from gridsight_stream.errors import ServiceError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.grid import Model
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from gridsight_schemas.risk import Repair
-from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_schemas.results.risk import Repair
+from gridsight_stream.session.pipeline.publisher import RiskUpdate
 
 _decode = json.JSONDecoder().raw_decode
 _FIRST_TRY = 2**15

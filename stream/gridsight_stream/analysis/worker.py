@@ -8,13 +8,13 @@ from typing import Any
 
 import orjson
 
-from gridsight_engine.interface import Situation, WhatIfEngine
-from gridsight_schemas.events import EventResolver, parse_message
-from gridsight_schemas.risk import Risk
+from gridsight_engine.interface import Questions, Situation
+from gridsight_schemas.events.event import EventResolver, parse_message
+from gridsight_schemas.results.risk import Risk
 from gridsight_stream.analysis.accuracy_records import AccuracyRecords
-from gridsight_stream.pipeline.accuracy_state import AccuracyUpdate
-from gridsight_stream.pipeline.parts import Body, part_count
-from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_stream.session.pipeline.accuracy_state import AccuracyUpdate
+from gridsight_stream.session.pipeline.parts import Body, part_count
+from gridsight_stream.session.pipeline.publisher import RiskUpdate
 from gridsight_stream.settings.grid import Model
 
 _GOES_DARK_IN_A_RECORD = 10
@@ -35,9 +35,9 @@ class AnalysisWorker:
         resolver = EventResolver(model.grid, model.points, admit_substituted=admit)
         self._model = model
         # One core is left to the worker's events.
-        self._what_if_engine = WhatIfEngine(model.grid, model.points, resolver, spare_cores=1)
+        self._questions = Questions(model.grid, model.points, resolver, spare_cores=1)
         self._published: tuple[int, list[Body]] = 0, []
-        self._accuracy_records = AccuracyRecords(self._what_if_engine, model.settings.weak_above)
+        self._accuracy_records = AccuracyRecords(self._questions, model.settings.weak_above)
 
     def accuracy_update(
         self, situation: Situation, status: Body, missing: int, epoch: int
@@ -45,10 +45,10 @@ class AnalysisWorker:
         return self._accuracy_records.update(situation, status, missing, epoch)
 
     def accuracy(self, situation: Situation, head: Body) -> bytes:
-        return orjson.dumps(self._what_if_engine.accuracy(situation).to_dict() | head)
+        return orjson.dumps(self._questions.accuracy(situation).to_dict() | head)
 
     def risk(self, situation: Situation, status: Body, epoch: int) -> RiskUpdate:
-        risk = self._what_if_engine.risk(situation)
+        risk = self._questions.risk(situation)
         parts, (last_epoch, last) = self._parts(risk, status), self._published
         self._published = epoch, parts
         changed = {
@@ -107,7 +107,7 @@ class AnalysisWorker:
 
     def what_if(self, situation: Situation, events: bytes, head: Body, whole: bool) -> bytes:
         engine, settings, message = (
-            self._what_if_engine,
+            self._questions,
             self._model.settings,
             parse_message(events),
         )
@@ -129,4 +129,4 @@ class AnalysisWorker:
         return orjson.dumps(head | brief)
 
     def explain(self, situation: Situation, bus: int, head: Body) -> bytes:
-        return orjson.dumps(head | self._what_if_engine.explain(situation, bus).to_dict())
+        return orjson.dumps(head | self._questions.explain(situation, bus).to_dict())

@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
 from gridsight_schemas.readers.tables import UNKNOWN, Layout, Table, read_table
 from gridsight_schemas.readers.tables.cells import damage, spelled_in
 from gridsight_schemas.readers.text import FilePath, read_bytes
-from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_schemas.text.spelling import quoted, suggestion
 from gridsight_stream.bridge.iec104.parameters import Iec104
 from gridsight_stream.bridge.protocol import Parameters
 from gridsight_stream.bridge.readings import STATUS, VALUE, Address

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.bridge.c37118.parameters import C37118
 from gridsight_stream.bridge.dnp3.parameters import Dnp3
 from gridsight_stream.bridge.iec104.parameters import Iec104

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NoReturn
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.bridge.interrogator import Interrogator
 from gridsight_stream.bridge.protocol import Parameters, Timing
 from gridsight_stream.bridge.readings import STALE, USABLE, BadFrame, OpenConnection

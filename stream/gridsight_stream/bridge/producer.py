@@ -13,11 +13,11 @@ import orjson
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.bridge.state import GatewayState
-from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, is_forbidden
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")

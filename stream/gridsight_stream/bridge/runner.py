@@ -11,7 +11,7 @@ from contextlib import AsyncExitStack, suppress
 from gridsight_stream.bridge.link import Link
 from gridsight_stream.bridge.producer import EventProducer
 from gridsight_stream.bridge.state import GatewayState
-from gridsight_stream.errors import ServiceError
+from gridsight_stream.runtime.errors import ServiceError
 
 log = logging.getLogger("gridsight")
 
@@ -30,7 +30,7 @@ async def run_until_stopped(
     async with AsyncExitStack() as stack:
         if http:
             from gridsight_stream.bridge.monitoring import create_web_app
-            from gridsight_stream.http_server import listening
+            from gridsight_stream.runtime.http_server import listening
 
             app = create_web_app(links, producer)
             address = await stack.enter_async_context(listening(app, *http))

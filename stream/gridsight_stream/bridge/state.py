@@ -12,9 +12,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import NO_DEVICE, Kind, Points
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
+from gridsight_schemas.text.spelling import counted, quoted
 from gridsight_stream.bridge.address_map import Element, MapRow
 from gridsight_stream.bridge.paths import (
     OFF,

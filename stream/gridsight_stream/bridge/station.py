@@ -20,7 +20,7 @@ import random
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from gridsight_schemas.spelling import counted
+from gridsight_schemas.text.spelling import counted
 from gridsight_stream.bridge.address_map import Element
 from gridsight_stream.bridge.paths import Signal
 from gridsight_stream.bridge.protocol import Timing

@@ -11,9 +11,9 @@ import logging
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.text.spelling import quoted
 from gridsight_stream.bridge.address_map import Element
 from gridsight_stream.bridge.readings import State
 

@@ -21,17 +21,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_stream.accuracy_text import accuracy_text, working_out_errors
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.render import print_json, verdict_now
-    from gridsight_stream.terminal import show
-    from gridsight_stream.wording import plain
+    from gridsight_stream.text.accuracy import accuracy_text, working_out_errors
+    from gridsight_stream.text.render import print_json, verdict_now
+    from gridsight_stream.text.terminal import show
+    from gridsight_stream.text.wording import plain
 
     offline = OfflineRun(args)
     offline.apply_all()
     live = offline.live
     with working_out_errors():
-        accuracy = replace(live.what_if_engine.accuracy(live.situation()), grid=offline.name)
+        accuracy = replace(live.questions.accuracy(live.situation()), grid=offline.name)
     if args.json:
         print_json(accuracy.to_dict() | {"verdict": live.verdict})
     else:

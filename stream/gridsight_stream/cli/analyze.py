@@ -10,9 +10,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
-from gridsight_stream.terminal import show
+from gridsight_stream.text.terminal import show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,8 +36,8 @@ def _refuse_overwriting_inputs(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.render import doubt_lines, print_json, report_text
-    from gridsight_stream.standings import write_standings
+    from gridsight_stream.text.render import doubt_lines, print_json, report_text
+    from gridsight_stream.text.standings import write_standings
 
     if args.csv == "-" and args.json:
         raise InputError("--json and --csv cannot share standard output; write --csv FILE")

@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _load(settings: BridgeSettings) -> tuple[GatewayState, list[Link]]:
     from gridsight_schemas import load_grid, load_points
-    from gridsight_schemas.extras import import_extra
+    from gridsight_schemas.errors.extras import import_extra
     from gridsight_stream.bridge.address_map import load_map
     from gridsight_stream.bridge.link import Link
     from gridsight_stream.bridge.state import GatewayState
@@ -81,7 +81,7 @@ def _load(settings: BridgeSettings) -> tuple[GatewayState, list[Link]]:
 def run(args: argparse.Namespace) -> int:
     import gc
 
-    from gridsight_schemas.errors import InputError
+    from gridsight_schemas.errors.input_error import InputError
     from gridsight_schemas.readers.problems import FileProblems
     from gridsight_stream.bridge.config import settings_from
 
@@ -114,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_checked(addresses: dict[str, int], as_json: bool) -> None:
-    from gridsight_schemas.spelling import counted
+    from gridsight_schemas.text.spelling import counted
 
     if as_json:
         print(json.dumps({"ok": True, "addresses": addresses}))

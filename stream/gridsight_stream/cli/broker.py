@@ -11,8 +11,8 @@ import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.runtime.errors import ServiceError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_stream.children import free_port, stop_on_signals
     from gridsight_stream.kafka.embedded import embedded_broker
+    from gridsight_stream.runtime.children import free_port, stop_on_signals
 
     if not 0 <= args.port < 65536:
         raise InputError(f"--port must be from 0 to 65535, not {args.port}")

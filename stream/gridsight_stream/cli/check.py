@@ -14,13 +14,13 @@ import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import POINTS_HELP
 from gridsight_stream.cli.main import BAD_INPUT
 from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
 if TYPE_CHECKING:
-    from gridsight_schemas.coverage import Coverage, GridCounts
+    from gridsight_schemas.model.coverage import Coverage, GridCounts
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +48,7 @@ class _Findings(logging.Filter):
         return True
 
     def read(self, args: argparse.Namespace) -> None:
-        from gridsight_schemas.coverage import coverage, grid_counts
+        from gridsight_schemas.model.coverage import coverage, grid_counts
         from gridsight_schemas.readers.grids import load_grid
         from gridsight_schemas.readers.point_list import DoubledRows, check_points
         from gridsight_schemas.readers.point_sources import report_left_out
@@ -99,8 +99,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
-    from gridsight_schemas.coverage import describe_grid
-    from gridsight_schemas.spelling import counted
+    from gridsight_schemas.model.coverage import describe_grid
+    from gridsight_schemas.text.spelling import counted
 
     warned = f", {counted(len(findings.warnings), 'warning')}" if findings.warnings else ""
     if findings.problems:

@@ -15,11 +15,11 @@ import os
 import tempfile
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
 if TYPE_CHECKING:
-    from gridsight_schemas.grid import Grid
+    from gridsight_schemas.model.grid import Grid
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_schemas.coverage import describe_grid, grid_counts
+    from gridsight_schemas.model.coverage import describe_grid, grid_counts
+    from gridsight_schemas.model.writers import write_grid
     from gridsight_schemas.readers.grids import load_grid
-    from gridsight_schemas.writers import write_grid
 
     paths = (args.grid, args.output or "")
     if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _save(grid: Grid, path: str) -> None:
     """Replace a file in one step, so that a service never starts on half a grid."""
-    from gridsight_schemas.writers import write_grid
+    from gridsight_schemas.model.writers import write_grid
 
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or device
         with open(path, "w", encoding="utf-8") as file:

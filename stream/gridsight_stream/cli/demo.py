@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_stream.children import stop_on_signals
     from gridsight_stream.demo.show import run_demo
+    from gridsight_stream.runtime.children import stop_on_signals
 
     stop_on_signals()
     try:

@@ -8,14 +8,14 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments
-from gridsight_stream.terminal import show
+from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
-    from gridsight_schemas.grid import Grid
-    from gridsight_schemas.questions import Explanation, FailedPoint, Remedy
-    from gridsight_stream.wording import NameOf
+    from gridsight_schemas.model.grid import Grid
+    from gridsight_schemas.results.questions import Explanation, FailedPoint, Remedy
+    from gridsight_stream.text.wording import NameOf
 
 _LISTED = 4
 _POINTS = 12
@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _row_of(text: str, grid: Grid) -> int:
-    from gridsight_schemas.spelling import quoted, suggestion
-    from gridsight_stream import wording
+    from gridsight_schemas.text.spelling import quoted, suggestion
+    from gridsight_stream.text import wording
 
     buses = grid.buses
     if text in buses.index:
@@ -45,7 +45,7 @@ def _row_of(text: str, grid: Grid) -> int:
 
 
 def _point(point: FailedPoint, name_of: NameOf) -> str:
-    from gridsight_stream.wording import bus, equipment, plain
+    from gridsight_stream.text.wording import bus, equipment, plain
 
     if point.kind == "flow":
         where = f"on {point.element_kind or 'branch'} {plain(point.element)}"
@@ -61,7 +61,7 @@ def _point(point: FailedPoint, name_of: NameOf) -> str:
 
 
 def _remedy(remedy: Remedy, name_of: NameOf) -> str:
-    from gridsight_stream import wording
+    from gridsight_stream.text import wording
 
     steps, entries = [], remedy.restoration
     if remedy.repair:
@@ -73,8 +73,8 @@ def _remedy(remedy: Remedy, name_of: NameOf) -> str:
 
 
 def _text(found: Explanation, name_of: NameOf) -> str:
-    from gridsight_stream import wording
-    from gridsight_stream.render import bus_lists, rows
+    from gridsight_stream.text import wording
+    from gridsight_stream.text.render import bus_lists, rows
 
     subject = f"Bus {wording.bus(found.bus, name_of)}{wording.place('bus', [found.bus], name_of)}"
     if found.status == "observable":
@@ -96,14 +96,14 @@ def _text(found: Explanation, name_of: NameOf) -> str:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.render import compiling, doubt_lines, print_json
+    from gridsight_stream.text.render import compiling, doubt_lines, print_json
 
     offline = OfflineRun(args, may_interpret=True)
     live = offline.live
     row = _row_of(args.bus, live.grid)
     offline.apply_all()
     with compiling():
-        found = live.what_if_engine.explain(live.situation(with_times=True), row)
+        found = live.questions.explain(live.situation(with_times=True), row)
     if args.json:
         doubts = [doubt.to_dict() for doubt in live.doubts()]
         print_json({"grid": offline.name} | found.to_dict() | {"doubts": doubts})

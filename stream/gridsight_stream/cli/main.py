@@ -15,8 +15,8 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.runtime.errors import ServiceError
 
 COMMANDS = {
     "demo": "run the whole pipeline on an embedded broker, with simulated SCADA",

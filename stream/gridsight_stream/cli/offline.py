@@ -10,18 +10,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.events import Rejection, as_id, parse_message, shown_as_json
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.events.event import Rejection, as_id, parse_message, shown_as_json
 from gridsight_schemas.readers.event_file import read_event_lines
-from gridsight_schemas.report import Report
-from gridsight_schemas.spelling import counted
-from gridsight_stream import wording
-from gridsight_stream.accuracy_text import working_out_errors
-from gridsight_stream.pipeline.router import EventSink, Refusal, Router
-from gridsight_stream.render import compiling, if_slow, report_text
+from gridsight_schemas.results.report import Report
+from gridsight_schemas.text.spelling import counted
+from gridsight_stream.feeds.router import EventSink, Refusal, Router
 from gridsight_stream.settings import options
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
-from gridsight_stream.terminal import with_progress
+from gridsight_stream.text import wording
+from gridsight_stream.text.accuracy import working_out_errors
+from gridsight_stream.text.render import compiling, if_slow, report_text
+from gridsight_stream.text.terminal import with_progress
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid, Remainder
@@ -123,7 +123,7 @@ class OfflineRun:
 
     def _judge_errors(self) -> None:
         if self.weak_above is not None:
-            figures = self.live.what_if_engine.figures(self.live.situation(copy=False))
+            figures = self.live.questions.figures(self.live.situation(copy=False))
             self.live.set_doubt("weak", figures.weak_doubt(self.weak_above, self.live.missing))
 
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
@@ -170,7 +170,7 @@ class OfflineRun:
         if not risk:
             return report
         with if_slow("Working out the risk. The first run also compiles the code for it."):
-            return replace(report, risk=self.live.what_if_engine.risk(self.live.situation()))
+            return replace(report, risk=self.live.questions.risk(self.live.situation()))
 
     def text(self, *, risk: bool = False) -> str:
         return report_text(self.report(risk=risk), self.name_of)

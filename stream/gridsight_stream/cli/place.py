@@ -20,11 +20,11 @@ from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.points import add_grid_arguments
 
 if TYPE_CHECKING:
-    from gridsight_schemas.plan import Plan
+    from gridsight_schemas.results.plan import Plan
 
 log = logging.getLogger("gridsight")
 
@@ -86,8 +86,8 @@ def _check_output(args: argparse.Namespace) -> None:
 
 def _with_progress(work: Callable[[Callable[[float, float], None]], Plan], seconds: float) -> Plan:
     """HiGHS does not return to Python while it solves, so a thread of its own waits for it."""
-    from gridsight_stream.plan_text import amount
-    from gridsight_stream.terminal import progress
+    from gridsight_stream.text.plan import amount
+    from gridsight_stream.text.terminal import progress
 
     result: Future[Plan] = Future()
     doing, began = "Placing", time.monotonic()
@@ -113,9 +113,9 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_engine.interface import find_plan, prepare_placement
     from gridsight_schemas import load_grid, load_points
     from gridsight_schemas.readers.candidate_list import existing_points, load_candidates
-    from gridsight_stream.plan_text import plan_text
-    from gridsight_stream.render import compiling, if_slow, print_json
-    from gridsight_stream.terminal import show
+    from gridsight_stream.text.plan import plan_text
+    from gridsight_stream.text.render import compiling, if_slow, print_json
+    from gridsight_stream.text.terminal import show
 
     if args.output:
         _check_output(args)

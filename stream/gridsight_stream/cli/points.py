@@ -47,10 +47,10 @@ def utf8_output() -> TextIO:
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_schemas import load_grid, load_points
+    from gridsight_schemas.model.starter import starter_points
+    from gridsight_schemas.model.writers import POINT_COLUMNS, point_rows, write_points
     from gridsight_schemas.readers.point_sources import report_left_out
-    from gridsight_schemas.spelling import counted
-    from gridsight_schemas.starter import starter_points
-    from gridsight_schemas.writers import POINT_COLUMNS, point_rows, write_points
+    from gridsight_schemas.text.spelling import counted
 
     grid = load_grid(args.grid, zero_injection=args.zero_injection)
     found = grid.measurements

@@ -14,7 +14,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
-from gridsight_stream.terminal import show
+from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_stream.cli.offline import OfflineRun
@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
-    from gridsight_schemas.verdict import verdict_of
-    from gridsight_stream.render import print_json
+    from gridsight_schemas.results.verdict import verdict_of
+    from gridsight_stream.text.render import print_json
 
     grid, held = offline.live, []
     for line in offline.messages():
@@ -56,7 +56,7 @@ def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> No
 
 
 def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None:
-    from gridsight_stream.render import verdict_now
+    from gridsight_stream.text.render import verdict_now
 
     def verdict() -> object:
         return grid.missing, grid.island_count, grid.deenergized_count, len(grid.doubts())

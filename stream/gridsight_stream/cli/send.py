@@ -17,14 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_schemas.errors import InputError
-    from gridsight_schemas.events import MAX_MESSAGE_BYTES
+    from gridsight_schemas.errors.input_error import InputError
+    from gridsight_schemas.events.event import MAX_MESSAGE_BYTES
     from gridsight_schemas.readers.event_file import read_event_lines
-    from gridsight_schemas.spelling import counted
+    from gridsight_schemas.text.spelling import counted
     from gridsight_stream.kafka.probe import require_broker
     from gridsight_stream.kafka.sender import Sender
-    from gridsight_stream.render import print_json
-    from gridsight_stream.terminal import with_progress
+    from gridsight_stream.text.render import print_json
+    from gridsight_stream.text.terminal import with_progress
 
     connection, lines = connection_from(args), read_event_lines(args.events)
     require_broker(connection)

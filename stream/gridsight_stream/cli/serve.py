@@ -17,8 +17,8 @@ import sys
 import time
 import traceback
 
-from gridsight_stream import memory
 from gridsight_stream.cli.arguments import GRID_HELP, POINTS_HELP
+from gridsight_stream.runtime import memory
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags
 from gridsight_stream.settings.grid import GridSettings, load_model
@@ -58,8 +58,8 @@ def run(args: argparse.Namespace) -> int:
     import uvloop
 
     from gridsight_stream.cli.main import exit_status_of
-    from gridsight_stream.render import compiling, print_json
     from gridsight_stream.service.app import serve, warm_up
+    from gridsight_stream.text.render import compiling, print_json
 
     def on_listening(address: str) -> None:
         log.info("Serving %s at %s", ", ".join(models), address)

@@ -30,12 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_stream.children import stop_on_signals
     from gridsight_stream.demo.scada import Scada
     from gridsight_stream.kafka.probe import wait_for_broker
     from gridsight_stream.kafka.sender import Sender
-    from gridsight_stream.render import compiling, print_json
-    from gridsight_stream.wording import plain
+    from gridsight_stream.runtime.children import stop_on_signals
+    from gridsight_stream.text.render import compiling, print_json
+    from gridsight_stream.text.wording import plain
 
     connection, name = connection_from(args), options.read_flag("name", options.name, args.name)
     model = load_model(GridSettings(name, args.grid, args.points))

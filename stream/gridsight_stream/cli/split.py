@@ -14,12 +14,12 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import POINTS_HELP
 from gridsight_stream.cli.points import add_grid_arguments
 
 if TYPE_CHECKING:
-    from gridsight_engine.interface import Rows
+    from gridsight_engine.interface import Indices
     from gridsight_schemas import Grid, Points
 
 log = logging.getLogger("gridsight")
@@ -39,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _by_model(grid: Grid) -> tuple[Rows, list[str]]:
+def _by_model(grid: Grid) -> tuple[Indices, list[str]]:
     import numpy as np
 
     from gridsight_engine.interface import whole_groups
-    from gridsight_schemas.report import natural_key
-    from gridsight_schemas.spelling import counted, quoted
+    from gridsight_schemas.results.report import natural_key
+    from gridsight_schemas.text.spelling import counted, quoted
 
     given = grid.buses.areas
     if not given or not all(given):
@@ -65,7 +65,7 @@ def _by_model(grid: Grid) -> tuple[Rows, list[str]]:
     return area, names
 
 
-def _by_count(grid: Grid, given: str) -> tuple[Rows, list[str]]:
+def _by_count(grid: Grid, given: str) -> tuple[Indices, list[str]]:
     from gridsight_engine.interface import MAX_AREAS, balanced_areas, switch_groups
 
     most = min(MAX_AREAS, int(switch_groups(grid).max()) + 1)
@@ -75,7 +75,7 @@ def _by_count(grid: Grid, given: str) -> tuple[Rows, list[str]]:
 
 
 def _write(folder: Path, grid: Grid, points: Points) -> dict[str, Any]:
-    from gridsight_schemas.writers import write_grid, write_points
+    from gridsight_schemas.model.writers import write_grid, write_points
 
     folder.mkdir(parents=True)
     with (folder / "grid.json").open("w", encoding="utf-8") as file:
@@ -98,8 +98,8 @@ def run(args: argparse.Namespace) -> int:
 
     from gridsight_engine.interface import split
     from gridsight_schemas import load_grid, load_points
-    from gridsight_schemas.spelling import counted
-    from gridsight_stream.render import if_slow, print_json
+    from gridsight_schemas.text.spelling import counted
+    from gridsight_stream.text.render import if_slow, print_json
 
     grid = load_grid(args.grid, zero_injection=args.zero_injection)
     points = load_points(args.points, grid)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags, connection_from
-from gridsight_stream.terminal import show
+from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_stream.kafka.report_reader import Published
@@ -33,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _is_outdated(published: Published) -> bool:
-    from gridsight_schemas.events import parse_time
+    from gridsight_schemas.events.event import parse_time
 
     return time.time() - parse_time(published.status["time"]) / 1e6 > _SILENT_AFTER
 
 
 def _show(published: Published, outdated: bool, as_json: bool) -> None:
-    from gridsight_stream.render import print_json, report_text
+    from gridsight_stream.text.render import print_json, report_text
 
     if outdated:
         published = published.unconfirmed()
@@ -58,10 +58,10 @@ def _show(published: Published, outdated: bool, as_json: bool) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_schemas.errors import InputError
-    from gridsight_stream.errors import ServiceError
+    from gridsight_schemas.errors.input_error import InputError
     from gridsight_stream.kafka.probe import require_broker
     from gridsight_stream.kafka.report_reader import watch
+    from gridsight_stream.runtime.errors import ServiceError
 
     connection, name = connection_from(args), options.read_flag("name", options.name, args.name)
     require_broker(connection)

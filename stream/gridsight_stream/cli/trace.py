@@ -14,12 +14,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import Trace
-    from gridsight_schemas.messages import Messages
+    from gridsight_schemas.results.variances import Messages
 
 _LISTED = 8
 _EDGES_LISTED = 40
@@ -32,10 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _event_lines(line: int, verdict: str, trace: Trace) -> Iterator[str]:
-    from gridsight_schemas.spelling import counted
-    from gridsight_stream.factor_graph_svg import variance
-    from gridsight_stream.render import rows
-    from gridsight_stream.wording import plain
+    from gridsight_schemas.text.spelling import counted
+    from gridsight_stream.text.factor_graph_svg import variance
+    from gridsight_stream.text.render import rows
+    from gridsight_stream.text.wording import plain
 
     changed = counted(sum(len(one.messages) for one in trace.passes), "message")
     yield f"after line {line}: {verdict}"
@@ -54,10 +54,10 @@ def _event_lines(line: int, verdict: str, trace: Trace) -> Iterator[str]:
 
 
 def _final_lines(messages: Messages) -> Iterator[str]:
-    from gridsight_schemas.spelling import counted, some
-    from gridsight_stream.factor_graph_svg import variance
-    from gridsight_stream.render import rows
-    from gridsight_stream.wording import plain
+    from gridsight_schemas.text.spelling import counted, some
+    from gridsight_stream.text.factor_graph_svg import variance
+    from gridsight_stream.text.render import rows
+    from gridsight_stream.text.wording import plain
 
     sweeps = counted(messages.sweeps, "sweep")
     yield f"\nProbes at {some(messages.probes, _LISTED, plain)}. The fixed point, after {sweeps}:"
@@ -76,10 +76,10 @@ def _final_lines(messages: Messages) -> Iterator[str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_schemas.spelling import quoted, suggestion
-    from gridsight_stream import factor_graph_svg
+    from gridsight_schemas.text.spelling import quoted, suggestion
     from gridsight_stream.cli.offline import OfflineRun
-    from gridsight_stream.render import print_json, verdict_now
+    from gridsight_stream.text import factor_graph_svg
+    from gridsight_stream.text.render import print_json, verdict_now
 
     offline = OfflineRun(args, may_interpret=True)
     live, buses = offline.live, offline.live.grid.buses

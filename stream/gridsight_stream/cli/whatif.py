@@ -13,14 +13,14 @@ import argparse
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments
-from gridsight_stream.terminal import show
+from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
-    from gridsight_schemas.events import Rejection
-    from gridsight_schemas.questions import Forecast
+    from gridsight_schemas.events.event import Rejection
+    from gridsight_schemas.results.questions import Forecast
     from gridsight_stream.cli.offline import OfflineRun
 
 
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _loss(text: str, model: LiveGrid) -> dict[str, Any]:
-    from gridsight_schemas.spelling import quoted, suggestion
+    from gridsight_schemas.text.spelling import quoted, suggestion
 
     kinds: dict[str, Mapping[str, int]] = {
         "device": model.points.device_index,
@@ -93,9 +93,10 @@ class _Supposed:
 
 
 def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
-    from gridsight_schemas.spelling import counted
-    from gridsight_stream import accuracy_text, wording
-    from gridsight_stream.render import (
+    from gridsight_schemas.text.spelling import counted
+    from gridsight_stream.text import accuracy as accuracy_text
+    from gridsight_stream.text import wording
+    from gridsight_stream.text.render import (
         bus_lists,
         doubt_lines,
         restoration_lines,
@@ -131,9 +132,9 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_stream.accuracy_text import working_out_errors
     from gridsight_stream.cli.offline import OfflineRun, open_events
-    from gridsight_stream.render import print_json
+    from gridsight_stream.text.accuracy import working_out_errors
+    from gridsight_stream.text.render import print_json
 
     if not args.events and not args.lose:
         raise InputError("nothing to suppose: give --lose ID or --events JSONL")
@@ -152,7 +153,7 @@ def run(args: argparse.Namespace) -> int:
         for refusal in offline.refusals
     ]
     live.suggestion_keys()  # the forecast keeps those of today's suggestions that it can
-    engine, question = live.what_if_engine, (live.situation(), supposed.events + losses)
+    engine, question = live.questions, (live.situation(), supposed.events + losses)
     if args.accuracy or args.weak_above:
         with working_out_errors():
             forecast = engine.what_if_with_errors(*question, offline.weak_above)

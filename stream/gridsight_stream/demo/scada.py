@@ -11,11 +11,11 @@ import numpy as np
 import orjson
 
 from gridsight_engine import Monitor
-from gridsight_schemas.events import format_time
-from gridsight_schemas.points import Kind
-from gridsight_stream import wording
+from gridsight_schemas.events.event import format_time
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.settings.grid import Model
+from gridsight_stream.text import wording
 
 Event = dict[str, Any]
 

@@ -14,24 +14,24 @@ from pathlib import Path
 
 from gridsight_engine import Monitor
 from gridsight_schemas import Report, load_grid
-from gridsight_schemas.records import parse_record
-from gridsight_schemas.spelling import counted
-from gridsight_schemas.starter import starter_points
-from gridsight_schemas.verdict import MAX_DOUBT_IDS
-from gridsight_schemas.writers import write_points
-from gridsight_stream.accuracy_text import working_out_errors
-from gridsight_stream.children import child, free_port
+from gridsight_schemas.model.starter import starter_points
+from gridsight_schemas.model.writers import write_points
+from gridsight_schemas.results.records import parse_record
+from gridsight_schemas.results.verdict import MAX_DOUBT_IDS
+from gridsight_schemas.text.spelling import counted
 from gridsight_stream.demo.scada import Scada, Scene
 from gridsight_stream.demo.weak_line import WEAK_ABOVE, weak_line_story
-from gridsight_stream.errors import ServiceError
 from gridsight_stream.kafka.embedded import embedded_broker
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import Published, Rebuilder, watch
 from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
-from gridsight_stream.render import compiling, print_json, report_text
+from gridsight_stream.runtime.children import child, free_port
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
+from gridsight_stream.text.accuracy import working_out_errors
+from gridsight_stream.text.render import compiling, print_json, report_text
 
 log = logging.getLogger("gridsight")
 

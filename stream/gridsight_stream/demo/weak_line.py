@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from gridsight_engine import Monitor
-from gridsight_schemas.points import Kind
-from gridsight_stream import wording
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.demo.scada import Event, Scene
 from gridsight_stream.settings.grid import Model
+from gridsight_stream.text import wording
 
 WEAK_ABOVE = 10
 """MW."""

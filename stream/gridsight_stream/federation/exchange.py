@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from gridsight_engine.interface import LiveArea
-from gridsight_schemas.events import format_time
-from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION
-from gridsight_schemas.summaries import Summary
-from gridsight_stream import wording
+from gridsight_schemas.events.event import format_time
+from gridsight_schemas.results.records import SEQ_PER_EPOCH, VERSION
+from gridsight_schemas.results.summaries import Summary
 from gridsight_stream.federation.neighbours import Neighbours
 from gridsight_stream.federation.pieces import SummaryEncoder
 from gridsight_stream.settings.grid import GridSettings
+from gridsight_stream.text import wording
 
 log = logging.getLogger("gridsight")
 

@@ -11,10 +11,10 @@ from typing import Any
 import aiokafka
 from aiokafka.errors import KafkaError
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.federation.neighbours import Neighbours
 from gridsight_stream.kafka.topics import COMPACTED, admin_client, create_missing, is_forbidden
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 import msgspec
 
 from gridsight_engine.interface import MAX_AREAS
-from gridsight_schemas.records import VERSION
-from gridsight_schemas.summaries import Summary
+from gridsight_schemas.results.records import VERSION
+from gridsight_schemas.results.summaries import Summary
 from gridsight_stream.federation.pieces import UNREADABLE, SummaryDecoder
-from gridsight_stream.wording import plain
+from gridsight_stream.text.wording import plain
 
 log = logging.getLogger("gridsight")
 

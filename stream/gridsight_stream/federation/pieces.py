@@ -12,7 +12,7 @@ from typing import Any, cast
 import msgspec
 import orjson
 
-from gridsight_schemas.summaries import Summary, is_sound
+from gridsight_schemas.results.summaries import Summary, is_sound
 
 UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.children import child
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.runtime.children import child
+from gridsight_stream.runtime.errors import ServiceError
 
 CLUSTER_ID = "MkU3OEVBNTctOEUyRi00"
 """Every noida-db reports this id."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition, errors
 
-from gridsight_stream.errors import ServiceError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 _STALL = 30

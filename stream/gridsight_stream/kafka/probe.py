@@ -19,8 +19,8 @@ from aiokafka.conn import create_conn
 from aiokafka.protocol.admin import SaslAuthenticateRequest, SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import joined
 

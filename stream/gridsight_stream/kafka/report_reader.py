@@ -9,8 +9,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from gridsight_schemas.records import SEQ_PER_EPOCH, VERSION, parse_record
-from gridsight_schemas.report import (
+from gridsight_schemas.results.records import SEQ_PER_EPOCH, VERSION, parse_record
+from gridsight_schemas.results.report import (
     Island,
     Reactive,
     Report,
@@ -19,10 +19,10 @@ from gridsight_schemas.report import (
     natural_key,
     suggestion_from,
 )
-from gridsight_schemas.verdict import CURES, doubts_in, new_doubt
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.results.verdict import CURES, doubts_in, new_doubt
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.topics import kafka_errors
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 Record = dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 
 from kafka import KafkaProducer
 
-from gridsight_schemas.events import MAX_MESSAGE_BYTES
+from gridsight_schemas.events.event import MAX_MESSAGE_BYTES
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, kafka_errors
 from gridsight_stream.settings.connection import Connection
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from kafka import KafkaAdminClient, errors
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.events import MAX_MESSAGE_BYTES
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.events.event import MAX_MESSAGE_BYTES
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")

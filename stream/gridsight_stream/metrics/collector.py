@@ -19,12 +19,12 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from gridsight_schemas import events
-from gridsight_schemas.records import FederationStanding
-from gridsight_schemas.verdict import CURES
+from gridsight_schemas.events import event as events
+from gridsight_schemas.results.records import FederationStanding
+from gridsight_schemas.results.verdict import CURES
 from gridsight_stream.metrics.top_series import top_series
-from gridsight_stream.pipeline.counters import GridCounters, Samples
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.counters import GridCounters, Samples
 
 Reading = Callable[[GridSession], float | None]
 """None where the gauge does not apply to the grid."""

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 
-from gridsight_schemas.accuracy import Improvement
-from gridsight_schemas.spelling import counted
-from gridsight_schemas.verdict import doubts_in
-from gridsight_stream import wording
-from gridsight_stream.accuracy_text import improvement
+from gridsight_schemas.results.accuracy import Improvement
+from gridsight_schemas.results.verdict import doubts_in
+from gridsight_schemas.text.spelling import counted
 from gridsight_stream.analysis.risk_lists import best_repairs, worst_devices
-from gridsight_stream.incidents.announced import INCIDENT_ALERTS
-from gridsight_stream.incidents.tracker import first_and_peak_size
-from gridsight_stream.session import GridSession
-from gridsight_stream.stations import stations_of
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS
+from gridsight_stream.session.incidents.tracker import first_and_peak_size
+from gridsight_stream.text import wording
+from gridsight_stream.text.accuracy import improvement
+from gridsight_stream.text.stations import stations_of
 
 TOP = 10
 MAX_LABEL_LENGTH = 1500
@@ -31,7 +31,7 @@ _NAMED = 3
 _MOST_COUNTED = 10_000
 """Nodes. A scrape must not hold up the events to count the electrical buses of a vast island."""
 
-Rows = Iterable[tuple[list[str], float]]
+Samples = Iterable[tuple[list[str], float]]
 """The labels after `grid`, and the value."""
 
 
@@ -48,7 +48,7 @@ def _present_state(session: GridSession, since: str) -> str:
     return f"{live.name} lost observability at {since}. It has {dark}{lost.after_amount}.{advice}"
 
 
-def _incident(session: GridSession) -> Rows:
+def _incident(session: GridSession) -> Samples:
     if incident := session.incidents.open:
         told = (
             alert["summary"]
@@ -58,7 +58,7 @@ def _incident(session: GridSession) -> Rows:
         yield [incident["id"], next(told, None) or _present_state(session, incident["since"])], 1
 
 
-def _growth(session: GridSession) -> Rows:
+def _growth(session: GridSession) -> Samples:
     """Each series is a new alert to Alertmanager, and lasts as long as the incident."""
     if incident := session.incidents.open:
         first, peak = first_and_peak_size(incident)
@@ -67,12 +67,12 @@ def _growth(session: GridSession) -> Rows:
                 yield [incident["id"], str(factor)], 1
 
 
-def _doubts(session: GridSession) -> Rows:
+def _doubts(session: GridSession) -> Samples:
     for doubt in doubts_in(session.publisher.status) if session.publisher.status else ():
         yield [doubt.kind, wording.plain(doubt.summary), doubt.cure], 1
 
 
-def _islands(session: GridSession) -> Rows:
+def _islands(session: GridSession) -> Samples:
     live = session.live
     of_bus = live.island_ids
     ids, sizes = np.unique(of_bus[of_bus > 0], return_counts=True)
@@ -88,28 +88,28 @@ def _islands(session: GridSession) -> Rows:
         yield [str(island), "unobservable" if island in dark else "observable", named], size
 
 
-def _suggestions(session: GridSession) -> Rows:
+def _suggestions(session: GridSession) -> Samples:
     name_of = wording.names_in(session.live)
     for entry in session.live.first_suggestions(TOP):
         yield [wording.suggestion(entry, name_of)], entry.cost
 
 
-def _devices(session: GridSession) -> Rows:
+def _devices(session: GridSession) -> Samples:
     if risk := session.publisher.risk:
         yield from (([wording.plain(name)], buses) for name, buses in worst_devices(risk, TOP))
 
 
-def _repairs(session: GridSession) -> Rows:
+def _repairs(session: GridSession) -> Samples:
     if risk := session.publisher.risk:
         yield from (([wording.repair(one)], one.missing) for one in best_repairs(risk, TOP))
 
 
-def _flow_errors(session: GridSession) -> Rows:
+def _flow_errors(session: GridSession) -> Samples:
     for entry in latest.summary["worst"][:TOP] if (latest := session.accuracy.latest) else ():
         yield [wording.plain(entry["id"])], entry["sigma"]
 
 
-def _improvements(session: GridSession) -> Rows:
+def _improvements(session: GridSession) -> Samples:
     for entry in latest.summary["improvements"] if (latest := session.accuracy.latest) else ():
         yield [improvement(Improvement(**entry))], entry["worst_sigma"]
 
@@ -117,7 +117,7 @@ def _improvements(session: GridSession) -> Rows:
 class _Family(NamedTuple):
     help: str
     labels: list[str]
-    rows: Callable[[GridSession], Rows]
+    rows: Callable[[GridSession], Samples]
     ranked: bool = True
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from aiohttp import web
 
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
 
 
 def add_accuracy_layer(

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.interface import ElementStates
-from gridsight_schemas.records import AlertRecord, IncidentEntry
-from gridsight_schemas.report import Suggestion
-from gridsight_schemas.risk import Repair
-from gridsight_stream import wording
+from gridsight_schemas.results.records import AlertRecord, IncidentEntry
+from gridsight_schemas.results.report import Suggestion
+from gridsight_schemas.results.risk import Repair
 from gridsight_stream.page.risk import RiskView
-from gridsight_stream.pipeline.publisher import RiskUpdate
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.publisher import RiskUpdate
 from gridsight_stream.settings.grid import Model
+from gridsight_stream.text import wording
 
 MAX_SUGGESTIONS = 50
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.events import STATE_KEYS, format_time
-from gridsight_schemas.records import AlertRecord, Cause
-from gridsight_stream import wording
+from gridsight_schemas.events.event import STATE_KEYS, format_time
+from gridsight_schemas.results.records import AlertRecord, Cause
 from gridsight_stream.page.frame import Frame, repairs
 from gridsight_stream.page.risk import RiskView
+from gridsight_stream.text import wording
 
 MAX_CHANGES = 12
 MAX_CAUSES = 20

@@ -17,11 +17,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import EQUIPMENT_KINDS
-from gridsight_schemas.points import Kind
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS
+from gridsight_schemas.model.points import Kind
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.grid import Model
-from gridsight_stream.stations import Stations, stations_of
+from gridsight_stream.text.stations import Stations, stations_of
 
 _POSITIONS = (sys.executable, "-P", "-m", "gridsight_stream.page.positions")
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

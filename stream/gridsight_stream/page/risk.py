@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import Grid
-from gridsight_schemas.points import Points
-from gridsight_schemas.risk import MAX_GOES_DARK, Repair
-from gridsight_stream import wording
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.results.risk import MAX_GOES_DARK, Repair
 from gridsight_stream.analysis.risk_lists import best_repairs, first_entries, worst_devices
-from gridsight_stream.pipeline.publisher import RiskUpdate
+from gridsight_stream.session.pipeline.publisher import RiskUpdate
+from gridsight_stream.text import wording
 
 MAX_LISTED = 50
 

@@ -11,13 +11,13 @@ from importlib.resources import files
 
 from aiohttp import web
 
-from gridsight_schemas.events import NO_TIME
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.events.event import NO_TIME
 from gridsight_stream.page import frame, incident_panel
 from gridsight_stream.page.change_log import ChangeLog
 from gridsight_stream.page.map_model import MapModel, packed
 from gridsight_stream.page.risk import RiskView, risk_view
-from gridsight_stream.session import GridSession
+from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.settings.grid import Model
 
 log = logging.getLogger("gridsight")

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 
 from gridsight_stream.analysis.process import AnalysisProcess
-from gridsight_stream.errors import ServiceError
-from gridsight_stream.pipeline.accuracy_state import AccuracyUpdate
-from gridsight_stream.session import GridSession
+from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.accuracy_state import AccuracyUpdate
 
 _PARTS_AT_ONCE, _PAUSE = 4, 0.01
 

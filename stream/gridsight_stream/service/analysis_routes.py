@@ -6,14 +6,14 @@ from typing import Any
 
 from aiohttp import web
 
-from gridsight_schemas.events import BadEvent, parse_message
-from gridsight_schemas.records import VERSION
+from gridsight_schemas.events.event import BadEvent, parse_message
+from gridsight_schemas.results.records import VERSION
 from gridsight_stream.analysis.process import AnalysisProcess
-from gridsight_stream.errors import ServiceError
-from gridsight_stream.rate_limit import RateLimit
+from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.runtime.rate_limit import RateLimit
 from gridsight_stream.service.web import encoded_response, refusal, session_for
 from gridsight_stream.service.worker import Worker
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
 
 MAX_EVENTS = 1000
 MAX_BYTES = 2**17

@@ -13,12 +13,12 @@ from contextlib import suppress
 from typing import Any
 
 from gridsight_engine.interface import prepare_bursts, prepare_scans
-from gridsight_schemas.errors import InputError
-from gridsight_stream import memory
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka.aiokafka_internals import use_light_records
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.kafka.topics import ACCURACY
+from gridsight_stream.runtime import memory
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.accuracy_updates import update_accuracy
 from gridsight_stream.service.analysis_routes import add_analysis_routes
 from gridsight_stream.service.audits import Audits

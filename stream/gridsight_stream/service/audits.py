@@ -7,8 +7,8 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 
-from gridsight_schemas.verdict import new_doubt
-from gridsight_stream.session import GridSession
+from gridsight_schemas.results.verdict import new_doubt
+from gridsight_stream.session.grid_session import GridSession
 
 log = logging.getLogger("gridsight")
 

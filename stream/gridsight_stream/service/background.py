@@ -7,9 +7,9 @@ import time
 from collections.abc import Awaitable, Callable
 
 from gridsight_stream.analysis.process import AnalysisProcess
-from gridsight_stream.errors import ServiceError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.worker import Worker
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
 
 log = logging.getLogger("gridsight")
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
-from gridsight_schemas.records import Offsets
+from gridsight_schemas.results.records import Offsets
 from gridsight_stream.service.membership import Fetch
 
 _MOST_BYTES = 32 * 2**20

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 
-class Fingerprint(NamedTuple):
+class RecordChecksum(NamedTuple):
     topic: str
     partition: int
     offset: int
@@ -20,7 +20,7 @@ class Fingerprint(NamedTuple):
     """CRC-32 of the record's timestamp, key and value."""
 
     @classmethod
-    def of(cls, record: Any) -> Fingerprint:
+    def of(cls, record: Any) -> RecordChecksum:
         head = zlib.crc32(b"%d %b " % (record.timestamp, record.key or b""))
         checksum = zlib.crc32(record.value or b"", head)
         return cls(record.topic, record.partition, record.offset, checksum)
@@ -28,22 +28,22 @@ class Fingerprint(NamedTuple):
     def is_among(self, records: Sequence[Any]) -> bool:
         """The records are of one partition, in order."""
         at = bisect_left(records, self.offset, key=lambda record: record.offset)
-        return at < len(records) and Fingerprint.of(records[at]) == self
+        return at < len(records) and RecordChecksum.of(records[at]) == self
 
 
 class LastRead:
     """For each partition, the fingerprint of the last record that a grid's state reflects."""
 
     def __init__(self, stored: Iterable[Sequence[Any]] = ()) -> None:
-        self._last: dict[tuple[str, int], Fingerprint] = {}
-        self.advance(Fingerprint(*fields) for fields in stored)
+        self._last: dict[tuple[str, int], RecordChecksum] = {}
+        self.advance(RecordChecksum(*fields) for fields in stored)
 
-    def advance(self, fingerprints: Iterable[Fingerprint]) -> None:
+    def advance(self, fingerprints: Iterable[RecordChecksum]) -> None:
         for one in fingerprints:
             if one.offset >= self._last.get((one.topic, one.partition), one).offset:
                 self._last[one.topic, one.partition] = one
 
-    def get(self, partition: tuple[str, int]) -> Fingerprint | None:
+    def get(self, partition: tuple[str, int]) -> RecordChecksum | None:
         return self._last.get(partition)
 
     def forget(self, topic: str) -> None:

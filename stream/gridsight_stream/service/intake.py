@@ -11,13 +11,13 @@ import numpy as np
 import orjson
 
 from gridsight_engine.interface import BURST_RECORD_BYTES, BURST_RECORDS
-from gridsight_schemas.events import NO_TIME, TYPES
-from gridsight_schemas.records import VERSION, RejectedRecord
-from gridsight_stream.pipeline.counters import SECONDS, Samples
-from gridsight_stream.pipeline.offsets import Cursor, is_before
-from gridsight_stream.pipeline.router import Refusal, Router
+from gridsight_schemas.events.event import NO_TIME, TYPES
+from gridsight_schemas.results.records import VERSION, RejectedRecord
+from gridsight_stream.feeds.router import Refusal, Router
 from gridsight_stream.service.outbox import Outbox
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.counters import SECONDS, Samples
+from gridsight_stream.session.pipeline.offsets import Cursor, is_before
 
 log = logging.getLogger("gridsight")
 

@@ -7,7 +7,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
-from gridsight_stream.errors import ServiceError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.membership import Assignment, Membership
 
 log = logging.getLogger("gridsight")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import aiokafka
 from aiokafka import TopicPartition, errors
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka import aiokafka_internals as internals
 from gridsight_stream.kafka.probe import bootstrap_if_lost
 from gridsight_stream.kafka.topics import is_forbidden

@@ -23,21 +23,21 @@ from functools import partial
 from aiokafka import TopicPartition
 
 from gridsight_engine.interface import LiveArea
-from gridsight_schemas.events import NO_TIME, format_time
-from gridsight_schemas.records import VERSION, Offsets
-from gridsight_schemas.spelling import some
-from gridsight_stream.checkpoints import records as checkpoint_records
-from gridsight_stream.checkpoints import state as checkpoint_state
-from gridsight_stream.checkpoints.history import History
+from gridsight_schemas.events.event import NO_TIME, format_time
+from gridsight_schemas.results.records import VERSION, Offsets
+from gridsight_schemas.text.spelling import some
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours
-from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.offsets import Cursor
-from gridsight_stream.pipeline.parts import part_count
-from gridsight_stream.pipeline.publisher import part_key
-from gridsight_stream.service.fingerprints import Fingerprint, LastRead
+from gridsight_stream.service.fingerprints import LastRead, RecordChecksum
 from gridsight_stream.service.outbox import Outbox
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.checkpoints import records as checkpoint_records
+from gridsight_stream.session.checkpoints import state as checkpoint_state
+from gridsight_stream.session.checkpoints.history import History
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.counters import GridCounters
+from gridsight_stream.session.pipeline.offsets import Cursor
+from gridsight_stream.session.pipeline.parts import part_count
+from gridsight_stream.session.pipeline.publisher import part_key
 from gridsight_stream.settings.grid import Model
 
 log = logging.getLogger("gridsight")
@@ -122,7 +122,7 @@ class Ownership:
         origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
 
-    def note_cut(self, missing: Fingerprint) -> None:
+    def note_cut(self, missing: RecordChecksum) -> None:
         """If the state rests on this record, which is gone, the next `locate` counts a loss."""
         if self.last_read.get((missing.topic, missing.partition)) == missing:
             self._cut.add(missing.topic)

@@ -6,17 +6,17 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 from aiokafka import TopicPartition
 
-from gridsight_stream.pipeline.offsets import Cursor
 from gridsight_stream.service.backlog import Backlog
-from gridsight_stream.service.fingerprints import Fingerprint
+from gridsight_stream.service.fingerprints import RecordChecksum
 from gridsight_stream.service.membership import Assignment, Fetch, Membership
 from gridsight_stream.service.stalls import StallDetector
+from gridsight_stream.session.pipeline.offsets import Cursor
 
 
 class InputCut(Exception):
     """A record that was read is no longer in its partition."""
 
-    def __init__(self, missing: Fingerprint) -> None:
+    def __init__(self, missing: RecordChecksum) -> None:
         self.missing = missing
 
 
@@ -30,12 +30,12 @@ class InputReader:
         cursor: Cursor,
         bounds: Mapping[TopicPartition, tuple[int, int]],
         stalls: StallDetector,
-        last_read: Callable[[TopicPartition], Iterable[Fingerprint]],
+        last_read: Callable[[TopicPartition], Iterable[RecordChecksum]],
     ) -> None:
         self._group, self._assignment, self._cursor = group, assignment, cursor
         self._bounds, self._stalls, self._last_read = bounds, stalls, last_read
         self.backlog = Backlog({partition: end for partition, (_, end) in bounds.items()})
-        self._expected: dict[TopicPartition, set[Fingerprint]] = {}
+        self._expected: dict[TopicPartition, set[RecordChecksum]] = {}
         self._leaders: dict[TopicPartition, int | None] = {}
         """Of the partitions that have answered since they were last rewound."""
 

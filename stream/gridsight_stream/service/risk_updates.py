@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable
 
 from gridsight_stream.analysis.process import AnalysisProcess
-from gridsight_stream.pipeline.publisher import RiskUpdate
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.publisher import RiskUpdate
 
 _PARTS_AT_ONCE, _PAUSE = 4, 0.01
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from aiohttp import web
 from faust import Service
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.analysis.process import AnalysisProcess
-from gridsight_stream.errors import ServiceError
 from gridsight_stream.federation.feed import FederationFeed
-from gridsight_stream.http_server import listening
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.topic_check import TopicCheck
+from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.runtime.http_server import listening
 from gridsight_stream.service.membership import Membership
 from gridsight_stream.service.worker import Worker
 

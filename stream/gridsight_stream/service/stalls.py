@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping
 
 from aiokafka import TopicPartition
 
-from gridsight_schemas.records import Offsets
+from gridsight_schemas.results.records import Offsets
 from gridsight_stream.service.membership import Fetch
 
 STALLED_AFTER = 15

@@ -9,13 +9,13 @@ import orjson
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from gridsight_schemas.records import VERSION
+from gridsight_schemas.results.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.page.accuracy import add_accuracy_layer
 from gridsight_stream.page.routes import add_page
 from gridsight_stream.service.worker import Worker
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 

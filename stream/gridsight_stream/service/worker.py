@@ -16,15 +16,12 @@ from typing import Any
 from aiokafka import TopicPartition, errors
 from faust.exceptions import ProducerSendError
 
-from gridsight_stream import memory
-from gridsight_stream.checkpoints.history import read_histories
-from gridsight_stream.errors import ServiceError
 from gridsight_stream.federation.feed import FederationFeed
 from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids
-from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.offsets import Cursor
-from gridsight_stream.service.fingerprints import Fingerprint
+from gridsight_stream.runtime import memory
+from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.service.fingerprints import RecordChecksum
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.service.lease import Lease
 from gridsight_stream.service.membership import (
@@ -39,7 +36,10 @@ from gridsight_stream.service.ownership import Ownership, as_offsets
 from gridsight_stream.service.reader import InputCut, InputReader
 from gridsight_stream.service.stalls import StallDetector
 from gridsight_stream.service.watchdog import Watchdog
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.checkpoints.history import read_histories
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.counters import GridCounters
+from gridsight_stream.session.pipeline.offsets import Cursor
 from gridsight_stream.settings.grid import Model
 from gridsight_stream.settings.service import ServiceSettings
 
@@ -233,7 +233,7 @@ class Worker:
         await reader.rewind(bounds)
         return reader
 
-    def _last_read(self, partition: TopicPartition) -> Iterable[Fingerprint]:
+    def _last_read(self, partition: TopicPartition) -> Iterable[RecordChecksum]:
         return filter(None, (held.last_read.get(partition) for held in self._owned.values()))
 
     def apply(self, records: Iterable[Any]) -> None:
@@ -241,7 +241,7 @@ class Worker:
         assert self._reader is not None
         self.intake.apply(records)
         self._reader.backlog.skip_unreadable(self._cursor.offsets)
-        last = list(map(Fingerprint.of, self._reader.backlog.take_last_drained()))
+        last = list(map(RecordChecksum.of, self._reader.backlog.take_last_drained()))
         for held in self._owned.values():
             held.last_read.advance(last)
 

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
 from gridsight_stream.settings.options import option
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
-    from gridsight_schemas.grid import Grid
-    from gridsight_schemas.points import Points
+    from gridsight_schemas.model.grid import Grid
+    from gridsight_schemas.model.points import Points
 
 log = logging.getLogger("gridsight")
 
@@ -122,8 +122,8 @@ class Model:
 
 def load_model(settings: GridSettings) -> Model:
     from gridsight_schemas import load_grid, load_points
-    from gridsight_schemas.accuracy import check_reactances
-    from gridsight_schemas.spelling import quoted, suggestion
+    from gridsight_schemas.results.accuracy import check_reactances
+    from gridsight_schemas.text.spelling import quoted, suggestion
 
     grid = load_grid(settings.grid, zero_injection=settings.zero_injection)
     points = load_points(settings.points, grid)
@@ -145,8 +145,8 @@ def load_model(settings: GridSettings) -> Model:
 
 
 def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:
-    from gridsight_schemas.points import NO_ELEMENT, Kind, on_branches
-    from gridsight_schemas.spelling import quoted
+    from gridsight_schemas.model.points import NO_ELEMENT, Kind, on_branches
+    from gridsight_schemas.text.spelling import quoted
 
     if settings.risk:
         raise InputError("--risk needs the whole model, so it cannot go with --federation")

@@ -19,8 +19,8 @@ from urllib.parse import quote_plus, urlencode
 
 import orjson
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.runtime.errors import ServiceError
 
 log = logging.getLogger("gridsight")
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 
@@ -74,7 +74,7 @@ def ids(value: Any) -> tuple[str, ...]:
 
 
 def doubt_kinds(value: Any) -> tuple[str, ...]:
-    from gridsight_schemas.verdict import known_kinds
+    from gridsight_schemas.results.verdict import known_kinds
 
     return known_kinds(value if isinstance(value, list) else "")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.grid import GridSettings

@@ -13,8 +13,8 @@ import aiokafka.errors
 import kafka.errors
 import kafka.net.sasl.oauth
 
-from gridsight_schemas.errors import InputError
-from gridsight_stream.errors import ServiceError
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.oauth import TokenSource
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
 from gridsight_stream.settings.options import Reader
 
@@ -65,7 +65,7 @@ class TomlFile:
         self, table: Mapping[str, Any], keys: Mapping[str, Reader], after: str
     ) -> dict[str, Any]:
         """The values of the table named `after`. Paths are taken from the file's folder."""
-        from gridsight_schemas.spelling import quoted, suggestion
+        from gridsight_schemas.text.spelling import quoted, suggestion
 
         values = {}
         for key, given in table.items():

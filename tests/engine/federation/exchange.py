@@ -6,31 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridsight_engine.answers import Answers
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.order import EventOrder
-from gridsight_engine.federation.area import AreaEngine
+from gridsight_engine.federation.area import AreaSolver
 from gridsight_engine.federation.cut import split
-from gridsight_schemas.events import EventResolver
-from gridsight_schemas.summaries import is_sound
+from gridsight_engine.solver.answers import Answers
+from gridsight_schemas.events.event import EventResolver
+from gridsight_schemas.results.summaries import is_sound
 
 
 class Area:
     def __init__(self, grid, points):
         self.name, self.grid, self.points = grid.name, grid, points
-        self.engine = AreaEngine(grid.name, grid, points)
+        self.solver = AreaSolver(grid.name, grid, points)
         self.ids_told = np.zeros(len(grid.buses), np.int64)
         """By bus: the island id, as a reader of `take_changed_buses` has it."""
-        self._answers = Answers(self.engine, grid, points)
-        self._events = EventApplier(self.engine, EventResolver(grid, points), EventOrder(None))
+        self._answers = Answers(self.solver, grid, points)
+        self._events = EventApplier(self.solver, EventResolver(grid, points), EventOrder(None))
 
     def apply(self, events):
         """Those that name something of this area."""
         assert all("unknown" in rejection.reason for rejection in self._events.stage(events))
-        self.engine.settle()
+        self.solver.settle()
 
     def report(self):
-        return replace(self._answers.report(self.name), federation=self.engine.standing).to_dict()
+        return replace(self._answers.report(self.name), federation=self.solver.standing).to_dict()
 
 
 class Federation:
@@ -52,7 +52,7 @@ class Federation:
         """Returns the number of rounds in which something was sent."""
         for rounds in range(10):
             current = {
-                area.name: json.loads(json.dumps(area.engine.summary)) for area in self.alive()
+                area.name: json.loads(json.dumps(area.solver.summary)) for area in self.alive()
             }
             changed = [name for name in current if current[name] != self.sent.get(name)]
             if not changed and not again:
@@ -62,7 +62,7 @@ class Federation:
             self.sent, self.messages, again = current, self.messages + len(changed), False
             for area in self.alive():
                 others = {name: one for name, one in current.items() if name != area.name}
-                area.engine.hear(others, self.silent, incomplete=False)
+                area.solver.hear(others, self.silent, incomplete=False)
         raise AssertionError("the areas never settle")
 
 

@@ -13,9 +13,9 @@ import pytest
 from gridsight_engine import Monitor
 from gridsight_engine.federation.cut import balanced_areas, switch_groups, whole_groups
 from gridsight_schemas import load_grid, load_points
-from gridsight_schemas.points import Kind
-from gridsight_schemas.starter import starter_points
-from gridsight_schemas.summaries import is_sound
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.starter import starter_points
+from gridsight_schemas.results.summaries import is_sound
 from tests.console import blocks
 from tests.engine.federation.exchange import Area, Federation, combined
 from tests.harness import ROOT, SIX_BUS, rtu
@@ -36,13 +36,13 @@ def scenario(seed, stations=False):
 
 
 def check_what_is_kept_between_events(area, report):
-    engine = area.engine
-    changed = engine.take_changed_buses()
-    area.ids_told[changed] = engine.island_ids[changed]
-    assert area.ids_told.tolist() == engine.island_ids.tolist()
-    assert engine.island_count == len(report["islands"])
-    assert engine.deenergized_count == len(report["deenergized"])
-    assert engine.suggestion_count == len(report["restoration"])
+    solver = area.solver
+    changed = solver.take_changed_buses()
+    area.ids_told[changed] = solver.island_ids[changed]
+    assert area.ids_told.tolist() == solver.island_ids.tolist()
+    assert solver.island_count == len(report["islands"])
+    assert solver.deenergized_count == len(report["deenergized"])
+    assert solver.suggestion_count == len(report["restoration"])
 
 
 def check(federation, oracle, central):
@@ -245,7 +245,7 @@ def test_a_lagging_share_that_spans_two_components_leaves_no_trace():
     share = lagging["shares"][0]
     assert [lagging["variables"][variable] for variable in share["variables"]] == [0, 0, 1, 1]
     share["group"] = 1
-    ours.engine.hear({"area0": lagging}, (), incomplete=False)
+    ours.solver.hear({"area0": lagging}, (), incomplete=False)
     ours.apply([{"type": "branch", "id": "L1", "closed": False}])
     federation.settle()
     assert [area.report()["unobservable_buses"] for area in federation.areas] == [[], []]
@@ -267,6 +267,6 @@ def test_a_damaged_summary_is_refused_or_does_no_harm():
                 place = holder[key] if rng.random() < 0.9 else None
             holder[key] = rng.choice([-1, 0, 1, 3, 10**6, None, "x", [], [[]], True])
             if is_sound(summary):
-                last.engine.hear({others[0].name: summary}, (), incomplete=False)
+                last.solver.hear({others[0].name: summary}, (), incomplete=False)
                 used += 1
     assert used > 50

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 from kafka import KafkaProducer
 
-from gridsight_stream.children import child
 from gridsight_stream.kafka.topics import INPUTS
+from gridsight_stream.runtime.children import child
 from tests.harness import GRIDSIGHT, SIX, eventually, gridsight, rtu
 from tests.stream.apache.test_faults import Load, check_the_outputs, model
 from tests.stream.apache.three_brokers import slow, three_brokers

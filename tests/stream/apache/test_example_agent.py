@@ -5,7 +5,7 @@ from contextlib import chdir, closing
 
 import pytest
 
-from gridsight_stream.children import child
+from gridsight_stream.runtime.children import child
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
 from tests.harness import ROOT, SIX, Pipeline, eventually, rtu

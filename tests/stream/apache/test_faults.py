@@ -11,9 +11,9 @@ import pytest
 from kafka import KafkaAdminClient
 
 from gridsight_schemas import load_points
-from gridsight_schemas.points import Kind
-from gridsight_stream.incidents.announced import INCIDENT_ALERTS
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.kafka.topics import INPUTS
+from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
 from ops.kafka.broker import ApacheKafka

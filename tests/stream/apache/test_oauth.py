@@ -8,7 +8,7 @@ import uuid
 import pytest
 import trustme
 
-from gridsight_stream.children import child
+from gridsight_stream.runtime.children import child
 from ops.kafka.broker import ApacheKafka
 from tests.harness import GRIDSIGHT, SIX, Service, eventually, gridsight, rtu
 from tests.stream.apache.test_security import MODULE, exercise, write_pem

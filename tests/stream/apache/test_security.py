@@ -12,7 +12,7 @@ from kafka import KafkaAdminClient
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 from kafka.admin import ACLResourcePatternType as PatternType
 
-from gridsight_stream.children import child
+from gridsight_stream.runtime.children import child
 from ops.kafka.broker import ApacheKafka
 from tests.harness import GRIDSIGHT, SIX, Service, eventually, gridsight, rtu
 from tests.stream.bridge.outstation import Outstation, load, position, running, value

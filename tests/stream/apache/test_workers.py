@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from kafka import KafkaAdminClient
 
-from gridsight_schemas.records import SEQ_PER_EPOCH
+from gridsight_schemas.results.records import SEQ_PER_EPOCH
 from gridsight_stream.kafka.topics import INPUTS
 from tests.harness import SIX, SIX_BUS, eventually, rtu
 

@@ -12,9 +12,9 @@ from hat.drivers import iec104
 from gridsight_stream.bridge import producer
 from gridsight_stream.bridge.readings import State
 from gridsight_stream.bridge.state import GatewayState
-from gridsight_stream.children import child, free_port
 from gridsight_stream.cli.main import build_parser
 from gridsight_stream.kafka.embedded import embedded_broker
+from gridsight_stream.runtime.children import child, free_port
 from gridsight_stream.settings.connection import Connection
 from tests.harness import GRIDSIGHT, Pipeline, http_get
 from tests.schemas.published import validate

@@ -11,7 +11,7 @@ from gridsight_stream.bridge.address_map import load_map
 from gridsight_stream.bridge.config import PROTOCOLS
 from gridsight_stream.bridge.link import Link
 from gridsight_stream.bridge.state import GatewayState
-from gridsight_stream.children import child
+from gridsight_stream.runtime.children import child
 from tests.harness import GRIDSIGHT
 from tests.schemas.published import validate
 from tests.stream.bridge import wire

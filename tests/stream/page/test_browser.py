@@ -8,10 +8,10 @@ from contextlib import ExitStack
 import pytest
 
 from gridsight_schemas import load_grid
-from gridsight_schemas.starter import starter_points
-from gridsight_schemas.verdict import CURES
-from gridsight_schemas.writers import write_points
-from gridsight_stream.children import free_port
+from gridsight_schemas.model.starter import starter_points
+from gridsight_schemas.model.writers import write_points
+from gridsight_schemas.results.verdict import CURES
+from gridsight_stream.runtime.children import free_port
 from tests.harness import SIX, SIX_BUS, eventually, gridsight, rtu
 
 pytestmark = pytest.mark.browser

@@ -14,7 +14,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 
 from gridsight_schemas import load_grid
-from gridsight_schemas.starter import starter_points
+from gridsight_schemas.model.starter import starter_points
 from gridsight_stream.analysis.worker import AnalysisWorker
 from gridsight_stream.page import frame, map_model, routes
 from tests.harness import ROOT, rtu

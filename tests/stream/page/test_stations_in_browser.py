@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.stations import expand
 from gridsight_schemas import load_grid
-from gridsight_schemas.writers import write_grid
+from gridsight_schemas.model.writers import write_grid
 from tests.harness import ROOT, eventually
 
 pytestmark = pytest.mark.browser

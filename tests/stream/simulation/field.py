@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from gridsight_schemas.points import Kind
+from gridsight_schemas.model.points import Kind
 from gridsight_stream.settings.grid import GridSettings, Model
 from tests.oracle import Oracle
 from tests.random_grids import random_grid, random_points

@@ -9,7 +9,7 @@ import random
 import time
 from contextlib import suppress
 
-from gridsight_stream.incidents.announced import INCIDENT_ALERTS, Announced
+from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS, Announced
 from tests.stream.rig import START
 from tests.stream.simulation.field import Script, truth
 from tests.stream.simulation.worker import Clock, Killed, SimulatedWorker, simulated_surroundings

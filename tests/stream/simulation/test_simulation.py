@@ -5,11 +5,11 @@ import pytest
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.dropped import DroppedState
 from gridsight_engine.events.order import GOOD_NEWS, EventOrder
-from gridsight_engine.live_grid import LiveGrid
-from gridsight_schemas.events import NO_TIME, BadEvent, EventResolver
-from gridsight_stream.incidents.tracker import Incidents
+from gridsight_engine.live.live_grid import LiveGrid
+from gridsight_schemas.events.event import NO_TIME, BadEvent, EventResolver
 from gridsight_stream.service.intake import Intake
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.incidents.tracker import Incidents
 from tests.stream.simulation.run import simulate
 from tests.stream.simulation.worker import simulated_surroundings
 

@@ -9,13 +9,13 @@ from unittest import mock
 import numpy as np
 import orjson
 
-from gridsight_engine.engine import Engine
-from gridsight_stream.checkpoints import state as checkpoint_state
-from gridsight_stream.incidents.announced import Announced
-from gridsight_stream.pipeline.counters import GridCounters
-from gridsight_stream.pipeline.offsets import Cursor
+from gridsight_engine.solver.solver import Solver
 from gridsight_stream.service.intake import Intake
-from gridsight_stream.session import GridSession
+from gridsight_stream.session.checkpoints import state as checkpoint_state
+from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.incidents.announced import Announced
+from gridsight_stream.session.pipeline.counters import GridCounters
+from gridsight_stream.session.pipeline.offsets import Cursor
 
 
 class Killed(Exception):
@@ -32,18 +32,18 @@ class Clock:
 
 @cache
 def _engine_for(grid, points, user):
-    engine = Engine(grid, points)
-    return engine, engine.state.signals.value.copy()
+    solver = Solver(grid, points)
+    return solver, solver.state.signals.value.copy()
 
 
 def _as_new(user):
     """Allocating engines would take half of the time, so each model's are wiped and used again."""
 
     def new_engine(grid, points):
-        engine, initial = _engine_for(grid, points, user)
-        engine.state.signals.value[:] = initial
-        engine.restart(np.zeros(len(grid.buses), np.int64))
-        return engine
+        solver, initial = _engine_for(grid, points, user)
+        solver.state.signals.value[:] = initial
+        solver.restart(np.zeros(len(grid.buses), np.int64))
+        return solver
 
     return new_engine
 
@@ -54,8 +54,8 @@ def simulated_surroundings():
     try:
         with (
             mock.patch("time.time_ns", Clock.time_ns),
-            mock.patch("gridsight_engine.live_grid.Engine", _as_new("live")),
-            mock.patch("gridsight_engine.risk.what_if.Engine", _as_new("what-if")),
+            mock.patch("gridsight_engine.live.live_grid.Solver", _as_new("live")),
+            mock.patch("gridsight_engine.risk.what_if.Solver", _as_new("what-if")),
         ):
             yield
     finally:

@@ -10,12 +10,12 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from gridsight_schemas.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.substations import InferredSubstations
 from gridsight_schemas.readers.matpower.code import COLUMNS, UNREAD_TABLES, CaseCode
 from gridsight_schemas.readers.problems import Problems, repeats, warn_of_unplaced
 from gridsight_schemas.readers.tables.columns import NOT_A_NUMBER, rows_of
-from gridsight_schemas.spelling import counted
-from gridsight_schemas.substations import InferredSubstations
+from gridsight_schemas.text.spelling import counted
 
 log = logging.getLogger("gridsight")
 

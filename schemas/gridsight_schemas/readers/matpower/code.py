@@ -10,9 +10,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.matpower.matlab import Script, Statement
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 # The leading columns of each table, as MATPOWER's idx_bus, idx_gen, idx_brch and idx_dcline name
 # them. No later column bears on topology.

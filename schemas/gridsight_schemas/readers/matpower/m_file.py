@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import logging
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.readers.matpower.case import Case
 from gridsight_schemas.readers.matpower.code import COLUMNS, CaseCode, read_code
 from gridsight_schemas.readers.matpower.matlab import Matrix, Script
 from gridsight_schemas.readers.problems import printable
-from gridsight_schemas.spelling import counted
+from gridsight_schemas.text.spelling import counted
 
 log = logging.getLogger("gridsight")
 

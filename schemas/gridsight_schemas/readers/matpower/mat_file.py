@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.grid import Grid
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.readers.matpower.case import Case
 from gridsight_schemas.readers.matpower.code import COLUMNS, UNREAD_TABLES, CaseCode
 from gridsight_schemas.readers.problems import brief, printable

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.text.spelling import quoted
 
 _STRING = r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\""""
 _TOKEN = re.compile(

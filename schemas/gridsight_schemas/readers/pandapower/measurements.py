@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from gridsight_schemas.readers.fields import Record, number
 from gridsight_schemas.readers.meters import Meter, Quantity, unusable
 from gridsight_schemas.readers.pandapower.net import SWITCHED, Net, label
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 _QUANTITIES = {
     "p": Quantity.ACTIVE_POWER,

@@ -7,11 +7,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.fields import Record
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.tables.cells import whole
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 WINDINGS = ("hv", "mv", "lv")
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}

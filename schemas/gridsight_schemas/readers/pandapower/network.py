@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
 from gridsight_schemas.readers.fields import Record, number
 from gridsight_schemas.readers.pandapower import reactances
 from gridsight_schemas.readers.pandapower.measurements import pandapower_meters
 from gridsight_schemas.readers.pandapower.net import SWITCHED, WINDINGS, Net, label
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

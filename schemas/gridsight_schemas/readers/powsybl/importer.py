@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.extras import import_extra
+from gridsight_schemas.errors.extras import import_extra
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.builder import Builder
 from gridsight_schemas.readers.powsybl.cgmes.files import CgmesFiles
 from gridsight_schemas.readers.powsybl.cgmes.measurements import cgmes_meters

@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 
 from gridsight_schemas.readers.powsybl.network import Translation
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

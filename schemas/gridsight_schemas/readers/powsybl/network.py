@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.disjoint_sets import DisjointSets
+from gridsight_schemas.model.disjoint_sets import DisjointSets
 from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
 from gridsight_schemas.readers.fields import Record, number
 

@@ -7,7 +7,7 @@ from collections.abc import Container, Sequence
 from unicodedata import normalize
 
 from gridsight_schemas.readers.problems import unfit_ids
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 _FORMULA_OR_FLOAT = re.compile(
     r"'*(?:[=+\-@#\t\r\uff1d\uff0b\uff0d\uff20]|\d+[.,]\d+(?:[eE]\+\d+)?$)"

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.tables.columns import locate
 from gridsight_schemas.readers.tables.table import (
@@ -22,7 +22,7 @@ from gridsight_schemas.readers.tables.table import (
     no_header,
 )
 from gridsight_schemas.readers.text import decode_or_guess, garbled
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 if TYPE_CHECKING:
     from _csv import Reader

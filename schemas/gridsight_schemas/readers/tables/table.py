@@ -12,10 +12,10 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.tables.columns import Column
-from gridsight_schemas.spelling import quoted, suggestion
+from gridsight_schemas.text.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
 

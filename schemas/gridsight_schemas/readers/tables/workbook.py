@@ -13,7 +13,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.archives import open_zip
 from gridsight_schemas.readers.problems import Problems, brief
 from gridsight_schemas.readers.tables.table import (
@@ -26,7 +26,7 @@ from gridsight_schemas.readers.tables.table import (
     from_rows,
     no_header,
 )
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 _MAX_ROWS = 1 << 20
 """Excel's own limit."""

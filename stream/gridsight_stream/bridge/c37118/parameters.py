@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
 from gridsight_stream.bridge.readings import OpenConnection
 from gridsight_stream.settings.options import option, positive_seconds

@@ -9,7 +9,7 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from gridsight_stream.children import free_port
+from gridsight_stream.runtime.children import free_port
 from tests.harness import ROOT
 
 _MODULES = {"iec104": "lib60870", "dnp3": "opendnp3_outstation", "c37118": "pyc37_concentrator"}

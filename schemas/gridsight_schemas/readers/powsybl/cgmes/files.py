@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from urllib.parse import unquote_plus
 from xml.etree import ElementTree
 
-from gridsight_schemas.errors import InputError
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.text.spelling import quoted
 
 NAME = "IdentifiedObject.name"
 

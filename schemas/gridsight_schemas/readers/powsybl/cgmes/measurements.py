@@ -12,7 +12,7 @@ from gridsight_schemas.readers.meters import Meter, Quantity, unusable
 from gridsight_schemas.readers.powsybl.cgmes.files import NAME, CgmesFiles
 from gridsight_schemas.readers.powsybl.cgmes.topology import MARKERS, CgmesTopology
 from gridsight_schemas.readers.powsybl.extensions import on_busbar
-from gridsight_schemas.spelling import quoted
+from gridsight_schemas.text.spelling import quoted
 
 _TYPES = {
     "(threephase)?(active|real)power": Quantity.ACTIVE_POWER,

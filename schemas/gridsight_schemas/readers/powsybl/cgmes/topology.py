@@ -16,7 +16,7 @@ from gridsight_schemas.readers.fields import number
 from gridsight_schemas.readers.powsybl.cgmes.files import NAME, CgmesFiles
 from gridsight_schemas.readers.powsybl.made_up_switches import SUFFIX
 from gridsight_schemas.readers.powsybl.network import Translation
-from gridsight_schemas.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.fields import number
 
 Fields = list[str]

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from gridsight_schemas.errors import InputError
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.fields import Record
 from gridsight_schemas.readers.json_text import parse_json
 from gridsight_schemas.readers.powsybl.psse.raw import SECTIONS_35

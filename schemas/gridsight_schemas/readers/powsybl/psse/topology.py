@@ -11,7 +11,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from gridsight_schemas.disjoint_sets import DisjointSets
+from gridsight_schemas.model.disjoint_sets import DisjointSets
 from gridsight_schemas.readers.builder import Link, Role
 from gridsight_schemas.readers.fields import number
 from gridsight_schemas.readers.powsybl.network import Translation
@@ -23,7 +23,7 @@ from gridsight_schemas.readers.powsybl.psse.raw import (
     integer,
     name_at,
 )
-from gridsight_schemas.spelling import counted
+from gridsight_schemas.text.spelling import counted
 
 log = logging.getLogger("gridsight")
 

@@ -1,0 +1,137 @@
+"""The doubts that follow from the events and the model alone."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_engine.events.apply import DiscardedReport
+from gridsight_engine.events.dropped import DroppedSignal, is_troubled
+from gridsight_engine.solver.numbering import Numbering
+from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points, on_branches
+from gridsight_schemas.results.report import natural_key
+from gridsight_schemas.results.verdict import Doubt, new_doubt
+from gridsight_schemas.text.spelling import counted, some
+
+MAX_POSITIONS_TRIED = 1000
+"""Each costs two steps of an engine whenever the state changes. More are all taken to matter."""
+
+Element = tuple[str, str]
+"""An event type and an id."""
+
+
+def _in_order(elements: Iterable[Element]) -> list[Element]:
+    return sorted(set(elements), key=lambda element: (natural_key(element[1]), element[0]))
+
+
+def _about(kind: str, elements: Sequence[Element], sentence: str) -> Doubt | None:
+    """The elements take the place of the sentence's first `{}`."""
+    if not elements:
+        return None
+    summary = sentence.replace("{}", some(elements, 3, " ".join), 1)
+    return new_doubt(kind, summary, [name for _, name in elements])
+
+
+def discarded_reports(
+    numbering: Numbering, discarded: Mapping[int, DiscardedReport]
+) -> Doubt | None:
+    reasons = {
+        numbering.element_of(signal): discarded[signal].reason for signal in sorted(discarded)
+    }
+    elements = _in_order(reasons)
+    if not elements:
+        return None
+    others = " (the first of them)" * (len(elements) > 1)
+    why = f"Trouble reported on {{}} could not be applied: {reasons[elements[0]]}{others}."
+    return _about("report_discarded", elements, why)
+
+
+def dropped_state(numbering: Numbering, dropped: Iterable[DroppedSignal]) -> Doubt | None:
+    troubled = ((numbering.columns[s["column"]].type, s["id"]) for s in dropped if is_troubled(s))
+    sentence = "The files no longer have {}, last known as failed or switched."
+    return _about("state_dropped", _in_order(troubled), sentence)
+
+
+def _is_worse(solver: Solver, signals: Iterable[int], position: bool) -> bool:
+    """Whether more would be missing with these signals so. The engine is put back."""
+    values, before = solver.state.signals.value, solver.missing
+    moved = [signal for signal in signals if values[signal] != position]
+    if not moved:
+        return False
+    outcomes = []
+    for value in (position, not position):
+        for signal in moved:
+            solver.set_signal(signal, value)
+        solver.settle()
+        outcomes.append(solver.missing)
+    return outcomes[0] > before
+
+
+def unknown_positions(
+    numbering: Numbering, unknown: Collection[int], solver: Solver | None
+) -> Doubt | None:
+    """`engine` is a spare one in the present state. Without one, every unknown position counts."""
+    signals_of: dict[Element, list[int]] = {}
+    for signal in unknown:
+        signals_of.setdefault(numbering.element_of(signal), []).append(signal)
+    elements = _in_order(signals_of)
+    if solver is None or len(elements) > MAX_POSITIONS_TRIED:
+        sentence = "The position of {} is not known, and more could be missing in the other."
+        return _about("position_unknown", elements, sentence)
+
+    def matter(signals: Collection[int]) -> bool:
+        return _is_worse(solver, signals, False) or _is_worse(solver, signals, True)
+
+    # Two switches in series or in parallel make a difference only together.
+    singly = [element for element in elements if matter(signals_of[element])]
+    found = singly or (elements if len(elements) > 1 and matter(unknown) else [])
+    sentence = "The position of {} is not known, and more would be missing in the other."
+    return _about("position_unknown", found, sentence)
+
+
+def metered_buses_without_supply(grid: Grid, points: Points) -> NDArray[np.int32]:
+    """Buses with telemetry that no supply would reach with every branch and switch closed."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    count, ends = len(grid.buses), np.concatenate([grid.branches.ends, grid.switches.ends])
+    graph = coo_array((np.ones(len(ends), np.bool_), tuple(ends.T)), shape=(count, count))
+    component = connected_components(graph, directed=False)[1]
+    supply = (
+        grid.buses.supply if grid.buses.foreign is None else grid.buses.supply | grid.buses.foreign
+    )
+    telemetry = ~points.pseudo & (points.kind != Kind.ZERO_INJECTION)
+    placed, on_branch = telemetry & (points.element != NO_ELEMENT), on_branches(points.kind)
+    switches = [
+        grid.switches.index[switch]
+        for point, switch in points.switch_of.items()
+        if switch in grid.switches.index and telemetry[points.index[point]]
+    ]
+    metered = np.zeros(count, np.bool_)
+    metered[points.element[placed & ~on_branch]] = True
+    metered[grid.branches.ends[points.element[placed & on_branch]]] = True
+    metered[grid.switches.ends[switches]] = True
+    return np.flatnonzero(metered & ~np.isin(component, component[supply])).astype(np.int32)
+
+
+def faulty_model(grid: Grid, cut_off: Sequence[str]) -> Doubt | None:
+    """`cut_off` has the de-energized ones of `metered_buses_without_supply`."""
+    sentences = []
+    if grid.unplaced:
+        name, reason = next(iter(grid.unplaced.items()))
+        things = counted(len(grid.unplaced), "element")
+        sentences.append(
+            f"The model leaves out {things} that can carry power, such as {name}: {reason}."
+        )
+    if cut_off:
+        sentences.append(
+            f"No switching can energize {counted(len(cut_off), 'bus')} with telemetry "
+            f"({some(cut_off, 3, str)}), so the model may lack a connection or a supply."
+        )
+    return (
+        new_doubt("model", " ".join(sentences), [*grid.unplaced, *cut_off]) if sentences else None
+    )

@@ -1,0 +1,1 @@
+"""The kernels that find the islands, and their Python face."""

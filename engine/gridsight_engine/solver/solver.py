@@ -1,0 +1,187 @@
+"""The kernels' Python face. It speaks in rows and arrays; `answers` turns those into ids."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, survey
+from gridsight_engine.solver.kernels.containers import NONE, Bytes, Ints, Longs, contents
+from gridsight_engine.solver.kernels.graph import OverBudget
+from gridsight_engine.solver.numbering import Numbering, Quantities
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.points import Kind, Points
+
+_SIGNALS_PER_RESTART = 128
+"""When more than one signal in this many differs, a cold run beats staging each from Python."""
+
+
+class Snapshot(NamedTuple):
+    """Enough for another engine to answer as this one would."""
+
+    signals: Bytes
+    island_ids: Longs
+    next_id: int
+    suggested: Ints
+    """The factors of the latest restoration."""
+
+
+class RestorationRows(NamedTuple):
+    """A row for each element of each suggestion. The rows of one suggestion are adjacent."""
+
+    factors: Ints
+    quantities: Ints
+    points: Ints
+    """NONE for an injection that is offered by default."""
+
+
+class Solver:
+    """One grid's factor graph. Set any number of signals, then `settle` them as one step."""
+
+    def __init__(
+        self, grid: Grid, points: Points, model: Mapping[Kind, str] = build.ACTIVE_MODEL
+    ) -> None:
+        self.grid, self.points = grid, points
+        self.numbering = Numbering(grid, points)
+        self.state = build.allocate(grid, points, model)
+        self.handle = by_reference(self.state)
+        self.quantities = Quantities.of(grid)
+        self._settle = entry(step.settle)
+        self.set_signal: Callable[[int, bool], None] = partial(
+            entry(signals.set_signal), self.handle
+        )
+        self.missing = 0
+        self.warm_runs = self.cold_runs = 0
+        entry(build.wire)(self.handle)
+        self.restart()
+
+    def settle(self) -> None:
+        try:
+            self.missing = self._settle(self.handle)
+            self.warm_runs += 1
+        except OverBudget:
+            self._run_cold()
+
+    def settle_in(self, kernel: Callable[..., int], *arguments: object) -> bool:
+        """Run a kernel that takes steps of its own. False if a cold run had to end the last."""
+        try:
+            self.missing = kernel(self.handle, *arguments)
+        except OverBudget:
+            self._run_cold()
+            return False
+        return True
+
+    def restart(self, island_ids: Longs | None = None, next_id: int = 1) -> None:
+        """Run cold from the signals. With an id for each bus (0 for none), carry those ids on."""
+        if island_ids is not None:
+            identity = self.state.identity
+            ids, slots, sizes = np.unique(island_ids, return_inverse=True, return_counts=True)
+            identity.of_island[:] = identity.settled_size[:] = 0
+            identity.of_island[: len(ids)] = ids
+            identity.settled_size[: len(ids)] = np.where(ids == 0, 0, sizes)
+            identity.next_id[0] = max(next_id, ids.max(initial=0) + 1)
+            self.state.islands.of[: len(slots)] = np.where(island_ids == 0, NONE, slots)
+        self.state.effort.spent[0] = 0
+        entry(signals.count_meters, long=True)(self.handle)
+        self._run_cold()
+
+    def _run_cold(self) -> None:
+        self.missing = entry(cold.run_cold, long=True)(self.handle)
+        self.cold_runs += 1
+
+    def snapshot(self, *, copy: bool = True) -> Snapshot:
+        """Take it between steps. Without `copy`, it is only good until the next event is staged."""
+        state = self.state
+        return Snapshot(
+            np.array(state.signals.value, copy=copy),
+            np.array(self.island_ids, copy=copy),
+            int(state.identity.next_id[0]),
+            contents(state.restoration.chosen.members).copy(),
+        )
+
+    def follow(self, values: Bytes) -> None:
+        """Step to another engine's `state.signals.value`. The two may differ in their model."""
+        own = self.state.signals.value
+        changed = (own != values).nonzero()[0]
+        if len(changed) > _SIGNALS_PER_RESTART + len(own) // _SIGNALS_PER_RESTART:
+            own[:] = values
+            self.restart()
+        elif len(changed):
+            for signal, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
+                self.set_signal(signal, bool(value))
+            self.settle()
+
+    def load_snapshot(self, snapshot: Snapshot) -> None:
+        """Follow the snapshot's signals, and take on its island ids and its suggestions too."""
+        self.follow(snapshot.signals)
+        identity, chosen = self.state.identity, self.state.restoration.chosen
+        buses = (identity.of_bus != snapshot.island_ids).nonzero()[0]
+        identity.of_bus[buses] = ids = snapshot.island_ids[buses]
+        identity.of_island[self.state.islands.of[buses]] = ids
+        identity.next_id[0] = snapshot.next_id
+        self.take_changed_buses()
+        chosen.contains[contents(chosen.members)] = 0
+        chosen.members.size[0] = len(snapshot.suggested)
+        contents(chosen.members)[:] = snapshot.suggested
+        chosen.contains[snapshot.suggested] = 1
+        self.state.restoration.outdated[0] = 1
+
+    def add_meters(self, quantities: Iterable[int], count: int) -> None:
+        """Settle as if each quantity had a meter more (1) or fewer (-1). The caller undoes it."""
+        add = entry(signals.add_meters)
+        for quantity in quantities:
+            add(self.handle, quantity, count)
+        self.settle()
+
+    @property
+    def island_count(self) -> int:
+        return int(self.state.islands.reported[0])
+
+    @property
+    def island_ids(self) -> Longs:
+        """By bus, 0 where it is de-energized. This is a live view."""
+        return self.state.identity.of_bus
+
+    @property
+    def largest_island_id(self) -> int:
+        """Of any of the largest, or 0 if no bus is energized."""
+        islands = self.state.islands
+        live = islands.live.slots[: islands.live.size[0]]
+        if not len(live):
+            return 0
+        return int(self.state.identity.of_island[live[islands.size[live].argmax()]])
+
+    def take_changed_buses(self) -> Ints:
+        """The buses whose island id has changed since the last call."""
+        unread = self.state.identity.unread
+        buses = contents(unread.members).copy()
+        unread.contains[buses] = 0
+        unread.members.size[0] = 0
+        return buses
+
+    def unobservable_buses(self) -> Ints:
+        entry(survey.find_unobservable)(self.handle)
+        outside = contents(self.state.scratch.members)
+        return outside[outside < self.state.network.buses]
+
+    def unobservable_branches(self) -> Ints:
+        """The closed, energized branches whose ends lie in different islands."""
+        entry(survey.find_unobservable_branches)(self.handle)
+        return contents(self.state.scratch.found).copy()
+
+    def unreferenced_buses(self) -> Ints:
+        """The energized buses whose island holds no usable angle or, if reactive, voltage."""
+        entry(survey.find_unreferenced)(self.handle)
+        return contents(self.state.scratch.members).copy()
+
+    def restoration(self) -> RestorationRows:
+        """Views that the next call overwrites."""
+        rows = self.state.restoration
+        if rows.outdated[0]:
+            entry(restoration.restore)(self.handle)
+        count = rows.factors.size[0]
+        return RestorationRows(contents(rows.factors), rows.quantities[:count], rows.points[:count])

@@ -1,0 +1,1 @@
+"""The errors that tell a user what is wrong, and where."""

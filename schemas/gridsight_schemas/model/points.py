@@ -1,0 +1,120 @@
+"""A point list, held in columns and resolved against one grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS, Grid, index_of
+
+
+class Kind(IntEnum):
+    """What a point measures. Files spell a kind as its `word`."""
+
+    FLOW = 0
+    INJECTION = 1
+    ZERO_INJECTION = 2
+    ANGLE = 3
+    REACTIVE_FLOW = 4
+    REACTIVE_INJECTION = 5
+    VOLTAGE = 6
+    CURRENT = 7
+    INJECTION_CURRENT = 8
+    """The current into a bus or its equipment. Like CURRENT, it gives no equation."""
+
+    @property
+    def word(self) -> str:
+        return "current" if self is Kind.INJECTION_CURRENT else self.name.lower()
+
+    @property
+    def on_branch(self) -> bool:
+        return self in (Kind.FLOW, Kind.REACTIVE_FLOW, Kind.CURRENT)
+
+
+def on_branches(kinds: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """`Kind.on_branch` for a whole column."""
+    return np.array([kind.on_branch for kind in Kind])[kinds]
+
+
+INJECTION_KINDS = (
+    Kind.INJECTION,
+    Kind.ZERO_INJECTION,
+    Kind.REACTIVE_INJECTION,
+    Kind.INJECTION_CURRENT,
+)
+"""The kinds that can be on one piece of equipment."""
+
+BUS_PREFIX = "bus:"
+"""Before an id in a point list, it means the whole bus, even if equipment has that id too."""
+
+MAX_COST = 1e15
+"""Keeps any sum of costs finite."""
+MIN_SIGMA = 1e-15
+"""Keeps a measurement's weight finite."""
+
+NO_DEVICE = -1
+NO_ELEMENT = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The measurements of one grid. Get them from `load_points`."""
+
+    ids: Sequence[str]
+    kind: NDArray[np.int8]
+    element: NDArray[np.int32]
+    """The row of the branch or bus. NO_ELEMENT for a point on a switch: see `switch_of`."""
+    device: NDArray[np.int32]
+    """The row in `device_ids`, or NO_DEVICE."""
+    pseudo: NDArray[np.bool_]
+    cost: NDArray[np.float64]
+    """Finite and not negative."""
+    device_ids: Sequence[str]
+    switch_of: Mapping[str, str] = field(default_factory=dict)
+    """For the id of each point with NO_ELEMENT, the id of the switch that it is metered on."""
+    equipment: NDArray[np.int32] | None = None
+    """The row of the equipment that an injection is on, or NO_ELEMENT. `element` is its bus."""
+    sigma: NDArray[np.float64] | None = None
+    """The standard deviation in MW, or in degrees for an angle. NaN where none is given."""
+    grid: Grid | None = field(default=None, repr=False)
+    """The grid that `load_points` read them for."""
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return index_of(self.ids)
+
+    @cached_property
+    def device_index(self) -> dict[str, int]:
+        return index_of(self.device_ids)
+
+
+def check_points_fit(points: Points, grid: Grid) -> None:
+    """Raise ValueError unless the points' rows mean the same elements in this grid."""
+    limits = np.where(on_branches(points.kind), len(grid.branches), len(grid.buses))
+    fits = bool((points.element < limits).all())
+    fits &= points.equipment is None or bool((points.equipment < len(grid.equipment)).all())
+    if (theirs := points.grid) is not None and theirs is not grid:
+        for kind in ("buses", "branches", "switches", "equipment"):
+            ids = list(getattr(theirs, kind).ids)
+            fits &= ids == list(getattr(grid, kind).ids)[: len(ids)]
+    if not fits:
+        raise ValueError(f"these points were read for another grid; load them for {grid.name}")
+
+
+def element_of(point: int, points: Points, grid: Grid) -> tuple[str, str]:
+    """What a point is on: "bus", "branch", "switch" or the equipment's kind, and then its id."""
+    if points.element[point] == NO_ELEMENT:
+        return "switch", points.switch_of.get(points.ids[point], "")
+    if points.equipment is not None and (row := points.equipment[point]) != NO_ELEMENT:
+        return EQUIPMENT_KINDS[grid.equipment.kind[row]], grid.equipment.ids[row]
+    if Kind(points.kind[point]).on_branch:
+        return "branch", grid.branches.ids[points.element[point]]
+    return "bus", grid.buses.ids[points.element[point]]

@@ -1,0 +1,1 @@
+"""What Gridsight answers: reports, verdicts, plans and the records on the output topics."""

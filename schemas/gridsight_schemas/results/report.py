@@ -1,0 +1,162 @@
+"""The answer: what is observable, and what would restore the rest."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from gridsight_schemas.results.records import FederationStanding, Verdict
+from gridsight_schemas.results.risk import Risk
+from gridsight_schemas.results.verdict import Doubt, verdict_of
+
+_DIGITS = re.compile(r"[0-9]+")
+
+
+def natural_key(text: str) -> tuple[str, str]:
+    """Sorts "L9" before "L10". Reports use it, so that their order is not a file's row order."""
+    if text.isdigit() and text.isascii():
+        return text.rjust(20, "0"), text
+    return _DIGITS.sub(lambda digits: digits[0].rjust(20, "0"), text), text
+
+
+@dataclass(frozen=True)
+class Island:
+    """Buses whose angle differences the usable measurements determine."""
+
+    id: int
+    """Lasts while the island does."""
+    buses: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class UnmeteredEquipment:
+    """A piece of equipment whose power is not known."""
+
+    id: str
+    kind: str
+    """One of load, generator and other."""
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """One equation that would help to restore observability."""
+
+    kind: str
+    """One of flow, injection and angle."""
+    elements: tuple[str, ...]
+    """One branch or bus or, where switches fuse buses, each that still lacks an injection."""
+    points: tuple[str, ...]
+    """The pseudo rows of the point list that it uses."""
+    cost: float
+    equipment: tuple[UnmeteredEquipment, ...] = ()
+    """What is unmetered on those buses, if the point list has any meter on equipment."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "elements": list(self.elements),
+            "points": list(self.points),
+            "cost": int(self.cost) if self.cost.is_integer() and self.cost < 2**53 else self.cost,
+            **(
+                {"equipment": [vars(one).copy() for one in self.equipment]}
+                if self.equipment
+                else {}
+            ),
+        }
+
+
+def suggestion_from(entry: Mapping[str, Any]) -> Suggestion:
+    elements, points = tuple(entry["elements"]), tuple(entry["points"])
+    equipment = (UnmeteredEquipment(one["id"], one["kind"]) for one in entry.get("equipment", ()))
+    return Suggestion(entry["kind"], elements, points, float(entry["cost"]), tuple(equipment))
+
+
+_suggested_key = lru_cache(maxsize=1024)(natural_key)
+"""The same few elements are suggested step after step."""
+
+
+def cheapest_first(suggestions: Iterable[Suggestion]) -> tuple[Suggestion, ...]:
+    return tuple(sorted(suggestions, key=lambda s: (s.cost, s.kind, _suggested_key(s.elements[0]))))
+
+
+def largest_first(islands: Iterable[Island]) -> tuple[Island, ...]:
+    return tuple(sorted(islands, key=lambda i: (-len(i.buses), natural_key(i.buses[0]))))
+
+
+def shortfall(missing: int, suggested: int, federation: FederationStanding | None) -> int:
+    """What would still be missing after all the suggestions, other areas' included."""
+    return missing - suggested - (federation["suggested_elsewhere"] if federation else 0)
+
+
+@dataclass(frozen=True)
+class Reactive:
+    """The reactive model, where a bus is observable when its island holds a usable voltage."""
+
+    unobservable_buses: tuple[str, ...]
+
+    @property
+    def observable(self) -> bool:
+        return not self.unobservable_buses
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"observable": self.observable, "unobservable_buses": list(self.unobservable_buses)}
+
+
+@dataclass(frozen=True)
+class Report:
+    """The observability of one grid at one moment."""
+
+    grid: str
+    missing: int
+    """How many more equations would make each energized component one island."""
+    islands: tuple[Island, ...]
+    """Largest first."""
+    unobservable_buses: tuple[str, ...]
+    """The energized buses outside the largest island of their component."""
+    deenergized: tuple[str, ...]
+    restoration: tuple[Suggestion, ...]
+    """Independent suggestions at the least total cost: `missing` of them, if `restorable`."""
+    reactive: Reactive | None = None
+    """None unless the point list has reactive telemetry."""
+    risk: Risk | None = None
+    """None unless it was asked for."""
+    federation: FederationStanding | None = None
+    """For one area of a federation. Its lists are the area's, and `missing` is the whole's."""
+    doubts: tuple[Doubt, ...] = ()
+    """The reasons to think that the state behind this report is not the grid's."""
+    unobservable_branches: tuple[str, ...] = ()
+    """The closed, energized branches whose ends lie in different islands."""
+
+    @property
+    def observable(self) -> bool:
+        return self.missing == 0
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.missing, self.doubts)
+
+    @property
+    def restorable(self) -> bool:
+        return shortfall(self.missing, len(self.restoration), self.federation) == 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as `gridsight analyze --json` prints it."""
+        return {
+            "grid": self.grid,
+            "observable": self.observable,
+            "verdict": self.verdict,
+            "doubts": [doubt.to_dict() for doubt in self.doubts],
+            "missing": self.missing,
+            "islands": [{"id": island.id, "buses": list(island.buses)} for island in self.islands],
+            "unobservable_buses": list(self.unobservable_buses),
+            "unobservable_branches": list(self.unobservable_branches),
+            "deenergized": list(self.deenergized),
+            "restorable": self.restorable,
+            "restoration": [suggestion.to_dict() for suggestion in self.restoration],
+            **({"reactive": self.reactive.to_dict()} if self.reactive else {}),
+            **(self.risk.to_dict() if self.risk else {}),
+            **({"federation": self.federation} if self.federation else {}),
+        }

@@ -1,0 +1,37 @@
+"""What the alerts topic already says of a grid, so that a new owner neither repeats nor skips."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gridsight_schemas.events.event import NO_TIME, parse_time
+from gridsight_schemas.results.records import IncidentEntry, Offsets
+
+INCIDENT_ALERTS = ("lost", "worsened", "changed", "restored")
+
+
+@dataclass(frozen=True)
+class Announced:
+    offsets: Offsets = field(default_factory=dict)
+    """The incident's alerts answer for the input up to here, ..."""
+    time: int = NO_TIME
+    """... and for the silences up to this time. NO_TIME if none came after the checkpoint."""
+    incident: IncidentEntry | None = None
+    has_all_events: bool = True
+    doubts: frozenset[str] = frozenset()
+    """The kinds that have had a `doubt` alert, and no `doubt_cleared` since."""
+
+    def after(self, alert: Mapping[str, Any]) -> Announced:
+        kind = alert["type"]
+        if kind in INCIDENT_ALERTS:
+            time = parse_time(alert["time"]) + 999  # alerts give whole milliseconds
+            return replace(self, offsets=alert["offsets"], time=time, incident=alert["incident"])
+        if kind in ("incomplete", "complete"):
+            return replace(self, has_all_events=kind == "complete")
+        if kind == "doubt":
+            return replace(self, doubts=self.doubts | {alert["doubt"]})
+        if kind == "doubt_cleared":
+            return replace(self, doubts=self.doubts - {alert["doubt"]})
+        return self

@@ -1,0 +1,199 @@
+"""Decide when a loss of observability opens, changes and resolves an incident."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_engine.interface import AREA, LiveGrid, is_loss_of_telemetry
+from gridsight_schemas.events.event import Resolved, format_time
+from gridsight_schemas.results.records import AlertType, Cause, IncidentEntry
+from gridsight_stream.session.pipeline.staleness import NEVER
+from gridsight_stream.settings.grid import GridSettings
+
+MAX_CAUSES = 20
+_CHANGE_EVERY, _CHANGE_BURST = 10**6, 20
+"""In a storm, an open incident's lesser changes are told once a second, after a first burst."""
+
+Buses = NDArray[np.int32]
+_NO_BUSES: Buses = np.empty(0, np.int32)
+
+
+class Announcement(NamedTuple):
+    """What an alert is to say."""
+
+    type: AlertType
+    incident: IncidentEntry | None
+    buses: Buses
+    """Those that have gone dark since the last announcement come first."""
+    causes: list[Cause]
+    cause_count: int
+    sentence: str = ""
+    """Its summary, where that is not about the buses."""
+    doubt: str | None = None
+
+
+@dataclass
+class _Unannounced:
+    """How the state differs from the last announcement."""
+
+    difference: str | None = None
+    """One of loss, change and recovery."""
+    since: int = 0
+    origin: str = ""
+    causes: list[Cause] = field(default_factory=list)
+    cause_count: int = 0
+
+
+class Incidents:
+    """A grid has at most one open incident. It covers the lost buses that users care about.
+
+    Whatever differs from the last announcement is held: a loss or a change for `open_after`, a
+    recovery for `resolve_after`. If it goes away in that time, nothing is said. A bus leaves the
+    incident only after something that can have helped it, never after a mere loss of telemetry.
+    """
+
+    def __init__(
+        self, live: LiveGrid, settings: GridSettings, announced: IncidentEntry | None
+    ) -> None:
+        buses, self._live = live.grid.buses, live
+        self.open = announced if announced and announced["open"] else None
+        self._open_after = round(settings.open_after * 1e6)
+        self._resolve_after = round(settings.resolve_after * 1e6)
+        self._cared_for = None
+        if settings.watch or settings.accept or settings.federation:
+            self._cared_for = np.full(len(buses), not settings.watch)
+            self._cared_for[[buses.index[bus] for bus in settings.watch]] = True
+            self._cared_for[[buses.index[bus] for bus in settings.accept]] = False
+        self._held = _Unannounced()
+        self._announced: set[int] = set()
+        self._lost, self._lost_at_step = _NO_BUSES, -1
+        self._may_have_improved = True
+        self.due = NEVER
+        """When the hold ends."""
+        self.short_losses = 0
+        self._changes_paid_until = 0
+
+    def buses(self) -> Buses:
+        """The lost buses that users care about, in natural order."""
+        live = self._live
+        if self._lost_at_step != live.steps or self._may_have_improved:
+            lost = live.lost_buses() if live.missing else _NO_BUSES
+            if self._cared_for is not None:
+                lost = lost[self._cared_for[lost]]
+            if len(self._lost) and not self._may_have_improved:
+                lost = live.in_order(np.union1d(lost, self._lost))
+            self._lost, self._lost_at_step, self._may_have_improved = lost, live.steps, False
+        return self._lost
+
+    def allow_recovery(self) -> None:
+        self._may_have_improved = True
+
+    def note_step(self, changes: list[Resolved], missing_fell: bool) -> None:
+        """A summary does not say whether its area lost or gained, but `missing` does."""
+        self._may_have_improved |= any(
+            not is_loss_of_telemetry(change) and (missing_fell or change[0] != AREA)
+            for change in changes
+        )
+
+    def blame(self, changes: list[Resolved]) -> None:
+        held = self._held
+        held.cause_count += len(changes)
+        held.causes += map(self._live.describe, changes[: MAX_CAUSES - len(held.causes)])
+
+    def could_wait(self) -> bool:
+        """Whether the last step is sure to be no new loss and no recovery.
+
+        Other changes are looked at once for each batch, which bounds the alerts of a storm.
+        """
+        missing = self._live.missing
+        if self._cared_for is not None or self._held.difference is not None:
+            return False
+        return 0 < missing <= self.open["missing"] if self.open else missing == 0
+
+    def must_wait(self, now: int) -> bool:
+        """Whether a change that could wait has to, because so many were announced lately."""
+        return self._changes_paid_until - now >= _CHANGE_EVERY * _CHANGE_BURST and self.could_wait()
+
+    def look(self, now: int, origin: str) -> Announcement | None:
+        """`origin` names the record that led here, so that a replay gives the same incident id."""
+        buses, held = self.buses(), self._held
+        missing = self._live.missing if self._cared_for is None else 0
+        fingerprint = zlib.crc32("\n".join(self._live.bus_ids(buses)).encode(errors="replace"))
+        if self.open is None:
+            difference = "loss" if len(buses) else None
+        elif not len(buses):
+            difference = "recovery"
+        else:
+            same = (missing, fingerprint) == (self.open["missing"], self.open["fingerprint"])
+            difference = None if same or not self._live.missing else "change"
+
+        if difference != held.difference:
+            self.short_losses += held.difference == "loss"
+            held.difference, held.since, held.origin = difference, now, origin
+        if difference is None:
+            self._held = _Unannounced()
+        self._set_due()
+        if now < self.due:
+            return None
+        if difference == "change":
+            latest = now + _CHANGE_EVERY * (_CHANGE_BURST + 1)
+            paid_until = max(self._changes_paid_until, now) + _CHANGE_EVERY
+            self._changes_paid_until = min(paid_until, latest)
+        return self._announce(missing, buses, fingerprint)
+
+    def _set_due(self) -> None:
+        held = self._held
+        hold = self._resolve_after if held.difference == "recovery" else self._open_after
+        self.due = NEVER if held.difference is None else held.since + hold
+
+    def _announce(self, missing: int, buses: Buses, fingerprint: int) -> Announcement:
+        before, held, bus_count = self.open, self._held, len(buses)
+        kind: AlertType = "restored"
+        if before is None:
+            kind = "lost"
+        elif bus_count:
+            worse = missing > before["missing"] or bus_count > before["bus_count"]
+            kind = "worsened" if worse else "changed"
+        first, peak = first_and_peak_size(before) if before else (bus_count, 0)
+        incident: IncidentEntry = {
+            "id": before["id"] if before else f"{self._live.name}-{held.origin}",
+            "open": bus_count > 0,
+            "since": before["since"] if before else format_time(held.since),
+            "missing": missing,
+            "bus_count": bus_count,
+            "fingerprint": fingerprint,
+            "first_bus_count": first,
+            "peak_bus_count": max(peak, bus_count),
+        }
+        rows = buses.tolist()
+        newest_first = np.array(sorted(rows, key=self._announced.__contains__), np.int32)
+        self._announced = set(rows)
+        self.open = incident if bus_count else None
+        self._held, self.due = _Unannounced(), NEVER
+        return Announcement(kind, incident, newest_first, held.causes, held.cause_count)
+
+    def export_state(self) -> dict[str, Any]:
+        return {"held": asdict(self._held), "buses": list(self._live.bus_ids(self.buses()))}
+
+    def import_state(self, state: Mapping[str, Any], *, with_hold: bool) -> None:
+        """The hold is over if an alert about the incident was written after this state."""
+        rows = self._live.grid.buses.index
+        lost = np.array([rows[bus] for bus in state["buses"] if bus in rows], np.int32)
+        self._lost = lost if self._cared_for is None else lost[self._cared_for[lost]]
+        self._announced, self._may_have_improved = set(self._lost.tolist()), False
+        if with_hold:
+            self._held = _Unannounced(**state["held"])
+            self._held.causes = list(self._held.causes)
+            self._set_due()
+
+
+def first_and_peak_size(incident: IncidentEntry) -> tuple[int, int]:
+    """In buses. An incident that the first release opened has only its latest size."""
+    latest = incident["bus_count"]
+    return incident.get("first_bus_count", latest), incident.get("peak_bus_count", latest)

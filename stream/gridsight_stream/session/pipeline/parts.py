@@ -1,0 +1,135 @@
+"""Cut the islands and the restoration into small records, and find those that have changed."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+from gridsight_engine.interface import LiveGrid, SuggestionKey, place_of_suggestion
+from gridsight_stream.text.wording import MAX_NAME_LENGTH
+
+BUSES_PER_PART = 256
+_ELEMENTS_PER_PART = 512
+
+Body = dict[str, Any]
+_FOREIGN = -1
+
+
+def part_count(buses: int) -> int:
+    """Both topics number their parts from 0 up to this."""
+    return max(1, -(-buses // BUSES_PER_PART))
+
+
+def _names(live: LiveGrid, ids: Iterable[str]) -> dict[str, str]:
+    name_of = live.grid.buses.name_of
+    return {bus: name[:MAX_NAME_LENGTH] for bus in ids if (name := name_of(bus))}
+
+
+def _rows_in_part(rows: set[int] | None, part: int) -> list[int]:
+    """In order. It looks through the shorter of the two."""
+    if rows and len(rows) > BUSES_PER_PART:
+        span = range(part * BUSES_PER_PART, (part + 1) * BUSES_PER_PART)
+        return [row for row in span if row in rows]
+    return sorted(row for row in rows or () if row // BUSES_PER_PART == part)
+
+
+class IslandParts:
+    """Part p says where the buses in rows 256p to 256p + 255 stand."""
+
+    def __init__(self, live: LiveGrid) -> None:
+        self._live = live
+        self._unpublished = set(range(part_count(len(live.grid.buses))))
+        self.unobservable: set[int] = set()
+        self._branches: dict[int, list[int]] = {}
+        self.reactive_unobservable: set[int] | None = None
+
+    def changes(self) -> dict[int, Body]:
+        live, before = self._live, self.unobservable
+        self.unobservable = set(live.unobservable_buses().tolist())
+        changed = {bus // BUSES_PER_PART for bus in before ^ self.unobservable}
+        if (reactive := live.reactive_unobservable_buses()) is not None:
+            before, self.reactive_unobservable = (
+                self.reactive_unobservable or set(),
+                set(reactive.tolist()),
+            )
+            changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
+        changed |= self._update_branches()
+        changed.update((live.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
+        self._unpublished = set()
+        return {part: self._body(part) for part in sorted(changed)}
+
+    def _update_branches(self) -> set[int]:
+        """An unobservable branch is told in its from bus's part. Returns the parts that changed."""
+        rows, before = self._live.unobservable_branches(), self._branches
+        rows.sort()
+        parts = self._live.grid.branches.ends[rows, 0] // BUSES_PER_PART
+        now: dict[int, list[int]] = {}
+        for part, row in zip(parts.tolist(), rows.tolist(), strict=True):
+            now.setdefault(part, []).append(row)
+        self._branches = now
+        return {part for part in before.keys() | now if before.get(part) != now.get(part)}
+
+    def _body(self, part: int) -> Body:
+        branch_ids = self._live.grid.branches.ids
+        first, ids = part * BUSES_PER_PART, self._live.grid.buses.ids
+        span = slice(first, first + BUSES_PER_PART)
+        members: dict[int, list[str]] = defaultdict(list)
+        islands = self._live.island_ids[span]
+        starts = ((islands[1:] != islands[:-1]).nonzero()[0] + 1).tolist()
+        for start, end in pairwise([0, *starts, len(islands)]):  # runs of buses in one island
+            members[int(islands[start])] += ids[first + start : first + end]
+        deenergized = members.pop(0, [])
+        members.pop(_FOREIGN, None)  # the far ends of an area's ties
+        dark = [ids[row] for row in _rows_in_part(self.unobservable, part)]
+        reactive_dark = [ids[row] for row in _rows_in_part(self.reactive_unobservable, part)]
+        return {
+            "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
+            "deenergized": deenergized,
+            "unobservable_buses": dark,
+            "reactive_unobservable_buses": reactive_dark,
+            "unobservable_branches": [branch_ids[row] for row in self._branches.get(part, ())],
+            "names": _names(self._live, dark + reactive_dark + deenergized),
+        }
+
+
+class RestorationParts:
+    """A suggestion goes into a part that has room, and stays there while it lasts."""
+
+    def __init__(self, live: LiveGrid) -> None:
+        self._live = live
+        self._count = part_count(len(live.grid.buses))
+        self._part_of: dict[SuggestionKey, int] = {}
+        self._entries: dict[int, dict[SuggestionKey, None]] = defaultdict(dict)
+        self._load = [0] * self._count
+
+    def changes(self) -> dict[int, Body]:
+        entries = set(self._live.suggestion_keys())
+        changed = set()
+        for entry in self._part_of.keys() - entries:
+            part = self._part_of.pop(entry)
+            del self._entries[part][entry]
+            self._load[part] -= place_of_suggestion(entry)[1]
+            changed.add(part)
+        for entry in sorted(entries - self._part_of.keys()):
+            part = self._part_of[entry] = self._place(entry)
+            self._entries[part][entry] = None
+            self._load[part] += place_of_suggestion(entry)[1]
+            changed.add(part)
+        return {part: self._body(part) for part in sorted(changed)}
+
+    def _place(self, entry: SuggestionKey) -> int:
+        place, size = place_of_suggestion(entry)
+        part = place // BUSES_PER_PART % self._count
+        if self._load[part] + size <= _ELEMENTS_PER_PART:
+            return part
+        return self._load.index(min(self._load))
+
+    def _body(self, part: int) -> Body:
+        suggestions = list(map(self._live.suggestion, self._entries[part]))
+        buses = (bus for entry in suggestions if entry.kind != "flow" for bus in entry.elements)
+        return {
+            "restoration": [entry.to_dict() for entry in suggestions],
+            "names": _names(self._live, buses),
+        }

@@ -1,0 +1,1 @@
+"""Everything that puts an answer into words, tables or SVG."""

@@ -1,0 +1,116 @@
+"""A metering plan, for people."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from gridsight_schemas.results.plan import Addition, Plan
+from gridsight_schemas.text.spelling import counted, quoted, some
+from gridsight_stream.text.render import doubt_lines
+
+_MOST_BUSES = 20
+_MOST_ADDITIONS = 40
+"""Of a plan without a budget, whose order means nothing."""
+
+
+def amount(cost: float) -> str:
+    return f"{cost:,.15g}"
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else quoted(text)
+
+
+def plan_text(plan: Plan, name_of: Callable[[str], str]) -> str:
+    lines = [f"Today: {_standing(plan, plan.missing_before, plan.critical_before)}."]
+    if plan.uncoverable:
+        lines += _uncoverable(plan, name_of)
+    if plan.cost is not None:
+        lines += [*_summary(plan), *_table(plan)]
+        checked = _standing(plan, plan.missing, plan.critical)
+        lines += [f"With the plan, as checked by the engine: {checked}."] * bool(plan.additions)
+    return "\n".join([*lines, *doubt_lines(plan.doubts)])
+
+
+def _standing(plan: Plan, missing: int, critical: int | None) -> str:
+    if missing:
+        return f"{counted(missing, 'measurement')} missing"
+    if critical:
+        return f"observable, with {counted(critical, f'critical {plan.survive}')}"
+    if plan.survive:
+        return f"observable after the loss of any one {plan.survive}"
+    return "observable"
+
+
+def _uncoverable(plan: Plan, name_of: Callable[[str], str]) -> Iterator[str]:
+    def say(bus: str) -> str:
+        return _printable(f"{bus} ({name})" if (name := name_of(bus)) else bus)
+
+    against = f" against the loss of one {plan.survive}" if plan.survive else ""
+    yield (
+        f"No complete plan exists. Even with every candidate bought, "
+        f"{counted(len(plan.uncoverable), 'bus')} cannot be covered{against}:"
+    )
+    yield f"  {some(plan.uncoverable, _MOST_BUSES, say)}"
+    if plan.budget is None:
+        yield "Offer more candidates there, or give --budget for the best that these can do."
+
+
+def _summary(plan: Plan) -> Iterator[str]:
+    if not plan.additions and plan.complete:
+        yield "Nothing needs to be added."
+        return
+    bought = f"{counted(len(plan.additions), 'addition')}, at a cost of {amount(plan.cost or 0)}"
+    if plan.budget is not None:
+        bought += f" from the budget of {amount(plan.budget)}"
+    longer = "More --seconds may narrow the gap."
+    if plan.complete and plan.optimal:
+        yield f"{bought}. This is optimal: no plan costs less than {amount(plan.bound or 0)}."
+    elif plan.complete:
+        yield f"{bought}. No plan costs less than {amount(plan.bound or 0)}. {longer}"
+    else:
+        yield f"{bought}." if plan.additions else "No useful addition was found within the budget."
+        if plan.optimal:
+            yield "This is optimal: nothing within the budget does more."
+        elif plan.missing:
+            yield f"No plan within it leaves fewer than {plan.missing_bound:,} missing. {longer}"
+        else:
+            yield f"No plan within it leaves fewer than {plan.critical_bound:,} critical. {longer}"
+        if plan.bound is not None:
+            yield f"A complete plan costs at least {amount(plan.bound)}."
+
+
+def _gains(plan: Plan) -> Iterator[str]:
+    missing, critical = plan.missing_before, plan.critical_before
+    for addition in plan.additions:
+        if critical is not None:
+            gain = f"critical {plan.survive}s {critical:,} → {addition.critical:,}"
+        else:
+            gain = f"missing {missing:,} → {addition.missing:,}"
+            if addition.critical is not None:
+                gain += f", with {counted(addition.critical, f'critical {plan.survive}')}"
+        if (missing, critical) == (addition.missing, addition.critical):
+            gain += " (of use with a later one)"
+        yield gain
+        missing, critical = addition.missing or 0, addition.critical
+
+
+def _points(addition: Addition) -> str:
+    return addition.points[0] if len(addition.points) == 1 else f"{len(addition.points):,} points"
+
+
+def _table(plan: Plan) -> Iterator[str]:
+    if not plan.additions:
+        return
+    shown = plan.additions[: _MOST_ADDITIONS if plan.budget is None else None]
+    columns = [
+        ["Device", *(_printable(one.device) for one in shown)],
+        ["Points", *(_printable(_points(one)) for one in shown)],
+        ["Cost", *(amount(one.cost) for one in shown)],
+    ]
+    gains = [""] * (1 + len(shown)) if plan.budget is None else ["Gain", *_gains(plan)]
+    name, points, cost = (max(map(len, column)) for column in columns)
+    for *cells, gain in zip(*columns, gains, strict=True):
+        yield f"  {cells[0]:<{name}}  {cells[1]:<{points}}  {cells[2]:>{cost}}  {gain}".rstrip()
+    if hidden := len(plan.additions) - len(shown):
+        yield f"  and {hidden:,} more, which --output and --json list"

@@ -1,0 +1,77 @@
+"""How safe each branch and each point is, as a table for an auditor."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TextIO
+
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.writers import csv_cell, point_rows
+from gridsight_schemas.results.report import Report
+from gridsight_schemas.results.risk import Risk
+
+if TYPE_CHECKING:
+    from gridsight_engine.interface import LiveGrid
+
+COLUMNS = (
+    "type",
+    "id",
+    "standing",
+    "critical_branch",
+    "critical_sets",
+    "kind",
+    "element",
+    "device",
+)
+
+_ACTIVE_KINDS = {kind.word for kind in (Kind.FLOW, Kind.INJECTION, Kind.ZERO_INJECTION, Kind.ANGLE)}
+
+Row = dict[str, str]
+
+
+def _branch_rows(live: LiveGrid, report: Report, risk: Risk) -> Iterator[Row]:
+    branches, critical = live.grid.branches, set(risk.critical_branches)
+    standings = dict.fromkeys(risk.fragile_branches, "fragile")
+    standings |= dict.fromkeys(report.unobservable_branches, "unobservable")
+    closed = live.element_states().reported["branch"].value.min(axis=1).tolist()
+    energized = (live.island_ids[branches.ends] != 0).all(axis=1).tolist()
+    for id, is_closed, is_energized in zip(branches.ids, closed, energized, strict=True):
+        in_service = standings.get(id, "secure") if is_energized else "deenergized"
+        yield {
+            "type": "branch",
+            "id": id,
+            "standing": in_service if is_closed else "open",
+            "critical_branch": "yes" if id in critical else "no",
+        }
+
+
+def _point_rows(live: LiveGrid, risk: Risk) -> Iterator[Row]:
+    sets: defaultdict[str, list[str]] = defaultdict(list)
+    for number, points in enumerate(risk.critical_sets, 1):
+        for point in points:
+            sets[point].append(str(number))
+    standings = dict.fromkeys(live.questions.redundant_points(live.situation()), "redundant")
+    standings |= dict.fromkeys(sets, "critical_set") | dict.fromkeys(risk.critical, "critical")
+    usable = live.element_states().usable_points.tolist()
+    for row, is_usable in zip(point_rows(live.points, live.grid), usable, strict=True):
+        id, kind, element, device, is_pseudo, _ = row
+        in_use = standings.get(id, "unused" if kind in _ACTIVE_KINDS else "not_assessed")
+        yield {
+            "type": "point",
+            "id": id,
+            "standing": "pseudo" if is_pseudo else in_use if is_usable else "unusable",
+            "critical_sets": " ".join(sets.get(id, ())),
+            "kind": kind,
+            "element": element,
+            "device": device,
+        }
+
+
+def write_standings(live: LiveGrid, report: Report, stream: TextIO) -> None:
+    """`report` is the present one, with its risk. No id can become a spreadsheet formula."""
+    assert report.risk is not None
+    stream.write(",".join(COLUMNS) + "\n")
+    for rows in (_branch_rows(live, report, report.risk), _point_rows(live, report.risk)):
+        for row in rows:
+            stream.write(",".join(csv_cell(row.get(column, "")) for column in COLUMNS) + "\n")
