@@ -23,6 +23,9 @@ def index_of(ids: Sequence[str]) -> dict[str, int]:
     return dict(zip(ids, range(len(ids)), strict=True))
 
 
+SWITCH_KINDS = ("other", "breaker", "disconnector")
+
+
 @dataclass(frozen=True, eq=False)
 class Links:
     """Branches or switches."""
@@ -38,6 +41,14 @@ class Links:
     """The ids as integers, where the source numbers its elements. It speeds up look-ups."""
     reactance: NDArray[np.float64] | None = None
     """Of branches: per unit on the grid's `base_mva`, times any ratio. NaN where not known."""
+    names: Sequence[str] | None = None
+    """An empty string for a link without a name."""
+    kind: NDArray[np.int8] | None = None
+    """Of switches: the place in SWITCH_KINDS."""
+    resistance: NDArray[np.float64] | None = None
+    """Of branches: per unit on the grid's `base_mva`. NaN where not known."""
+    rating: NDArray[np.float64] | None = None
+    """Of branches: in MVA. NaN where not known."""
 
     @classmethod
     def none(cls) -> Links:
@@ -71,6 +82,10 @@ class Buses:
     """In one area of a federation: the far ends of its ties, which belong to its neighbours."""
     busbar: NDArray[np.bool_] | None = None
     """In a node-breaker model: the busbars, as against the nodes that only connect things."""
+    nominal_kv: NDArray[np.float64] | None = None
+    """NaN where not known."""
+    shunt_mw: NDArray[np.float64] | None = None
+    """What the fixed shunts at a bus draw at nominal voltage."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -97,6 +112,7 @@ class Equipment:
     kind: NDArray[np.int8]
     """The place in EQUIPMENT_KINDS."""
     connected: NDArray[np.bool_]
+    names: Sequence[str] | None = None
 
     @classmethod
     def none(cls) -> Equipment:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +62,14 @@ NO_DEVICE = -1
 NO_ELEMENT = -1
 
 
+class Position(NamedTuple):
+    """What a status point reports on, as an event would name it."""
+
+    type: Literal["branch", "switch", "equipment"]
+    row: int
+    end: Literal["from", "to"] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """The measurements of one grid. Get them from `load_points`."""
@@ -83,6 +92,20 @@ class Points:
     """The standard deviation in MW, or in degrees for an angle. NaN where none is given."""
     grid: Grid | None = field(default=None, repr=False)
     """The grid that `load_points` read them for."""
+    names: Sequence[str] | None = None
+    """An empty string for a point without a name."""
+    at_to_end: NDArray[np.bool_] | None = None
+    """Of a flow: whether it is metered at its link's to end."""
+    scale: NDArray[np.float64] | None = None
+    """What turns a value into MW, Mvar or kV, sign included."""
+    owners: Sequence[str] | None = None
+    """Who repairs each point, or an empty string."""
+    device_names: Sequence[str] | None = None
+    device_via: NDArray[np.int32] | None = None
+    """By device: the row of the front end through which it reports, or NO_DEVICE. A front end is a
+    device too, and may have a front end of its own. There is no cycle."""
+    positions: Mapping[int, Position] = field(default_factory=dict)
+    """By the row of each status point: what it gives the position of."""
 
     def __len__(self) -> int:
         return len(self.ids)
