@@ -50,5 +50,5 @@ def test_the_parts_of_the_service_form_no_cycle():
         if importer[0] == imported[0] == "gridsight_stream" and importer[1] != imported[1]:
             uses[importer[1]].add(imported[1])
     order = list(graphlib.TopologicalSorter(uses).static_order())
-    assert order.index("pipeline") < order.index("service") < order.index("cli")
-    assert "kafka" not in uses["pipeline"]
+    assert order.index("session") < order.index("service") < order.index("cli")
+    assert "kafka" not in uses["session"]

@@ -61,7 +61,7 @@ class _ColumnType(types.Type):
 
 def _digest_of_sources() -> str:
     digest = hashlib.sha256(bytes([_CHECKED]))
-    for path in sorted(Path(__file__).parent.glob("*.py")):
+    for path in sorted(Path(__file__).parents[1].glob("solver/kernels/*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
