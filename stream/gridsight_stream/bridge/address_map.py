@@ -15,7 +15,7 @@ from gridsight_schemas.readers.tables.cells import damage, spelled_in
 from gridsight_schemas.readers.text import FilePath, read_bytes
 from gridsight_schemas.text.spelling import quoted, suggestion
 from gridsight_stream.bridge.iec104.parameters import Iec104
-from gridsight_stream.bridge.protocol import Parameters
+from gridsight_stream.bridge.parameters import Parameters
 from gridsight_stream.bridge.readings import STATUS, VALUE, Address
 
 T = TypeVar("T")

@@ -8,18 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_stream.bridge.c37118.parameters import C37118
-from gridsight_stream.bridge.dnp3.parameters import Dnp3
 from gridsight_stream.bridge.iec104.parameters import Iec104
-from gridsight_stream.bridge.opcua.parameters import OpcUa
-from gridsight_stream.bridge.protocol import Parameters
+from gridsight_stream.bridge.parameters import Parameters
+from gridsight_stream.bridge.protocols import PROTOCOLS
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.toml_file import TomlFile, readers_of
 
-PROTOCOLS: dict[str, type[Parameters]] = {
-    one.protocol: one for one in (Iec104, OpcUa, Dnp3, C37118)
-}
 DEFAULT_HTTP = ("127.0.0.1", 8651)
 
 

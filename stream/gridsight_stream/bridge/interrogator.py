@@ -6,8 +6,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 
+from gridsight_stream.bridge.parameters import Timing
 from gridsight_stream.bridge.paths import Signal
-from gridsight_stream.bridge.protocol import Timing
 from gridsight_stream.bridge.readings import Address, Reading, Received, Step
 from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.bridge.station import REFUSED, TOO_SLOW, Interrogation, Station

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 from gridsight_schemas.errors.input_error import InputError
+from gridsight_stream.bridge import protocols
 from gridsight_stream.bridge.interrogator import Interrogator
-from gridsight_stream.bridge.protocol import Parameters, Timing
+from gridsight_stream.bridge.parameters import Parameters, Timing
 from gridsight_stream.bridge.readings import STALE, USABLE, BadFrame, OpenConnection
 from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.settings.options import joined
@@ -60,7 +61,7 @@ class Link:
         self._patience: asyncio.TimerHandle | None = None
         self._warned: set[object] = set()
         try:
-            parameters.check(self._kinds)
+            protocols.check(parameters, self._kinds)
         except InputError as error:
             raise InputError(f"link {name}: {error}") from None
 
@@ -106,7 +107,9 @@ class Link:
 
     async def _follow(self, peer: _Peer) -> None:
         loop = asyncio.get_running_loop()
-        async with self.parameters.connect(peer.host, peer.port, self._kinds) as connection:
+        async with protocols.connect(
+            self.parameters, peer.host, peer.port, self._kinds
+        ) as connection:
             self.connections += 1
             self._established = self.parameters.has_handshake
             self._interrogator = interrogator = Interrogator(

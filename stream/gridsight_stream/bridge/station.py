@@ -22,8 +22,8 @@ from dataclasses import dataclass, field
 
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.bridge.address_map import Element
+from gridsight_stream.bridge.parameters import Timing
 from gridsight_stream.bridge.paths import Signal
-from gridsight_stream.bridge.protocol import Timing
 from gridsight_stream.bridge.readings import INVALID, STALE, USABLE, Address, Cause, Reading, State
 from gridsight_stream.bridge.state import GatewayState
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gridsight_stream.bridge.address_map import load_map
 from gridsight_stream.bridge.link import Link
-from gridsight_stream.bridge.protocol import Timing
+from gridsight_stream.bridge.parameters import Timing
 from gridsight_stream.bridge.state import GatewayState
 from tests.stream.bridge.outstation import load
 from tests.stream.bridge.relay import Relay

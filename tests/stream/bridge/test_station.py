@@ -9,7 +9,7 @@ from hat.drivers.iec104.encoder import Encoder
 from gridsight_engine import Monitor
 from gridsight_stream.bridge.iec104 import frames
 from gridsight_stream.bridge.interrogator import Interrogator
-from gridsight_stream.bridge.protocol import Timing
+from gridsight_stream.bridge.parameters import Timing
 from gridsight_stream.bridge.readings import StationStep, Step
 from gridsight_stream.bridge.state import GatewayState
 from tests.stream.bridge.outstation import (

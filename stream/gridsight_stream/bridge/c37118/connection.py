@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 
 from gridsight_stream.bridge.c37118 import frames
 from gridsight_stream.bridge.c37118.parameters import C37118
-from gridsight_stream.bridge.protocol import Kinds
+from gridsight_stream.bridge.parameters import Kinds
 from gridsight_stream.bridge.readings import (
     INVALID,
     Address,
@@ -27,7 +27,7 @@ from gridsight_stream.bridge.tcp import TcpStream, open_stream
 class C37118Connection:
     def __init__(self, stream: TcpStream, given: C37118, kinds: Kinds) -> None:
         self._stream, self._timeout = stream, given.timeout
-        self._id_code = next(iter(kinds)).station if given.id_code is None else given.id_code
+        self._id_code = given.stream_id(kinds)
         self._addresses: dict[int, list[Address]] = defaultdict(list)
         for address in kinds:
             self._addresses[address.station].append(address)

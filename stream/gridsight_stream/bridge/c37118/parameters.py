@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
-from gridsight_stream.bridge.readings import OpenConnection
+from gridsight_stream.bridge.parameters import Kinds, Parameters, Timing, integer
 from gridsight_stream.settings.options import option, positive_seconds
 
 
@@ -33,13 +31,9 @@ class C37118(Parameters):
     def timing(self) -> Timing:
         return Timing(answer=self.timeout)
 
-    def check(self, kinds: Kinds) -> None:
-        if self.id_code is None and len({address.station for address in kinds}) > 1:
+    def stream_id(self, kinds: Kinds) -> int:
+        if self.id_code is not None:
+            return self.id_code
+        if len({address.station for address in kinds}) > 1:
             raise InputError("its map has several PMUs, so it needs the concentrator's id_code")
-
-    def connect(
-        self, host: str, port: int, kinds: Kinds
-    ) -> AbstractAsyncContextManager[OpenConnection]:
-        from gridsight_stream.bridge.c37118.connection import connect
-
-        return connect(host, port, self, kinds)
+        return next(iter(kinds)).station

@@ -25,7 +25,7 @@ from dnp3.transport.segment import TransportSegment
 
 from gridsight_stream.bridge.dnp3.objects import readings
 from gridsight_stream.bridge.dnp3.parameters import GROUPS, Dnp3
-from gridsight_stream.bridge.protocol import Kinds
+from gridsight_stream.bridge.parameters import Kinds
 from gridsight_stream.bridge.readings import USABLE, BadFrame, Reading, Received, StationStep, Step
 from gridsight_stream.bridge.tcp import TcpStream, open_stream
 

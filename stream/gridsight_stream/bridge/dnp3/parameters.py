@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import re
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 
-from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
-from gridsight_stream.bridge.readings import OpenConnection
+from gridsight_stream.bridge.parameters import Parameters, Timing, integer
 from gridsight_stream.settings.options import option, positive_seconds, switch
 
 GROUPS = {"BI": 1, "DBI": 3, "BO": 10, "AI": 30, "AO": 40}
@@ -39,10 +37,3 @@ class Dnp3(Parameters):
 
     def timing(self) -> Timing:
         return Timing(answer=self.timeout, interrogate_every=self.poll_every, republish_every=30)
-
-    def connect(
-        self, host: str, port: int, kinds: Kinds
-    ) -> AbstractAsyncContextManager[OpenConnection]:
-        from gridsight_stream.bridge.dnp3.connection import connect
-
-        return connect(host, port, self, kinds)

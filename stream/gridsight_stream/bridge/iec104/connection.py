@@ -5,16 +5,14 @@ from __future__ import annotations
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hat.drivers import net
 from hat.drivers.iec60870 import apci
 
 from gridsight_stream.bridge.iec104 import frames
+from gridsight_stream.bridge.iec104.parameters import Iec104
 from gridsight_stream.bridge.readings import BadFrame, Received
-
-if TYPE_CHECKING:
-    from gridsight_stream.bridge.iec104.parameters import Iec104
 
 
 class Iec104Connection:

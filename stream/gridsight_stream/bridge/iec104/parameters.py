@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 
-from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
-from gridsight_stream.bridge.readings import OpenConnection
+from gridsight_stream.bridge.parameters import Parameters, Timing, integer
 from gridsight_stream.settings.options import option, positive_seconds
 
 
@@ -38,10 +36,3 @@ class Iec104(Parameters):
             interrogate_every=self.interrogate_every,
             interrogate_after_silence=self.interrogate_after_silence,
         )
-
-    def connect(
-        self, host: str, port: int, kinds: Kinds
-    ) -> AbstractAsyncContextManager[OpenConnection]:
-        from gridsight_stream.bridge.iec104.connection import connect
-
-        return connect(host, port, self)

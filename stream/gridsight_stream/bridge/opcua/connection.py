@@ -16,7 +16,7 @@ from asyncua import Client, ua
 from gridsight_stream.bridge.opcua.parameters import NODE_ID, OpcUa
 from gridsight_stream.bridge.opcua.security import secure
 from gridsight_stream.bridge.opcua.values import read_value
-from gridsight_stream.bridge.protocol import Kinds
+from gridsight_stream.bridge.parameters import Kinds
 from gridsight_stream.bridge.readings import (
     INVALID,
     USABLE,

@@ -5,13 +5,11 @@ from __future__ import annotations
 import base64
 import re
 import uuid
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gridsight_stream.bridge.protocol import Kinds, Parameters, Timing, integer
-from gridsight_stream.bridge.readings import OpenConnection
+from gridsight_stream.bridge.parameters import Parameters, Timing, integer
 from gridsight_stream.settings import options
 from gridsight_stream.settings.options import option, positive_seconds
 
@@ -99,15 +97,3 @@ class OpcUa(Parameters):
             interrogate_every=self.interrogate_every,
             interrogate_after_silence=self.interrogate_after_silence,
         )
-
-    def check(self, kinds: Kinds) -> None:
-        from gridsight_stream.bridge.opcua.security import read_credentials
-
-        read_credentials(self)
-
-    def connect(
-        self, host: str, port: int, kinds: Kinds
-    ) -> AbstractAsyncContextManager[OpenConnection]:
-        from gridsight_stream.bridge.opcua.connection import connect
-
-        return connect(host, port, self, kinds)

@@ -1,15 +1,14 @@
-"""What a protocol's folder must give: its parameters, its addresses, and a way to connect."""
+"""What the settings of every protocol have in common, and how they give a link its timing."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gridsight_schemas.readers.tables.cells import whole
-from gridsight_stream.bridge.readings import Address, OpenConnection
+from gridsight_stream.bridge.readings import Address
 from gridsight_stream.settings import options
 from gridsight_stream.settings.options import option
 
@@ -80,11 +79,3 @@ class Parameters(ABC):
 
     @abstractmethod
     def timing(self) -> Timing: ...
-
-    def check(self, kinds: Kinds) -> None:  # noqa: B027
-        """Raise InputError for what would stop every connection, such as a missing key file."""
-
-    @abstractmethod
-    def connect(
-        self, host: str, port: int, kinds: Kinds
-    ) -> AbstractAsyncContextManager[OpenConnection]: ...
