@@ -12,7 +12,12 @@ from typing import Any, get_args
 import msgspec
 
 from gridsight_schemas.events import event as events
-from gridsight_schemas.model.grid import EQUIPMENT_KINDS, FORMAT_VERSION, MAX_ID_LENGTH
+from gridsight_schemas.model.grid import (
+    EQUIPMENT_KINDS,
+    FORMAT_VERSION,
+    MAX_ID_LENGTH,
+    SWITCH_KINDS,
+)
 from gridsight_schemas.model.points import Kind
 from gridsight_schemas.readers.native import KEYS
 from gridsight_schemas.results import records, summaries
@@ -104,6 +109,11 @@ def grid_schema() -> Schema:
     fields = {
         **dict.fromkeys(("id", "from", "to", "bus", "element"), _ID),
         **dict.fromkeys(("name", "area", "substation", "circuit", "reason", "device"), _TEXT),
+        "device_name": _TEXT,
+        "resistance": {"type": "number", "description": "Per unit on `base_mva`."},
+        "rating": {"type": "number", "minimum": 0, "description": "In MVA."},
+        "nominal_kv": {"type": "number", "minimum": 0},
+        "shunt_mw": {"type": "number", "description": "What fixed shunts draw at nominal voltage."},
         **dict.fromkeys(("supply", "zero_injection", "foreign"), _BOOLEAN | {"default": False}),
         **{axis: {"type": "number"} for axis in "xy"},
         "busbar": _BOOLEAN | {"default": False},
@@ -120,7 +130,10 @@ def grid_schema() -> Schema:
         }
         for section, keys in KEYS.items()
     }
+    switch = sections["switches"]["items"]
+    switch["properties"]["kind"] = {"enum": list(SWITCH_KINDS), "default": "other"}
     measurement = sections["measurements"]["items"]
+    measurement["properties"]["end"] = {"enum": list(events.ENDS), "default": "from"}
     measurement["properties"]["kind"] = {"enum": list(dict.fromkeys(kind.word for kind in Kind))}
     measurement["required"].append("kind")
     sections["base_mva"] = {"type": "number", "exclusiveMinimum": 0, "default": 100}

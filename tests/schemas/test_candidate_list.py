@@ -37,7 +37,7 @@ def test_rows_on_one_device_are_one_purchase_and_a_pmu_brings_its_flows(read):
 
 
 def test_a_device_without_a_cost_costs_1_with_a_warning(read, caplog):
-    assert read("A,pmu,4,700", header="id,kind,element,price").cost.tolist() == [1]
+    assert read("A,pmu,4,700", header="id,kind,element,outlay").cost.tolist() == [1]
     assert 'the column `cost` gives nothing for 1 device, such as "A"' in caplog.text
 
 

@@ -122,7 +122,7 @@ def test_a_column_of_costs_shows_its_own_decimal_mark(read, cells, costs):
         ("A,flow,L22,,,", 'line 6: no branch "L22" in grid.json (did you mean "L2"?)'),
         ("A,flow,2,,,", 'no branch "2" in grid.json: that is a bus'),
         ("A,angle,L1,,,", 'no bus "L1" in grid.json: that is a branch'),
-        ("A,angle,odessa 115,,,", 'that is the name of bus "2"'),
+        ("A,angle,Odesa 115,,,", '(did you mean "Odessa 115"?)'),
         ("A,angle,,,,", "needs a bus"),
         ("A,flow,02-Jan,,,", "made it a date"),
         ("1.23457E+11,flow,L1,,,", "made it a rounded number"),
@@ -139,8 +139,8 @@ def test_a_column_of_costs_shows_its_own_decimal_mark(read, cells, costs):
         ("A,flow,L1,,pseudo,nan", 'the cost "nan" is not a number'),
         ("A,flow,L1,,pseudo,2,5", "such as a decimal comma"),
         ('A,flow,"L1,,,\nB,flow,L1,,,', "line 6: a quote opened in this row is not closed"),
-        ("A,flow,1-2,,,", '2 circuits join buses "1" and "2"; give the circuit'),
-        ("A,flow,1-2-7,,,", 'no circuit "7" between buses "1" and "2"'),
+        ("A,flow,1-2,,,", '2 circuits join buses "1" and "Odessa 115"; give the circuit'),
+        ("A,flow,1-2-7,,,", 'no circuit "7" between buses "1" and "Odessa 115"'),
         ("A,flow,1-3,,,", 'no branch joins buses "1" and "3"'),
     ],
 )
@@ -175,7 +175,7 @@ def test_other_problems_are_counted(read):
 
 def test_a_misspelt_column_is_not_ignored_in_silence(read, caplog):
     read("id,kind,element,devise\nA,flow,L1,RTU1\n")
-    assert 'the column "devise" is ignored (did you mean "device"?)' in caplog.text
+    assert '1 column is not used: "devise" (did you mean "device"?)' in caplog.text
 
 
 def test_a_branch_by_its_buses_and_circuit(read):

@@ -83,12 +83,13 @@ def coverage(grid: Grid, points: Points) -> Coverage:
     by_word = Counter[str]()
     for kind, count in zip(Kind, np.bincount(points.kind[telemetry]).tolist(), strict=False):
         by_word[kind.word] += count
+    front_ends = [] if points.device_via is None else points.device_via.tolist()
     on_switch = telemetry & ~placed & (points.kind != Kind.CURRENT)
     return {
         "telemetry": dict(+by_word),
         "pseudo": int(points.pseudo.sum()),
         "flows_on_switches": int(on_switch.sum()),
-        "devices": len(set(points.device.tolist()) - {NO_DEVICE}),
+        "devices": len({*points.device.tolist(), *front_ends} - {NO_DEVICE}),
         "points_without_device": int((telemetry & (points.device == NO_DEVICE)).sum()),
         "branches_with_flow": measured(Kind.FLOW),
         "equipment_with_injection": int(metered.sum()),

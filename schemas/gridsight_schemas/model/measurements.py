@@ -14,6 +14,9 @@ class Measurement(NamedTuple):
     element: str
     device: str = ""
     sigma: float = math.nan
+    name: str = ""
+    end: str = ""
+    device_name: str = ""
 
 
 @dataclass(frozen=True)

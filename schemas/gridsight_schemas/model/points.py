@@ -27,6 +27,9 @@ class Kind(IntEnum):
     CURRENT = 7
     INJECTION_CURRENT = 8
     """The current into a bus or its equipment. Like CURRENT, it gives no equation."""
+    STATUS = 9
+    """A position, which gives no equation. `Points.positions` says of what. Its `element` is the
+    bus at which that stands."""
 
     @property
     def word(self) -> str:
@@ -134,6 +137,12 @@ def check_points_fit(points: Points, grid: Grid) -> None:
 
 def element_of(point: int, points: Points, grid: Grid) -> tuple[str, str]:
     """What a point is on: "bus", "branch", "switch" or the equipment's kind, and then its id."""
+    if (position := points.positions.get(point)) is not None:
+        if position.type == "equipment":
+            kind = grid.equipment.kind[position.row]
+            return EQUIPMENT_KINDS[kind], grid.equipment.ids[position.row]
+        links = grid.branches if position.type == "branch" else grid.switches
+        return position.type, links.ids[position.row]
     if points.element[point] == NO_ELEMENT:
         return "switch", points.switch_of.get(points.ids[point], "")
     if points.equipment is not None and (row := points.equipment[point]) != NO_ELEMENT:
@@ -141,3 +150,17 @@ def element_of(point: int, points: Points, grid: Grid) -> tuple[str, str]:
     if Kind(points.kind[point]).on_branch:
         return "branch", grid.branches.ids[points.element[point]]
     return "bus", grid.buses.ids[points.element[point]]
+
+
+def bus_of_points(points: Points, grid: Grid) -> NDArray[np.int32]:
+    """The row of the bus at which each point is metered."""
+    side = np.zeros(len(points), np.intp)
+    if points.at_to_end is not None:
+        side[points.at_to_end] = 1
+    buses = points.element.copy()
+    rows = np.flatnonzero(on_branches(points.kind) & (points.element != NO_ELEMENT))
+    buses[rows] = grid.branches.ends[points.element[rows], side[rows]]
+    for point, switch in points.switch_of.items():
+        row = points.index[point]
+        buses[row] = grid.switches.ends[grid.switches.index[switch], side[row]]
+    return buses

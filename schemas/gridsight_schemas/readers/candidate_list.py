@@ -23,12 +23,13 @@ from gridsight_schemas.readers.point_list import KINDS, load_points, points_of_t
 from gridsight_schemas.readers.point_sources import point_table, report_left_out
 from gridsight_schemas.readers.problems import FileProblems
 from gridsight_schemas.readers.tables import Table
+from gridsight_schemas.readers.tables.cells import without_currency
 from gridsight_schemas.results.plan import Survive
 from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
-_PMU = len(Kind)
+_PMU = max(KINDS.values()) + 1
 _MOST_PROBLEMS = 10
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _DECIMALS = re.compile(r"[.,](\d{1,2}|\d{4,})$|^0[.,]")
@@ -71,7 +72,7 @@ def _candidates(table: Table, grid: Grid, existing: Points) -> Candidates:
 
 def _refuse_unclear_thousands(table: Table) -> None:
     """Prices run to thousands, so 38.000 is 38 only if another cost shows a decimal point."""
-    costs = table["cost"]
+    costs = list(map(without_currency, table["cost"]))
     unclear = [row for row, cell in enumerate(costs) if _THOUSANDS.fullmatch(cell)]
     if unclear and not any(map(_DECIMALS.search, costs)):
         cell = costs[unclear[0]]
@@ -89,7 +90,7 @@ def _each_on_a_device(points: Points, existing: Points) -> Points:
     ]
     rows = index_of(list(dict.fromkeys(names)))
     device = np.array([rows[name] for name in names], np.int32)
-    return replace(points, device=device, device_ids=list(rows))
+    return replace(points, device=device, device_ids=list(rows), device_via=None, device_names=None)
 
 
 def _device_costs(table: Table, points: Points) -> np.typing.NDArray[np.float64]:
@@ -113,7 +114,7 @@ def existing_points(points: Points | None, grid: Grid, survive: Survive | None) 
         report_left_out(grid.measurements, grid.source)
         return no_points()
     points = load_points(None, grid) if points is None else points
-    is_meter = ~points.pseudo & (points.kind != Kind.ZERO_INJECTION)
+    is_meter = ~points.pseudo & ~np.isin(points.kind, (Kind.ZERO_INJECTION, Kind.STATUS))
     if survive == "device" and len(rows := np.flatnonzero(is_meter & (points.device == NO_DEVICE))):
         log.warning(
             "no device is given for %s, such as %s, so the plan does not guard against their loss",

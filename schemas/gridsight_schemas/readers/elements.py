@@ -7,75 +7,99 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from gridsight_schemas.model.grid import MAX_ID_LENGTH, Buses, Equipment, Grid, Links
-from gridsight_schemas.model.points import BUS_PREFIX, NO_ELEMENT
-from gridsight_schemas.readers.tables.cells import damage, spelled_in, unguard, whole
-from gridsight_schemas.text.spelling import quoted, suggestion
+from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid, Links
+from gridsight_schemas.model.names import Element, Names, with_article
+from gridsight_schemas.readers.tables.cells import damage, spellings, unguard, whole
+from gridsight_schemas.text.spelling import quoted
 
 log = logging.getLogger("gridsight")
 
+LINKS = ("branch", "switch")
+
 _JOINT = re.compile(r"\s*[-\u2013]\s*")
 _CIRCUIT = re.compile(r"(.+?)\s*(?:[-#]|\bc(?:kt|ircuit)\b)\s*(\w{1,3})", re.IGNORECASE)
-
-
-class NotFound(Exception):
-    """The text is the cause, for a message."""
+_ENDS = {"from": 0, "to": 1}
 
 
 class Elements:
-    """Looks up names in one grid. An exact id always wins over any other reading."""
+    """Reads the cells that name an element. Each method raises an InputError with the cause."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+        self.grid, self.names = grid, Names(grid)
         self._where = grid.source or grid.name
         self._warned = False
 
-    def bus(self, cell: str) -> int:
-        if (row := _row(self.grid.buses, cell)) is None:
-            raise self._unknown(cell, self.grid.buses)
-        return row
+    def matches(self, cell: str, types: Sequence[str], substation: str = "") -> list[Element]:
+        """The first of `types` wins an id that several have, as it does nothing else."""
+        for text in spellings(cell):
+            found = self.names.matches(text, *types)
+            if len(found) > 1 and substation and found[0].id != text:
+                found = self.names.matches_in(substation, text, *types) or found
+            if found:
+                return found[:1] if found[0].id == text else found
+        return []
 
-    def bus_or_equipment(self, cell: str, *, equipment_first: bool) -> tuple[int, int]:
-        """The row of a bus, and the row of the equipment on it that is meant, or NO_ELEMENT."""
-        grid = self.grid
-        bus, piece = _row(grid.buses, cell), _row(grid.equipment, cell)
-        if piece is not None and (equipment_first or bus is None):
-            return int(grid.equipment.bus[piece]), piece if equipment_first else NO_ELEMENT
-        if bus is not None:
-            return bus, NO_ELEMENT
-        if cell.lower().startswith(BUS_PREFIX):
-            return self.bus(cell[len(BUS_PREFIX) :].strip()), NO_ELEMENT
-        raise self._unknown(cell, grid.buses, grid.equipment)
+    def one(self, cell: str, types: Sequence[str], substation: str = "") -> Element:
+        found = self.matches(cell, types, substation)
+        if len(found) > 1:
+            raise self.names.ambiguous(cell, found)
+        if not found:
+            raise self._unknown(cell, types)
+        return found[0]
 
-    def is_bus_or_equipment(self, cell: str) -> bool:
-        found = (_row(part, cell) for part in (self.grid.buses, self.grid.equipment))
-        return cell.lower().startswith(BUS_PREFIX) or any(row is not None for row in found)
-
-    def link(self, cell: str, ends: Sequence[str], *choices: Links) -> tuple[Links, int]:
-        """A branch or switch by its id, as FROM-TO-CIRCUIT, or by those three cells in `ends`."""
+    def named(
+        self, cell: str, ends: Sequence[str], types: Sequence[str], substation: str = ""
+    ) -> Element:
+        """As `one`. A link may also be FROM-TO-CIRCUIT, or those three cells in `ends`."""
         first, second, circuit = ends
+        links = [type for type in types if type in LINKS]
+        if not cell and links and first and second:
+            return self._between(self._bus(first), self._bus(second), circuit, links)
+        if not cell and "bus" in types and first and not second:
+            return self.one(first, ["bus"], substation)
+        if not cell and links:
+            raise InputError('the row needs an "element", or a "from" and a "to" bus')
         if not cell:
-            if not (first and second):
-                raise NotFound('the row needs an "element", or a "from" and a "to" bus')
-            return self._between(self.bus(first), self.bus(second), circuit, choices)
-        for links in choices:
-            if (row := _row(links, cell)) is not None:
-                return links, row
-        readings = list(self._readings(cell)) if len(cell) < 3 * MAX_ID_LENGTH else []
-        if len(readings) > 1:
-            raise NotFound(f"{quoted(cell)} can be split into buses in several ways; give the id")
-        if not readings:
-            raise self._unknown(cell, *choices)
-        start, end, written = readings[0]
-        return self._between(start, end, written or circuit, choices)
+            raise InputError('the point needs a bus in the "element" column')
+        if links and len(cell) < 3 * MAX_ID_LENGTH and not self.matches(cell, types):
+            readings = list(self._readings(cell))
+            if len(readings) > 1:
+                cause = f"{quoted(cell)} can be split into buses in several ways; give the id"
+                raise InputError(cause)
+            for start, end, written in readings:
+                return self._between(start, end, written or circuit, links)
+        return self.one(cell, types, substation)
 
-    def _between(
-        self, first: int, second: int, circuit: str, choices: Sequence[Links]
-    ) -> tuple[Links, int]:
-        buses = self.grid.buses.ids
-        pair = f"buses {quoted(buses[first])} and {quoted(buses[second])}"
-        for links in choices:
-            if not (rows := self._parallel[links].get((min(first, second), max(first, second)))):
+    def links(self, type: str) -> Links:
+        return self.grid.branches if type == "branch" else self.grid.switches
+
+    def end(self, link: Element, cell: str) -> int:
+        """0 for a link's from end and 1 for its to end, by that word, its bus or its substation."""
+        if cell.lower() in _ENDS:
+            return _ENDS[cell.lower()]
+        buses = self.links(link.type).ends[link.row].tolist()
+        meant = {one.row for one in self.matches(cell, ["bus"])}.intersection(buses)
+        if len(meant) != 1:
+            meant = meant or set(self.names.buses_of_substation(cell)).intersection(buses)
+        if len(meant) == 1:
+            return int(buses.index(meant.pop()))
+        name = quoted(self.names.label(link.type, link.row))
+        first, second = (quoted(self.names.label("bus", bus)) for bus in buses)
+        fault = "is at both ends" if meant else "is at neither end"
+        raise InputError(
+            f'the end {quoted(cell)} {fault} of {link.type} {name}; write "from" for {first}, '
+            f'or "to" for {second}'
+        )
+
+    def _bus(self, cell: str) -> int:
+        return self.one(cell, ["bus"]).row
+
+    def _between(self, first: int, second: int, circuit: str, types: Sequence[str]) -> Element:
+        label = self.names.label
+        for type in types:
+            links = self.links(type)
+            if not (rows := self._parallel[type].get((min(first, second), max(first, second)))):
                 continue
             given = [links.circuits[row] if links.circuits else "" for row in rows]
             circuits = given if any(given) else [str(n + 1) for n in range(len(rows))]
@@ -87,16 +111,21 @@ class Elements:
             if len(matches) == 1:
                 if len(rows) > 1 and not any(given):
                     self._warn_of_counting()
-                return links, matches[0]
+                return Element(type, matches[0], links.ids[matches[0]])
             known = ", ".join(
-                f"circuit {name or '?'} is {quoted(links.ids[row])}"
+                f"circuit {name or '?'} is {quoted(label(type, row))}"
                 for row, name in zip(rows[:8], circuits, strict=False)
             )
+            pair = self._pair(first, second)
             if matches:
                 fix = "give the id" if circuit else "give the circuit"
-                raise NotFound(f"{len(matches)} circuits join {pair}; {fix} ({known})")
-            raise NotFound(f"no circuit {quoted(circuit)} between {pair} ({known})")
-        raise NotFound(f"no {self._noun(choices[0])} joins {pair} in {self._where}")
+                raise InputError(f"{len(matches)} circuits join {pair}; {fix} ({known})")
+            raise InputError(f"no circuit {quoted(circuit)} between {pair} ({known})")
+        raise InputError(f"no {types[0]} joins {self._pair(first, second)} in {self._where}")
+
+    def _pair(self, first: int, second: int) -> str:
+        one, other = (quoted(self.names.label("bus", bus)) for bus in (first, second))
+        return f"buses {one} and {other}"
 
     def _warn_of_counting(self) -> None:
         if not self._warned:
@@ -111,48 +140,32 @@ class Elements:
         numbered = _CIRCUIT.fullmatch(cell)
         for pair, circuit in [(cell, ""), *([numbered.groups()] if numbered else [])]:
             for joint in _JOINT.finditer(pair):
-                first = self.grid.buses.index.get(pair[: joint.start()])
-                second = self.grid.buses.index.get(pair[joint.end() :])
-                if first is not None and second is not None:
-                    yield first, second, circuit
+                first = self.names.matches(pair[: joint.start()], "bus")
+                second = self.names.matches(pair[joint.end() :], "bus")
+                if len(first) == len(second) == 1:
+                    yield first[0].row, second[0].row, circuit
 
     @cached_property
-    def _parallel(self) -> dict[Links, dict[tuple[int, int], list[int]]]:
-        found: dict[Links, dict[tuple[int, int], list[int]]] = {}
-        for links in (self.grid.branches, self.grid.switches):
-            rows = found[links] = {}
-            for row, (first, second) in enumerate(links.ends.tolist()):
+    def _parallel(self) -> dict[str, dict[tuple[int, int], list[int]]]:
+        found: dict[str, dict[tuple[int, int], list[int]]] = {}
+        for type in LINKS:
+            rows = found[type] = {}
+            for row, (first, second) in enumerate(self.links(type).ends.tolist()):
                 rows.setdefault((min(first, second), max(first, second)), []).append(row)
         return found
 
-    @cached_property
-    def _named(self) -> dict[str, str]:
-        buses = self.grid.buses
-        return dict(zip(map(str.casefold, buses.names or ()), buses.ids, strict=False))
-
-    def _noun(self, table: Buses | Links | Equipment) -> str:
-        if table is self.grid.equipment:
-            return "piece of equipment"
-        if table is self.grid.buses:
-            return "bus"
-        return "branch" if table is self.grid.branches else "switch"
-
-    def _unknown(self, cell: str, *tables: Buses | Links | Equipment) -> NotFound:
-        noun = self._noun(tables[0])
+    def _unknown(self, cell: str, types: Sequence[str]) -> InputError:
+        prefix, _, rest = cell.partition(":")
+        if prefix.lower() in types and rest:
+            cell, types = rest.strip(), [prefix.lower()]
+        noun = "element" if len(types) > 2 else "bus" if "bus" in types else types[0]
         cause = f"no {noun} {quoted(cell)} in {self._where}"
-        grid = self.grid
-        for other in (grid.buses, grid.branches, grid.switches, grid.equipment):
-            if _row(other, cell) is not None:
-                return NotFound(f"{cause}: that is a {self._noun(other)}, and a {noun} is needed")
-        if noun == "bus" and (bus := self._named.get(cell.casefold())):
-            return NotFound(f"{cause}: that is the name of bus {quoted(bus)}; give the id")
-        hints = filter(None, (suggestion(cell, table.index) for table in tables))
-        return NotFound(cause + (damage(cell) or next(hints, "")))
-
-
-def _row(table: Buses | Links | Equipment, cell: str) -> int | None:
-    name = spelled_in(cell, table.index)
-    return None if name is None else table.index[name]
+        for other in self.matches(cell, ("bus", *LINKS, "equipment")):
+            needed = "a switch, a branch or equipment" if len(types) > 2 else with_article(noun)
+            return InputError(
+                f"{cause}: that is {with_article(other.type)}, and {needed} is needed"
+            )
+        return InputError(cause + (damage(cell) or self.names.hint(cell, *types)))
 
 
 def _circuit(name: str) -> str:

@@ -6,7 +6,7 @@ import json
 import logging
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.model.grid import (
     EQUIPMENT_KINDS,
     FORMAT_VERSION,
-    OTHER,
+    SWITCH_KINDS,
     Buses,
     Equipment,
     Grid,
@@ -30,17 +30,17 @@ from gridsight_schemas.text.spelling import quoted, suggestion
 
 log = logging.getLogger("gridsight")
 
-_LINK_KEYS = ("id", "from", "to", "closed", "end", "circuit")
+_LINK_KEYS = ("id", "from", "to", "closed", "end", "circuit", "name")
 KEYS = {
     "buses": (
         *("id", "name", "area", "substation", "busbar"),
-        *("supply", "zero_injection", "foreign", "x", "y"),
+        *("supply", "zero_injection", "foreign", "x", "y", "nominal_kv", "shunt_mw"),
     ),
-    "branches": (*_LINK_KEYS, "reactance"),
-    "switches": _LINK_KEYS,
-    "equipment": ("id", "bus", "kind", "connected"),
+    "branches": (*_LINK_KEYS, "reactance", "resistance", "rating"),
+    "switches": (*_LINK_KEYS, "kind"),
+    "equipment": ("id", "bus", "kind", "connected", "name"),
     "unplaced": ("id", "reason"),
-    "measurements": ("id", "kind", "element", "device", "sigma"),
+    "measurements": ("id", "kind", "element", "device", "sigma", "name", "end", "device_name"),
 }
 _SOUNDS_LIKE_STATE = {"open", "status", "state", "in_service"}
 _FLAGS: dict[object, bool] = {"true": True, "1": True, "1.0": True}
@@ -86,7 +86,9 @@ def _measurements(section: _Section) -> Measurements:
     """Their kinds and elements are checked when they become points."""
     kinds, elements = (section.texts(key, required=True) for key in ("kind", "element"))
     columns = section.ids(), kinds, elements, section.texts("device")
-    return Measurements(list(map(Measurement, *columns, section.numbers("sigma").tolist())))
+    further = (section.texts(key) for key in ("name", "end", "device_name"))
+    sigmas = section.numbers("sigma").tolist()
+    return Measurements(list(map(Measurement, *columns, sigmas, *further)))
 
 
 def _base_mva(value: object, source: str) -> float:
@@ -172,6 +174,7 @@ class _Section:
                 if written in entry and entry.setdefault(proper, entry[written]) != entry[written]:
                     self.fault(row, f'{quoted(written)} and "{proper}" disagree')
         self._entries, self.used = entries, set(spellings.values())
+        self._warned = False
 
     @cached_property
     def _lines(self) -> list[int]:
@@ -231,6 +234,33 @@ class _Section:
                 self.fault(row, f'"{key}" must be a number, not {_shown(values[row])}')
         return numbers
 
+    def column(self, key: str) -> NDArray[np.float64] | None:
+        return self.numbers(key) if key in self.used else None
+
+    def positive(self, key: str) -> NDArray[np.float64] | None:
+        """As in MATPOWER, 0 means that it is not known."""
+        if (numbers := self.column(key)) is None:
+            return None
+        for row in np.flatnonzero(numbers < 0).tolist():
+            self.fault(row, f'"{key}" must not be negative')
+        return np.where(numbers > 0, numbers, np.nan)
+
+    def kinds(self, known: Sequence[str]) -> NDArray[np.int8]:
+        kinds = np.full(len(self._entries), known.index("other"), np.int8)
+        for row, word in enumerate(self.texts("kind")):
+            if word.lower() in known:
+                kinds[row] = known.index(word.lower())
+            elif word and self.noun == "equipment":
+                self.fault(row, f'"kind" must be load, generator or other, not {quoted(word)}')
+            elif word and not self._warned:
+                self._warned = True
+                log.warning(
+                    '%s: a switch\'s "kind" is breaker, disconnector or other; %s counts as other',
+                    self._problems.source,
+                    quoted(word),
+                )
+        return kinds
+
     def bus_rows(self, key: str, ids: list[str], buses: Buses) -> NDArray[np.int32]:
         names = self.texts(key, required=True)
         rows = np.array([buses.index.get(name, -1) for name in names], np.int32)
@@ -248,6 +278,7 @@ def _buses(section: _Section) -> Buses:
         pairs = zip(section.values("x"), section.values("y"), strict=True)
         coordinates = np.array([(_number(x), _number(y)) for x, y in pairs])
         coordinates[~np.isfinite(coordinates).all(axis=1)] = np.nan
+    shunts = section.column("shunt_mw")
     return Buses(
         ids,
         section.flags("supply", default=False),
@@ -258,6 +289,8 @@ def _buses(section: _Section) -> Buses:
         section.labels("substation"),
         foreign=section.flags("foreign", default=False) if "foreign" in section.used else None,
         busbar=section.flags("busbar", default=False) if "busbar" in section.used else None,
+        nominal_kv=section.positive("nominal_kv"),
+        shunt_mw=None if shunts is None else np.nan_to_num(shunts),
     )
 
 
@@ -277,17 +310,21 @@ def _links(section: _Section, buses: Buses) -> Links:
             closed[row, int(end.lower() == "from")] = True
         elif end:
             section.fault(row, f'"end" must be "from" or "to", not {quoted(end)}')
-    reactance = section.numbers("reactance") if "reactance" in section.used else None
-    return Links(ids, ends, closed, section.labels("circuit"), reactance=reactance)
+    return Links(
+        ids,
+        ends,
+        closed,
+        section.labels("circuit"),
+        reactance=section.column("reactance"),
+        names=section.labels("name"),
+        kind=section.kinds(SWITCH_KINDS) if "kind" in section.used else None,
+        resistance=section.column("resistance"),
+        rating=section.positive("rating"),
+    )
 
 
 def _equipment(section: _Section, buses: Buses) -> Equipment:
-    ids = section.ids()
-    kinds = np.full(len(ids), OTHER, np.int8)
-    for row, word in enumerate(section.texts("kind")):
-        if word.lower() in EQUIPMENT_KINDS:
-            kinds[row] = EQUIPMENT_KINDS.index(word.lower())
-        elif word:
-            section.fault(row, f'"kind" must be load, generator or other, not {quoted(word)}')
+    ids, kinds = section.ids(), section.kinds(EQUIPMENT_KINDS)
     connected = section.flags("connected", default=True)
-    return Equipment(ids, section.bus_rows("bus", ids, buses), kinds, connected)
+    rows = section.bus_rows("bus", ids, buses)
+    return Equipment(ids, rows, kinds, connected, section.labels("name"))

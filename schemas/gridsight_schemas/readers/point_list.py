@@ -4,37 +4,43 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
-from itertools import compress, repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.model.candidates import select
 from gridsight_schemas.model.coverage import doubled_injections
-from gridsight_schemas.model.grid import Buses, Grid, Links, index_of
+from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import Names
 from gridsight_schemas.model.points import (
     BUS_PREFIX,
-    INJECTION_KINDS,
     MAX_COST,
     MIN_SIGMA,
-    NO_DEVICE,
     NO_ELEMENT,
     Kind,
     Points,
-    on_branches,
 )
-from gridsight_schemas.readers.elements import Elements, NotFound
+from gridsight_schemas.readers.point_devices import PointDevices
+from gridsight_schemas.readers.point_elements import MVAR, MW, PointElements
 from gridsight_schemas.readers.point_sources import point_table
 from gridsight_schemas.readers.problems import repeats
-from gridsight_schemas.readers.tables import UNKNOWN, Table
-from gridsight_schemas.readers.tables.cells import Decimals, restore_ids
-from gridsight_schemas.readers.tables.columns import rows_of
+from gridsight_schemas.readers.tables import Table
+from gridsight_schemas.readers.tables.cells import (
+    Decimals,
+    currencies,
+    restore_ids,
+    without_currency,
+)
+from gridsight_schemas.readers.tables.table import folded_word
 from gridsight_schemas.readers.text import FilePath
-from gridsight_schemas.text.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted, some
 
 log = logging.getLogger("gridsight")
 
 KINDS = {kind.word: int(kind) for kind in Kind if kind is not Kind.INJECTION_CURRENT}
+KINDS |= {"mw": MW, "mvar": MVAR, "kv": Kind.VOLTAGE, "amp": Kind.CURRENT, "amps": Kind.CURRENT}
+_OTHER_QUANTITIES = {"hz", "freq", "frequency", "tap", "mva", "mwh", "pf", "temperature", "alarm"}
 _ROLES = {"": 0, "telemetry": 0, "pseudo": 1}
 _MAX_LISTED = 100_000
 _MAX_WARNINGS = 3
@@ -51,7 +57,7 @@ def load_points(path: FilePath | object, grid: Grid) -> Points:
     With None, the points are the measurements of the grid's own model. `path` may also be another
     model's file or object, a DataFrame, a dict of columns, or a list of dicts or of rows.
     """
-    table = point_table(path, grid)
+    table = _without_other_quantities(point_table(path, grid))
     points = _points(table, grid)
     table.problems.raise_any()
     _warn(points, table.problems.source)
@@ -66,23 +72,12 @@ def load_points(path: FilePath | object, grid: Grid) -> Points:
 
 def check_points(path: FilePath | None, grid: Grid) -> tuple[Points, list[InputError]]:
     """The points of the sound rows, and what is wrong with all the others."""
-    table = point_table(path, grid)
+    table = _without_other_quantities(point_table(path, grid))
     table.problems.limit = _MAX_LISTED
     points = _points(table, grid)
     doubled = _doubled(table, points, grid)
     if table.faulty:
-        sound = [row not in table.faulty for row in range(len(table))]
-        ids = list(compress(points.ids, sound))
-        arrays = ("kind", "element", "device", "pseudo", "cost", "equipment", "sigma")
-        columns = {name: getattr(points, name) for name in arrays}
-        points = replace(
-            points,
-            ids=ids,
-            switch_of={
-                point: points.switch_of[point] for point in ids if point in points.switch_of
-            },
-            **{name: column[sound] for name, column in columns.items() if column is not None},
-        )
+        points = select(points, np.setdiff1d(np.arange(len(table)), list(table.faulty)))
     if len(points) or not table.problems.found:
         _warn(points, table.problems.source)
     return points, sorted(table.problems.found + doubled, key=lambda problem: problem.line or 0)
@@ -92,19 +87,49 @@ def _points(table: Table, grid: Grid) -> Points:
     return points_of_table(table, grid, table.choices("kind", KINDS))
 
 
+def _without_other_quantities(table: Table) -> Table:
+    """An export also lists frequencies, taps and alarms, which say nothing of observability."""
+    cells, rows = table.distinct("kind")
+    others = [code for code, cell in enumerate(cells) if folded_word(cell) in _OTHER_QUANTITIES]
+    if not others:
+        return table
+    left_out = np.isin(rows, others)
+    log.warning(
+        "%s: %s left out, since %s cannot make a grid observable",
+        table.problems.source,
+        counted(int(left_out.sum()), "row"),
+        some(others, _MAX_NAMED, lambda code: quoted(cells[code])),
+    )
+    return table.only((~left_out).tolist())
+
+
 def points_of_table(table: Table, grid: Grid, kind: NDArray[np.int8]) -> Points:
     """The faults of single rows are left in the table's `problems`."""
     ids, faults = restore_ids(table["id"], "point")
     for row, cause in faults.items():
         table.fault(row, cause)
-    element, equipment, switches = _elements(table, kind, grid)
-    device, device_ids = _devices(table)
+    where, devices = PointElements(table, kind, grid), PointDevices(table)
     pseudo = table.choices("role", _ROLES) == 1
-    switch_of = {ids[row]: switch for row, switch in switches.items()}
-    cost = _numbers(table, "cost", default=1, least=0)
-    sigma = _numbers(table, "sigma", np.nan, MIN_SIGMA) if "sigma" in table.columns else None
+    for row in np.flatnonzero(pseudo & (kind == Kind.STATUS)).tolist():
+        table.fault(row, "a status point cannot be pseudo; leave the role empty")
     points = Points(
-        ids, kind, element, device, pseudo, cost, device_ids, switch_of, equipment, sigma
+        ids,
+        kind,
+        where.element,
+        devices.of_point,
+        pseudo,
+        _costs(table),
+        devices.ids,
+        switch_of={ids[row]: switch for row, switch in where.switches.items()},
+        equipment=where.equipment if (where.equipment != NO_ELEMENT).any() else None,
+        sigma=_numbers(table, "sigma", np.nan, MIN_SIGMA) if "sigma" in table.columns else None,
+        names=table.labels("name"),
+        at_to_end=where.at_to_end if where.at_to_end.any() else None,
+        scale=_scales(table) if "scale" in table.columns else None,
+        owners=table.labels("owner"),
+        device_names=devices.names,
+        device_via=devices.via,
+        positions=where.positions,
     )
     if "" in points.index or len(points.index) < len(points):
         _report_ids(table, points)
@@ -131,18 +156,19 @@ def _doubled(table: Table, points: Points, grid: Grid) -> list[InputError]:
         element[list(table.faulty)] = NO_ELEMENT
         points = replace(points, element=element)
     found: list[InputError] = []
+    label = Names(grid).label
     for rows in doubled_injections(points, grid):
         if all(table["element"][row].lower().startswith(BUS_PREFIX) for row in rows):
             continue
         bus = int(points.element[rows[0]])
-        pieces = list(
-            map(grid.equipment.ids.__getitem__, np.flatnonzero(grid.equipment.bus == bus).tolist())
-        )
+        pieces = [
+            label("equipment", row) for row in np.flatnonzero(grid.equipment.bus == bus).tolist()
+        ]
         cause = (
             f"{_named([points.ids[row] for row in rows])} each count as the whole of bus "
-            f"{quoted(grid.buses.ids[bus])}, so losing one would go unnoticed. The bus has "
+            f"{quoted(label('bus', bus))}, so losing one would go unnoticed. The bus has "
             f"{_named(pieces)}: give each row its own as the element, or write "
-            f"{quoted(BUS_PREFIX + grid.buses.ids[bus])} if it does measure them all"
+            f"{quoted(BUS_PREFIX + label('bus', bus))} if it does measure them all"
         )
         error = table.error(rows[0], cause)
         found.append(DoubledRows(error.cause, source=error.source, line=error.line))
@@ -155,18 +181,6 @@ def _named(ids: list[str]) -> str:
     return f"{', '.join(shown)} and {last}"
 
 
-def _devices(table: Table) -> tuple[NDArray[np.int32], list[str]]:
-    """Each row's device, and the devices' ids."""
-    spellings, spelled = table.distinct("device")
-    names, faults = restore_ids(spellings, "device")
-    _report(table, spelled, faults)
-    if names is spellings and "" not in names:
-        return spelled.astype(np.int32), names
-    device_ids = list(filter(None, dict.fromkeys(names)))
-    rows = map(index_of(device_ids).get, names, repeat(NO_DEVICE))
-    return np.fromiter(rows, np.int32, len(names))[spelled], device_ids
-
-
 def _report_ids(table: Table, points: Points) -> None:
     for row, text in enumerate(points.ids):
         if not text:
@@ -176,8 +190,15 @@ def _report_ids(table: Table, points: Points) -> None:
         table.fault(row, cause)
 
 
+def _costs(table: Table) -> NDArray[np.float64]:
+    if len(signs := currencies(table.distinct("cost")[0])) > 1:
+        table.problems.add(f"the costs are in {some(signs, 5, quoted)}; give them all in one")
+    return _numbers(table, "cost", default=1, least=0)
+
+
 def _numbers(table: Table, column: str, default: float, least: float) -> NDArray[np.float64]:
     cells, rows = table.distinct(column)
+    cells = list(map(without_currency, cells)) if column == "cost" else cells
     decimals, numbers, faults = Decimals(cells), np.full(len(cells), default, np.float64), {}
     for code, cell in enumerate(cells):
         if not cell:
@@ -188,89 +209,15 @@ def _numbers(table: Table, column: str, default: float, least: float) -> NDArray
             faults[code] = f"the {column} {error}"
             continue
         if not least <= number <= MAX_COST:
-            span = "above 0, and at most" if least else "from 0 to"
+            span = "above 0, and at most" if least > 0 else f"from {least:g} to"
             faults[code] = f"the {column} {quoted(cell)} must be {span} {MAX_COST:g}"
-        numbers[code] = abs(number)  # not -0.0
-    _report(table, rows, faults)
+        numbers[code] = number + 0.0  # not -0.0
+    table.faults(rows, faults)
     return numbers[rows]
 
 
-def _report(table: Table, codes: NDArray[np.intp], faults: dict[int, str]) -> None:
-    """Report the fault of a cell in every row that holds it."""
-    for row in np.flatnonzero(np.isin(codes, list(faults))).tolist() if faults else ():
-        table.fault(row, faults[codes[row]])
-
-
-def _exact_elements(table: Table, on_branch: NDArray[np.bool_], grid: Grid) -> NDArray[np.int32]:
-    """The rows of the elements that are given by their exact id, and -1 for the others."""
-    element = np.full(len(table), -1, np.int32)
-    if "element" not in table.columns:
-        return element
-    numbers = None if grid.buses.numbers is None else table.columns["element"].numbers()
-    part: Links | Buses
-    for chosen, part in ((on_branch, grid.branches), (~on_branch, grid.buses)):
-        if numbers is not None and part.numbers is not None:
-            element[chosen] = rows_of(numbers[chosen], part.numbers)
-        else:
-            names = compress(table["element"], chosen.tolist())
-            element[chosen] = np.fromiter(map(part.index.get, names, repeat(-1)), np.int32)
-    if numbers is None and "'" in "".join(table["element"]):  # a guarded id is not its own text
-        element[[cell.startswith("'") for cell in table["element"]]] = -1
-    return element
-
-
-def _exact_equipment(table: Table, kind: NDArray[np.int8], grid: Grid) -> NDArray[np.int32]:
-    """The rows of the equipment that injections give by its exact id, and NO_ELEMENT elsewhere."""
-    equipment = np.full(len(table), NO_ELEMENT, np.int32)
-    # Where the buses are numbered the equipment is not, so it cannot hide a bus.
-    if len(grid.equipment) and grid.buses.numbers is None:
-        chosen = np.isin(kind, INJECTION_KINDS)
-        cells = compress(table["element"], chosen.tolist())
-        index = grid.equipment.index
-        equipment[chosen] = [
-            NO_ELEMENT if c[:1] == "'" else index.get(c, NO_ELEMENT) for c in cells
-        ]
-    return equipment
-
-
-def _elements(
-    table: Table, kind: NDArray[np.int8], grid: Grid
-) -> tuple[NDArray[np.int32], NDArray[np.int32] | None, dict[int, str]]:
-    """Each row's element and equipment, and the switch of each row that names one.
-
-    A current that turns out to be on a bus or equipment has its `kind` changed.
-    """
-    element = _exact_elements(table, on_branches(kind), grid)
-    equipment = _exact_equipment(table, kind, grid)
-    on_equipment = equipment != NO_ELEMENT
-    element[on_equipment] = grid.equipment.bus[equipment[on_equipment]]
-    unresolved = np.flatnonzero((element < 0) & (kind != UNKNOWN)).tolist()
-
-    elements, switches, kinds = Elements(grid), {}, list(Kind)
-    columns = [table[name] for name in ("element", "from", "to", "circuit") if unresolved]
-    for row in unresolved:
-        cell, *ends = (column[row] for column in columns)
-        try:
-            if kinds[kind[row]].on_branch:
-                try:
-                    links, found = elements.link(cell, ends, grid.branches, grid.switches)
-                except NotFound:
-                    if kind[row] != Kind.CURRENT or not elements.is_bus_or_equipment(cell):
-                        raise
-                    kind[row] = Kind.INJECTION_CURRENT
-                else:
-                    element[row] = found if links is grid.branches else NO_ELEMENT
-                    if links is grid.switches:
-                        switches[row] = links.ids[found]
-                    continue
-            if cell:
-                element[row], equipment[row] = elements.bus_or_equipment(
-                    cell, equipment_first=kinds[kind[row]] in INJECTION_KINDS
-                )
-            elif ends[0] and not ends[1]:
-                element[row] = elements.bus(ends[0])
-            else:
-                table.fault(row, 'the point needs a bus in the "element" column')
-        except NotFound as error:
-            table.fault(row, str(error))
-    return element, equipment if (equipment != NO_ELEMENT).any() else None, switches
+def _scales(table: Table) -> NDArray[np.float64]:
+    scale = _numbers(table, "scale", default=1, least=-MAX_COST)
+    for row in np.flatnonzero(scale == 0).tolist():
+        table.fault(row, "a scale of 0 would hide every value; leave it empty for 1")
+    return scale

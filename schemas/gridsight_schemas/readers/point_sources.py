@@ -23,16 +23,30 @@ from gridsight_schemas.text.spelling import counted, quoted
 
 log = logging.getLogger("gridsight")
 
+_HEADINGS = {
+    "id": "point_id tag tag_id tag_name point scada_id key mrid signal point_name",
+    "kind": "type measurement_type meas_type point_type quantity unit units",
+    "element": "element_id element_name equipment equipment_id equipment_name asset",
+    "device": "device_id rtu rtu_id rtu_name outstation ied pmu",
+    "cost": "price",
+    "sigma": "std_dev stdev std standard_deviation",
+    "from": "from_bus",
+    "to": "to_bus",
+    "circuit": "ckt",
+    "name": "description label",
+    "end": "side metered_end",
+    "scale": "scale_factor multiplier",
+    "via": "front_end fep",
+    "owner": "crew maintainer",
+    "substation": "station",
+}
 LAYOUT = Layout(
     required=("id", "kind", "element"),
-    optional=("device", "role", "cost", "sigma", "from", "to", "circuit"),
-    aliases={
-        "from_bus": "from",
-        "frombus": "from",
-        "to_bus": "to",
-        "tobus": "to",
-        "ckt": "circuit",
-    },
+    optional=(
+        *("device", "role", "cost", "sigma", "from", "to", "circuit"),
+        *("name", "end", "scale", "via", "owner", "substation", "device_name"),
+    ),
+    aliases={other: name for name, others in _HEADINGS.items() for other in others.split()},
     stand_ins={"element": ("from", "to")},
 )
 _WORKBOOK = re.compile(rb"\[Content_Types\]\.xml|workbook\.xml|mimetype")
@@ -44,11 +58,11 @@ class _ObjectTable(Table):
     """Rows that came from no file, and so have no lines."""
 
     def place(self, row: int) -> str:
-        return f"in row {row}"
+        return f"in row {self.lines[row]}"
 
     def error(self, row: int, cause: str) -> InputError:
         point = f" ({quoted(self['id'][row])})" if self["id"][row] else ""
-        return InputError(f"row {row}{point}: {cause}", source=self.problems.source)
+        return InputError(f"row {self.lines[row]}{point}: {cause}", source=self.problems.source)
 
 
 def point_table(source: object, grid: Grid) -> Table:
@@ -111,11 +125,16 @@ def _of_model(model: Grid, grid: Grid) -> Table:
         has = f"has {count}, but none gives a point" if unused else "has no measurements"
         fix = "give a point list (--points), or make one up to try with `gridsight points`"
         raise InputError(f"the model {has}; {fix}", source=source)
-    rows = [["id", "kind", "element", "device", "sigma"]]
-    for point, kind, element, device, sigma in found.placed:
-        deviation = f"{sigma:.12e}" if sigma == sigma else ""
-        rows.append([guard(point), kind, guard(element), guard(device), deviation])
-    return _of_rows(rows if any(row[4] for row in rows[1:]) else [r[:4] for r in rows], source)
+    columns = {
+        key: [_cell(value) for value in column]
+        for key, column in zip(Measurement._fields, zip(*found.placed, strict=True), strict=True)
+    }
+    columns = {key: cells for key, cells in columns.items() if key in LAYOUT.required or any(cells)}
+    return _of_rows([list(columns), *map(list, zip(*columns.values(), strict=True))], source)
+
+
+def _cell(value: str | float) -> str:
+    return guard(value) if isinstance(value, str) else f"{value:.12e}" if value == value else ""
 
 
 def _for_other_grid(model: Grid, grid: Grid) -> Measurements:

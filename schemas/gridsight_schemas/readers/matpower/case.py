@@ -77,6 +77,8 @@ class Case:
             labels[area_of].tolist(),
             substations=InferredSubstations(self._bus_ids, bus_names, inside),
             numbers=self._bus_numbers,
+            nominal_kv=self._positive(self._tables["bus"].values(_BASE_KV), "BASE_KV"),
+            shunt_mw=None if self._code.changed("GS") else np.nan_to_num(self._values("bus", "GS")),
         )
         unplaced = {
             f"mpc.{table}": f"{what} are not read"
@@ -136,7 +138,21 @@ class Case:
                 counted(opened, "branch"),
             )
         rows = np.arange(1, len(ends) + 1)
-        return Links(_ids(rows), ends, closed, numbers=rows, reactance=self._reactance(ratio))
+        return Links(
+            _ids(rows),
+            ends,
+            closed,
+            numbers=rows,
+            reactance=self._per_unit("BR_X", np.where(ratio == 0, 1, ratio)),
+            resistance=self._per_unit("BR_R", np.ones(len(rows))),
+            rating=self._positive(self._values("branch", "RATE_A"), "RATE_A"),
+        )
+
+    def _positive(self, values: NDArray[np.float64], column: str) -> NDArray[np.float64] | None:
+        """A case writes 0 for what it does not know."""
+        known = np.isfinite(values) & (values > 0)
+        usable = known.any() and not self._code.changed(column)
+        return np.where(known, values, np.nan) if usable else None
 
     def _switches(self) -> Links:
         ends = self._ends("switch")
@@ -144,16 +160,16 @@ class Case:
         ids = _ids(np.arange(1, len(ends) + 1), "switch_")
         return Links(ids, ends, np.column_stack([closed, closed]))
 
-    def _reactance(self, ratio: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    def _per_unit(self, column: str, ratio: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """As MATPOWER's DC model has it. None if it rests on code that is not understood."""
         code = self._code
-        if code.base_mva is None or (code.changed("BR_X", "TAP") and not code.in_ohms):
+        if code.base_mva is None or (code.changed(column, "TAP") and not code.in_ohms):
             return None
-        reactance = self._values("branch", "BR_X") * np.where(ratio == 0, 1, ratio)
+        values = self._values("branch", column) * ratio
         if code.in_ohms:
             kilovolts = self._tables["bus"].values(_BASE_KV)[0]
-            reactance *= code.base_mva / kilovolts**2 if kilovolts else np.nan
-        return np.where(np.isfinite(reactance), reactance, np.nan)
+            values *= code.base_mva / kilovolts**2 if kilovolts else np.nan
+        return np.where(np.isfinite(values), values, np.nan)
 
 
 def _ids(numbers: NDArray[np.int64], prefix: str = "") -> list[str]:

@@ -72,6 +72,8 @@ class _Array:
         return [None] * len(self)
 
     def values(self, column: int) -> NDArray[np.float64]:
+        if column >= self._cells.shape[1]:
+            return np.full(len(self), np.nan)
         return np.asarray(self._cells[:, column], np.float64)
 
     def numbers(self, column: int) -> NDArray[np.float64]:

@@ -21,6 +21,10 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _ERROR = re.compile(r"#(N/A|REF!|NAME\?|VALUE!|DIV/0!|NUM!|NULL!|SPILL!|#{3,})")
+_SIGN = (
+    r"(?:[A-Z]{0,2}[$\xa2-\xa5\u20a0-\u20bf]|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR|[SND][EOK]K|kr\.?)"
+)
+_CURRENCY = re.compile(rf"^{_SIGN}(?=\s*[\d.,])|(?<=[\d\s]){_SIGN}$")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 
 
@@ -42,11 +46,26 @@ def whole(cell: str) -> str:
     return number[1] if number else cell
 
 
-def spelled_in(cell: str, ids: Container[str]) -> str | None:
-    """The id that a cell stands for. macOS may store an accent apart from its letter."""
+def spellings(cell: str) -> list[str]:
+    """What a cell may stand for. macOS may store an accent apart from its letter."""
     plain = unguard(cell)
-    spellings = (plain, cell, whole(cell), normalize("NFC", plain), normalize("NFD", plain))
-    return next((text for text in spellings if text in ids), None)
+    forms = (plain, cell, whole(cell), normalize("NFC", plain), normalize("NFD", plain))
+    return list(dict.fromkeys(forms))
+
+
+def spelled_in(cell: str, ids: Container[str]) -> str | None:
+    """The id that a cell stands for."""
+    return next((text for text in spellings(cell) if text in ids), None)
+
+
+def without_currency(cell: str) -> str:
+    """A price without a sign such as $ or a code such as EUR, before or after it."""
+    return _CURRENCY.sub("", cell).strip() or cell
+
+
+def currencies(cells: Sequence[str]) -> list[str]:
+    """The different signs and codes among some prices."""
+    return sorted({sign.strip().upper() for cell in cells for sign in _CURRENCY.findall(cell)})
 
 
 def restore_ids(cells: list[str], noun: str) -> tuple[list[str], dict[int, str]]:

@@ -5,17 +5,20 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress, islice
+from typing import Self
 from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_schemas.readers.problems import Problems
+from gridsight_schemas.readers.problems import Problems, printable
+from gridsight_schemas.readers.tables.cells import unguard
 from gridsight_schemas.readers.tables.columns import Column
-from gridsight_schemas.text.spelling import quoted, suggestion
+from gridsight_schemas.text.spelling import quoted, some, suggestion
 
 log = logging.getLogger("gridsight")
 
@@ -23,6 +26,12 @@ HEADER_WITHIN = 100
 """Rows of title that may stand above the header."""
 
 UNKNOWN = -2
+_MOST_NAMED = 100
+
+# A unit such as % or p.u. changes what the numbers mean, so it is no mere remark.
+_REMARK = re.compile(
+    r"(?<=\S)\s*[(\[](?!\s*(?:in )?(?:%|p\.?u\b|per ?cent))[^()\[\]]*[)\]]\s*$", re.I
+)
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -35,13 +44,21 @@ class Layout:
     required: Sequence[str]
     optional: Sequence[str]
     aliases: Mapping[str, str]
+    """Other headings for a column. Its own name wins over them, and an earlier over a later."""
     stand_ins: Mapping[str, Sequence[str]]
     """For a required column, the columns that together may replace it."""
 
     def name_of(self, heading: str) -> str | None:
-        name = re.sub(r"[\W_]+", "_", _folded(heading)).strip("_")
-        name = self.aliases.get(name, name)
-        return name if name in self.required or name in self.optional else None
+        return self._columns.get(_word(heading))
+
+    def rank(self, heading: str) -> tuple[int, bool]:
+        """Of two headings for one column, that with the lower rank is read."""
+        return list(self._columns).index(_word(heading)), bool(_REMARK.search(heading))
+
+    @cached_property
+    def _columns(self) -> dict[str, str]:
+        own = {name: name for name in (*self.required, *self.optional)}
+        return {_word(heading): name for heading, name in {**own, **self.aliases}.items()}
 
     def lacking(self, cells: Sequence[str]) -> list[str]:
         names = set(map(self.name_of, cells))
@@ -84,10 +101,25 @@ class Table:
         error = self.error(row, cause)
         self.problems.add(error.cause, error.line)
 
+    def faults(self, codes: NDArray[np.intp], causes: Mapping[int, str]) -> None:
+        """Report the fault of a `distinct` cell in every row that holds it."""
+        for row in np.flatnonzero(np.isin(codes, list(causes))).tolist() if causes else ():
+            self.fault(row, causes[codes[row]])
+
+    def labels(self, name: str) -> list[str] | None:
+        """A column of free text, or None if it is empty."""
+        cells = self[name] if name in self.columns else []
+        return [printable(unguard(cell)) for cell in cells] if any(cells) else None
+
+    def only(self, kept: Sequence[bool]) -> Self:
+        """The table with some of its rows."""
+        columns = {name: Column(list(compress(self[name], kept))) for name in self.columns}
+        return replace(self, columns=columns, lines=list(compress(self.lines, kept)))
+
     def choices(self, column: str, known: Mapping[str, int]) -> NDArray[np.int8]:
         """The code of each cell's word, in any letter case. Any other is a fault, and UNKNOWN."""
         cells, rows = self.distinct(column)
-        result = np.array([known.get(_folded(cell), UNKNOWN) for cell in cells], np.int8)[rows]
+        result = np.array([known.get(folded_word(cell), UNKNOWN) for cell in cells], np.int8)[rows]
         words = list(filter(None, known))
         for row in np.flatnonzero(result == UNKNOWN).tolist():
             cell = cells[rows[row]]
@@ -96,7 +128,13 @@ class Table:
         return result
 
 
-def _folded(cell: str) -> str:
+def _word(heading: str) -> str:
+    """A heading less its remark: "Role (telemetry/pseudo)" is "role"."""
+    text = _REMARK.sub("", heading).replace("%", " percent")
+    return re.sub(r"[\W_]+", "", folded_word(text))
+
+
+def folded_word(cell: str) -> str:
     # The dotted capital I is what a Turkish spreadsheet makes of "i".
     return re.sub(r"[\s_-]+", "_", normalize("NFKC", cell).replace("\u0130", "i").lower())
 
@@ -119,17 +157,29 @@ def no_header(rows: Sequence[Row], source: str, layout: Layout) -> InputError:
 
 
 def column_places(header: Row, source: str, layout: Layout) -> dict[str, int]:
+    """Where each known column is. A warning names all the others."""
     line, cells = header
     places: dict[str, int] = {}
     for place, cell in enumerate(cells):
-        if (name := layout.name_of(cell)) and places.setdefault(name, place) != place:
+        if not (name := layout.name_of(cell)) or places.setdefault(name, place) == place:
+            continue
+        if layout.rank(cell) == layout.rank(cells[places[name]]):
             cause = f'columns {places[name] + 1} and {place + 1} are both "{name}"; remove one'
             raise InputError(cause, source=source, line=line)
-    absent = [name for name in layout.optional if name not in places]
-    for cell in cells:
-        alike = [name for name in absent if name[0] == cell.strip()[:1].lower() and name[3:]]
-        if not layout.name_of(cell) and (hint := suggestion(cell.strip(), alike)):
-            log.warning("%s line %d: the column %s is ignored%s", source, line, quoted(cell), hint)
+        places[name] = min(places[name], place, key=lambda at: layout.rank(cells[at]))
+    absent = [name for name in layout.optional if name not in places and name[3:]]
+
+    def described(cell: str) -> str:
+        if name := layout.name_of(cell):
+            return f"{quoted(cell)} ({quoted(cells[places[name]].strip())} is read instead)"
+        alike = [name for name in absent if name[0] == cell[:1].lower()]
+        return quoted(cell) + suggestion(cell, alike)
+
+    unused = [cell.strip() for at, cell in enumerate(cells) if at not in places.values()]
+    if unused := list(filter(None, unused)):
+        columns = "column is" if len(unused) == 1 else "columns are"
+        listed = some(unused, _MOST_NAMED, described)
+        log.warning("%s line %d: %d %s not used: %s", source, line, len(unused), columns, listed)
     return places
 
 
