@@ -10,6 +10,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
+from gridsight_engine.solver.front_ends import with_front_ends
 from gridsight_schemas.model.grid import Buses, Equipment, Grid, Links
 from gridsight_schemas.model.measurements import Measurements
 from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
@@ -141,8 +142,9 @@ def extract(
     on_branch = on_branches(kind)
     for which, new_row in ((on_branch, new_branch), (~on_branch, new_bus)):
         element[which & (element != NO_ELEMENT)] = new_row[element[which & (element != NO_ELEMENT)]]
-    devices = np.unique(device[device != NO_DEVICE]).astype(np.intp)
-    device[device != NO_DEVICE] = np.searchsorted(devices, device[device != NO_DEVICE])
+    devices = with_front_ends(points, device).astype(np.intp)
+    new_device = np.full(len(points.device_ids) + 1, NO_DEVICE, np.int32)
+    new_device[devices] = np.arange(len(devices))
     ids, on_equipment = _picked(points.ids, own_points), None
     if points.equipment is not None:
         on_equipment = points.equipment[own_points]
@@ -152,13 +154,14 @@ def extract(
         ids=ids,
         kind=kind,
         element=element,
-        device=device,
+        device=new_device[device],
         pseudo=points.pseudo[own_points],
         cost=points.cost[own_points],
         device_ids=_picked(points.device_ids, devices),
         switch_of={id: points.switch_of[id] for id in ids if id in points.switch_of},
         equipment=on_equipment,
         sigma=None if points.sigma is None else points.sigma[own_points],
+        device_via=None if points.device_via is None else new_device[points.device_via[devices]],
     )
 
 

@@ -44,6 +44,7 @@ def select(points: Points, rows: NDArray[np.intp]) -> Points:
         {point: points.switch_of[point] for point in ids if point in points.switch_of},
         None if points.equipment is None else points.equipment[rows],
         None if points.sigma is None else points.sigma[rows],
+        device_via=points.device_via,
     )
 
 
@@ -58,6 +59,11 @@ def joined(first: Points, second: Points) -> Points:
             return None
         return np.concatenate([np.full(n, blank) if one is None else one for one, n in columns])
 
+    via = np.full(len(devices), NO_DEVICE, np.int32)
+    if second.device_via is not None:
+        via[rows] = np.array([*rows, NO_DEVICE], np.int32)[second.device_via]
+    if first.device_via is not None:
+        via[: len(first.device_via)] = first.device_via
     return Points(
         [*first.ids, *second.ids],
         np.concatenate([first.kind, second.kind]),
@@ -69,6 +75,7 @@ def joined(first: Points, second: Points) -> Points:
         {**first.switch_of, **second.switch_of},
         optional("equipment", np.int32(NO_ELEMENT)),  # type: ignore[arg-type]
         optional("sigma", np.float64("nan")),  # type: ignore[arg-type]
+        device_via=via,
     )
 
 

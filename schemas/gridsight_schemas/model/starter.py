@@ -15,6 +15,7 @@ from gridsight_schemas.model.disjoint_sets import DisjointSets
 from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid, index_of
 from gridsight_schemas.model.points import Kind, Points
 from gridsight_schemas.model.substations import InferredSubstations, place_names
+from gridsight_schemas.model.supply import cut_off_parts
 
 _SPARE_FLOWS = 0.6
 """The share of the branches outside the forest that are metered."""
@@ -41,6 +42,12 @@ def starter_points(grid: Grid) -> Points:
         if buses.supply[row] or _chosen("injection", buses.ids[row], _LOAD_INJECTIONS):
             rows.append((f"P{buses.ids[row]}", Kind.INJECTION, row, rtu[row]))
 
+    is_spare = cut_off_parts(grid) >= 0  # a meter there would raise the `model` doubt
+    rows = [
+        row
+        for row in rows
+        if not is_spare[branches.ends[row[2], 0] if row[1].on_branch else row[2]]
+    ]
     device_ids = list(dict.fromkeys(row[3] for row in rows))
     devices = index_of(device_ids)
     return Points(
