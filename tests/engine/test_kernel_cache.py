@@ -1,44 +1,69 @@
-"""Compiled code is never stored under the name of other sources, nor needed for a small grid."""
+"""Stored machine code is never stale, never fatal, and not needed for a small grid."""
 
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import gridsight_engine
-from tests.harness import gridsight
+from tests.harness import ROOT, gridsight
 
-COMPILE = """
-import pathlib, sys
-from gridsight_engine.solver.kernels import graph
-from gridsight_engine.jit import native
-from gridsight_engine.solver.kernels import signals
-if sys.argv[1] == "upgrade":
-    path = pathlib.Path(graph.__file__)
-    path.write_text(path.read_text() + "# a later version\\n")
-native.entry(signals.add_meters)
+KERNELS = """
+from gridsight_engine.jit.native import kernel
+from gridsight_sample_constants import STEP
+
+@kernel
+def inner(value: int) -> int:
+    return value + STEP
+
+def outer(value: int) -> int:
+    return inner(value)
+"""
+
+RUN = """
+import pathlib, resource, signal, sys
+import gridsight_sample
+from gridsight_engine.jit.native import entry
+if "upgrade" in sys.argv:
+    pathlib.Path("gridsight_sample_constants.py").write_text("STEP = 1000")
+if "full" in sys.argv:
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+print(entry(gridsight_sample.outer)(1))
 """
 
 
 @pytest.mark.slow
-def test_an_upgrade_under_a_running_process_leaves_no_stale_code(tmp_path):
-    package = Path(gridsight_engine.__file__).parent
-    shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+def test_the_cache_follows_constants_and_survives_damage_and_a_full_disk(tmp_path):
+    (tmp_path / "gridsight_sample.py").write_text(KERNELS)
+    (tmp_path / "gridsight_sample_constants.py").write_text("STEP = 1")
+    cache = tmp_path / "cache"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DISABLE_JIT": "0"}
 
-    def indexes_after(mode):
-        command = [sys.executable, "-c", COMPILE, mode]
-        subprocess.run(command, cwd=tmp_path, env=environment, check=True)
-        return {path.name: path.read_bytes() for path in tmp_path.rglob("*.nbi")}
+    def run(*mode):
+        command = [sys.executable, "-B", "-c", RUN, *mode]
+        return int(subprocess.check_output(command, cwd=tmp_path, env=environment))
 
-    old = indexes_after("plain")
-    assert len(old) == 1
-    assert indexes_after("upgrade") == old
-    new = indexes_after("plain")
-    assert len(new) == 2 and old.items() < new.items()
+    def files():
+        return {path: path.stat().st_mtime_ns for path in cache.rglob("*") if path.is_file()}
+
+    assert run("full") == 2 and not files()
+    assert run("upgrade") == 2, "a running process keeps the code that it has loaded"
+    (old,) = files()
+    assert run() == 1001
+    stored = files()
+    assert run() == 1001 and files() == stored
+    (path,) = stored.keys() - {old}
+    whole = path.read_bytes()
+    for damaged in (b"", whole[:900] + bytes([whole[900] ^ 1]) + whole[901:]):
+        path.write_bytes(damaged)
+        assert run() == 1001 and path.read_bytes() != damaged
+
+
+def test_one_package_knows_of_numba():
+    for path in ROOT.glob("*/gridsight_*/**/*.py"):
+        imports = [line for line in path.read_text().splitlines() if "import " in line]
+        assert path.parent.name == "jit" or not any(" numba" in line for line in imports), path
 
 
 @pytest.mark.parametrize("command", [["analyze", "--risk"], ["whatif", "--lose", "branch:8"]])

@@ -8,7 +8,6 @@
     ordering, tree   the elimination tree
     passes        the upward and the downward messages
     solves        a solve with the upward messages, and their change by one row
-    arithmetic    plain and double-double numbers behind the same kernels
     advice        the meters and repairs that would most cut the worst error
 
 docs/accuracy.md explains the method. Nothing here is imported until accuracy is asked for.

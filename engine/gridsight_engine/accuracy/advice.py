@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import Indices, Numbers
 from gridsight_engine.accuracy.covariance import Covariance
+from gridsight_engine.jit.arithmetic import Indices, Numbers
 
 _WORST_FLOWS = 6
 _SHORTLIST = 6

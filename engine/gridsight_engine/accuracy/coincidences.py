@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import Flags, Numbers
 from gridsight_engine.accuracy.covariance import Covariance
 from gridsight_engine.accuracy.equations import summed
 from gridsight_engine.accuracy.passes import EquationRows
 from gridsight_engine.accuracy.tree import build_tree
+from gridsight_engine.jit.arithmetic import Flags, Numbers
 from gridsight_engine.solver.kernels.state import CROSSING
 from gridsight_engine.solver.solver import Solver
 

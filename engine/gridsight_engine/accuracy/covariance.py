@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsight_engine.accuracy import passes, solves
-from gridsight_engine.accuracy.arithmetic import Flags, Numbers
 from gridsight_engine.accuracy.ordering import Ints
 from gridsight_engine.accuracy.passes import EquationRows, Factor
 from gridsight_engine.accuracy.tree import Tree, schedule
+from gridsight_engine.jit.arithmetic import Flags, Numbers
 
 TOLERANCE = 2e-5
 """Of a variance, which is 1 part in 100,000 of a standard deviation."""

@@ -22,9 +22,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gridsight_engine.accuracy.arithmetic import Flags, Indices, Numbers, allocating
 from gridsight_engine.accuracy.ordering import Ints
 from gridsight_engine.accuracy.passes import EquationRows
+from gridsight_engine.jit.arithmetic import Flags, Indices, Numbers, allocating
 from gridsight_engine.solver.numbering import Quantities
 from gridsight_schemas.model.grid import Grid
 

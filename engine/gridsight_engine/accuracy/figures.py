@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import Flags, Indices, Numbers
+from gridsight_engine.jit.arithmetic import Flags, Indices, Numbers
 from gridsight_engine.solver.kernels.containers import Bytes
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from gridsight_engine.accuracy.advice import best_additions
-from gridsight_engine.accuracy.arithmetic import Flags, Indices, Numbers
 from gridsight_engine.accuracy.coincidences import dependent_crossing_factors
 from gridsight_engine.accuracy.covariance import Change, Covariance
 from gridsight_engine.accuracy.equations import NO_ROW, Equations, Weighed
 from gridsight_engine.accuracy.figures import Figures
 from gridsight_engine.accuracy.tree import build_tree
 from gridsight_engine.accuracy.zero_reactance import ShortsAsSwitches
+from gridsight_engine.jit.arithmetic import Flags, Indices, Numbers
 from gridsight_engine.solver.kernels.containers import NONE, Bytes
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import Grid

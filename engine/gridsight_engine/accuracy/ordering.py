@@ -8,7 +8,7 @@ list are merged, and go together.
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.accuracy.arithmetic import allocating
+from gridsight_engine.jit.arithmetic import allocating
 
 Ints = NDArray[np.int32]
 

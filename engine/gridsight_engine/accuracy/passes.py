@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import (
+from gridsight_engine.accuracy.ordering import Ints
+from gridsight_engine.accuracy.tree import Tree
+from gridsight_engine.jit.arithmetic import (
     Flags,
     Indices,
     Numbers,
@@ -24,8 +26,6 @@ from gridsight_engine.accuracy.arithmetic import (
     plus,
     times,
 )
-from gridsight_engine.accuracy.ordering import Ints
-from gridsight_engine.accuracy.tree import Tree
 
 
 class EquationRows(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import Numbers, compiled, dot, inverse, plus, times
 from gridsight_engine.accuracy.passes import EquationRows, Factor
 from gridsight_engine.accuracy.tree import Tree
+from gridsight_engine.jit.arithmetic import Numbers, compiled, dot, inverse, plus, times
 
 
 @compiled

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import Indices, allocating
 from gridsight_engine.accuracy.ordering import Ints, minimum_degree, neighbours
+from gridsight_engine.jit.arithmetic import Indices, allocating
 
 _MOST_SUBTREES = 200
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridsight_engine.accuracy.arithmetic import Numbers
+from gridsight_engine.jit.arithmetic import Numbers
 from gridsight_engine.solver.kernels.containers import Bytes
 from gridsight_engine.solver.numbering import Numbering, points_on_switches
 from gridsight_schemas.model.grid import Grid, Links

@@ -1,1 +1,7 @@
-"""All that knows of Numba."""
+"""All that knows of Numba.
+
+native      `kernel`, `inlined` and `entry`: compiled, or left as plain Python
+compiler    compiles those, and hands them the state by reference
+arithmetic  kernels on NumPy arrays, in plain or double-double numbers
+cache       keeps the machine code of both on disk
+"""

@@ -13,9 +13,7 @@ from __future__ import annotations
 import hashlib
 import operator
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
@@ -35,10 +33,11 @@ from numba.extending import (
     unbox,
 )
 
+from gridsight_engine.jit.cache import CHECKS_BOUNDS, keep_on_disk, load
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
-_CHECKED = bool(numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
 _WORD = ir.IntType(64)
 
 
@@ -59,19 +58,6 @@ class _ColumnType(types.Type):
         super().__init__(f"column_{dtype}")
 
 
-def _digest_of_sources() -> str:
-    digest = hashlib.sha256(bytes([_CHECKED]))
-    for path in sorted(Path(__file__).parents[1].glob("solver/kernels/*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-_BUILD_KEY = _digest_of_sources()
-"""Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
-So the names of the types and of the cache's files carry a digest of all the kernels, as imported.
-"""
-
-
 @cache
 def _numba_type(hint: Any) -> Any:
     if hint in (int, bool, float):
@@ -84,7 +70,9 @@ def _numba_type(hint: Any) -> Any:
         member = _numba_type(member_hint)
         fields[name] = (words, member)
         words += getattr(member, "words", 1)
-    return _GroupType(f"{hint.__name__}_{_BUILD_KEY}", fields, words)
+    # Numba tells types apart by name alone, also those of stored code, so the name has the layout.
+    layout = hashlib.sha256(repr(fields).encode()).hexdigest()[:12]
+    return _GroupType(f"{hint.__name__}_{layout}", fields, words)
 
 
 @register_model(_GroupType)
@@ -138,7 +126,7 @@ def _len(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _item_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     index = context.cast(builder, args[1], signature.args[1], types.int64)
-    if _CHECKED:
+    if CHECKS_BOUNDS:
         with builder.if_then(builder.icmp_unsigned(">=", index, _word(builder, args[0], 1))):
             context.call_conv.return_user_exc(builder, IndexError, ("out of bounds",))
     pointer_type = context.get_data_type(signature.args[0].item).as_pointer()
@@ -229,16 +217,9 @@ def entry(function: F, *, long: bool = False) -> F:
 
     A `long` one lets other threads run meanwhile. Always give a function the same `long`.
     """
-    function.__qualname__ = f"{function.__name__}_{_BUILD_KEY}"
-    dispatcher = _dispatcher(function, nogil=long)
-    with suppress(RuntimeError, OSError):  # as when no folder is writable: compile, and go on
-        # After an upgrade under a running process, its kernels may be any mix of old and new.
-        if _digest_of_sources() == _BUILD_KEY:
-            dispatcher.enable_caching()
-            # `compile` would first load all of Numba's implementations, which cached kernels do
-            # not need. That takes longer than the rest of a start, and a quarter of the memory.
-            cached = dispatcher._cache._load_overload(_signature(function), dispatcher.targetctx)
-            if cached is not None:
-                _loaded.append(cached)
-                return cast(F, cached.entry_point)
-    return cast(F, dispatcher.compile(_signature(function)))
+    dispatcher, signature = _dispatcher(function, nogil=long), _signature(function)
+    keep_on_disk(dispatcher)
+    if (stored := load(dispatcher, signature)) is None:
+        return cast(F, dispatcher.compile(signature))
+    _loaded.append(stored)
+    return cast(F, stored.entry_point)

@@ -1,4 +1,4 @@
-"""Compile this package's kernels, for plain numbers and for double-double ones.
+"""Compile kernels on NumPy arrays, for plain numbers and for double-double ones.
 
 A double-double number is the unrounded sum of two floats, good to about 32 digits. It is stored as
 a complex number, whose real part is its value to 16 digits. Kernels do their sums with `plus`,
@@ -9,11 +9,8 @@ a complex number, whose real part is its value to 16 digits. Kernels do their su
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,22 +19,20 @@ from numba.core import types
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
+from gridsight_engine.jit.cache import keep_on_disk
+
 F = TypeVar("F", bound=Callable[..., Any])
 Numbers = NDArray[Any]
 """Of float64, or of complex128 for double-double."""
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-_SOURCE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()[:12]
-"""Numba's cache notices a change to a kernel's own file only, so names carry this file's digest."""
-
 
 def _compiler(**options: bool) -> Callable[[F], F]:
     def compile_when_called(function: F) -> F:
-        function.__qualname__ = f"{function.__name__}_{_SOURCE}"
         dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-        with suppress(RuntimeError, OSError, AttributeError):  # no folder is writable, or no JIT
-            dispatcher.enable_caching()
+        if dispatcher is not function:  # which it is under NUMBA_DISABLE_JIT
+            keep_on_disk(dispatcher)
         return cast(F, dispatcher)
 
     return compile_when_called
