@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from gridsight_engine.placement.problem import Deadline, Problem, row_of
 from gridsight_engine.placement.trial import Chosen
+from gridsight_engine.solver.front_ends import with_front_ends
 from gridsight_engine.solver.kernels.containers import NONE, Floats
 from gridsight_schemas.results.plan import Survive
 
@@ -66,7 +67,7 @@ class CutFinder:
         """How long the latest repair took."""
         trial = problem.trial
         devices = trial.solver.points.device
-        shared = set(devices[: trial.first].tolist())
+        shared = set(with_front_ends(trial.solver.points, devices[: trial.first]).tolist())
         self._candidate_lost_by = {
             trial.solver.numbering.first_device + device: candidate
             for candidate, device in enumerate(devices[[p[0] for p in trial.points_of]].tolist())

@@ -8,11 +8,12 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
+from gridsight_engine.solver.front_ends import with_front_ends
 from gridsight_engine.solver.kernels.containers import NONE
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.candidates import Candidates, joined
 from gridsight_schemas.model.grid import Grid
-from gridsight_schemas.model.points import NO_DEVICE, Points
+from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.plan import Survive
 
 Chosen = NDArray[np.bool_]
@@ -79,7 +80,7 @@ class Trial:
         present = ~points.pseudo & (solver.state.telemetry.quantity != NONE)
         present[self.first :] &= self.bought[self.owner]
         if survive == "device":
-            devices = np.unique(points.device[present & (points.device != NO_DEVICE)])
+            devices = with_front_ends(points, points.device[present])
             return list((devices + solver.numbering.first_device).tolist())
         return np.flatnonzero(present).tolist() if survive else []
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gridsight_engine.risk.repair import Failures
 from gridsight_engine.solver.answers import Answers
+from gridsight_engine.solver.front_ends import path_of
 from gridsight_engine.solver.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.events.event import NO_TIME, format_time
@@ -118,6 +119,9 @@ class Explainer:
         if device != NONE:
             signals += [("device", numbering.first_device + device)]
             signals += [("silence", numbering.first_heard + device)]
+        front_ends = list(filter(self._solver.is_down, path_of(points, device)[1:]))
+        for first in (numbering.first_device, numbering.first_heard):
+            signals += [("front_end", first + front_end) for front_end in front_ends]
         if not state.telemetry.timeless[point]:
             signals += [("silence", numbering.feed_heard)]
         down = [(cause, signal) for cause, signal in signals if not state.signals.value[signal]]
@@ -132,6 +136,7 @@ class Explainer:
             since=format_time(began) if began != NO_TIME else None,
             enough=enough,
             element_kind=None if element_kind in ("bus", "branch") else element_kind,
+            front_end=points.device_ids[front_ends[-1]] if front_ends else None,
         )
 
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsight_engine.jit.native import entry
+from gridsight_engine.solver.front_ends import path_of
 from gridsight_engine.solver.kernels.containers import NONE, Ints, contents
 from gridsight_engine.solver.kernels.survey import find_gaps
 from gridsight_engine.solver.solver import Solver
@@ -58,12 +59,18 @@ class Failures:
         return np.concatenate([contents(state.scratch.found), angles[energized]])
 
 
+def _device_to_visit(solver: Solver, point: int) -> int:
+    """The point's own, unless a front end is down: nothing behind that can return before it."""
+    device, *front_ends = path_of(solver.points, int(solver.points.device[point])) or [NONE]
+    return [device, *filter(solver.is_down, front_ends)][-1]
+
+
 def _points_by_device(failures: Failures) -> list[list[int]]:
     """The unusable points that might help. Those without a device stand alone, and come last."""
     failed = failures.on(failures.gaps())
-    devices = failures.solver.state.telemetry.device[failed]
     points_of: defaultdict[int, list[int]] = defaultdict(list)
-    for point, device in zip(failed.tolist(), devices.tolist(), strict=True):
+    for point in failed.tolist():
+        device = _device_to_visit(failures.solver, point)
         points_of[device if device != NONE else -1 - point].append(point)
     return [points_of[device] for device in sorted(points_of, key=lambda device: device < 0)]
 
@@ -106,7 +113,7 @@ def repairs(failures: Failures) -> list[Visit]:
     gains = _choose(solver, _points_by_device(failures))
     points_of: defaultdict[int, list[int]] = defaultdict(list)
     for point in gains:
-        points_of[int(solver.state.telemetry.device[point])].append(point)
+        points_of[_device_to_visit(solver, point)].append(point)
 
     def usefulness(device: int) -> tuple[bool, int]:
         return device == NONE, -sum(map(gains.__getitem__, points_of[device]))

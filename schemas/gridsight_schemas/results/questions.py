@@ -79,17 +79,20 @@ class FailedPoint:
     element: str
     device: str | None
     causes: tuple[str, ...]
-    """Any of "point" (it failed itself), "device" (its device did) and "silence"."""
+    """Any of "point" (it failed itself), "device" (its device did), "front_end" and "silence"."""
     since: str | None
     """ISO 8601: when the oldest cause began. None if its event had no time."""
     enough: bool
     """Whether this point alone would bring the bus back."""
     element_kind: str | None = None
     """Where the element is no bus or branch: one of switch, load, generator and other."""
+    front_end: str | None = None
+    """The one that is down, if it is a cause. Of several in a row, the farthest from the device."""
 
     def to_dict(self) -> dict[str, Any]:
+        optional = ("element_kind", "front_end")
         fields = vars(self) | {"causes": list(self.causes)}
-        return {key: value for key, value in fields.items() if key != "element_kind" or value}
+        return {key: value for key, value in fields.items() if value or key not in optional}
 
 
 @dataclass(frozen=True)

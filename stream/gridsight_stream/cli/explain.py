@@ -53,7 +53,11 @@ def _point(point: FailedPoint, name_of: NameOf) -> str:
         where = f"of {equipment(point.element_kind, point.element)}"
     else:
         where = f"at bus {bus(point.element, name_of)}"
-    words = {"point": "it has failed", "device": f"{plain(point.device or '')} is down"}
+    words = {
+        "point": "it has failed",
+        "device": f"{plain(point.device or '')} is down",
+        "front_end": f"its front end {plain(point.front_end or '')} is down",
+    }
     causes = " and ".join(words.get(cause, "it is silent") for cause in point.causes)
     since = f" since {point.since}" if point.since else ""
     enough = "; enough by itself" if point.enough else ""

@@ -14,9 +14,9 @@ from gridsight_engine.solver.kernels.containers import (
     pool,
     stack,
 )
-from gridsight_engine.solver.kernels.state import State
+from gridsight_engine.solver.kernels.state import ALWAYS, NEVER, State
 from gridsight_engine.solver.numbering import Numbering, Quantities, points_on_switches
-from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.grid import GENERATOR, Grid
 from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points
 
 FLOW, INJECTION, ANGLE = "flow", "injection", "angle"
@@ -40,7 +40,9 @@ REACTIVE_MODEL = {
 
 def _network(grid: Grid) -> arrays.Network:
     buses, links = len(grid.buses), len(grid.branches) + len(grid.switches)
-    supply = grid.buses.supply if grid.buses.supply.any() else np.ones(buses, np.bool_)
+    supply, draws = np.full(buses, ALWAYS, np.uint8), np.ones(buses, np.uint8)
+    if grid.buses.supply.any():  # a model that marks none is energized throughout
+        supply[~grid.buses.supply] = NEVER
     return arrays.Network(
         buses=buses,
         branches=len(grid.branches),
@@ -49,10 +51,12 @@ def _network(grid: Grid) -> arrays.Network:
         start=np.zeros(buses + 2, np.int32),
         link=ints(2 * links),
         far=ints(2 * links),
-        supply=supply.astype(np.uint8),
+        supply=supply,
+        draws=draws,
         zero_injection=grid.buses.zero_injection.astype(np.uint8),
         order=np.arange(buses, dtype=np.int32),
         equipment_bus=np.ascontiguousarray(grid.equipment.bus, np.int32),
+        is_generator=(grid.equipment.kind == GENERATOR).astype(np.uint8),
         first_equipment=np.full(buses if len(grid.equipment) else 0, NONE, np.int32),
         next_equipment=ints(len(grid.equipment)),
     )
@@ -79,16 +83,20 @@ def _quantities(grid: Grid, points: Points, model: Mapping[Kind, str]) -> Ints:
 def _telemetry(grid: Grid, points: Points, model: Mapping[Kind, str]) -> arrays.Telemetry:
     numbering, any_pseudo = Quantities.of(grid), points.pseudo.any()
     quantity = _quantities(grid, points, model)
-    offered = quantity[points.pseudo]
+    offered, devices = quantity[points.pseudo], len(points.device_ids)
+    via = np.full(devices, NONE) if points.device_via is None else points.device_via
     return arrays.Telemetry(
-        devices=len(points.device_ids),
+        devices=devices,
         quantity=quantity,
         device=np.ascontiguousarray(points.device, np.int32),
         pseudo=points.pseudo.astype(np.uint8),
         timeless=(points.pseudo | (points.kind == np.int8(Kind.ZERO_INJECTION))).view(np.uint8),
         cost=np.ascontiguousarray(points.cost, np.float64),
-        first_of_device=np.full(len(points.device_ids), NONE, np.int32),
+        first_of_device=np.full(devices, NONE, np.int32),
         next_of_device=ints(len(points)),
+        via=np.ascontiguousarray(via, np.int32),
+        first_behind=np.full(devices, NONE, np.int32),
+        next_behind=ints(devices),
         first_pseudo=np.full(numbering.end if any_pseudo else 0, NONE, np.int32),
         next_pseudo=ints(len(points) if any_pseudo else 0),
         pseudo_angles=offered[numbering.is_angle(offered)],
@@ -113,6 +121,7 @@ def _signals(grid: Grid, numbering: Numbering, factors: int) -> arrays.Signals:
         value=value,
         pending_quantities=empty_set(factors),
         pending_links=empty_set(len(ends) // 2),
+        pending_supplies=empty_set(len(grid.buses) if len(grid.equipment) else 0),
     )
 
 
@@ -158,6 +167,8 @@ def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
             components=pool(buses),
             size=ints(buses),
             supplies=ints(buses),
+            drawing=ints(buses),
+            supplying=np.empty(buses, np.uint8),
             energized_components=cell(),
             energized_buses=cell(),
             first_angle=ints(buses),
@@ -200,7 +211,7 @@ def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
 
 
 def wire(state: State) -> None:
-    """List the links and equipment by bus, and the points by device and by quantity."""
+    """List links and equipment by bus, devices by front end, and points by device and quantity."""
     network, telemetry = state.network, state.telemetry
     start, ends = network.start, network.ends
     for end in range(2 * network.links):
@@ -215,6 +226,10 @@ def wire(state: State) -> None:
         bus = network.equipment_bus[equipment]
         network.next_equipment[equipment] = network.first_equipment[bus]
         network.first_equipment[bus] = equipment
+    for device in range(telemetry.devices):
+        if telemetry.via[device] != NONE:
+            telemetry.next_behind[device] = telemetry.first_behind[telemetry.via[device]]
+            telemetry.first_behind[telemetry.via[device]] = device
     for point in range(len(telemetry.quantity) - 1, -1, -1):
         device, quantity = telemetry.device[point], telemetry.quantity[point]
         if device != NONE:

@@ -6,7 +6,7 @@ injections that still touch several islands, and the angles, then enter as they 
 """
 
 from gridsight_engine.jit.native import inlined, kernel
-from gridsight_engine.solver.kernels.connectivity import form_section, open_component
+from gridsight_engine.solver.kernels.connectivity import form_section, is_energized, open_component
 from gridsight_engine.solver.kernels.containers import NONE, clear, push, representative
 from gridsight_engine.solver.kernels.factors import add_if_known
 from gridsight_engine.solver.kernels.graph import (
@@ -19,7 +19,7 @@ from gridsight_engine.solver.kernels.graph import (
 )
 from gridsight_engine.solver.kernels.identity import note_all_moved, settle_ids
 from gridsight_engine.solver.kernels.islands import open_island, reattach_subtree
-from gridsight_engine.solver.kernels.signals import first_end
+from gridsight_engine.solver.kernels.signals import first_end, is_supplying
 from gridsight_engine.solver.kernels.state import ABSENT, INNER, SPARE, State
 from gridsight_engine.solver.kernels.step import budget_for, missing
 from gridsight_engine.solver.kernels.topology import deenergize
@@ -31,6 +31,7 @@ def _reset(state: State) -> None:
     value, meters, ends = state.signals.value, state.telemetry.meters, first_end(state, 0)
     clear(state.signals.pending_quantities)
     clear(state.signals.pending_links)
+    clear(state.signals.pending_supplies)
     for link in range(network.links):
         topology.closed[link] = value[ends + 2 * link] & value[ends + 2 * link + 1]
     for factor in range(angle_at(state, 0)):
@@ -172,7 +173,9 @@ def _form_components(state: State) -> None:
         topology.size[component_of[island]] += islands.size[island]
     for bus in range(network.buses):
         topology.component[bus] = component_of[islands.of[bus]]
-        topology.supplies[topology.component[bus]] += network.supply[bus]
+        topology.supplying[bus] = is_supplying(state, bus)
+        topology.supplies[topology.component[bus]] += topology.supplying[bus]
+        topology.drawing[topology.component[bus]] += network.draws[bus]
     topology.energized_buses[0] = network.buses
     topology.energized_components[0] = topology.components.size[0]
 
@@ -182,7 +185,7 @@ def _drop_dead_components(state: State) -> None:
     topology, islands = state.topology, state.islands
     for island in range(islands.live.issued[0]):
         probe = islands.probe[island]
-        if islands.of[probe] != NONE and topology.supplies[topology.component[probe]] == 0:
+        if islands.of[probe] != NONE and not is_energized(state, topology.component[probe]):
             deenergize(state, probe)
 
 

@@ -74,9 +74,14 @@ def cut_off(state: State, one: int, other: int) -> int:
 
 
 @inlined
+def is_energized(state: State, component: int) -> bool:
+    return bool(state.topology.supplies[component] > 0 and state.topology.drawing[component] > 0)
+
+
+@inlined
 def open_component(state: State) -> int:
     topology = state.topology
     component = take(topology.components)
-    topology.size[component] = topology.supplies[component] = 0
+    topology.size[component] = topology.supplies[component] = topology.drawing[component] = 0
     topology.first_angle[component] = NONE
     return component

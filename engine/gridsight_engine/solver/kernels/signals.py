@@ -6,7 +6,7 @@
 from gridsight_engine.jit.native import inlined, kernel
 from gridsight_engine.solver.kernels.containers import NONE, include
 from gridsight_engine.solver.kernels.graph import equipment_power, switch_flow
-from gridsight_engine.solver.kernels.state import State
+from gridsight_engine.solver.kernels.state import WITH_GENERATOR, State
 
 
 @inlined
@@ -15,13 +15,44 @@ def first_end(state: State, link: int) -> int:
 
 
 @inlined
+def is_up(state: State, device: int) -> bool:
+    """Whether the device itself is available and heard, whatever its front end is."""
+    signals, value = state.signals, state.signals.value
+    return bool(value[signals.first_device + device] & value[signals.first_heard + device])
+
+
+@inlined
 def is_usable(state: State, point: int) -> bool:
-    telemetry, signals, value = state.telemetry, state.signals, state.signals.value
+    telemetry, value = state.telemetry, state.signals.value
     device = telemetry.device[point]
-    usable = value[point] & (telemetry.timeless[point] | value[signals.feed_heard])
-    if device != NONE:
-        usable &= value[signals.first_device + device] & value[signals.first_heard + device]
-    return bool(usable)
+    while device != NONE:
+        if not is_up(state, device):
+            return False
+        device = telemetry.via[device]
+    return bool(value[point] & (telemetry.timeless[point] | value[state.signals.feed_heard]))
+
+
+@inlined
+def next_device_behind(state: State, device: int, top: int) -> int:
+    """One step of a walk from `top` through all that report through it. NONE ends the walk."""
+    telemetry = state.telemetry
+    following: int = telemetry.first_behind[device]
+    while following == NONE and device != top:
+        following, device = telemetry.next_behind[device], telemetry.via[device]
+    return following
+
+
+@inlined
+def is_supplying(state: State, bus: int) -> bool:
+    network = state.network
+    if network.supply[bus] != WITH_GENERATOR:
+        return bool(network.supply[bus])
+    equipment, first = network.first_equipment[bus], state.signals.first_equipment
+    while equipment != NONE:
+        if network.is_generator[equipment] and state.signals.value[first + equipment]:
+            return True
+        equipment = network.next_equipment[equipment]
+    return False
 
 
 @inlined
@@ -80,11 +111,14 @@ def _update_point(state: State, point: int) -> None:
 
 
 @kernel
-def _update_device(state: State, device: int) -> None:
-    point = state.telemetry.first_of_device[device]
-    while point != NONE:
-        _update_point(state, point)
-        point = state.telemetry.next_of_device[point]
+def _update_device(state: State, top: int) -> None:
+    device = top
+    while device != NONE:
+        point = state.telemetry.first_of_device[device]
+        while point != NONE:
+            _update_point(state, point)
+            point = state.telemetry.next_of_device[point]
+        device = next_device_behind(state, device, top)
 
 
 @kernel
@@ -100,8 +134,10 @@ def change_signal(state: State, signal: int, value: bool) -> None:
     elif signal < signals.first_equipment:
         include(signals.pending_links, (signal - signals.first_end) >> 1)
     elif signal < signals.first_heard:
-        quantity = equipment_power(state, signal - signals.first_equipment)
-        _count_meter(state, quantity, -1 if value else 1)
+        equipment = signal - signals.first_equipment
+        _count_meter(state, equipment_power(state, equipment), -1 if value else 1)
+        if state.network.is_generator[equipment]:
+            include(signals.pending_supplies, state.network.equipment_bus[equipment])
     elif signal < signals.feed_heard:
         _update_device(state, signal - signals.first_heard)
     else:
@@ -120,19 +156,21 @@ def add_meters(state: State, quantity: int, count: int) -> None:
 
 @kernel
 def _mark_usable(state: State) -> None:
-    """A point is as usable as it is available, unless its device or the feed is out."""
+    """An available point is usable, unless its device, a front end or the feed is out."""
     telemetry, value = state.telemetry, state.signals.value
     points, signals = len(telemetry.quantity), state.signals
     for point in range(points):
         telemetry.usable[point] = value[point]
     for point in range(0 if value[signals.feed_heard] else points):
         telemetry.usable[point] = is_usable(state, point)
-    for device in range(telemetry.devices):
-        if not value[signals.first_device + device] & value[signals.first_heard + device]:
+    for top in range(telemetry.devices):
+        device = NONE if is_up(state, top) else top
+        while device != NONE:
             point = telemetry.first_of_device[device]
             while point != NONE:
                 telemetry.usable[point] = 0
                 point = telemetry.next_of_device[point]
+            device = next_device_behind(state, device, top)
 
 
 @kernel

@@ -39,6 +39,9 @@ ABSENT, SPARE, INNER, CROSSING = range(4)
 DOOMED = 4
 """Only during a split pass: an INNER factor that has received an infinite variance."""
 
+NEVER, ALWAYS, WITH_GENERATOR = range(3)
+"""When a bus is a supply. The last is while one of its generators is connected."""
+
 
 class Network(NamedTuple):
     """The grid's wiring, which never changes."""
@@ -53,10 +56,14 @@ class Network(NamedTuple):
     link: Ints
     far: Ints
     supply: Bytes
+    """By bus: NEVER, ALWAYS or WITH_GENERATOR."""
+    draws: Bytes
+    """By bus: whether it can draw power. A component without such a bus is idle."""
     zero_injection: Bytes
     order: Ints
     """By bus: its place in reports."""
     equipment_bus: Ints
+    is_generator: Bytes
     first_equipment: Ints
     """By bus, like `Telemetry.unknown_equipment`. Both are empty in a grid without equipment."""
     next_equipment: Ints
@@ -75,6 +82,11 @@ class Telemetry(NamedTuple):
     cost: Floats
     first_of_device: Ints
     next_of_device: Ints
+    via: Ints
+    """By device: the front end through which it reports, or NONE."""
+    first_behind: Ints
+    """By device, like `next_behind`: a list of those that report through it."""
+    next_behind: Ints
     first_pseudo: Ints
     """By quantity. Empty when the list has no pseudo rows."""
     next_pseudo: Ints
@@ -99,6 +111,8 @@ class Signals(NamedTuple):
     value: Bytes
     pending_quantities: Set
     pending_links: Set
+    pending_supplies: Set
+    """Buses at which a generator has been switched."""
 
 
 class Topology(NamedTuple):
@@ -113,6 +127,10 @@ class Topology(NamedTuple):
     components: Pool
     size: Ints
     supplies: Ints
+    """By component, like `drawing`: how many of its buses supply, and how many can draw power."""
+    drawing: Ints
+    supplying: Bytes
+    """By bus: whether it counts in `supplies`."""
     energized_components: Cell
     energized_buses: Cell
     first_angle: Ints

@@ -14,7 +14,7 @@ from gridsight_engine.solver.kernels.graph import (
 from gridsight_engine.solver.kernels.identity import settle_ids
 from gridsight_engine.solver.kernels.signals import first_end
 from gridsight_engine.solver.kernels.state import ABSENT, SPARE, State
-from gridsight_engine.solver.kernels.topology import change_sections, flip
+from gridsight_engine.solver.kernels.topology import change_sections, flip, update_supply
 
 _EXPECTED_PER_CHANGE = 24
 """Messages that a changed quantity or link is taken to cost before any has been looked at."""
@@ -111,11 +111,14 @@ def update_graph(state: State) -> None:
         _flip_links(state, True)
         _flip_links(state, False)
         _change_sections(state, True)
+    for i in range(signals.pending_supplies.members.size[0]):
+        update_supply(state, signals.pending_supplies.members.items[i])
     _drop_lost(state, False)
 
     effort.allowed[0] = UNLIMITED
     clear(signals.pending_quantities)
     clear(signals.pending_links)
+    clear(signals.pending_supplies)
 
 
 def settle(state: State) -> int:

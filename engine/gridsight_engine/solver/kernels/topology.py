@@ -9,6 +9,7 @@ from gridsight_engine.jit.native import inlined, kernel
 from gridsight_engine.solver.kernels.connectivity import (
     cut_off,
     form_section,
+    is_energized,
     list_joined,
     open_component,
 )
@@ -16,6 +17,7 @@ from gridsight_engine.solver.kernels.containers import NONE, give_back
 from gridsight_engine.solver.kernels.factors import add_if_known, remove, untie_from_reference
 from gridsight_engine.solver.kernels.graph import angle_at, injection_at, should_fuse, spend
 from gridsight_engine.solver.kernels.islands import enter_alone, leave
+from gridsight_engine.solver.kernels.signals import is_supplying
 from gridsight_engine.solver.kernels.state import ABSENT, INNER, State
 
 
@@ -66,18 +68,38 @@ def _relabel(state: State, bus: int, component: int) -> None:
     old = topology.component[bus]
     list_joined(state, bus, state.topology.closed)
     count = joined.size[0]
-    supplies = 0
+    supplies = drawing = 0
     for k in range(count):
         remove(state, angle_at(state, joined.items[k]))
     for k in range(count):
         topology.component[joined.items[k]] = component
-        supplies += state.network.supply[joined.items[k]]
+        supplies += topology.supplying[joined.items[k]]
+        drawing += state.network.draws[joined.items[k]]
     for k in range(count):
         add_if_known(state, angle_at(state, joined.items[k]))
     topology.size[old] -= count
     topology.size[component] += count
     topology.supplies[old] -= supplies
     topology.supplies[component] += supplies
+    topology.drawing[old] -= drawing
+    topology.drawing[component] += drawing
+
+
+@kernel
+def update_supply(state: State, bus: int) -> None:
+    """A generator at the bus has been connected or disconnected."""
+    topology, component = state.topology, state.topology.component[bus]
+    supplying, was_energized = is_supplying(state, bus), is_energized(state, component)
+    if supplying == topology.supplying[bus]:
+        return
+    topology.supplying[bus] = supplying
+    topology.supplies[component] += 1 if supplying else -1
+    if is_energized(state, component) != was_energized:
+        if was_energized:
+            deenergize(state, bus)
+        else:
+            _energize(state, bus)
+        state.restoration.outdated[0] = 1
 
 
 @kernel
@@ -87,10 +109,11 @@ def _join_components(state: State, one: int, other: int) -> None:
     small, large = topology.component[one], topology.component[other]
     if topology.size[small] > topology.size[large]:
         one, other, small, large = other, one, large, small
-    if topology.supplies[small] + topology.supplies[large] > 0:
-        if topology.supplies[small] == 0:
+    supplies = topology.supplies[small] + topology.supplies[large]
+    if supplies > 0 and topology.drawing[small] + topology.drawing[large] > 0:
+        if not is_energized(state, small):
             _energize(state, one)
-        if topology.supplies[large] == 0:
+        if not is_energized(state, large):
             _energize(state, other)
         topology.energized_components[0] -= 1
     _relabel(state, one, large)
@@ -108,7 +131,7 @@ def _split_component(state: State, one: int, other: int) -> None:
     if state.islands.of[one] != NONE:
         topology.energized_components[0] += 1
         for bus in (one, other):
-            if topology.supplies[topology.component[bus]] == 0:
+            if not is_energized(state, topology.component[bus]):
                 deenergize(state, bus)
 
 
