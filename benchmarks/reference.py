@@ -16,7 +16,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from benchmarks.results import require
-from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.grid import GENERATOR, Grid
 from gridsight_schemas.model.points import Kind, Points
 from tests.oracle import PRIME, null_vector
 
@@ -97,6 +97,23 @@ class Answer(NamedTuple):
         return int(sizes.sum() - largest.sum())
 
 
+def _energized(grid: Grid, component: Ints, connected: Mask | None) -> Mask:
+    """By the label of each component."""
+    buses, equipment = grid.buses, grid.equipment
+    connected = equipment.connected if connected is None else connected
+
+    def among(rows: Ints) -> Mask:
+        return np.bincount(rows, minlength=len(buses)) > 0
+
+    if not buses.supply.any():
+        return np.ones(len(buses), np.bool_)
+    load, generator, other = (among(equipment.bus[equipment.kind == kind]) for kind in range(3))
+    running = among(equipment.bus[(equipment.kind == GENERATOR) & connected])
+    supplies = buses.supply & (running | other | ~generator)
+    draws = ~buses.zero_injection & (load | other | ~generator)
+    return among(component[supplies]) & among(component[draws])
+
+
 class Equations:
     """A topology with its flows applied, ready to be solved for any set of injections."""
 
@@ -115,8 +132,7 @@ class Equations:
         self._equal = _joined(fused, grid.branches.ends, closed["branch"] & flows)
         self._ties = _apart(self._equal, grid.branches.ends, closed["branch"])
         self._component = _joined(self._equal, self._ties, np.ones(len(self._ties), np.bool_))
-        supplied = np.full(len(rows), not grid.buses.supply.any())
-        supplied[self._component[grid.buses.supply]] = True
+        supplied = _energized(grid, self._component, closed.get("equipment"))
         self._alive, self._rows = supplied[self._component], rows
         self._components = np.count_nonzero(supplied & (self._component == rows))
 

@@ -12,6 +12,7 @@ import random
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS
 from gridsight_schemas.model.points import Kind
 
 PRIME = 2**61 - 1
@@ -140,8 +141,34 @@ class Oracle:
             for row, (name, kind, element, device, is_pseudo) in enumerate(rows)
             if is_pseudo == pseudo
             and self.state.get(("measurement", name), True)
-            and (device < 0 or self.state.get(("device", points.device_ids[device]), True))
+            and all(self.state.get(("device", one), True) for one in self.path(device))
         ]
+
+    def path(self, device):
+        """The ids of a device, given by its row, and of the front ends through which it reports."""
+        if device < 0:
+            return []
+        via = -1 if self.points.device_via is None else self.points.device_via[device]
+        return [self.points.device_ids[device], *self.path(via)]
+
+    def energized(self, component):
+        """The labels of the components that have a supply at work, and are not idle."""
+        buses, equipment = self.grid.buses, self.grid.equipment
+        if not buses.supply.any():
+            return set(component)
+        held, running = defaultdict(set), set()
+        for name, bus, kind in zip(equipment.ids, equipment.bus, equipment.kind, strict=True):
+            held[int(bus)].add(EQUIPMENT_KINDS[kind])
+            if EQUIPMENT_KINDS[kind] == "generator" and self.state["equipment", name]:
+                running.add(int(bus))
+        supplied, busy = set(), set()
+        for bus, label in enumerate(component):
+            stopped = "generator" in held[bus] and bus not in running and "other" not in held[bus]
+            if buses.supply[bus] and not stopped:
+                supplied.add(label)
+            if not buses.zero_injection[bus] and held[bus] != {"generator"}:
+                busy.add(label)
+        return supplied & busy
 
     def unusable(self):
         """{id: (kind, element row)} of the active telemetry that is not usable."""
@@ -217,7 +244,7 @@ class Oracle:
         rng, buses = random.Random(1), self.grid.buses
         branches, known = self.closed("branch"), self.measured(extra)
         switches, component = self.closed("switch"), self.joined("switch", "branch")
-        supplied = {component[bus] for bus in buses.supply.nonzero()[0].tolist()} or set(component)
+        supplied = self.energized(component)
         alive = [bus for bus in range(len(buses)) if component[bus] in supplied]
 
         equal = Sets(len(buses))

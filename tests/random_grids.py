@@ -208,6 +208,13 @@ def with_reactive(rng, grid, points):
     return make_points(rows, len(points.device_ids))
 
 
+def with_front_ends(seed, points):
+    """The points, with a third of their devices behind another, in chains of any length."""
+    rng, count = random.Random(seed), len(points.device_ids)
+    via = [rng.randrange(row) if row and rng.random() < 1 / 3 else -1 for row in range(count)]
+    return replace(points, device_via=np.array(via, np.int32))
+
+
 def lose(kind, id):
     return {"type": kind, "id": id, "available": False}
 
@@ -215,7 +222,8 @@ def lose(kind, id):
 def random_model(rng, count, stations, pseudo=None, reactive=False):
     """A grid and its points."""
     if stations:
-        return random_stations(rng, count, pseudo, reactive)
+        grid, points = random_stations(rng, count, pseudo, reactive)
+        return grid, with_front_ends(len(points), points)
     grid = random_grid(rng, count)
     points = random_points(rng, grid, pseudo)
     return grid, with_reactive(rng, grid, points) if reactive else points

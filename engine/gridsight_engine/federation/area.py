@@ -60,14 +60,13 @@ class AreaSolver(Solver):
         foreign = np.zeros(count, np.bool_) if foreign is None else foreign
         self.name, self._foreign, self._points = name, foreign, len(points)
         far_ends = np.flatnonzero(foreign).astype(np.int32)
-        supplies = np.flatnonzero(grid.buses.supply & ~foreign).astype(np.int32)
-        self._marks_supply = bool(len(supplies))
+        self._marks_supply = bool((grid.buses.supply & ~foreign).any())
         self._ties = Ties(name, grid, foreign)
-        energized = replace(grid, buses=replace(grid.buses, supply=np.ones(count, np.bool_)))
+        energized = replace(grid, buses=replace(grid.buses, supply=np.zeros(count, np.bool_)))
         own_buses = np.flatnonzero(~foreign).astype(np.int32)
         self.local = Solver(energized, _with_default_offers(points, own_buses))
         self._added_points = len(self.local.points) - len(points)
-        self._graph = LocalGraph(self.local, far_ends, supplies)
+        self._graph = LocalGraph(self.local, far_ends, grid)
         self._ids = BusIds(self._graph, foreign)
         self._summaries = Summaries()
         self._staged: dict[int, bool] = {}
@@ -151,13 +150,15 @@ class AreaSolver(Solver):
         has_new_ends = has_new_ties and self._describe_ties()
         if has_new_ties:
             self._switch_ties()
+        has_new_supply = False
         if staged or has_new_ties:
-            is_switched = local.state.signals.pending_links.members.size[0]
+            pending = local.state.signals.pending_links, local.state.signals.pending_supplies
+            is_switched = any(one.members.size[0] for one in pending)
             staged.clear()
             local.settle()
             if is_switched or local.cold_runs != cold_runs:
-                self._graph.find_supplied()
-        if has_new_ties or local.state.restoration.outdated[0]:
+                has_new_supply = self._graph.find_supplied()
+        if has_new_ties or has_new_supply or local.state.restoration.outdated[0]:
             self._graph.read()
             if has_new_ends or self._graph.core != self._own.core:
                 self._summarize()
@@ -225,7 +226,7 @@ class AreaSolver(Solver):
             self._taken = [one for place, one in offers if (self.name, place) in whole.chosen]
             self._far_freedom = own.freedom_of_far_ends(self._fed)
         is_marked = self._summaries.border.marks_supply
-        self._alive = (graph.supplied | self._fed) if is_marked else set(graph.freedom)
+        self._alive = (graph.energized_alone | self._fed) if is_marked else set(graph.freedom)
         self._missing_alone, self.suggestion_count = -self._far_freedom, len(self._taken)
         for component in self._alive:
             self._missing_alone += graph.freedom[component] - 1

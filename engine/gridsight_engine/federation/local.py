@@ -18,6 +18,8 @@ from gridsight_engine.federation.local_kernels import COMPONENT_COLUMNS, ISLAND_
 from gridsight_engine.jit.native import by_reference, entry
 from gridsight_engine.solver.kernels.containers import NONE, Ints, contents, ints, stack
 from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.grid import GENERATOR, Grid
+from gridsight_schemas.model.supply import can_draw, rests_on_generators
 
 
 class Candidate(NamedTuple):
@@ -57,8 +59,17 @@ class Core(NamedTuple):
 class LocalGraph:
     """It shows the engine as it stood at the last `read`."""
 
-    def __init__(self, solver: Solver, far_ends: Ints, supplies: Ints) -> None:
-        self._solver, self._supplies = solver, supplies
+    def __init__(self, solver: Solver, far_ends: Ints, grid: Grid) -> None:
+        """`grid` has the marks of supply, which the solver's own copy lacks."""
+        self._solver = solver
+        is_own = np.ones(len(grid.buses), np.bool_)
+        is_own[far_ends] = False
+        conditional, equipment = rests_on_generators(grid), grid.equipment
+        self._supplies = np.flatnonzero(grid.buses.supply & is_own & ~conditional)
+        self._generators = np.flatnonzero(
+            conditional[equipment.bus] & (equipment.kind == GENERATOR)
+        )
+        self._drawing = np.flatnonzero(can_draw(grid) & is_own)
         network, telemetry = solver.state.network, solver.state.telemetry
         buses, slots = network.buses, len(solver.state.islands.of)
         self._reading = Reading(
@@ -83,16 +94,32 @@ class LocalGraph:
         self._ends = 0
         self.of_bus: Ints = solver.state.islands.of[:buses]
         self.supplied: set[int] = set()
+        self.drawing: set[int] = set()
+        """The components in which a bus of this area supplies, and those in which one can draw."""
 
     def set_ends(self, buses: Sequence[int]) -> None:
         """The ends of the closed ties, each once."""
         self._reading.ends.size[0] = self._ends = len(buses)
         contents(self._reading.ends)[:] = buses
 
-    def find_supplied(self) -> None:
-        """Call it whenever the engine may have numbered its components anew."""
-        components = self._solver.state.topology.component[self._supplies]
-        self.supplied = set(np.flatnonzero(np.bincount(components)).tolist())
+    def find_supplied(self) -> bool:
+        """Call it whenever a generator has been switched, or the components may have changed.
+
+        True if that has changed which of them are supplied.
+        """
+        before = self.supplied
+        state, first = self._solver.state, self._solver.numbering.first_equipment
+        running = self._generators[state.signals.value[first + self._generators] != 0]
+        supplies = np.concatenate([self._supplies, state.network.equipment_bus[running]])
+        self.supplied, self.drawing = (
+            set(np.flatnonzero(np.bincount(state.topology.component[buses])).tolist())
+            for buses in (supplies, self._drawing)
+        )
+        return self.supplied != before
+
+    @property
+    def energized_alone(self) -> set[int]:
+        return self.supplied & self.drawing
 
     def read(self) -> None:
         state, reading = self._solver.state, self._reading

@@ -113,6 +113,7 @@ class Summarizer:
         groups: list[Group] = [
             {
                 "supplied": component in graph.supplied,
+                "idle": component not in graph.drawing,
                 "timed": component in self._timed,
                 "offers_angles": component in self._timed or component in self._timed_elsewhere,
                 "time": self._time[component],
@@ -125,9 +126,10 @@ class Summarizer:
             {"supplied": True, "missing": 0, "suggested": 0},
             {"supplied": False, "missing": 0, "suggested": 0},
         ]
+        energized = graph.energized_alone
         for component, freedom in graph.freedom.items():
             if component not in self.group_of:
-                interior = interiors[component not in graph.supplied]
+                interior = interiors[component not in energized]
                 interior["missing"] += freedom - 1
                 interior["suggested"] += self.sure_count(graph, component)
         summary = self._summary.copy()

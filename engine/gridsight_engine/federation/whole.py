@@ -10,10 +10,13 @@ import numpy as np
 
 from gridsight_engine.federation.border import Border
 from gridsight_engine.federation.hypergraph import joined, solve
-from gridsight_schemas.results.summaries import Summary
+from gridsight_schemas.results.summaries import Group, Summary
 
 _SOLVED_PARTS = itemgetter("buses", "variables", "equations", "restored", "offers")
-_SOLVED_OF_GROUP = itemgetter("supplied", "timed", "time")
+
+
+def _solved_of_group(group: Group) -> tuple[bool, bool, bool, int]:
+    return group["supplied"], group.get("idle", False), group["timed"], group["time"]
 
 
 def _starts(areas: Iterable[str], lengths: Iterable[int]) -> tuple[dict[str, int], int]:
@@ -24,7 +27,7 @@ def _starts(areas: Iterable[str], lengths: Iterable[int]) -> tuple[dict[str, int
 def solve_alike(old: Summary, new: Summary) -> bool:
     """Whether two summaries differ only in what `Whole.count` adds up, and in the `Border`."""
     return _SOLVED_PARTS(old) == _SOLVED_PARTS(new) and (
-        list(map(_SOLVED_OF_GROUP, old["groups"])) == list(map(_SOLVED_OF_GROUP, new["groups"]))
+        list(map(_solved_of_group, old["groups"])) == list(map(_solved_of_group, new["groups"]))
     )
 
 
@@ -52,15 +55,19 @@ class Whole:
         self.energized = {self._component[group_of[variable]] for variable in fed}
         self.timed: set[int] = set()
         clock: dict[int, int] = {}
+        supplied, drawing = set(), set()
         for area, summary in areas.items():
             for number, group in enumerate(summary["groups"]):
                 component = self.component(area, number)
                 time = self._first_variable[area] + group["time"]
                 same_variable.append((clock.setdefault(component, time), time))
                 if group["supplied"] or not self._marks_supply:
-                    self.energized.add(component)
+                    supplied.add(component)
+                if not group.get("idle") or not self._marks_supply:
+                    drawing.add(component)
                 if group["timed"]:
                     self.timed.add(component)
+        self.energized |= supplied & drawing
         self._variable = joined(count, same_variable)
         self._solve(areas)
 

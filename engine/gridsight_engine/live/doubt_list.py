@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable
 from functools import cached_property
 
-import numpy as np
-
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.live import doubts
 from gridsight_engine.solver.answers import Answers
-from gridsight_engine.solver.kernels.containers import Ints
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.results.verdict import CURES, Doubt
 
@@ -34,7 +31,7 @@ class DoubtList:
 
     def warm_up(self) -> None:
         """Do now what the first loss of supply would otherwise have to wait for."""
-        self._metered_without_supply  # noqa: B018
+        self._cut_off  # noqa: B018
 
     def give(self, kind: str, doubt: Doubt | None) -> None:
         if doubt != self._given.get(kind):
@@ -45,7 +42,8 @@ class DoubtList:
     def current(self, step: int, any_deenergized: bool) -> tuple[Doubt, ...]:
         events, numbering = self._events, self._solver.numbering
         dropped = events.dropped
-        moment = step if events.unknown else 0, events.revision, dropped.revision, any_deenergized
+        spares = step if any_deenergized and self._cut_off.any_metered else -1
+        moment = step if events.unknown else 0, events.revision, dropped.revision, spares
         if self._latest[0] == moment:
             return self._latest[1]
         finders: dict[str, tuple[Hashable, Callable[[], Doubt | None]]] = {
@@ -55,7 +53,7 @@ class DoubtList:
             ),
             "state_dropped": (dropped.revision, lambda: doubts.dropped_state(numbering, dropped)),
             "position_unknown": (moment, self._position_doubt),
-            "model": (any_deenergized, lambda: self._model_doubt(any_deenergized)),
+            "model": (spares, lambda: self._model_doubt(spares >= 0)),
         }
         found: dict[str, Doubt | None] = dict(self._given)
         for kind, (rests_on, find) in finders.items():
@@ -72,14 +70,11 @@ class DoubtList:
             return None
         return doubts.unknown_positions(self._solver.numbering, self._events.unknown, self._spare())
 
-    def _model_doubt(self, any_deenergized: bool) -> Doubt | None:
-        solver, answers = self._solver, self._answers
-        rows = self._metered_without_supply if any_deenergized else np.empty(0, np.int32)
-        dead = (
-            answers.ids(answers.in_order(rows[solver.island_ids[rows] == 0])) if len(rows) else ()
-        )
-        return doubts.faulty_model(solver.grid, dead)
+    def _model_doubt(self, any_cut_off: bool) -> Doubt | None:
+        answers = self._answers
+        dead = answers.ids(answers.in_order(self._cut_off.suspect())) if any_cut_off else ()
+        return doubts.faulty_model(self._solver.grid, dead)
 
     @cached_property
-    def _metered_without_supply(self) -> Ints:
-        return doubts.metered_buses_without_supply(self._solver.grid, self._solver.points)
+    def _cut_off(self) -> doubts.CutOffBuses:
+        return doubts.CutOffBuses(self._solver)

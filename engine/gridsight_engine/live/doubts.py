@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridsight_engine.events.apply import DiscardedReport
 from gridsight_engine.events.dropped import DroppedSignal, is_troubled
+from gridsight_engine.solver.kernels.containers import Ints
 from gridsight_engine.solver.numbering import Numbering
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import Grid
-from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points, on_branches
+from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.supply import cut_off_parts, metered_places
 from gridsight_schemas.results.report import natural_key
 from gridsight_schemas.results.verdict import Doubt, new_doubt
 from gridsight_schemas.text.spelling import counted, some
@@ -93,33 +94,36 @@ def unknown_positions(
     return _about("position_unknown", found, sentence)
 
 
-def metered_buses_without_supply(grid: Grid, points: Points) -> NDArray[np.int32]:
-    """Buses with telemetry that no supply would reach with every branch and switch closed."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+class CutOffBuses:
+    """The buses that no switching can energize. A dead spare is one, and so is a bus whose
+    connection the model lacks. Telemetry of power there suggests the second."""
 
-    count, ends = len(grid.buses), np.concatenate([grid.branches.ends, grid.switches.ends])
-    graph = coo_array((np.ones(len(ends), np.bool_), tuple(ends.T)), shape=(count, count))
-    component = connected_components(graph, directed=False)[1]
-    supply = (
-        grid.buses.supply if grid.buses.foreign is None else grid.buses.supply | grid.buses.foreign
-    )
-    telemetry = ~points.pseudo & (points.kind != Kind.ZERO_INJECTION)
-    placed, on_branch = telemetry & (points.element != NO_ELEMENT), on_branches(points.kind)
-    switches = [
-        grid.switches.index[switch]
-        for point, switch in points.switch_of.items()
-        if switch in grid.switches.index and telemetry[points.index[point]]
-    ]
-    metered = np.zeros(count, np.bool_)
-    metered[points.element[placed & ~on_branch]] = True
-    metered[grid.branches.ends[points.element[placed & on_branch]]] = True
-    metered[grid.switches.ends[switches]] = True
-    return np.flatnonzero(metered & ~np.isin(component, component[supply])).astype(np.int32)
+    def __init__(self, solver: Solver) -> None:
+        grid, points = solver.grid, solver.points
+        self._solver, self._part = solver, cut_off_parts(grid)
+        rows, buses = metered_places(grid, points)
+        kept = (self._part[buses] >= 0) & (points.kind[rows] != Kind.VOLTAGE)
+        self._points, self._buses = rows[kept], buses[kept]
+        self.any_metered = bool(kept.any())
+        self._equipment = np.flatnonzero(self._part[grid.equipment.bus] >= 0)
+        self._loaded = np.flatnonzero((self._part >= 0) & ~grid.buses.zero_injection)
+
+    def suspect(self) -> Ints:
+        """Those that are no dead spares in the solver's present state."""
+        solver, part = self._solver, self._part
+        metered = np.unique(self._buses[solver.state.telemetry.usable[self._points] != 0])
+        at = solver.grid.equipment.bus[self._equipment]
+        connected = solver.state.signals.value[solver.numbering.first_equipment + self._equipment]
+        spares = np.setdiff1d(at, at[connected != 0])
+        # The junctions of a spare bay go with its equipment.
+        spare_parts = np.setdiff1d(part[spares], part[np.setdiff1d(self._loaded, spares)])
+        is_spare = np.isin(metered, spares) | np.isin(part[metered], spare_parts)
+        suspect: Ints = metered[~is_spare & (solver.island_ids[metered] == 0)]
+        return suspect
 
 
 def faulty_model(grid: Grid, cut_off: Sequence[str]) -> Doubt | None:
-    """`cut_off` has the de-energized ones of `metered_buses_without_supply`."""
+    """`cut_off` has the ids of `CutOffBuses.suspect`."""
     sentences = []
     if grid.unplaced:
         name, reason = next(iter(grid.unplaced.items()))

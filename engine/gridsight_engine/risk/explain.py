@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gridsight_engine.risk.repair import Failures
 from gridsight_engine.solver.answers import Answers
-from gridsight_engine.solver.front_ends import path_of
+from gridsight_engine.solver.front_ends import front_ends_down
 from gridsight_engine.solver.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.events.event import NO_TIME, format_time
@@ -119,7 +119,7 @@ class Explainer:
         if device != NONE:
             signals += [("device", numbering.first_device + device)]
             signals += [("silence", numbering.first_heard + device)]
-        front_ends = list(filter(self._solver.is_down, path_of(points, device)[1:]))
+        front_ends = front_ends_down(self._solver, device)
         for first in (numbering.first_device, numbering.first_heard):
             signals += [("front_end", first + front_end) for front_end in front_ends]
         if not state.telemetry.timeless[point]:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridsight_engine.jit.native import entry
-from gridsight_engine.solver.front_ends import path_of
+from gridsight_engine.solver.front_ends import front_ends_down
 from gridsight_engine.solver.kernels.containers import NONE, Ints, contents
 from gridsight_engine.solver.kernels.survey import find_gaps
 from gridsight_engine.solver.solver import Solver
@@ -61,8 +61,8 @@ class Failures:
 
 def _device_to_visit(solver: Solver, point: int) -> int:
     """The point's own, unless a front end is down: nothing behind that can return before it."""
-    device, *front_ends = path_of(solver.points, int(solver.points.device[point])) or [NONE]
-    return [device, *filter(solver.is_down, front_ends)][-1]
+    device = int(solver.points.device[point])
+    return [device, *front_ends_down(solver, device)][-1]
 
 
 def _points_by_device(failures: Failures) -> list[list[int]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.points import NO_DEVICE, Points
 
 
@@ -15,6 +16,16 @@ def path_of(points: Points, device: int) -> list[int]:
         path.append(device)
         device = NO_DEVICE if points.device_via is None else int(points.device_via[device])
     return path
+
+
+def front_ends_down(solver: Solver, device: int) -> list[int]:
+    """Those of its front ends that have failed or are silent, the nearest first."""
+    value, numbering = solver.state.signals.value, solver.numbering
+    return [
+        one
+        for one in path_of(solver.points, device)[1:]
+        if not value[numbering.first_device + one] & value[numbering.first_heard + one]
+    ]
 
 
 def with_front_ends(points: Points, devices: NDArray[np.int32]) -> NDArray[np.int32]:

@@ -137,11 +137,6 @@ class Solver:
             add(self.handle, quantity, count)
         self.settle()
 
-    def is_down(self, device: int) -> bool:
-        """Whether the device itself has failed or is silent, whatever its front end is."""
-        value, numbering = self.state.signals.value, self.numbering
-        return not value[numbering.first_device + device] & value[numbering.first_heard + device]
-
     @property
     def island_count(self) -> int:
         return int(self.state.islands.reported[0])

@@ -4,7 +4,7 @@ A *variable* is one of the area's local islands, or a time reference, under a nu
 nothing outside this summary. A *group* is a local electrical component.
 """
 
-from typing import Annotated, Any, Literal, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, TypedDict
 
 import msgspec
 
@@ -33,6 +33,7 @@ class Group(TypedDict):
     """`freedom` is its unknowns less its equations, of those that the summary leaves out."""
 
     supplied: bool
+    idle: NotRequired[bool]
     timed: bool
     offers_angles: bool
     time: Number
@@ -41,7 +42,7 @@ class Group(TypedDict):
 
 
 class Interior(TypedDict):
-    """The components that no closed tie touches: those with supply, or those without."""
+    """The components that no closed tie touches: the energized ones, or the others."""
 
     supplied: bool
     missing: Number

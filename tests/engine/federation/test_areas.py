@@ -101,7 +101,7 @@ def test_no_area_claims_what_rested_on_a_silent_one_and_all_agree_when_it_return
         reports = [area.report() for area in federation.alive()]
         assert not any(r["observable"] or r["federation"]["settled"] for r in reports)
 
-        blind = replace(grid.buses, supply=np.ones(len(grid.buses), bool))
+        blind = replace(grid.buses, supply=np.zeros(len(grid.buses), bool))
         oracle = Oracle(replace(grid, buses=blind), points)
         oracle.apply(
             [{"type": "measurement", "id": p, "available": False} for p in gone.points.ids]

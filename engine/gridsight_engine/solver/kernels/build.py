@@ -14,10 +14,11 @@ from gridsight_engine.solver.kernels.containers import (
     pool,
     stack,
 )
-from gridsight_engine.solver.kernels.state import ALWAYS, NEVER, State
+from gridsight_engine.solver.kernels.state import ALWAYS, NEVER, WITH_GENERATOR, State
 from gridsight_engine.solver.numbering import Numbering, Quantities, points_on_switches
 from gridsight_schemas.model.grid import GENERATOR, Grid
 from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points
+from gridsight_schemas.model.supply import can_draw, rests_on_generators
 
 FLOW, INJECTION, ANGLE = "flow", "injection", "angle"
 
@@ -43,6 +44,8 @@ def _network(grid: Grid) -> arrays.Network:
     supply, draws = np.full(buses, ALWAYS, np.uint8), np.ones(buses, np.uint8)
     if grid.buses.supply.any():  # a model that marks none is energized throughout
         supply[~grid.buses.supply] = NEVER
+        supply[rests_on_generators(grid)] = WITH_GENERATOR
+        draws[:] = can_draw(grid)
     return arrays.Network(
         buses=buses,
         branches=len(grid.branches),
