@@ -16,7 +16,7 @@ class LeastSquares:
     def __init__(self, oracle):
         grid, points, buses = oracle.grid, oracle.points, len(oracle.grid.buses)
         component = oracle.joined("switch", "branch")
-        supplied = {component[bus] for bus in np.flatnonzero(grid.buses.supply)} or set(component)
+        supplied = oracle.energized(component)
         alive = [label in supplied for label in component]
         counts = [buses, len(grid.branches), len(grid.switches), len(grid.equipment)]
         angle, through, switched, power = np.split(np.eye(sum(counts)), np.cumsum(counts)[:-1])

@@ -43,14 +43,14 @@ def random_question(seed, stations):
     names = [rng.choice(["D1", "M1", "M2", point, point, point]) for point in meters.ids]
     devices = list(dict.fromkeys(names))
     device = np.array([devices.index(name) for name in names], np.int32)
-    meters = replace(meters, device=device, device_ids=devices)
+    meters = replace(meters, device=device, device_ids=devices, device_via=None)
     pmus = pmu_on_every_bus(grid, points).points
     kept = rng.sample(pmus.device_ids, len(pmus.device_ids))[
         : max(0, MOST_CANDIDATES - len(devices))
     ]
     pmus = only(pmus, kept)
     device = np.array([kept.index(pmus.device_ids[row]) for row in pmus.device], np.int32)
-    offered = joined(meters, replace(pmus, device=device, device_ids=kept))
+    offered = joined(meters, replace(pmus, device=device, device_ids=kept, device_via=None))
     prices = rng.choice([[1], [0, 1, 2, 5], [0.25, 1.1, 3], [2**0.5, 1, 1e4 / 3]])
     return (
         grid,

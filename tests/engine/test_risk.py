@@ -3,7 +3,6 @@
 import random
 from collections import Counter
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pytest
@@ -108,10 +107,12 @@ def test_repair_does_all_that_repairs_can_with_none_to_spare(stations):
         for repair in risk.repair_by_device:
             done += repair.points
             assert repair.missing == missing_with(done)
-            rows = {points.device[points.index[point]] for point in repair.points}
-            assert rows == {points.device_index.get(repair.device, -1)}
-        devices = [points.device[points.index[point]] for point in risk.repair]
-        assert len(list(groupby(devices))) == len(set(devices))
+            for point in repair.points:
+                own, *front_ends = oracle.path(points.device[points.index[point]]) or [None]
+                down = [one for one in front_ends if not oracle.state.get(("device", one), True)]
+                assert repair.device == [own, *down][-1]
+        devices = [repair.device for repair in risk.repair_by_device]
+        assert len(devices) == len(set(devices))
         seen.update(failed[id][0] for id in risk.repair)
         seen["several points for one equation"] += len(risk.repair) > monitor.missing - best
     assert len(seen) == (6 if stations else 4) and min(seen.values()) > (3 if stations else 10)
