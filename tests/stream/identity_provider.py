@@ -25,9 +25,10 @@ class _Handler(BaseHTTPRequestHandler):
         form = self.rfile.read(int(self.headers["Content-Length"])).decode()
         issuer.forms.append(dict(parse_qsl(form)))
         login = base64.b64decode(self.headers["Authorization"].removeprefix("Basic ")).decode()
+        given = map(unquote_plus, login.split(":")) if issuer.decodes else login.rsplit(":", 1)
         if issuer.answer:
             status, body = issuer.answer
-        elif list(map(unquote_plus, login.split(":"))) != [CLIENT, SECRET]:
+        elif list(given) != [CLIENT, SECRET]:
             status, body = 401, {"error": "invalid_client", "error_description": login}
         else:
             token = issuer.sign(issuer.lifetime)
@@ -51,6 +52,7 @@ class IdentityProvider(ThreadingHTTPServer):
         self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"https://127.0.0.1:{self.server_port}/token"
         self.lifetime, self.answer, self.forms = 300, None, []
+        self.decodes = True
         self._key = rsa.generate_private_key(65537, 2048)
 
     def key_set(self):

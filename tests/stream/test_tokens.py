@@ -105,3 +105,20 @@ def test_a_token_file_is_read_at_each_login(tmp_path, encoding):
 def test_a_mistake_in_the_flags_is_named(words, message):
     with pytest.raises(InputError, match=message):
         connection("--tls", "--sasl-mechanism", "OAUTHBEARER", *words.split())
+
+
+def test_a_provider_that_does_not_decode_the_secret(issuer, tokens, tmp_path):
+    issuer.decodes = False
+    with pytest.raises(InputError, match="try --sasl-oauth-raw-secret"):
+        tokens.token()
+    assert tokens_of(issuer, "--tls-ca", tmp_path / "ca.pem", "--sasl-oauth-raw-secret").token()
+
+
+def test_the_times_that_a_managed_cluster_asks_for_reach_both_client_libraries():
+    times = "--connections-max-idle", 200, "--metadata-max-age", 100, "--request-timeout", 60
+    given = connection(*times)
+    for settings in (given.client_settings(), given.async_client_settings(5)):
+        keys = ("connections_max_idle_ms", "metadata_max_age_ms", "request_timeout_ms")
+        assert [settings[key] for key in keys] == [200_000, 100_000, 60_000]
+    with pytest.raises(InputError, match="shorter than --connections-max-idle"):
+        connection("--request-timeout", 600)

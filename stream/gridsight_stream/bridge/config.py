@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
@@ -13,6 +13,7 @@ from gridsight_stream.bridge.parameters import Parameters
 from gridsight_stream.bridge.protocols import PROTOCOLS
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.toml_file import TomlFile, readers_of
 
 DEFAULT_HTTP = ("127.0.0.1", 8651)
@@ -37,6 +38,7 @@ class BridgeSettings:
     name: str | None = None
     zero_injection: bool = False
     http: tuple[str, int] | None = None
+    access: HttpAccess = field(default_factory=HttpAccess)
 
 
 def _protocol(value: Any) -> type[Parameters]:
@@ -78,15 +80,16 @@ def _link(file: TomlFile, name: str, table: Mapping[str, Any]) -> LinkSettings:
 
 def _from_file(source: str) -> tuple[dict[str, Any], dict[str, Any]]:
     link_keys = _LINK_KEYS | readers_of(*PROTOCOLS.values())
-    file = TomlFile(source, readers_of(Connection) | _OWN_KEYS, "links.north", link_keys)
+    file = TomlFile(
+        source, readers_of(Connection, HttpAccess) | _OWN_KEYS, "links.north", link_keys
+    )
     own = {"http": DEFAULT_HTTP} | {key: file.top[key] for key in _OWN_KEYS if key in file.top}
     links = tuple(_link(file, *table) for table in file.tables())
     if "grid" not in own:
         raise InputError("it needs grid = ... above the [links.NAME] tables", source=source)
     files = own.keys() & {"grid", "points"}
     paths = {key: file.beside(file.top[key], may_be_case=key == "grid") for key in files}
-    kafka = {key: file.top[key] for key in options.declared(Connection) if key in file.top}
-    return own | paths | {"links": links}, kafka
+    return own | paths | {"links": links}, file.top
 
 
 def settings_from(args: argparse.Namespace) -> BridgeSettings:
@@ -95,14 +98,19 @@ def settings_from(args: argparse.Namespace) -> BridgeSettings:
     if args.config and (any(one_link) or args.points):
         raise InputError("with --config, the grid, the points and the links come from the file")
     if args.config:
-        own, kafka = _from_file(args.config)
+        own, top = _from_file(args.config)
     elif all(one_link):
         address = options.read_flag("outstation", options.address, args.outstation)
         link = LinkSettings(options.joined(*address), (address,), args.map, Iec104())
-        own, kafka = {"grid": args.grid, "points": args.points, "links": (link,)}, {}
+        own, top = {"grid": args.grid, "points": args.points, "links": (link,)}, {}
     else:
         raise InputError("bridge needs GRID, --map and --outstation, or --config")
     for key in ("name", "zero_injection", "http"):
         if given := getattr(args, key):
             own[key] = options.read_flag(key, _OWN_KEYS[key], given)
-    return BridgeSettings(Connection(**kafka | options.from_flags(args, Connection)), **own)
+
+    def merged(settings: type) -> Any:
+        stored = {key: top[key] for key in options.declared(settings) if key in top}
+        return settings(**stored | options.from_flags(args, settings))
+
+    return BridgeSettings(merged(Connection), access=merged(HttpAccess), **own)

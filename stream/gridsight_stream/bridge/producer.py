@@ -16,12 +16,13 @@ from aiokafka.errors import KafkaError
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.kafka.probe import wait_for_broker
-from gridsight_stream.kafka.topics import INPUTS, ensure_topics, is_forbidden
+from gridsight_stream.kafka.topics import ensure_topics, is_forbidden
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
 
+_TOPIC = "measurements"
 _RECORD_BYTES = 500_000
 _ACKNOWLEDGED_WITHIN = 15
 
@@ -76,11 +77,10 @@ class EventProducer:
 
     async def _connected(self) -> NoReturn:
         await wait_for_broker(self._connection)
-        await asyncio.to_thread(ensure_topics, self._connection, INPUTS)
+        await asyncio.to_thread(ensure_topics, self._connection, [_TOPIC])
         producer = AIOKafkaProducer(
-            **self._connection.async_client_settings(),
+            **self._connection.async_client_settings(_ACKNOWLEDGED_WITHIN),
             acks="all",
-            request_timeout_ms=_ACKNOWLEDGED_WITHIN * 1000,
         )
         try:
             await producer.start()
@@ -104,11 +104,11 @@ class EventProducer:
                     await producer.stop()
 
     async def _send(self, producer: Any, events: Events) -> None:
-        topic = self._connection.topic("measurements")
+        topic = self._connection.topic(_TOPIC)
         named = (event | {"grid": self.grid} for event in events) if self.grid else events
         for record, count in records(named):
             self._last_time = max(self._last_time, time.time_ns() // 10**6)
-            async with asyncio.timeout(_ACKNOWLEDGED_WITHIN):
+            async with asyncio.timeout(self._connection.timeout(_ACKNOWLEDGED_WITHIN)):
                 await producer.send_and_wait(
                     topic, record, partition=0, timestamp_ms=self._last_time
                 )

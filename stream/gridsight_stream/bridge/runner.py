@@ -12,6 +12,7 @@ from gridsight_stream.bridge.link import Link
 from gridsight_stream.bridge.producer import EventProducer
 from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.settings.http_access import HttpAccess
 
 log = logging.getLogger("gridsight")
 
@@ -23,6 +24,7 @@ async def run_until_stopped(
     state: GatewayState,
     producer: EventProducer,
     http: tuple[str, int] | None,
+    access: HttpAccess,
 ) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -30,10 +32,10 @@ async def run_until_stopped(
     async with AsyncExitStack() as stack:
         if http:
             from gridsight_stream.bridge.monitoring import create_web_app
-            from gridsight_stream.runtime.http_server import listening
+            from gridsight_stream.web.server import listening
 
             app = create_web_app(links, producer)
-            address = await stack.enter_async_context(listening(app, *http))
+            address = await stack.enter_async_context(listening(app, *http, access))
             log.info("Serving /metrics and /healthz at %s", address)
         following = [asyncio.create_task(link.run()) for link in links]
         producing = asyncio.create_task(producer.run())

@@ -29,6 +29,7 @@ from gridsight_stream.cli.points import utf8_output
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags
 from gridsight_stream.settings.grid import GridSettings
+from gridsight_stream.settings.http_access import HttpAccess
 
 if TYPE_CHECKING:
     from gridsight_stream.bridge.config import BridgeSettings
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check", action="store_true", help="read every file and exit, connecting to nothing"
     )
+    options.add_flags(parser, HttpAccess, "who may see it")
     add_connection_flags(parser)
 
 
@@ -84,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_schemas.errors.input_error import InputError
     from gridsight_schemas.readers.problems import FileProblems
     from gridsight_stream.bridge.config import settings_from
+    from gridsight_stream.web.server import Guard
 
     settings = settings_from(args)
     try:
@@ -97,6 +100,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(last.cause + more, source=last.source, line=last.line) from None
     settings.connection.security()
     if args.check:
+        Guard(settings.access)
         _print_checked({link.name: len(state.signals[link.name]) for link in links}, args.json)
         return 0
 
@@ -109,7 +113,7 @@ def run(args: argparse.Namespace) -> int:
     producer = EventProducer(settings.connection, state, settings.name, show)
     gc.collect()
     gc.freeze()  # or each full collection would walk the maps, and hold up every link
-    uvloop.run(run_until_stopped(links, state, producer, settings.http))
+    uvloop.run(run_until_stopped(links, state, producer, settings.http, settings.access))
     return 0
 
 

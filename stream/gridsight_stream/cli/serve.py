@@ -22,6 +22,7 @@ from gridsight_stream.runtime import memory
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags
 from gridsight_stream.settings.grid import GridSettings, load_model
+from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.service import ServiceSettings, settings_from
 
 log = logging.getLogger("gridsight")
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_flags(parser, ServiceSettings, "service")
     options.add_flags(parser, GridSettings, "each grid")
+    options.add_flags(parser, HttpAccess, "who may see it")
     add_connection_flags(parser)
 
 

@@ -64,9 +64,8 @@ class FederationFeed:
         """A new consumer finds the brokers afresh, and judges old records by their age."""
         await asyncio.to_thread(self._create_topic)
         consumer = aiokafka.AIOKafkaConsumer(
-            **self._connection.async_client_settings(),
+            **self._connection.async_client_settings(_RECONNECT_AFTER),
             auto_offset_reset="earliest",
-            request_timeout_ms=_RECONNECT_AFTER * 1000,
         )
         try:
             await consumer.start()

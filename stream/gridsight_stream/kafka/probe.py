@@ -42,11 +42,15 @@ class _HungUp(_NotUp):
     """The broker answered the greeting, then closed the connection."""
 
 
+def _timeout_ms(connection: Connection) -> int:
+    return round(1000 * connection.timeout(_TIMEOUT))
+
+
 def _greet(connection: Connection, host: str, port: int) -> None:
     """Exchange one request over a bare socket, where the TLS errors are still legible."""
     where, context = joined(host, port), connection.encryption().get("ssl_context")
     try:
-        peer = socket.create_connection((host, port), _TIMEOUT)
+        peer = socket.create_connection((host, port), connection.timeout(_TIMEOUT))
     except OSError as error:
         raise _NotUp((error.strerror or str(error)).lower()) from None
     try:
@@ -90,7 +94,7 @@ async def _offer_token(connection: Connection, token: str, host: str, port: int)
     pairs = [("auth", f"Bearer {token}"), *connection.sasl_oauth_extensions]
     message = "n,,\x01" + "".join(f"{key}={value}\x01" for key, value in pairs) + "\x01"
     peer = await create_conn(
-        host, port, request_timeout_ms=_TIMEOUT * 1000, **connection.encryption()
+        host, port, request_timeout_ms=_timeout_ms(connection), **connection.encryption()
     )
     try:
         if code := (await peer.send(SaslHandShakeRequest("OAUTHBEARER"))).error_code:
@@ -114,7 +118,7 @@ async def _log_in(connection: Connection, host: str, port: int) -> str:
             token = await asyncio.to_thread(connection.tokens.token)
             await _offer_token(connection, token, host, port)
         security = connection.security(asynchronous=True)
-        peer = await create_conn(host, port, request_timeout_ms=_TIMEOUT * 1000, **security)
+        peer = await create_conn(host, port, request_timeout_ms=_timeout_ms(connection), **security)
         try:
             metadata = await peer.send(MetadataRequest([]))
         finally:

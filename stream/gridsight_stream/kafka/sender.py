@@ -7,7 +7,7 @@ from typing import Any
 from kafka import KafkaProducer
 
 from gridsight_schemas.events.event import MAX_MESSAGE_BYTES
-from gridsight_stream.kafka.topics import INPUTS, ensure_topics, kafka_errors
+from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
 from gridsight_stream.settings.connection import Connection
 
 _UNACKNOWLEDGED_BYTES = 16 * 2**20
@@ -17,7 +17,7 @@ class Sender:
     """Everything goes to one partition, so that events without a time keep their order."""
 
     def __init__(self, connection: Connection, topic: str = "measurements") -> None:
-        ensure_topics(connection, INPUTS)
+        ensure_topics(connection, [topic])
         self.topic = connection.topic(topic)
         self._waiting: list[Any] = []
         self._waiting_bytes = 0

@@ -53,7 +53,7 @@ def define(
     further = [*worker.feeds, *map(settings.connection.topic, optional)]
     topics = Topics(worker, app.group, TopicCheck(settings.connection, further))
 
-    app.add_dependency(WebServer(routes, settings.http, on_listening))
+    app.add_dependency(WebServer(routes, settings, on_listening))
     app.add_dependency(analysis)
     app.add_dependency(topics)
     for feed in worker.feeds.values():

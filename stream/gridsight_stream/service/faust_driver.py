@@ -75,7 +75,7 @@ class _Producer(driver.Producer):
     app: App
 
     def _settings_auth(self) -> Mapping[str, Any]:
-        return self.app.connection.async_client_settings()
+        return self.app.connection.async_client_settings(REQUEST_TIMEOUT)
 
     async def flush(self) -> None:
         """A rebalance must not wait for a topic that is down. The outbox tracks each record."""
@@ -124,7 +124,6 @@ class App(faust.App):
             producer_acks=-1,
             producer_linger=0,
             producer_max_batch_size=BATCH_BYTES,
-            producer_request_timeout=REQUEST_TIMEOUT,
         )
         self.topics.add(self.topic(*map(self.connection.topic, INPUTS), value_serializer="raw"))
 

@@ -89,9 +89,13 @@ class Membership:
         assignor = GridAssignor([grid.name for grid in settings.grids], self._on_assigned)
         # A catch-up holds a fetch of every partition at once. A larger batch still arrives whole.
         share = max(2**14, min(2**21, _FETCH_BYTES // max(1, self.partition_count)))
+        common = settings.connection.async_client_settings(REQUEST_TIMEOUT)
+        common["request_timeout_ms"] += session_ms  # joining the group can take that long
+        # It decides how soon a new input partition is noticed.
+        common["metadata_max_age_ms"] = min(5000, common["metadata_max_age_ms"])
         self._loop = loop
         self._consumer = aiokafka.AIOKafkaConsumer(
-            **settings.connection.async_client_settings(),
+            **common,
             group_id=settings.connection.prefix,
             group_instance_id=self.instance_id,
             partition_assignment_strategy=[assignor],
@@ -105,8 +109,6 @@ class Membership:
             session_timeout_ms=session_ms,
             rebalance_timeout_ms=session_ms,
             heartbeat_interval_ms=min(500, session_ms // 4),
-            request_timeout_ms=session_ms + REQUEST_TIMEOUT * 1000,
-            metadata_max_age_ms=5000,  # how soon a new input partition is noticed
         )
         return self._consumer
 

@@ -15,9 +15,10 @@ from gridsight_stream.federation.feed import FederationFeed
 from gridsight_stream.kafka import embedded
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.runtime.errors import ServiceError
-from gridsight_stream.runtime.http_server import listening
 from gridsight_stream.service.membership import Membership
 from gridsight_stream.service.worker import Worker
+from gridsight_stream.settings.service import ServiceSettings
+from gridsight_stream.web.server import listening
 
 log = logging.getLogger("gridsight")
 
@@ -26,13 +27,17 @@ class WebServer(Service):
     """Faust's own starts only once Kafka is reached, and /healthz must answer before that."""
 
     def __init__(
-        self, routes: web.Application, address: tuple[str, int], on_listening: Callable[[str], None]
+        self,
+        routes: web.Application,
+        settings: ServiceSettings,
+        on_listening: Callable[[str], None],
     ) -> None:
         super().__init__()
-        self._routes, self._address, self._on_listening = routes, address, on_listening
+        self._routes, self._settings, self._on_listening = routes, settings, on_listening
 
     async def on_start(self) -> None:
-        self._on_listening(await self.add_async_context(listening(self._routes, *self._address)))
+        server = listening(self._routes, *self._settings.http, self._settings.access)
+        self._on_listening(await self.add_async_context(server))
 
 
 class Analysis(Service):

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 PASSWORD_VARIABLE = "GRIDSIGHT_SASL_PASSWORD"
 KEY_PASSWORD_VARIABLE = "GRIDSIGHT_TLS_KEY_PASSWORD"
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")
+_CLIENTS_TIMEOUT = 30
+"""kafka-python's own, in seconds."""
 
 
 def _mechanism(value: Any) -> str:
@@ -96,11 +98,28 @@ class Connection:
     sasl_oauth_extensions: tuple[tuple[str, str], ...] = option(
         (), _extensions, "sent to the broker with the token", "NAME=VALUE,..."
     )
+    sasl_oauth_raw_secret: bool = option(
+        False, options.switch, "do not URL-encode the client's id and secret, as some providers ask"
+    )
     sasl_without_tls: bool = option(
         False, options.switch, "allow SASL over a connection that is not encrypted"
     )
+    connections_max_idle: float = option(
+        180.0, options.positive_seconds, "close a connection that is idle (default 180)", "SECONDS"
+    )
+    metadata_max_age: float = option(
+        180.0, options.positive_seconds, "refresh the cluster's metadata (default 180)", "SECONDS"
+    )
+    request_timeout: float | None = option(
+        None, options.positive_seconds, "wait for an answer (default 5 to 30, by task)", "SECONDS"
+    )
 
     def __post_init__(self) -> None:
+        if not 1 <= self.timeout(_CLIENTS_TIMEOUT) < self.connections_max_idle:
+            raise InputError(
+                f"--request-timeout ({self.timeout(_CLIENTS_TIMEOUT):g} s) must be at least 1 s, "
+                f"and shorter than --connections-max-idle ({self.connections_max_idle:g} s)"
+            )
         if self.tls_key and not self.tls_cert:
             raise InputError("--tls-key needs --tls-cert")
         if not self.sasl_mechanism and (self.sasl_username or self.sasl_password_file):
@@ -117,7 +136,8 @@ class Connection:
     def _check_oauth(self) -> None:
         url, file = self.sasl_oauth_token_url, self.sasl_oauth_token_file
         if self.sasl_mechanism != "OAUTHBEARER":
-            if url or file or self.sasl_oauth_scope or self.sasl_oauth_extensions:
+            details = self.sasl_oauth_scope, self.sasl_oauth_extensions, self.sasl_oauth_raw_secret
+            if url or file or any(details):
                 raise InputError("the --sasl-oauth-... flags need --sasl-mechanism OAUTHBEARER")
         elif bool(url) == bool(file):
             raise InputError(
@@ -195,7 +215,9 @@ class Connection:
             self.encryption()  # says what is wrong with the file
             tls.load_verify_locations(self.tls_ca)
         url, client = str(self.sasl_oauth_token_url), str(self.sasl_username)
-        return ClientCredentials(url, client, self._password, self.sasl_oauth_scope, tls)
+        return ClientCredentials(
+            url, client, self._password, self.sasl_oauth_scope, tls, self.sasl_oauth_raw_secret
+        )
 
     def encryption(self) -> dict[str, Any]:
         """Keyword arguments for a connection that does not log in."""
@@ -219,17 +241,26 @@ class Connection:
         provider = kind(self.tokens, dict(self.sasl_oauth_extensions))
         return settings | {"sasl_oauth_token_provider": provider}
 
+    def timeout(self, default: float) -> float:
+        """Seconds to wait for a broker's answer."""
+        return self.request_timeout or default
+
     def client_settings(self) -> dict[str, Any]:
         """Keyword arguments for any client of kafka-python."""
-        return self._addresses() | self.security()
+        return self._common(_CLIENTS_TIMEOUT) | self.security()
 
-    def async_client_settings(self) -> dict[str, Any]:
-        """Keyword arguments for any client of aiokafka."""
-        return self._addresses() | self.security(asynchronous=True)
+    def async_client_settings(self, timeout: float = _CLIENTS_TIMEOUT) -> dict[str, Any]:
+        """Keyword arguments for any client of aiokafka. `request_timeout` overrides `timeout`."""
+        return self._common(timeout) | self.security(asynchronous=True)
 
-    def _addresses(self) -> dict[str, Any]:
-        servers = [options.joined(*broker) for broker in self.known_brokers]
-        return {"bootstrap_servers": servers, "client_id": "gridsight"}
+    def _common(self, timeout: float) -> dict[str, Any]:
+        return {
+            "bootstrap_servers": [options.joined(*broker) for broker in self.known_brokers],
+            "client_id": "gridsight",
+            "connections_max_idle_ms": round(1000 * self.connections_max_idle),
+            "metadata_max_age_ms": round(1000 * self.metadata_max_age),
+            "request_timeout_ms": round(1000 * self.timeout(timeout)),
+        }
 
 
 def add_connection_flags(parser: argparse.ArgumentParser) -> None:

@@ -78,8 +78,10 @@ class ClientCredentials:
         secret: Callable[[], str],
         scope: str | None,
         tls: ssl.SSLContext,
+        raw_secret: bool = False,
     ) -> None:
         self._url, self._client_id, self._secret, self._scope = url, client_id, secret, scope
+        self._raw_secret = raw_secret
         self._opener = urllib.request.build_opener(
             urllib.request.HTTPSHandler(context=tls), _NoRedirects
         )
@@ -108,7 +110,8 @@ class ClientCredentials:
         self._renew_at, self._expires_at = asked_at + lifetime * _RENEW_AFTER, asked_at + lifetime
 
     def _ask(self) -> bytes:
-        login = f"{quote_plus(self._client_id)}:{quote_plus(self._secret())}"
+        raw = self._client_id, self._secret()
+        login = ":".join(raw if self._raw_secret else map(quote_plus, raw))
         form = {"grant_type": "client_credentials"} | (
             {"scope": self._scope} if self._scope else {}
         )
@@ -124,9 +127,10 @@ class ClientCredentials:
         except urllib.error.HTTPError as error:
             if error.code >= 500 or error.code in (408, 429):
                 raise ServiceError(f"{where} answered with status {error.code}") from None
+            hint = "; or else try --sasl-oauth-raw-secret" if login != ":".join(raw) else ""
             raise InputError(
                 f"{where} refused the client {self._client_id!r} ({_refusal(error)}). "
-                "Check the address, --sasl-username, the secret and --sasl-oauth-scope"
+                f"Check the address, --sasl-username, the secret and --sasl-oauth-scope{hint}"
             ) from None
         except (OSError, http.client.HTTPException) as error:
             cause = getattr(error, "reason", error)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.grid import GridSettings
+from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.options import option
 from gridsight_stream.settings.toml_file import TomlFile, readers_of
 
@@ -36,6 +37,7 @@ class ServiceSettings:
         "how long a silent worker keeps its grids: Kafka's session.timeout.ms (default 10)",
         "SECONDS",
     )
+    access: HttpAccess = field(default_factory=HttpAccess)
 
 
 def _device_limits(value: Any) -> dict[str, float]:
@@ -45,7 +47,7 @@ def _device_limits(value: Any) -> dict[str, float]:
         raise ValueError("must be a table of device ids and seconds above 0") from None
 
 
-_TOP_KEYS = readers_of(Connection, ServiceSettings)
+_TOP_KEYS = readers_of(Connection, ServiceSettings, HttpAccess)
 _GRID_KEYS = readers_of(GridSettings) | {
     "grid": options.text,
     "points": options.text,
@@ -89,5 +91,6 @@ def settings_from(args: argparse.Namespace) -> ServiceSettings:
     return ServiceSettings(
         connection=Connection(**merged(Connection)),
         grids=tuple(GridSettings(**grid | for_every_grid) for grid in grids),
+        access=HttpAccess(**merged(HttpAccess)),
         **merged(ServiceSettings),
     )

@@ -189,3 +189,27 @@ def test_the_documented_acls_are_enough_and_their_lack_is_explained(broker, fold
     assert refused()
     allow(ResourceType.GROUP, connection[3], PatternType.LITERAL, ACLOperation.READ)
     exercise(connection, folder)
+
+
+def test_a_bridge_needs_only_to_write_its_topic(broker, folder, tmp_path):
+    times = "--request-timeout 60 --metadata-max-age 100 --connections-max-idle 200"
+    words = "SASL --tls-ca @ca.pem --sasl-username limited --sasl-mechanism PLAIN"
+    connection = flags(broker, folder, f"{words} --sasl-password-file @password {times}")
+    load(tmp_path)
+    files = (tmp_path / "ring.json", "--points", tmp_path / "points.csv", "--name", "ring")
+    as_monitor = [*files, *connection, "--sasl-username", "monitor"]
+    service, outstation = Service(as_monitor, tmp_path / "serve.log"), Outstation()
+    outstation.data[102], outstation.data[201] = value(invalid=True), position("OFF")
+    try:
+        service.ready()
+        topic = ResourcePattern(ResourceType.TOPIC, f"{connection[3]}.measurements")
+        with closing(KafkaAdminClient(bootstrap_servers=broker.address)) as admin:
+            write = ACL("User:limited", "*", ACLOperation.WRITE, ACLPermissionType.ALLOW, topic)
+            admin.create_acls([write])
+        with running(outstation):
+            link = ("--map", tmp_path / "map.csv", "--outstation", f"127.0.0.1:{outstation.port}")
+            command = [*GRIDSIGHT, "bridge", *map(str, (*files, *link, *connection))]
+            with child(command, tmp_path / "log"):
+                eventually(lambda: service.metric("missing_measurements") == 1)
+    finally:
+        service.stop()

@@ -1,0 +1,1 @@
+"""The HTTP listener of the service and the bridge, and who may use it."""
