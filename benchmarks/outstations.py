@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import random
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,6 +17,8 @@ _SPONTANEOUS, _ACCEPTED, _FINISHED, _INTERROGATED = 3, 7, 10, 20
 class Outstation:
     def __init__(self) -> None:
         self.invalid: set[int] = set()
+        self.values: dict[int, float] = {}
+        self._choose = random.Random(104)
         self.interrogations = self.port = self._sent = self._received = 0
         self._writer: asyncio.StreamWriter | None = None
 
@@ -25,9 +28,11 @@ class Outstation:
         return server
 
     def send_values(self, addresses: Sequence[int], cause: int = _SPONTANEOUS) -> None:
+        """Nearly every reading has moved past the dead band."""
+        self.values |= {address: self._choose.randrange(4000) / 4 for address in addresses}
         objects = [
             address.to_bytes(3, "little")
-            + struct.pack("<fB", 1.5, 0x80 * (address in self.invalid))
+            + struct.pack("<fB", self.values[address], 0x80 * (address in self.invalid))
             for address in addresses
         ]
         self._send(13, cause, objects)

@@ -1,9 +1,9 @@
-"""`gridsight bridge` with 200 IEC 104 links and 100,000 points, against the same with one link."""
+"""`gridsight bridge --values` with 200 IEC 104 links and 100,000 points, against one link."""
 
 import asyncio
 import random
 import time
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -47,7 +47,7 @@ def _save_site(folder: Path, ports: list[int]) -> None:
         for n in range(2 * size)
     )
     (folder / "points.csv").write_text("id,kind,element,device\n" + "".join(points))
-    config = 'grid = "grid.json"\npoints = "points.csv"\nhttp = "127.0.0.1:0"\n'
+    config = 'grid = "grid.json"\npoints = "points.csv"\nhttp = "127.0.0.1:0"\nvalues = true\n'
     for link, port in enumerate(ports):
         rows = [f"1,{n + 1},measurement,P{link * POINTS + n}\n" for n in range(POINTS)]
         rows += [f"1,{POINTS + 1 + n},branch,L{link * POINTS // 2 + n}\n" for n in range(BREAKERS)]
@@ -111,12 +111,33 @@ async def _measure(address: str, folder: Path, links: int, seconds: float) -> Me
                     latencies.append(now - due.pop(event))
                 resident = max(resident, bridge.memory_info().rss)
             cores = (sum(bridge.cpu_times()[:2]) - used) / (time.monotonic() - began)
-        chatter.cancel()
+            chatter.cancel()
+            await _await_values(read, values, outstations)
         await consumer.stop()
     for server in servers:
         server.close()
     _check(values, outstations)
     return Measured(latencies, resident / 1e6, cores)
+
+
+async def _await_values(
+    read: Callable[[], Awaitable[list[bytes]]], values: list[bytes], outstations: list[Outstation]
+) -> None:
+    """Until Kafka has had, for every good point, the value that its outstation last gave."""
+    waiting = {
+        f"P{link * POINTS + n}": (one, n + 1)
+        for link, one in enumerate(outstations)
+        for n in range(POINTS)
+        if n + 1 not in one.invalid
+    }
+    new = list(values)
+    while waiting:
+        for event in (event for value in new for event in orjson.loads(value)):
+            if found := waiting.get(event["id"]):
+                outstation, address = found
+                if event.get("value") == outstation.values[address]:
+                    del waiting[event["id"]]
+        new = await read()
 
 
 def _check(values: list[bytes], outstations: list[Outstation]) -> None:

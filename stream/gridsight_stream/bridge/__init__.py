@@ -7,5 +7,5 @@ Data runs one way:
 2. `interrogator` decides when to ask each station, and `station` which readings to believe;
 3. `state` keeps the latest state of each address, and `paths` combines those into the state of
    each element in the `address_map`;
-4. `producer` sends what changed to Kafka.
+4. `values` picks the measured values to send, and `producer` sends all that changed to Kafka.
 """

@@ -12,6 +12,7 @@ from gridsight_stream.bridge.iec104.parameters import Iec104
 from gridsight_stream.bridge.parameters import Parameters
 from gridsight_stream.bridge.protocols import PROTOCOLS
 from gridsight_stream.settings import options
+from gridsight_stream.settings.bridge_values import ValueSettings
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.toml_file import TomlFile, readers_of
@@ -39,6 +40,7 @@ class BridgeSettings:
     zero_injection: bool = False
     http: tuple[str, int] | None = None
     access: HttpAccess = field(default_factory=HttpAccess)
+    values: ValueSettings = field(default_factory=ValueSettings)
 
 
 def _protocol(value: Any) -> type[Parameters]:
@@ -81,7 +83,10 @@ def _link(file: TomlFile, name: str, table: Mapping[str, Any]) -> LinkSettings:
 def _from_file(source: str) -> tuple[dict[str, Any], dict[str, Any]]:
     link_keys = _LINK_KEYS | readers_of(*PROTOCOLS.values())
     file = TomlFile(
-        source, readers_of(Connection, HttpAccess) | _OWN_KEYS, "links.north", link_keys
+        source,
+        readers_of(Connection, HttpAccess, ValueSettings) | _OWN_KEYS,
+        "links.north",
+        link_keys,
     )
     own = {"http": DEFAULT_HTTP} | {key: file.top[key] for key in _OWN_KEYS if key in file.top}
     links = tuple(_link(file, *table) for table in file.tables())
@@ -113,4 +118,6 @@ def settings_from(args: argparse.Namespace) -> BridgeSettings:
         stored = {key: top[key] for key in options.declared(settings) if key in top}
         return settings(**stored | options.from_flags(args, settings))
 
-    return BridgeSettings(merged(Connection), access=merged(HttpAccess), **own)
+    return BridgeSettings(
+        merged(Connection), access=merged(HttpAccess), values=merged(ValueSettings), **own
+    )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 from gridsight_stream.bridge.parameters import Timing
 from gridsight_stream.bridge.paths import Signal
-from gridsight_stream.bridge.readings import Address, Reading, Received, Step
+from gridsight_stream.bridge.readings import Address, Reading, Received, StationStep, Step
 from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.bridge.station import REFUSED, TOO_SLOW, Interrogation, Station
 
@@ -23,15 +23,18 @@ class Interrogator:
         timing: Timing,
         warn: Callable[[object, str], None],
         now: float,
+        trusts_flagless: bool = False,
     ) -> None:
         by_station: dict[int, dict[Address, Signal]] = defaultdict(dict)
         for address, signal in signals.items():
             by_station[address.station][address] = signal
         self.stations = {
-            number: Station(number, by_station[number], gateway, timing, warn, now)
+            number: Station(number, by_station[number], gateway, timing, warn, now, trusts_flagless)
             for number in sorted(by_station)
         }
         self._timing = timing
+        self._missed_at = -math.inf
+        """When an interrogation last ran out of time."""
         self.wake_at = now
         """When `poll` is next needed. `receive` can bring it forward."""
 
@@ -45,10 +48,14 @@ class Interrogator:
             if (asking := station.asking) and now >= asking.deadline:
                 complete = asking.ended or not asking.unanswered
                 station.finish(asking, now, "" if complete else TOO_SLOW)
+                self._missed_at = self._missed_at if complete else now
             elif asking:
                 running.append(asking)
                 self.wake_at = min(self.wake_at, asking.deadline)
             self.wake_at = min(self.wake_at, station.cyclic_expiry)
+
+        if self._timing.one_at_a_time:
+            return self._next_alone(running, now)
 
         # Stations that answer quickly are asked in turn. Each one that does not halves the wait
         # for the next, so that any number of silent ones cost one pause in all.
@@ -69,6 +76,25 @@ class Interrogator:
         self.stations[number].begin(now).overlapped = now < calm
         return number
 
+    def _next_alone(self, running: list[Interrogation], now: float) -> int | None:
+        """Between any two silent stations, those that answer get their turn."""
+        if not all(one.ended for one in running):
+            return None
+        stations = self.stations.values()
+        others_wait = any(one.is_answering for one in stations)
+        earliest = self._missed_at + self._timing.interrogate_every if others_wait else -math.inf
+        starts = [
+            (one.due if one.is_answering else max(one.due, earliest), one.due, one.number)
+            for one in stations
+            if not one.asking
+        ]
+        start, _, number = min(starts, default=(math.inf, 0, 0))
+        self.wake_at = min(self.wake_at, start)
+        if start > now:
+            return None
+        self.stations[number].begin(now)
+        return number
+
     def receive(self, received: Received, now: float) -> None:
         involved = set()
         for item in received:
@@ -79,26 +105,26 @@ class Interrogator:
             if isinstance(item, Reading):
                 station.read(item, now)
             else:
-                self._step(station, item.step, now)
+                self._step(station, item, now)
                 self.wake_at = now
         for station in involved:
             next_time = station.asking.deadline if station.asking else station.due
             self.wake_at = min(self.wake_at, next_time, station.cyclic_expiry)
 
-    def _step(self, station: Station, step: Step, now: float) -> None:
-        asking = station.asking
+    def _step(self, station: Station, item: StationStep, now: float) -> None:
+        asking, step = station.asking, item.step
         if step is Step.RESTARTED:
             station.ask_again(now + self._timing.pause)
         elif asking is None:
             return
         elif step is Step.ACCEPTED:
-            asking.last_frame = now
+            station.extend(asking, now)
         elif step is Step.REFUSED and asking.overlapped and not station.was_busy:
             # Some front ends serve one interrogation at a time, so this may only mean "busy".
             station.asking, station.was_busy = None, True
             station.ask_again(now)
         elif step is Step.REFUSED:
-            station.finish(asking, now, REFUSED)
+            station.finish(asking, now, REFUSED, item.reason)
         elif asking.last_frame >= asking.started:  # or else this ends an earlier one
             # Some stations let the end overtake their last answers, so wait a moment for those.
             asking.ended, asking.deadline = True, now + self._timing.pause

@@ -32,6 +32,8 @@ class Timing:
     """Between repeats of a device's event, by which the service can tell a dead bridge."""
     pause: float = 1
     """Between interrogations, and for whatever may still come at the end of one."""
+    one_at_a_time: bool = False
+    """An interrogation must end before that of another station begins."""
     buffer_replay: float = 60
     first_contact: float = 5
     """From the start until what has not been heard is reported as lost."""
@@ -39,6 +41,10 @@ class Timing:
     """From the loss of a connection until then, if the link has another address to try."""
     first_retry: float = 1
     longest_retry: float = 30
+    look_elsewhere: float = 60
+    """Between tries of the link's other addresses, while the present one gives nothing usable."""
+    maintenance: float = 120
+    """Away from a server that has asked for that, and has not said for how long."""
     lasting_connection: float = 900
     """A connection that the other side closes later than this was not contested."""
 
@@ -63,9 +69,15 @@ class Parameters(ABC):
     has_handshake: ClassVar[bool] = True
     """Whether connecting proves that the other side has taken us on as a client."""
     needs_station: ClassVar[bool] = True
+    likely_wrong: ClassVar[str] = ""
+    """The settings to check if nothing answers. Empty if trying again can throw nobody off."""
 
     thrown_off_limit: int = option(3, integer(0, 1000), "times in a row; 0 never gives way")
     give_way_for: float = option(3600.0, options.positive_seconds, "after that")
+
+    @property
+    def trusts_flagless(self) -> bool:
+        return False
 
     @staticmethod
     @abstractmethod

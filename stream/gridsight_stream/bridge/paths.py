@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridsight_stream.bridge.address_map import Element
-from gridsight_stream.bridge.readings import GOOD, INVALID, STALE, USABLE, State
+from gridsight_stream.bridge.readings import GOOD, INVALID, STALE, USABLE, State, Value
 
 _BEST_FIRST = ("good", "substituted", "suspect", "overflow", "blocked", "invalid", "stale")
 _RANK = {quality: rank for rank, quality in enumerate(_BEST_FIRST)}
@@ -29,12 +29,16 @@ class Signal:
     feeds: tuple[Element, ...] = ()
     devices: tuple[Element, ...] = ()
     """Those that are alive if this is heard."""
+    value: Value = None
+    """Its last usable reading, if values are sent."""
+    gives_angle: bool = False
 
 
 class Path(NamedTuple):
     groups: tuple[tuple[tuple[Signal, bool], ...], ...]
     """Each signal, and whether it is inverted."""
     needs_clock: bool = False
+    is_angle: bool = False
     health: Path | None = None
     """What the same link says of the point's device."""
 
@@ -43,6 +47,35 @@ def point_state(paths: Sequence[Path]) -> State | None:
     """A point is good while any of its paths is."""
     states = [state for path in paths for state in _groups_of_point(path) if state]
     return min(states, key=_rank, default=None)
+
+
+def signals_in_use(paths: Sequence[Path]) -> list[Signal]:
+    """Those from which a usable point's value comes: the first of its best groups."""
+    for quality in USABLE:
+        for path in paths:
+            for group, state in zip(path.groups, _groups_of_point(path), strict=False):
+                if state and state.quality == quality:
+                    return [signal for signal, _ in group]
+    return []
+
+
+def status_point_state(paths: Sequence[Path]) -> State | None:
+    """As a position, but it falls with its device, and the service judges a substituted one."""
+    health = [_status_of_path(path.health) if path.health else ON for path in paths]
+    heard = [path for path, state in zip(paths, health, strict=True) if state == ON]
+    if not heard:
+        return STALE if any(health) else None
+    state = position_state(heard)
+    if state and state.on is not None:
+        known = (path for path in heard if _status_of_path(path) == state)
+        if all(map(_has_substitute, known)):
+            return state._replace(quality="substituted")
+    return state
+
+
+def _has_substitute(path: Path) -> bool:
+    states = (signal.state for group in path.groups for signal, _ in group)
+    return any(state and state.quality == "substituted" for state in states)
 
 
 def _groups_of_point(path: Path) -> Iterable[State | None]:
@@ -55,7 +88,9 @@ def _groups_of_point(path: Path) -> Iterable[State | None]:
         for signal, _ in group:
             if (state := signal.state) is None:
                 complete = False
-            elif path.needs_clock and not state.synchronized:
+            elif (path.needs_clock and not state.synchronized) or (
+                path.is_angle and state.is_current
+            ):
                 worst = max(worst, INVALID, key=_rank)
             else:
                 worst = max(worst, state, key=_rank)

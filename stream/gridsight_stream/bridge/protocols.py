@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
 
 from gridsight_stream.bridge.c37118.parameters import C37118
@@ -27,7 +28,7 @@ def check(given: Parameters, kinds: Kinds) -> None:
 
 
 def connect(
-    given: Parameters, host: str, port: int, kinds: Kinds
+    given: Parameters, host: str, port: int, kinds: Kinds, standbys: Sequence[tuple[str, int]]
 ) -> AbstractAsyncContextManager[OpenConnection]:
     if isinstance(given, Iec104):
         from gridsight_stream.bridge.iec104 import connection as iec104
@@ -36,7 +37,7 @@ def connect(
     if isinstance(given, OpcUa):
         from gridsight_stream.bridge.opcua import connection as opcua
 
-        return opcua.connect(host, port, given, kinds)
+        return opcua.connect(host, port, given, kinds, standbys)
     if isinstance(given, Dnp3):
         from gridsight_stream.bridge.dnp3 import connection as dnp3
 

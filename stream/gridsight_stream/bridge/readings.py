@@ -13,6 +13,14 @@ class BadFrame(ValueError):
     """A frame cannot be decoded, so that a change may have been missed. The link is dropped."""
 
 
+class Maintenance(OSError):
+    """The other side has asked its clients to stay away, and may have said for how long."""
+
+    def __init__(self, reason: str, seconds: float | None) -> None:
+        super().__init__(reason)
+        self.seconds = seconds
+
+
 class Address(NamedTuple):
     station: int
     """What can be interrogated, and can fall silent, by itself."""
@@ -24,7 +32,7 @@ class Address(NamedTuple):
 
 
 class State(NamedTuple):
-    """What is known of one address. Measured values themselves are never kept."""
+    """What is known of one address, apart from its measured value."""
 
     quality: str
     """As an event spells it."""
@@ -32,11 +40,16 @@ class State(NamedTuple):
     """None for a measured value, and for a status that is neither on nor off."""
     synchronized: bool = True
     """False for a phasor whose angle means nothing."""
+    is_current: bool = False
+    """True for a current phasor, which gives no bus's angle."""
 
 
 GOOD, STALE, INVALID = State("good"), State("stale"), State("invalid")
 
 VALUE, STATUS = "a measured value", "a status"
+
+Value = float | complex | None
+"""A phasor is complex, in volts or amperes."""
 
 
 class Cause(Enum):
@@ -53,6 +66,11 @@ class Reading(NamedTuple):
     cause: Cause
     stamp: tuple[int, ...] | None = None
     """The station's time. It is only ever compared with another from the same address."""
+    value: Value = None
+    has_flags: bool = True
+    """False if it has a form that cannot say that something is wrong."""
+    cause_code: int | None = None
+    """The protocol's own number for the cause."""
 
 
 class Step(Enum):
@@ -67,6 +85,7 @@ class StationStep(NamedTuple):
 
     station: int
     step: Step
+    reason: str = ""
 
 
 Received = Sequence[Reading | StationStep]

@@ -39,7 +39,9 @@ async def run_until_stopped(
             log.info("Serving /metrics and /healthz at %s", address)
         following = [asyncio.create_task(link.run()) for link in links]
         producing = asyncio.create_task(producer.run())
-        tasks = [*following, producing, asyncio.create_task(stop.wait())]
+        tasks: list[asyncio.Task[object]] = [*following, producing]
+        tasks.append(asyncio.create_task(state.send_values()))
+        tasks.append(asyncio.create_task(stop.wait()))
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
 
         for task in following:

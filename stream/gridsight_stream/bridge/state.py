@@ -16,6 +16,7 @@ from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
 from gridsight_schemas.text.spelling import counted, quoted
 from gridsight_stream.bridge.address_map import Element, MapRow
+from gridsight_stream.bridge.events import event_for
 from gridsight_stream.bridge.paths import (
     OFF,
     ON,
@@ -24,18 +25,27 @@ from gridsight_stream.bridge.paths import (
     is_healthy,
     point_state,
     position_state,
+    status_point_state,
 )
-from gridsight_stream.bridge.readings import STALE, USABLE, Address, State
-from gridsight_stream.bridge.worst_position import WorstPositions, event_for
+from gridsight_stream.bridge.readings import STALE, USABLE, Address, State, Value
+from gridsight_stream.bridge.values import Values
+from gridsight_stream.bridge.worst_position import WorstPositions
+from gridsight_stream.settings.bridge_values import ValueSettings
 
 log = logging.getLogger("gridsight")
 
-REPEATS_AT_ONCE = 1000
+REPEATS_AT_ONCE, VALUES_AT_ONCE = 1000, 250
 """So that a change never waits behind the whole state of many links."""
 
 
 class GatewayState:
-    def __init__(self, maps: Mapping[str, Sequence[MapRow]], grid: Grid, points: Points) -> None:
+    def __init__(
+        self,
+        maps: Mapping[str, Sequence[MapRow]],
+        grid: Grid,
+        points: Points,
+        values: ValueSettings | None = None,
+    ) -> None:
         self.changed = asyncio.Event()
         """Set while `take` may have something to give."""
         self.signals: dict[str, dict[Address, Signal]] = {}
@@ -47,6 +57,7 @@ class GatewayState:
         self._touched: dict[Element, None] = {}
         self._unsent: dict[Element, None] = {}
         self._repeats: dict[Element, None] = {}
+        self._values = Values(values, points, self._paths) if values and values.values else None
 
         self._find_devices(maps, points)
         split = {row.element.id for rows in maps.values() for row in rows if row.element.end}
@@ -62,7 +73,7 @@ class GatewayState:
             points.index[row.element.id]: row.element
             for rows in maps.values()
             for row in rows
-            if row.element.type == "measurement"
+            if row.element.is_point
         }
         for place, point in mapped.items():
             if owners[place] != NO_DEVICE:
@@ -88,7 +99,9 @@ class GatewayState:
         signals: dict[Address, Signal] = {}
         by_element: dict[Element, list[MapRow]] = defaultdict(list)
         for row in rows:
-            signals.setdefault(row.address, Signal(row.kind))
+            signal = signals.setdefault(row.address, Signal(row.kind))
+            if self._values:
+                self._values.add(signal, row)
             whole = row.element.type == "branch" and not row.element.end and row.element.id in split
             for end in ("from", "to") if whole else ():
                 by_element[row.element._replace(end=end)].append(row)
@@ -107,7 +120,9 @@ class GatewayState:
                 # A flow needs no clock if its voltage and current come from one PMU.
                 is_angle = points.kind[points.index[element.id]] == Kind.ANGLE.value
                 if is_angle or len({row.address.station for row in own}) > 1:
-                    path = path._replace(needs_clock=True)
+                    path = path._replace(needs_clock=True, is_angle=bool(is_angle))
+                for row in own if is_angle else ():
+                    signals[row.address].gives_angle = True
             self._paths[element] = (*self._paths.get(element, ()), path)
             gates = by_element[device] if device and path.health else []
             for address in {row.address for row in (*own, *gates)}:
@@ -123,6 +138,24 @@ class GatewayState:
             signal.state = state
             self._touched.update(dict.fromkeys(signal.feeds))
             self.changed.set()
+
+    def note_value(self, signal: Signal, value: Value) -> None:
+        """It has just been read, and is usable."""
+        if self._values:
+            self._values.read(signal, value)
+
+    def begin_values(self, now: float) -> None:
+        """Let `take_repeats` give the values that have been read since the last call."""
+        if self._values:
+            self._values.begin_round(now)
+            self.changed.set()
+
+    async def send_values(self) -> None:
+        """For ever, if values are to be sent."""
+        while self._values:
+            await asyncio.sleep(self._values.settings.values_every)
+            self.begin_values(asyncio.get_running_loop().time())
+        await asyncio.Event().wait()
 
     def heartbeat(self, signal: Signal) -> None:
         """It has just been heard: repeat its devices or, if there are none, what it feeds."""
@@ -161,16 +194,22 @@ class GatewayState:
         elements, self._unsent = self._unsent | dict.fromkeys(changes), {}
         for element in elements:
             self._repeats.pop(element, None)
-        if not self._repeats:
+        if not (self._repeats or (self._values and self._values.is_in_round)):
             self.changed.clear()
-        return self._events(elements)
+        return self._events(elements, self._values)
 
     def take_repeats(self) -> list[dict[str, Any]]:
-        """Some of the events that change nothing, unless a change is waiting."""
-        elements = [] if self._touched else list(islice(self._repeats, REPEATS_AT_ONCE))
+        """Some of the events that change no quality or position, unless a change is waiting."""
+        if self._touched:
+            return []
+        values = list(self._values.take(VALUES_AT_ONCE)) if self._values else []
+        for point, _ in values:
+            self._repeats.pop(point, None)
+        elements = list(islice(self._repeats, max(0, REPEATS_AT_ONCE - len(values))))
         for element in elements:
             del self._repeats[element]
-        return self._events(element for element in elements if element in self._latest)
+        readings = [event_for(one, self._latest[one]) | {"value": value} for one, value in values]
+        return readings + self._events(element for element in elements if element in self._latest)
 
     @property
     def has_changes(self) -> bool:
@@ -179,13 +218,21 @@ class GatewayState:
     def _differing(self, states: Mapping[Element, State | None]) -> dict[Element, State]:
         return {e: state for e, state in states.items() if state and state != self._latest.get(e)}
 
-    def _events(self, elements: Iterable[Element]) -> list[dict[str, Any]]:
-        states = ((element, self._latest[element]) for element in elements)
-        return [event_for(*one) for one in sorted(states, key=_caution)]
+    def _events(
+        self, elements: Iterable[Element], values: Values | None = None
+    ) -> list[dict[str, Any]]:
+        events = []
+        for element, state in sorted(((one, self._latest[one]) for one in elements), key=_caution):
+            events.append(event_for(element, state))
+            if values and element.type == "measurement":
+                events[-1] |= values.with_change(element)
+        return events
 
     def _state_of(self, element: Element) -> State | None:
         if element.type == "measurement":
             return point_state(self._paths[element])
+        if element.type == "status":
+            return status_point_state(self._paths[element])
         state = position_state(self._paths[element])
         if state is None or state.on is not None:
             return state

@@ -40,6 +40,8 @@ class Interrogation:
     deadline: float
     last_frame: float = -math.inf
     spontaneous: set[Address] = field(default_factory=set)
+    cause_codes: dict[Address, int] = field(default_factory=dict)
+    """Of what came meanwhile, but not as an answer."""
     overlapped: bool = False
     """Another station of the link was being interrogated when it began."""
     contradicted: bool = False
@@ -55,11 +57,14 @@ class Station:
         timing: Timing,
         warn: Callable[[object, str], None],
         now: float,
+        trusts_flagless: bool = False,
     ) -> None:
-        self.number = number
+        self.number, self._trusts_flagless = number, trusts_flagless
         self.asking: Interrogation | None = None
         self.was_busy = False
         """It refused while another station was being interrogated, and is to be asked alone."""
+        self.missed = 0
+        """Interrogations in a row that it did not finish."""
         self.settled = False
         """Whether its first interrogation is over, one way or the other."""
         self._signals, self._gateway, self._timing, self._warn = signals, gateway, timing, warn
@@ -101,18 +106,35 @@ class Station:
         address, asking = reading.address, self.asking
         is_answer = reading.cause is Cause.ANSWER
         if signal := self._signals.get(address):
-            state = reading.state
-            if reading.kind != signal.kind:
-                cause = f"{address} should send {signal.kind}, but sends {reading.kind}"
-                self._warn(address, f"{cause}. It counts as invalid.")
-                state = INVALID
-            self._consider(reading, signal, state, now)
+            self._consider(reading, signal, self._state_of(reading, signal), now)
         if asking and is_answer:
             asking.unanswered.discard(address)
-            awaited = asking.unanswered and not asking.ended
-            wait = self._timing.answer if awaited else self._timing.pause
-            limit = asking.started + self._timing.longest_interrogation
-            asking.last_frame, asking.deadline = now, min(now + wait, limit)
+            self.extend(asking, now)
+
+    def extend(self, asking: Interrogation, now: float) -> None:
+        """A part of the answer has come."""
+        awaited = (asking.unanswered or self._timing.one_at_a_time) and not asking.ended
+        wait = self._timing.answer if awaited else self._timing.pause
+        limit = asking.started + self._timing.longest_interrogation
+        asking.last_frame, asking.deadline = now, min(now + wait, limit)
+
+    def _state_of(self, reading: Reading, signal: Signal) -> State:
+        address, state = reading.address, reading.state
+        if reading.kind != signal.kind:
+            cause = f"{address} should send {signal.kind}, but sends {reading.kind}"
+            self._warn(address, f"{cause}. It counts as invalid.")
+            return INVALID
+        if state.is_current and signal.gives_angle:
+            cause = f"{address} is a current phasor, but an angle needs a voltage"
+            self._warn((address, "angle"), f"{cause}. That angle counts as invalid.")
+        if not (reading.has_flags or self._trusts_flagless) and state.quality in USABLE:
+            self._warn(
+                (self.number, "flags"),
+                f"{address} comes without quality flags, so it and any others like it count as "
+                "suspect. Have the station send flags, or set trust_without_flags = true.",
+            )
+            return state._replace(quality="suspect")
+        return state
 
     def _consider(self, reading: Reading, signal: Signal, state: State, now: float) -> None:
         address, asking = reading.address, self.asking
@@ -133,6 +155,11 @@ class Station:
                 return
         if asking and reading.cause is not Cause.ANSWER:
             asking.spontaneous.add(address)
+            if reading.cause_code is not None:
+                asking.cause_codes[address] = reading.cause_code
+        was_overtaken = may_be_old and reading.cause is Cause.ANSWER
+        if usable and reading.value is not None and not was_overtaken:
+            self._gateway.note_value(signal, reading.value)
         self._states[address] = state
         if not self.settled or self._refused:
             return
@@ -182,13 +209,15 @@ class Station:
         self._states.pop(address, None)
         self._gateway.update(self._signals[address], STALE)
 
-    def finish(self, asking: Interrogation, now: float, failure: str = "") -> None:
+    def finish(
+        self, asking: Interrogation, now: float, failure: str = "", reason: str = ""
+    ) -> None:
         timing, previous = self._timing, self._finished_at
         self.asking, self.was_busy, self._finished_at = None, False, now
         if asking.contradicted and not (self.settled or failure or self._asked_twice):
             self._asked_twice = True  # settle it before anything of the station is published
             return
-        self.settled = True
+        self.settled, self.missed = True, self.missed + 1 if failure == TOO_SLOW else 0
         # A refusal stands until the station answers: silence does not lift it.
         answered = len(asking.unanswered) < len(self._signals)
         self._refused = failure == REFUSED or (self._refused and bool(failure) and not answered)
@@ -223,11 +252,21 @@ class Station:
             self._gateway.republish(current)
 
         if silent:
-            self._warn(
-                (self.number, failure),
-                f"station {self.number} {failure or 'answered the interrogation'}, and gave "
-                f"nothing for {counted(len(silent), 'mapped address')}, such as {silent[0].item}. "
-                "Those points are stale, and those positions unknown.",
-            )
+            self._warn_of(silent, asking, failure, reason)
         wait = timing.interrogate_every * self._share
+        if timing.one_at_a_time and self.missed:  # each try holds up the line for the others
+            wait *= 2 ** min(self.missed - 1, 20)
         self.ask_again(now + (min(wait, timing.interrogate_after_failure) if failure else wait))
+
+    def _warn_of(
+        self, silent: list[Address], asking: Interrogation, failure: str, reason: str
+    ) -> None:
+        codes = sorted({asking.cause_codes[one] for one in silent if one in asking.cause_codes})
+        other = f" It sent some with cause {' and '.join(map(str, codes))}, which is no answer."
+        self._warn(
+            (self.number, failure, *codes),
+            f"station {self.number} {failure or 'answered the interrogation'}"
+            f"{reason and f' ({reason})'}, and gave nothing for "
+            f"{counted(len(silent), 'mapped address')}, such as {silent[0].item}."
+            f"{other if codes else ''} Those points are stale, and those positions unknown.",
+        )

@@ -15,6 +15,7 @@ from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.text.spelling import quoted
 from gridsight_stream.bridge.address_map import Element
+from gridsight_stream.bridge.events import event_for
 from gridsight_stream.bridge.readings import State
 
 log = logging.getLogger("gridsight")
@@ -23,16 +24,6 @@ TRIED_TOGETHER = 8
 """Positions whose every combination is tried. Any more are tried one by one."""
 
 _EVENTS_AT_ONCE = 5000
-_FIELDS = {"device": "available", "equipment": "connected", "branch": "closed", "switch": "closed"}
-
-
-def event_for(element: Element, state: State) -> dict[str, Any]:
-    event: dict[str, Any] = {"type": element.type, "id": element.id}
-    if state.on is not None:
-        event[_FIELDS[element.type]] = state.on
-    if state.on is None or state.quality != "good":
-        event["quality"] = state.quality
-    return event | {"end": element.end} if element.end else event
 
 
 class WorstPositions:

@@ -21,12 +21,14 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import sys
 from typing import TYPE_CHECKING, Any
 
 from gridsight_stream.cli.arguments import GRID_HELP
 from gridsight_stream.cli.points import utf8_output
 from gridsight_stream.settings import options
+from gridsight_stream.settings.bridge_values import ValueSettings
 from gridsight_stream.settings.connection import add_connection_flags
 from gridsight_stream.settings.grid import GridSettings
 from gridsight_stream.settings.http_access import HttpAccess
@@ -56,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--check", action="store_true", help="read every file and exit, connecting to nothing"
     )
+    options.add_flags(parser, ValueSettings, "values")
     options.add_flags(parser, HttpAccess, "who may see it")
     add_connection_flags(parser)
 
@@ -63,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _load(settings: BridgeSettings) -> tuple[GatewayState, list[Link]]:
     from gridsight_schemas import load_grid, load_points
     from gridsight_schemas.errors.extras import import_extra
-    from gridsight_stream.bridge.address_map import load_map
+    from gridsight_stream.bridge.address_map import Scaling, load_map
     from gridsight_stream.bridge.link import Link
     from gridsight_stream.bridge.state import GatewayState
 
@@ -76,7 +79,11 @@ def _load(settings: BridgeSettings) -> tuple[GatewayState, list[Link]]:
         link.name: load_map(link.map, grid, points, type(link.parameters))
         for link in settings.links
     }
-    state = GatewayState(maps, grid, points)
+    scaled = (name for name, rows in maps.items() if any(r.scaling != Scaling() for r in rows))
+    if not settings.values.values and (name := next(scaled, None)):
+        text = "link %s: its map's scale, offset and dead_band are not used without --values"
+        logging.getLogger("gridsight").warning(text, name)
+    state = GatewayState(maps, grid, points, settings.values)
     return state, [Link(one.name, one.addresses, one.parameters, state) for one in settings.links]
 
 
@@ -92,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         state, links = _load(settings)
     except FileProblems as error:
-        # `gridsight check`, to which the error's own text points, knows only IEC 104 maps.
+        # `gridsight check`, to which the error's own text points, does not read a site's file.
         *others, last = error.problems if args.check else error.problems[:1]
         for problem in others:
             print(f"gridsight: {problem}", file=sys.stderr)
@@ -139,7 +146,8 @@ def _for_people(events: list[dict[str, Any]]) -> None:
 
 def _described(event: dict[str, Any]) -> str:
     if event["type"] == "measurement":
-        return f"{event['id']} {event['quality']}"
+        value = "" if event.get("value") is None else f" {event['value']:g}"
+        return f"{event['id']}{value} {event['quality']}"
     what = f"{event['type']} {event['id']}"
     if "available" in event:
         return f"{what} {'available' if event['available'] else 'lost'}"

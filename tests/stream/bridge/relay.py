@@ -8,6 +8,8 @@ class Relay:
     def __init__(self, peer_port):
         self._peer_port, self._writers, self._server = peer_port, [], None
         self.port = 0
+        self.is_quiet = False
+        """While it is, what the peer sends is dropped."""
         self.sent = []
         """For each connection, all that the bridge wrote on it."""
 
@@ -30,14 +32,17 @@ class Relay:
             from_peer, to_peer = await asyncio.open_connection("127.0.0.1", self._peer_port)
             self._writers.append(to_peer)
             self.sent.append(record := bytearray())
-            await asyncio.gather(_copy(reader, to_peer, record), _copy(from_peer, writer, None))
+            await asyncio.gather(
+                self._copy(reader, to_peer, record), self._copy(from_peer, writer, None)
+            )
         writer.close()
 
-
-async def _copy(reader, writer, record):
-    with suppress(OSError):
-        while data := await reader.read(65_536):
-            if record is not None:
-                record += data
-            writer.write(data)
-    writer.close()
+    async def _copy(self, reader, writer, record):
+        with suppress(OSError):
+            while data := await reader.read(65_536):
+                if record is not None:
+                    record += data
+                elif self.is_quiet:
+                    continue
+                writer.write(data)
+        writer.close()

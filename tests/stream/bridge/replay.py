@@ -23,8 +23,6 @@ async def played(connection, station):
     """All that it gave, and whether it found a damaged frame before the end."""
     items = []
     try:
-        if hasattr(connection, "start"):
-            await connection.start()
         await connection.interrogate(station)
         while True:
             items += await connection.receive()

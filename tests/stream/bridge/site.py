@@ -86,7 +86,7 @@ class Site(AsyncExitStack):
         self.push_async_callback(front_end.relay.stop)
         return front_end
 
-    async def connect(self, *links, items=ELEMENTS, parameters=None, **timing):
+    async def connect(self, *links, items=ELEMENTS, parameters=None, values=None, **timing):
         """Each link is a front end, or a list of the main one and its standbys."""
         ends = {f"link{n}": one if isinstance(one, list) else [one] for n, one in enumerate(links)}
         first, path = ends["link0"][0], self._folder / "site.csv"
@@ -98,8 +98,10 @@ class Site(AsyncExitStack):
         path.write_text("station,address,type,id\n" + "".join(rows))
         given = replace(first.parameters, **{"thrown_off_limit": 0} | (parameters or {}))
         maps = dict.fromkeys(ends, load_map(path, self.grid, self.points, type(given)))
-        self.state = GatewayState(maps, self.grid, self.points)
+        self.state = GatewayState(maps, self.grid, self.points, values)
         await self.enter_async_context(in_background(self._collect()))
+        await self.enter_async_context(in_background(self.state.send_values()))
+        timing["one_at_a_time"] = given.timing().one_at_a_time
         for name, front_ends in ends.items():
             addresses = tuple(("127.0.0.1", one.relay.port) for one in front_ends)
             self.links[name] = Link(name, addresses, given, self.state, replace(QUICK, **timing))

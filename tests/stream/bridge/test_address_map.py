@@ -9,7 +9,7 @@ from tests.stream.bridge.outstation import MAP, POINTS, load
 def test_a_map_as_a_spreadsheet_saves_it(tmp_path):
     addresses = "Signals\r\nCA;IOA;Type;ID;End;Inverted\r\n7.0;202.0;Branch;L12;TO;Yes\r\n"
     entries, _, _ = load(tmp_path, addresses=addresses)
-    assert entries == [((7, 202), ("branch", "L12", "to"), True, "")]
+    assert entries == [((7, 202), ("branch", "L12", "to"), True, "", (1, 0, None))]
 
 
 @pytest.mark.parametrize(
@@ -60,3 +60,10 @@ def test_each_protocol_has_its_own_addresses(tmp_path, protocol, cell, item, wro
     assert "line 2: the address must be" in refusal(
         load_map, path, grid, points, PROTOCOLS[protocol]
     )
+
+
+def test_a_name_will_do_for_an_id_if_it_is_unique(tmp_path):
+    points = "id,kind,element,name\nP12,flow,L12,Mill MW\nP23,flow,L23,MW\nP34,flow,L34,MW\n"
+    text = "station,address,type,id\n1,1,measurement,"
+    assert load(tmp_path, points=points, addresses=text + "mill mw")[0][0].element.id == "P12"
+    assert "could mean 2 points" in refusal(load, tmp_path, points=points, addresses=text + "MW")

@@ -2,6 +2,7 @@
 
 import pytest
 from dnp3.datalink import builder
+from dnp3.datalink.parser import FrameParser
 
 from gridsight_stream.bridge.dnp3.connection import Dnp3Connection
 from gridsight_stream.bridge.dnp3.parameters import Dnp3
@@ -88,3 +89,32 @@ def test_the_link_layer_is_answered():
 def test_an_outstation_in_trouble(iin, ignore, quality):
     items, _ = poll(answer("1e02 00 0000 01 0500", iin=iin), ignore_device_trouble=ignore)
     assert states(items)["AI0"].quality == quality
+
+
+def asked(*frames):
+    """The variations of groups 3 and 30 in each request, and what came of it all."""
+    stream = Recording(b"".join(frames))
+    items, _ = play(Dnp3Connection(stream, Dnp3(master_address=MASTER), KINDS), 7)
+    return [tuple(frame.user_data[4::3]) for frame in FrameParser().feed(stream.written)], items
+
+
+def test_it_asks_for_flags_and_settles_for_less_only_when_it_is_refused():
+    binary, unknown = "0302 00 0000 81", (0, 2)
+    requests, items = asked(
+        answer(binary, iin=unknown), answer(f"{binary} 1e01 00 0000 01 fbffffff", 0xC2)
+    )
+    assert requests == [(2, 5), (2, 1)]
+    assert (items[-2].value, items[-2].has_flags) == (-5, True)
+    assert [item.step for item in items if hasattr(item, "step")].count(Step.FINISHED) == 1
+
+    refusals = [answer("", 0xC1 + n, iin=unknown) for n in range(5)]
+    requests, items = asked(*refusals[:4], answer("0301 00 0000 02 1e04 00 0001 0500 ff7f", 0xC5))
+    assert requests == [(2, 5), (2, 1), (2, 2), (2, 0), (0, 0)]
+    assert [item.has_flags for item in items[-4:-1]] == [False] * 3
+    assert states(items)["AI1"].quality == "overflow"
+    assert asked(*refusals)[1][-1].step is Step.REFUSED
+
+
+def test_a_frame_for_another_master_names_the_setting(caplog):
+    poll(builder.build_request_link_status(3, 7, False).to_bytes())
+    assert "sends to master 3; master_address is 100" in caplog.text

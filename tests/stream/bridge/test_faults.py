@@ -3,9 +3,11 @@
 import asyncio
 import functools
 import random
+from unittest import mock
 
 import pytest
 
+from gridsight_stream.settings.bridge_values import ValueSettings
 from tests.stream.bridge import wire
 from tests.stream.bridge.site import FRONT_ENDS, Site, of_stations, until
 
@@ -120,7 +122,8 @@ async def test_four_silent_stations_do_not_hold_up_the_other_six(site, choose, l
     for station in silent:
         await front_end.fall_silent(station)
     healthy = sorted(set(site.stations) - set(silent))
-    await site.connect(front_end)  # the silent ones are waited for longer than this test lasts
+    # Only where stations are asked one at a time is a silent one waited for at all.
+    await site.connect(front_end, answer=0.3 if site.protocol == "dnp3" else 60)
     await site.healthy(healthy)
     assert site.said(*(f"F{station}" for station in healthy)) == {"usable"}
     assert "usable" not in site.said(*(f"F{station}" for station in silent))
@@ -214,3 +217,92 @@ async def test_a_random_history_is_followed_by_nothing_but_reads(site, choose, l
     sent = {request for one in pair for request in wire.requests(site.protocol, one.relay)}
     assert sent and sent <= wire.ONLY_READS[site.protocol]
     assert "confirm" not in sent  # DNP3's events were sent with a request for that
+
+
+@pytest.mark.slow
+@on_every_protocol()
+async def test_a_link_that_goes_quiet_again_and_again_is_not_given_up(site, choose, log):
+    front_end = await site.front_end()
+    limits = {"iec104": {"t1": 0.3}, "dnp3": {"timeout": 0.1, "poll_every": 0.1}}
+    parameters = {"thrown_off_limit": 2} | limits.get(site.protocol, {"timeout": 0.3})
+    await site.connect(front_end, parameters=parameters, answer=0.3)
+    for _ in range(2):
+        await site.healthy()
+        front_end.relay.is_quiet, before = True, len(front_end.relay.sent)
+        await until(lambda before=before: len(front_end.relay.sent) > before)
+        await site.shows(of_stations(site.stations, "unusable", "unknown", "lost"))
+        front_end.relay.is_quiet = False
+    await site.healthy()
+    assert "no answer" in log.text and "Staying away" not in log.text
+
+
+@pytest.mark.parametrize("closes", [False, True])
+@pytest.mark.parametrize(
+    ("protocol", "setting"), [("dnp3", "master_address"), ("c37118", "id_code")]
+)
+def test_it_gives_way_though_no_frame_ever_came(protocol, setting, closes, tmp_path, caplog):
+    async def scenario():
+        async with Site(protocol, tmp_path, [1]) as site:
+            front_end = await site.front_end()
+            front_end.relay.is_quiet = True
+            limits = {"thrown_off_limit": 3, "timeout": 60 if closes else 0.05}
+            limits |= {"poll_every": 0.01} if protocol == "dnp3" else {}
+            await site.connect(front_end, parameters=limits)
+            for turn in (1, 2, 3) if closes else ():
+                await until(lambda turn=turn: len(front_end.relay.sent) == turn)
+                await front_end.relay.throw_off()
+            await until(lambda: site.links["link0"].is_giving_way)
+            assert site.links["link0"].connections == 3
+
+    asyncio.run(scenario())
+    assert f"Check {setting}" in caplog.text
+
+
+@on_every_protocol([1])
+async def test_a_main_that_answers_with_nothing_usable_is_left_for_its_standby(site, choose, log):
+    main, standby = await site.front_end(), await site.front_end()
+    await site.connect([main, standby], look_elsewhere=600)
+    await site.healthy()
+    for front_end in (main, standby):
+        for item in ("flow", "angle", "breaker"):
+            await front_end.set(1, item, "invalid")
+        await until(lambda: standby.relay.sent and site.links["link0"].is_up)
+        await site.shows({"F1": "usable" if front_end is main else "unusable"})
+    await site.interrogations(1, 3)
+    assert site.links["link0"].connections == 2  # it does not go back and forth
+
+
+@on_every_protocol([1])
+async def test_values_are_sent_and_a_frozen_one_is_repeated(site, choose, log):
+    front_end = await site.front_end()
+    # A PMU's flow has only a current here, which gives no MW. Its angle is 0.2 rad.
+    name, item = ("A1", "angle") if site.protocol == "c37118" else ("F1", "flow")
+    await site.connect(front_end, values=ValueSettings(True, 0.02))
+
+    def sent():
+        return [e["value"] for e in site.events if e["id"] == name and "value" in e]
+
+    await site.healthy()
+    if site.protocol != "c37118":
+        await front_end.measure(1, item, -80.25)
+        await until(lambda: sent() == [1.5, -80.25])
+    with mock.patch("gridsight_stream.bridge.values.REFRESH_AFTER", 0.05):
+        await until(lambda: len(sent()) >= 5)
+    assert sent()[-3:] == [pytest.approx(11.459156 if name == "A1" else -80.25)] * 3
+    await front_end.set(1, item, "invalid")
+    await until(lambda: sent()[-1] is None)
+
+
+def test_a_current_phasor_in_the_place_of_a_voltage_gives_no_angle(tmp_path, caplog):
+    async def scenario():
+        async with Site("c37118", tmp_path, [1]) as site:
+            front_end = await site.front_end()
+            await site.connect(front_end, parameters={"timeout": 1})
+            await site.healthy()
+            front_end.currents = ("V1",)
+            await site.shows({"A1": "unusable", "F1": "usable"})
+            front_end.extra = b"\0\0"  # and frames that never fit their configuration are damaged
+            await until(lambda: site.links["link0"].damaged_frames)
+
+    asyncio.run(scenario())
+    assert "address V1 is a current phasor" in caplog.text

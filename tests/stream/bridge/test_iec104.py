@@ -8,7 +8,7 @@ from hat.drivers.iec104.encoder import Encoder
 from gridsight_stream.bridge.iec104 import frames
 from gridsight_stream.bridge.readings import STATUS, VALUE, Cause
 from tests.stream.bridge.outstation import message, value
-from tests.stream.bridge.site import Site
+from tests.stream.bridge.site import Site, of_stations, until
 
 TAG = "1027 1e 0c 15 0c 1a"  # 2026-12-21 12:30:10
 
@@ -125,3 +125,31 @@ def test_an_outstation_with_a_small_window_is_never_kept_waiting(tmp_path):
             await site.healthy()
 
     asyncio.run(scenario())
+
+
+def test_numbers():
+    bodies = {9: "00c0 00", 11: "fbff 00", 13: "0000c03f 00", 21: "0040"}
+    found = [decode(f"{kind:02x} 01 0300 0100 050000 {body}")[0] for kind, body in bodies.items()]
+    assert [reading.value for reading in found] == [-0.5, -5, 1.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    "cause", ["INTERROGATED_GROUP01", "REQUEST", "BACKGROUND_SCAN", "SPONTANEOUS"]
+)
+def test_an_answer_with_another_cause_is_read_or_the_cause_is_named(tmp_path, caplog, cause):
+    async def scenario():
+        async with Site("iec104", tmp_path, [1]) as site:
+            front_end = await site.front_end()
+            front_end.answers_as = cause
+            await site.connect(front_end, answer=0.3 if cause[0] in "BS" else 60)
+            if cause == "SPONTANEOUS":
+                await site.shows(of_stations([1], "unusable", "unknown"))
+                await until(lambda: "with cause 3, which is no answer" in caplog.text)
+            else:
+                await site.healthy()
+
+    asyncio.run(scenario())
+
+
+def test_a_refusal_names_its_cause():
+    assert "unknown common address" in decode("64 01 6e00 0100 000000 14")[0].reason

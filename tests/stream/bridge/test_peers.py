@@ -1,6 +1,7 @@
 """The bridge against implementations that share no code with it, all on loopback."""
 
 import asyncio
+import importlib.util
 import json
 import socket
 from contextlib import closing, suppress
@@ -51,7 +52,7 @@ def test_the_right_verdict_comes_out_of_kafka(embedded_pipeline, tmp_path, proto
             given["password_without_encryption"] = True
         address, rows = f"127.0.0.1:{relay.port}", save_map(tmp_path, protocol)
         (tmp_path / "site.toml").write_text(
-            'grid = "ring.json"\npoints = "points.csv"\nhttp = "127.0.0.1:0"\n'
+            'grid = "ring.json"\npoints = "points.csv"\nhttp = "127.0.0.1:0"\nvalues = true\n'
             + table("peer", protocol=protocol, address=address, map=rows.name, **given)
         )
         command = [*GRIDSIGHT, "bridge", "--config", str(tmp_path / "site.toml"), *pipeline.flags]
@@ -85,6 +86,9 @@ def test_the_right_verdict_comes_out_of_kafka(embedded_pipeline, tmp_path, proto
     assert pipeline.read("rejected") == []
     for message in pipeline.read("measurements"):
         validate(message, "event")
+    events = [event for message in pipeline.read("measurements") for event in message]
+    values = {event.get("value") for event in events if event["id"] == "P34"}
+    assert values == ({None} if protocol == "c37118" else {1.5, None})  # it has only a current
 
 
 def has_events(port):
@@ -163,3 +167,47 @@ def test_certificates_and_users(tmp_path, caplog):
             is_up = asyncio.run(attempt(link_to(server.port, tmp_path, "opcua", **parameters)))
             assert is_up if reason is None else not is_up and reason in caplog.text, caplog.text
             assert "s3cret" not in caplog.text
+
+
+def test_an_analog_whose_default_variation_hides_its_flags(tmp_path, caplog):
+    if not importlib.util.find_spec("pydnp3"):
+        pytest.skip("the original opendnp3 has no wheel for this Python")
+
+    async def unusable(count, **parameters):
+        link = link_to(station.port, tmp_path, "dnp3", **parameters)
+        async with in_background(link.run()):
+            await until(lambda: link.is_up)
+            assert link.unusable_addresses == count
+
+    with peer("original dnp3", tmp_path) as station:
+        asyncio.run(unusable(0))
+        station.set("P12", "lost")
+        asyncio.run(unusable(1))
+        assert "flags" not in caplog.text
+        asyncio.run(unusable(3, class_0=True))
+        assert "trust_without_flags" in caplog.text
+        asyncio.run(unusable(0, class_0=True, trust_without_flags=True))  # the peer does hide it
+
+
+def test_a_wrong_master_address_does_not_keep_the_control_centre_off(tmp_path, caplog):
+    connections = []
+
+    async def control_centre(port):
+        while True:
+            reader, writer = await asyncio.open_connection("127.0.0.1", port)
+            with closing(writer), suppress(OSError):
+                connections.append(writer)
+                await reader.read()
+            await asyncio.sleep(0.1)
+
+    async def scenario(port):
+        async with in_background(control_centre(port)):
+            await until(lambda: connections)
+            async with in_background(link.run()):
+                await until(lambda: link.is_giving_way)
+                assert link.connections == 3
+
+    with peer("dnp3", tmp_path) as station:
+        link = link_to(station.port, tmp_path, "dnp3", master_address=7)
+        asyncio.run(scenario(station.port))
+    assert "Check master_address" in caplog.text

@@ -7,6 +7,7 @@ import pytest
 from hat.drivers.iec104.encoder import Encoder
 
 from gridsight_engine import Monitor
+from gridsight_stream.bridge.dnp3.parameters import Dnp3
 from gridsight_stream.bridge.iec104 import frames
 from gridsight_stream.bridge.interrogator import Interrogator
 from gridsight_stream.bridge.parameters import Timing
@@ -32,13 +33,14 @@ def at(hour):
 
 
 class Bench:
-    def __init__(self, folder, **files):
+    def __init__(self, folder, timing=None, values=None, **files):
         self.rows, self.grid, self.points = load(folder, **files)
-        self.state, self.warnings = GatewayState({"link": self.rows}, self.grid, self.points), []
+        self.state = GatewayState({"link": self.rows}, self.grid, self.points, values)
+        self.warnings = []
         self.interrogator = Interrogator(
             self.state.signals["link"],
             self.state,
-            Timing(),
+            timing or Timing(),
             lambda _, t: self.warnings.append(t),
             0,
         )
@@ -307,3 +309,30 @@ def test_a_front_end_that_is_busy_with_another_station_is_asked_again_but_once(t
     assert bench.published() == [] and [bench.poll(0.6), bench.poll(1)] == [None, 2]
     bench.step(Step.REFUSED, 1, station=2)
     assert bench.published() == [("CB", "stale")]
+
+
+def test_on_a_shared_line_polls_never_overlap_and_silent_stations_do_not_take_it_over(tmp_path):
+    timing = Dnp3().timing()
+    bench, now, free_at, polls = Bench(tmp_path, timing, addresses=stations(6)), 0, 0, []
+    while now < 300:
+        if (station := bench.poll(now)) is None:
+            now = bench.interrogator.wake_at
+            continue
+        assert now >= free_at
+        polls.append((station, now))
+        free_at = now + timing.answer
+        if station > 4:  # its one address comes at once, and its last fragment 3 s later
+            bench.hear(1, position("ON"), now, cause="INTERROGATED_STATION", station=station)
+            assert bench.poll(now + 2.9) is None
+            now = free_at = now + 3
+            bench.step(Step.FINISHED, now, station)
+    for station in range(1, 7):
+        times = [at for one, at in polls if one == station]
+        longest = max(later - earlier for earlier, later in itertools.pairwise(times))
+        assert longest <= (12 if station > 4 else 60) and times[-1] > 240
+
+
+def test_a_value_without_flags_is_suspect(bench):
+    bench.interrogator.receive(frames.decode(bytes.fromhex("15 01 0300 0100 650000 0040")), LATER)
+    assert bench.published() == [("P12", "suspect")]
+    assert "trust_without_flags" in bench.warnings[0]

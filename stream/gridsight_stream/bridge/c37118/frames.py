@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import struct
 import time
@@ -10,7 +11,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from gridsight_stream.bridge.c37118.parameters import channel_name
-from gridsight_stream.bridge.readings import INVALID, STATUS, VALUE, BadFrame, State
+from gridsight_stream.bridge.readings import INVALID, STATUS, VALUE, BadFrame, State, Value
 
 DATA, CONFIGURATION = 0, 3
 START_DATA, SEND_CONFIGURATION = 2, 5
@@ -26,9 +27,9 @@ _DATA_ERROR, _NO_SYNC, _SORTED_BY_ARRIVAL, _MODIFIED, _UNLOCKED = (
     0x200,
     0x30,
 )
-_WITHIN_10_MICROSECONDS = 3
-"""The worst time quality that keeps an angle within the standard's 26 microseconds."""
-_CLOCK_FAILED = 15
+_WORST_IN_STAT, _WORST_IN_FRAME = 3, 5
+"""Each means 10 microseconds: the worst time quality within the standard's 26."""
+_PHASOR_UNIT, _ANGLE_UNIT = 1e-5, 1e-4
 _ABSENT = -0x8000
 
 
@@ -38,6 +39,9 @@ class Channel(NamedTuple):
     offset: int = 0
     layout: str = ""
     bit: int = 0
+    is_current: bool = False
+    unit: float = 1
+    """The volts or amperes of one step of a phasor."""
 
     @property
     def kind(self) -> str:
@@ -53,6 +57,9 @@ class Pmu(NamedTuple):
 
 class Configuration(NamedTuple):
     pmus: dict[int, Pmu]
+    """By id code. One that is used twice is left out."""
+    offsets: list[int]
+    """Of every STAT word."""
     data_size: int
     period: float
     """Seconds between data frames."""
@@ -81,21 +88,23 @@ def frame_type(frame: bytes, id_code: int) -> int:
 
 
 def read_configuration(frame: bytes) -> Configuration:
-    pmus: dict[int, Pmu] = {}
+    pmus: list[tuple[int, Pmu]] = []
     at, offset = BODY + 6, BODY
     try:
         for _ in range(struct.unpack_from(">H", frame, BODY + 4)[0]):
             id_code = struct.unpack_from(">H", frame, at + _NAME)[0]
-            if id_code in pmus:
-                raise BadFrame(f"the configuration has two PMUs with the id code {id_code}")
             channels, at, end = _read_channels(frame, at + _NAME + 2, offset)
-            pmus[id_code], offset = Pmu(offset, channels), end
+            pmus.append((id_code, Pmu(offset, channels)))
+            offset = end
         (rate,) = struct.unpack_from(">h", frame, at)
     except struct.error:
         raise BadFrame("a configuration frame is cut short") from None
     if at + 2 + _CRC != len(frame):
         raise BadFrame("a configuration frame is longer than what it lists")
-    return Configuration(pmus, offset + _CRC, 1 / rate if rate > 0 else -rate)
+    uses = Counter(id_code for id_code, _ in pmus)
+    single = {id_code: pmu for id_code, pmu in pmus if uses[id_code] == 1}
+    offsets = [pmu.offset for _, pmu in pmus]
+    return Configuration(single, offsets, offset + _CRC, 1 / rate if rate > 0 else -rate)
 
 
 def _read_channels(frame: bytes, at: int, offset: int) -> tuple[dict[str, Channel], int, int]:
@@ -109,8 +118,11 @@ def _read_channels(frame: bytes, at: int, offset: int) -> tuple[dict[str, Channe
     offset += 2
     shape = "polar" if form & 1 else "rectangular"
     layout = ">ff" if form & 2 else ">Hh" if form & 1 else ">hh"
-    for number in range(phasors):
-        numbered[f"PHASOR {number + 1}"] = Channel(shape, offset, layout)
+    for number, unit in enumerate(
+        struct.unpack_from(f">{phasors}I", frame, names_at + _NAME * count)
+    ):
+        step = 1 if form & 2 else (unit & 0xFFFFFF) * _PHASOR_UNIT
+        numbered[f"PHASOR {number + 1}"] = Channel(shape, offset, layout, 0, unit >> 24 > 0, step)
         offset += struct.calcsize(layout)
     offset += 8 if form & 8 else 4  # the frequency and its rate of change
     for number in range(analogs):
@@ -131,25 +143,34 @@ def _read_channels(frame: bytes, at: int, offset: int) -> tuple[dict[str, Channe
     return numbered | named | {"STAT": Channel("stat")}, masks_at + 4 * words + 4, offset
 
 
-def stat_of(frame: bytes, pmu: Pmu) -> int:
-    return frame[pmu.offset] << 8 | frame[pmu.offset + 1]
+def stat_at(frame: bytes, offset: int) -> int:
+    return frame[offset] << 8 | frame[offset + 1]
 
 
-def state_of(frame: bytes, stat: int, channel: Channel) -> State:
+def read_channel(
+    frame: bytes, stat: int, channel: Channel, modified_is_substituted: bool
+) -> tuple[State, Value]:
     if channel.form == "stat":
-        return State("good", not stat & _DATA_ERROR)
+        return State("good", not stat & _DATA_ERROR), None
     if stat & _DATA_ERROR or channel.form == "unused":
-        return INVALID
-    quality = "substituted" if stat & _MODIFIED else "good"
-    values = struct.unpack_from(channel.layout, frame, channel.offset)
+        return INVALID, None
+    quality = "substituted" if modified_is_substituted and stat & _MODIFIED else "good"
+    numbers = struct.unpack_from(channel.layout, frame, channel.offset)
     if channel.form == "digital":
-        return State(quality, bool(values[0] >> channel.bit & 1))
-    if not all(map(math.isfinite, values)) or (channel.layout[-1] == "h" and _ABSENT in values):
-        return INVALID
-    has_angle = channel.form == "analog" or any(values[:1] if channel.form == "polar" else values)
+        return State(quality, bool(numbers[0] >> channel.bit & 1)), None
+    if not all(map(math.isfinite, numbers)) or (channel.layout[-1] == "h" and _ABSENT in numbers):
+        return INVALID, None
     has_clock = not (
         stat & (_NO_SYNC | _SORTED_BY_ARRIVAL | _UNLOCKED)
-        or stat >> 6 & 7 > _WITHIN_10_MICROSECONDS
-        or frame[10] & 15 == _CLOCK_FAILED
+        or stat >> 6 & 7 > _WORST_IN_STAT
+        or frame[10] & 15 > _WORST_IN_FRAME
     )
-    return State(quality, None, has_angle and has_clock)
+    if channel.form == "analog":
+        return State(quality, None, has_clock), numbers[0]
+    if channel.form == "polar":
+        phasor = cmath.rect(numbers[0], numbers[1] * (_ANGLE_UNIT if "h" in channel.layout else 1))
+    else:
+        phasor = complex(*numbers)
+    return State(
+        quality, None, has_clock and phasor != 0, channel.is_current
+    ), phasor * channel.unit

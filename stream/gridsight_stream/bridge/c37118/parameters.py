@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.bridge.parameters import Kinds, Parameters, Timing, integer
-from gridsight_stream.settings.options import option, positive_seconds
+from gridsight_stream.settings.options import option, positive_seconds, switch
 
 
 def channel_name(text: str) -> str:
@@ -16,9 +16,12 @@ def channel_name(text: str) -> str:
 @dataclass(frozen=True)
 class C37118(Parameters):
     protocol = "c37118"
+    has_handshake = False
+    likely_wrong = "id_code, and the map's station numbers"
 
     id_code: int | None = option(None, integer(0, 65_535), "of the stream; by default, the PMU's")
     timeout: float = option(5.0, positive_seconds, "to connect, and for the next data frame")
+    modified_is_substituted: bool = option(False, switch, "for STAT bit 9, data modified")
 
     read_station = staticmethod(integer(0, 65_535))
 
@@ -29,7 +32,7 @@ class C37118(Parameters):
         return name
 
     def timing(self) -> Timing:
-        return Timing(answer=self.timeout)
+        return Timing(answer=self.timeout, interrogate_every=30)
 
     def stream_id(self, kinds: Kinds) -> int:
         if self.id_code is not None:

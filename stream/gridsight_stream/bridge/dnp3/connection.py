@@ -37,11 +37,18 @@ _FIRST_AND_FINAL, _UNSOLICITED, _ALL_POINTS = 0xC0, 0x10, 0x06
 _CLASS_0 = bytes([60, 1, _ALL_POINTS])
 _EVENT_GROUPS = {2, 4, 11, 13, 22, 23, 32, 33, 42, 43, 88, 111, 113, 122}
 _NOT_UNDERSTOOD = IIN.NO_FUNC_CODE_SUPPORT | IIN.OBJECT_UNKNOWN | IIN.PARAMETER_ERROR
+_BINARY = (2, 2, 2, 2, 0)
+_VARIATIONS = {1: _BINARY, 3: _BINARY, 10: _BINARY, 30: (5, 1, 2, 0, 0), 40: (3, 1, 2, 0, 0)}
+"""What to ask of each group at each try: floats, 32 bits and 16 bits, all with flags, and at last
+the default, which may have none. One refused group can spoil a request, so binaries go last."""
 
 
 @dataclass
 class _Outstation:
-    groups: set[int] = field(default_factory=set)
+    tries: dict[int, int] = field(default_factory=dict)
+    """For each mapped group, its place in _VARIATIONS."""
+    given: set[int] = field(default_factory=set)
+    """The groups in the answer so far."""
     reassembler: Reassembler = field(default_factory=lambda: Reassembler(65_535))
     transport_sequence: int = 0
     sequence: int = 0
@@ -56,14 +63,18 @@ class Dnp3Connection:
         self._stream, self._given = stream, given
         self._outstations: dict[int, _Outstation] = defaultdict(_Outstation)
         for station, item in kinds:
-            self._outstations[station].groups.add(GROUPS[str(item).rstrip("0123456789")])
+            self._outstations[station].tries[GROUPS[str(item).rstrip("0123456789")]] = 0
         self._warned: set[tuple[int, str]] = set()
+        # TCP alone would take many minutes to notice that the other side is gone. At first, each
+        # silent station must have had its turn.
+        self._patience = given.poll_every + (2 + len(self._outstations)) * given.timeout
 
     async def interrogate(self, station: int) -> None:
         one = self._outstations[station]
         one.sequence = one.awaited = (one.sequence + 1) % 16
-        one.is_first = True
-        groups = b"".join(bytes([group, 0, _ALL_POINTS]) for group in sorted(one.groups))
+        one.is_first, one.given = True, set()
+        asked = sorted((group, _VARIATIONS[group][tried]) for group, tried in one.tries.items())
+        groups = b"".join(bytes([*header, _ALL_POINTS]) for header in asked)
         request = bytes([_FIRST_AND_FINAL | one.sequence, FunctionCode.READ])
         await self._send(station, request + (_CLASS_0 if self._given.class_0 else groups))
 
@@ -76,15 +87,21 @@ class Dnp3Connection:
         await self._stream.write(frame.to_bytes())
 
     async def receive(self) -> Received:
-        # TCP alone would take many minutes to notice that the other side is gone.
-        async with asyncio.timeout(self._given.poll_every + 3 * self._given.timeout):
-            frame = await self._read_frame()
-            station, control = frame.header.source, frame.header.control
-            ours = frame.header.destination == self._given.master_address
-            if not (ours and control.prm and station in self._outstations):
-                return []
+        async with asyncio.timeout(self._patience):
+            while not self._is_ours(frame := await self._read_frame()):
+                await asyncio.sleep(0)
+            station = frame.header.source
             fragment = await self._link_layer(station, frame)
             return await self._application_layer(station, fragment) if fragment else []
+
+    def _is_ours(self, frame: DataLinkFrame) -> bool:
+        header, master = frame.header, self._given.master_address
+        if header.source in self._outstations and header.destination != master:
+            self._warn(
+                header.source, f"sends to master {header.destination}; master_address is {master}"
+            )
+        is_known = header.source in self._outstations and header.destination == master
+        return is_known and bool(header.control.prm)
 
     async def _read_frame(self) -> DataLinkFrame:
         header = await self._stream.read(_HEADER)
@@ -139,12 +156,33 @@ class Dnp3Connection:
             return []
         one.sequence, one.is_first = control.seq, False
         one.awaited = None if control.fin else (control.seq + 1) % 16
-        return self._answers(station, fragment)
+        self._patience = self._given.poll_every + 3 * self._given.timeout
+        one.given.update(block.header.group for block in fragment.objects)
+        answers = self._answers(station, fragment)
+        if not (control.fin and fragment.header.iin & _NOT_UNDERSTOOD):
+            return [StationStep(station, Step.ACCEPTED), *answers]
+        if self._ask_for_less(one):
+            await self.interrogate(station)
+            return [StationStep(station, Step.ACCEPTED), *answers[:-1]]
+        if one.given:
+            return [StationStep(station, Step.ACCEPTED), *answers]
+        one.tries = dict.fromkeys(one.tries, 0)  # the variations were not the reason
+        return [StationStep(station, Step.REFUSED)]
+
+    def _ask_for_less(self, one: _Outstation) -> bool:
+        """Move each group that was refused on to its next variation, if it has one."""
+        refused = [
+            group
+            for group, tried in one.tries.items()
+            if group not in one.given and tried + 1 < len(_VARIATIONS[group])
+        ]
+        for group in refused:
+            one.tries[group] += 1
+        return bool(refused) and not self._given.class_0
 
     def _answers(self, station: int, fragment: ResponseFragment) -> Received:
+        """Its readings and then, if it is the last fragment, the end."""
         iin, control = fragment.header.iin, fragment.header.control
-        if iin & _NOT_UNDERSTOOD and control.is_only and not fragment.objects:
-            return [StationStep(station, Step.REFUSED)]
         found = [reading for block in fragment.objects for reading in readings(block, station)]
         trouble = iin & IIN.DEVICE_TROUBLE and not self._given.ignore_device_trouble
         if trouble or iin & IIN.CONFIG_CORRUPT:
@@ -152,7 +190,7 @@ class Dnp3Connection:
             self._warn(station, f"reports {what}, which makes its points suspect")
             found = list(map(_suspect, found))
         end = [StationStep(station, Step.FINISHED)] if control.fin else []
-        return [StationStep(station, Step.ACCEPTED), *found, *end]
+        return [*found, *end]
 
     def _warn(self, station: int, text: str) -> None:
         if (station, text) not in self._warned:

@@ -39,14 +39,19 @@ def _quality(flags: int, is_analog: bool) -> str:
     return "substituted" if flags & _FORCED else "good"
 
 
-def _state(name: str, layout: WireLayout, body: bytes) -> State:
-    """An object without flags is online: an outstation must add them as soon as one is not."""
-    flags = body[0] if layout.has_flags else _ONLINE
-    if name in ("AI", "AO"):
-        form = _FLOATS.get(layout.codec)
-        if form and not math.isfinite(struct.unpack_from(form, body, 1)[0]):
-            return INVALID
-        return State(_quality(flags, True))
+def _analog(layout: WireLayout, body: bytes) -> tuple[State, float | None]:
+    flags, data = (body[0], body[1:]) if layout.has_flags else (_ONLINE, body)
+    if form := _FLOATS.get(layout.codec):
+        number = struct.unpack_from(form, data)[0]
+    else:
+        number = int.from_bytes(data[: layout.value_width], "little", signed=True)
+        limit = 2 ** (8 * layout.value_width - 1)
+        if not layout.has_flags and number in (-limit, limit - 1):  # where it is clamped
+            flags |= _CHATTER_OR_OVER_RANGE
+    return (State(_quality(flags, True)), number) if math.isfinite(number) else (INVALID, None)
+
+
+def _status(name: str, flags: int) -> State:
     quality = _quality(flags, False)
     on = _DOUBLE_BIT[flags >> 6] if name == "DBI" else bool(flags >> 7)
     return State("suspect" if on is None and quality == "stale" else quality, on)
@@ -71,12 +76,16 @@ def readings(block: ObjectBlock, station: int) -> Iterator[Reading]:
 
     kind = VALUE if name in ("AI", "AO") else STATUS
     for place in range(count):
-        index = first + place
+        index, value = first + place, None
         if bits := layout.bits_per_point:
-            value = data[place * bits // 8] >> (place * bits % 8) & (2**bits - 1)
-            state = State("good", _DOUBLE_BIT[value] if bits == 2 else bool(value))
+            packed = data[place * bits // 8] >> (place * bits % 8) & (2**bits - 1)
+            state = State("good", _DOUBLE_BIT[packed] if bits == 2 else bool(packed))
         else:
             at = place * (prefix + layout.width) + prefix
             index = int.from_bytes(data[at - prefix : at], "little") if prefix else index
-            state = _state(name, layout, data[at : at + layout.width])
-        yield Reading(Address(station, f"{name}{index}"), kind, state, Cause.ANSWER)
+            body = data[at : at + layout.width]
+            state, value = (
+                _analog(layout, body) if kind == VALUE else (_status(name, body[0]), None)
+            )
+        address = Address(station, f"{name}{index}")
+        yield Reading(address, kind, state, Cause.ANSWER, None, value, layout.has_flags)

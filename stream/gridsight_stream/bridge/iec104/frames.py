@@ -6,6 +6,8 @@ which each element has a time tag, and fails on a tag from a clock that was neve
 
 from __future__ import annotations
 
+import math
+import struct
 from collections.abc import Callable, Iterator
 
 from gridsight_stream.bridge.readings import (
@@ -29,8 +31,16 @@ _END_OF_INITIALIZATION, _INTERROGATION = 70, 100
 _NOT_DATA = range(45, 128)
 """Commands, parameters and files. Their addresses may be the same as those of data."""
 _WHOLE_STATION = 20
-_CAUSES = {1: Cause.CYCLIC, 2: Cause.CYCLIC, _WHOLE_STATION: Cause.ANSWER}
-_STEPS = {7: Step.ACCEPTED, 10: Step.FINISHED} | dict.fromkeys(range(44, 48), Step.REFUSED)
+_CAUSES = {1: Cause.CYCLIC, 2: Cause.CYCLIC} | dict.fromkeys((5, *range(20, 37)), Cause.ANSWER)
+"""What was requested, or interrogated by station or by group, is the present state."""
+_REFUSALS = {
+    44: "cause 44, unknown type",
+    45: "cause 45, unknown cause",
+    46: "cause 46, unknown common address",
+    47: "cause 47, unknown object address",
+}
+_WITHOUT_QUALITY = 21
+_STEPS = {7: Step.ACCEPTED, 10: Step.FINISHED} | dict.fromkeys(_REFUSALS, Step.REFUSED)
 _FLAGS = (
     (0x80, "invalid"),
     (0x40, "stale"),
@@ -43,36 +53,44 @@ _BY_FLAGS = [
 ]
 
 
-def _single(body: bytes) -> State:
-    return State(_BY_FLAGS[body[0] & 0xF0].quality, bool(body[0] & 1))
+Content = tuple[State, float | None]
 
 
-def _double(body: bytes) -> State:
+def _single(body: bytes) -> Content:
+    return State(_BY_FLAGS[body[0] & 0xF0].quality, bool(body[0] & 1)), None
+
+
+def _double(body: bytes) -> Content:
     quality, on = _BY_FLAGS[body[0] & 0xF0].quality, (None, False, True, None)[body[0] & 3]
     # Not being topical must not make an intermediate position look better.
-    return State("suspect" if on is None and quality == "stale" else quality, on)
+    return State("suspect" if on is None and quality == "stale" else quality, on), None
 
 
-def _integer(body: bytes) -> State:
-    return _BY_FLAGS[body[2]]
+def _scaled(body: bytes) -> Content:
+    return _BY_FLAGS[body[2]], struct.unpack_from("<h", body)[0]
 
 
-def _float(body: bytes) -> State:
-    is_finite = body[3] & 0x7F != 0x7F or not body[2] & 0x80
-    return _BY_FLAGS[body[4]] if is_finite else INVALID
+def _normalized(body: bytes) -> Content:
+    """From -1 to just under 1."""
+    return _BY_FLAGS[body[2]] if body[2:] else GOOD, struct.unpack_from("<h", body)[0] / 2**15
 
 
-_TYPES: dict[int, tuple[str, int, int, Callable[[bytes], State]]] = {
+def _float(body: bytes) -> Content:
+    number, flags = struct.unpack("<fB", body)
+    return (_BY_FLAGS[flags], number) if math.isfinite(number) else (INVALID, None)
+
+
+_TYPES: dict[int, tuple[str, int, int, Callable[[bytes], Content]]] = {
     number: (kind, size, tag, read)
     for kind, size, read, numbers in (
         (STATUS, 1, _single, (1, 2, 30)),
         (STATUS, 1, _double, (3, 4, 31)),
-        (VALUE, 3, _integer, (9, 10, 34)),
-        (VALUE, 3, _integer, (11, 12, 35)),
+        (VALUE, 3, _normalized, (9, 10, 34)),
+        (VALUE, 3, _scaled, (11, 12, 35)),
         (VALUE, 5, _float, (13, 14, 36)),
     )
     for number, tag in zip(numbers, (0, _SHORT_TAG, _LONG_TAG), strict=True)
-} | {21: (VALUE, 2, 0, lambda body: GOOD)}
+} | {_WITHOUT_QUALITY: (VALUE, 2, 0, _normalized)}
 """What each type holds, in how many bytes, the length of its time tag, and its reader."""
 
 
@@ -94,12 +112,13 @@ def decode(frame: bytes) -> Received:
         if len(frame) != _HEADER + _ADDRESS + 1:
             raise BadFrame(f"an interrogation's reply of {len(frame)} bytes")
         step = Step.REFUSED if frame[2] & _NEGATIVE else _STEPS.get(frame[2] & _CAUSE)
-        return [StationStep(station, step)] if step else []
+        return [StationStep(station, step, _REFUSALS.get(frame[2] & _CAUSE, ""))] if step else []
     return [] if kind in _NOT_DATA else list(_readings(frame, station))
 
 
 def _readings(frame: bytes, station: int) -> Iterator[Reading]:
-    count, cause = frame[1] & ~_SEQUENCE, _CAUSES.get(frame[2] & _CAUSE, Cause.SPONTANEOUS)
+    count, code = frame[1] & ~_SEQUENCE, frame[2] & _CAUSE
+    cause, has_flags = _CAUSES.get(code, Cause.SPONTANEOUS), frame[0] != _WITHOUT_QUALITY
     own, shared = (0, _ADDRESS) if frame[1] & _SEQUENCE else (_ADDRESS, 0)
     length = len(frame) - _HEADER - shared
     if frame[0] in _TYPES:
@@ -118,11 +137,12 @@ def _readings(frame: bytes, station: int) -> Iterator[Reading]:
         at = _HEADER + shared + place * (own + size + tag) + own
         number = int.from_bytes(frame[at - own : at], "little") if own else first + place
         stamp = _stamp(frame[at + size : at + size + tag]) if tag else None
-        yield Reading(Address(station, number), kind, read(frame[at : at + size]), cause, stamp)
+        state, value = read(frame[at : at + size])
+        yield Reading(Address(station, number), kind, state, cause, stamp, value, has_flags, code)
 
 
-def _unread(body: bytes) -> State:
-    return INVALID
+def _unread(body: bytes) -> Content:
+    return INVALID, None
 
 
 def _stamp(tag: bytes) -> tuple[int, ...]:

@@ -1,31 +1,29 @@
-"""One session with an OPC UA server."""
+"""Follow the mapped nodes of one OPC UA server, for as long as it is fit to be used."""
 
 from __future__ import annotations
 
 import asyncio
 import base64
-import math
 import uuid
 from collections import defaultdict
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Coroutine, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, NoReturn
 
 from asyncua import Client, ua
 
+from gridsight_stream.bridge.opcua import session
 from gridsight_stream.bridge.opcua.parameters import NODE_ID, OpcUa
-from gridsight_stream.bridge.opcua.security import secure
-from gridsight_stream.bridge.opcua.values import read_value
+from gridsight_stream.bridge.opcua.subscriptions import Subscriptions
+from gridsight_stream.bridge.opcua.values import Content, read_value
 from gridsight_stream.bridge.parameters import Kinds
 from gridsight_stream.bridge.readings import (
     INVALID,
     USABLE,
     Address,
-    BadFrame,
     Cause,
     Reading,
     Received,
-    State,
     StationStep,
     Step,
 )
@@ -33,12 +31,9 @@ from gridsight_stream.settings.options import joined
 
 _NODES_AT_ONCE = 500
 _IDENTIFIERS: dict[str, Any] = {"i": int, "s": str, "g": uuid.UUID, "b": base64.b64decode}
+_CHECK_SERVER_EVERY, _CHECK_STANDBYS_EVERY = 1, 30
 
-
-def _value_of(node: ua.NodeId) -> ua.ReadValueId:
-    request = ua.ReadValueId()
-    request.NodeId, request.AttributeId = node, ua.AttributeIds.Value
-    return request
+Standbys = Sequence[tuple[str, int]]
 
 
 class OpcUaConnection:
@@ -50,147 +45,124 @@ class OpcUaConnection:
         for handle, address in enumerate(kinds):
             self._handles[address.station].append(handle)
         self._nodes: dict[int, ua.NodeId] = {}
-        self._monitored: set[int] = set()
-        self._notified: dict[int, tuple[str, State]] = {}
+        self._notified: dict[int, Content] = {}
         self._arrived: asyncio.Queue[Received | Exception] = asyncio.Queue()
-        self._reads: dict[int, asyncio.Task[None]] = {}
-        self._at_once, self._subscription, self._next_message = _NODES_AT_ONCE, 0, 1
-        self._silence, self._published_at = given.timeout, 0.0
+        self._tasks: dict[object, asyncio.Task[None]] = {}
+        self._at_once, self._level = _NODES_AT_ONCE, session.HEALTHY
 
-    async def start(self) -> None:
-        ids, given = ua.ObjectIds, self._given
-        namespaces, *limits = await self._read(
-            [
-                ua.NodeId(ids.Server_NamespaceArray),
-                ua.NodeId(ids.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead),
-                ua.NodeId(ids.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall),
-            ]
-        )
-        self._at_once = min([_NODES_AT_ONCE, *filter(None, map(_plain, limits))])
+    async def start(self, standbys: Standbys) -> None:
+        client, given = self._client, self._given
+        self._level = await session.service_level(client, given)
+        namespaces = await session.server_value(client, "NamespaceArray")
+        for name in ("MaxNodesPerRead", "MaxMonitoredItemsPerCall"):
+            limit = await session.server_value(client, f"ServerCapabilities_OperationLimits_{name}")
+            self._at_once = min(self._at_once, limit or self._at_once)
         for handle, address in enumerate(self._addresses):
-            if node := _node(address, _plain(namespaces) or []):
+            if node := _node(address, namespaces or []):
                 self._nodes[handle] = node
-
-        wish = ua.CreateSubscriptionParameters()
-        wish.RequestedPublishingInterval = 1000 * given.publish_every
-        wish.RequestedMaxKeepAliveCount = math.ceil(given.timeout / 3 / given.publish_every)
-        wish.RequestedLifetimeCount = 10 * wish.RequestedMaxKeepAliveCount
-        wish.MaxNotificationsPerPublish, wish.PublishingEnabled = 0, True
-        granted = await self._client.uaclient.create_subscription(wish, self._on_publish)
-        self._subscription = granted.SubscriptionId
-        self._silence += granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
-        self._published_at = asyncio.get_running_loop().time()
+        most = await session.server_value(
+            client, "ServerCapabilities_MaxMonitoredItemsPerSubscription"
+        )
+        self._subscriptions = Subscriptions(client, given, most, self._on_notification)
+        self._spawn("server", self._check_server())
+        self._spawn("standbys", self._check_standbys(standbys))
 
     def stop(self) -> None:
-        for task in self._reads.values():
+        for task in self._tasks.values():
             task.cancel()
+
+    def _spawn(self, key: object, work: Coroutine[Any, Any, None]) -> None:
+        def on_done(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and isinstance(error := task.exception(), Exception):
+                self._arrived.put_nowait(TimeoutError() if _is_timeout(error) else error)
+
+        self._tasks[key] = asyncio.create_task(work)
+        self._tasks[key].add_done_callback(on_done)
 
     async def on_lost(self, error: Exception) -> None:
         self._arrived.put_nowait(error if isinstance(error, OSError) else ConnectionError(error))
 
+    async def _check_server(self) -> NoReturn:
+        """Its nodes may keep their last values, and stay Good, whatever becomes of it."""
+        while True:
+            await asyncio.sleep(_CHECK_SERVER_EVERY)
+            self._level = await session.service_level(self._client, self._given)
+            deadline = self._subscriptions.deadline
+            if deadline is not None and deadline < asyncio.get_running_loop().time():
+                raise TimeoutError
+
+    async def _check_standbys(self, standbys: Standbys) -> NoReturn:
+        """A degraded server is kept until another is known to be better."""
+        while True:
+            while self._level >= session.HEALTHY:
+                await asyncio.sleep(_CHECK_SERVER_EVERY)
+            for standby in standbys:
+                level = 0
+                with suppress(Exception):
+                    async with session.session(*standby, self._given) as client:
+                        level = await session.service_level(client, self._given)
+                if self._level < min(level, session.HEALTHY):
+                    where = joined(*standby)
+                    raise OSError(f"its ServiceLevel is {self._level}, and that of {where} {level}")
+            await asyncio.sleep(_CHECK_STANDBYS_EVERY)
+
     async def receive(self) -> Received:
-        """A subscription that has died sends nothing, as a quiet one does, but no keep-alive."""
-        async with asyncio.timeout_at(self._published_at + self._silence):
-            arrived = await self._arrived.get()
-        if isinstance(arrived, Exception):
+        if isinstance(arrived := await self._arrived.get(), Exception):
             raise arrived
         return arrived
 
-    def _on_publish(self, result: Any) -> None:
-        self._published_at = asyncio.get_running_loop().time()
-        try:
-            self._arrived.put_nowait(self._changes(result.NotificationMessage))
-        except Exception as error:  # asyncua would only log it
-            self._arrived.put_nowait(error)
+    def _on_notification(self, items: list[Any] | Exception) -> None:
+        if isinstance(items, Exception):
+            self._arrived.put_nowait(items)
+            return
+        news = {item.ClientHandle: self._content(item.ClientHandle, item.Value) for item in items}
+        self._notified |= news
+        self._arrived.put_nowait(self._readings(news, Cause.SPONTANEOUS))
 
-    def _changes(self, message: Any) -> Received:
-        changes = []
-        for notification in message.NotificationData or ():
-            if isinstance(notification, ua.StatusChangeNotification):
-                raise OSError(f"the server ended the subscription ({notification.Status.name})")
-            for item in notification.MonitoredItems or ():
-                address = self._addresses[item.ClientHandle]
-                news = read_value(item.Value, self._kinds[address], self._given)
-                self._notified[item.ClientHandle] = news
-                changes.append(Reading(address, *news, Cause.SPONTANEOUS))
-        # A keep-alive carries the number of the next message.
-        if message.SequenceNumber > self._next_message:
-            raise BadFrame("a notification of the subscription was lost")
-        if message.NotificationData:
-            self._next_message = message.SequenceNumber % (2**32 - 1) + 1
-        return changes
+    def _content(self, handle: int, data: ua.DataValue) -> Content:
+        return read_value(data, self._kinds[self._addresses[handle]], self._given)
+
+    def _readings(self, news: dict[int, Content], cause: Cause) -> Received:
+        return [
+            Reading(self._addresses[handle], kind, state, cause, None, value)
+            for handle, (kind, state, value) in news.items()
+        ]
 
     async def interrogate(self, station: int) -> None:
-        if station not in self._reads or self._reads[station].done():
-            self._reads[station] = asyncio.create_task(self._answer(station))
+        if station not in self._tasks or self._tasks[station].done():
+            self._spawn(station, self._answer(station))
 
     async def _answer(self, station: int) -> None:
         try:
-            [state] = await self._read([ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)])
-            step = Step.REFUSED
-            if _plain(state) == ua.ServerState.Running:
-                self._arrived.put_nowait([StationStep(station, Step.ACCEPTED)])
-                handles = self._handles[station]
-                for start in range(0, len(handles), self._at_once):
-                    self._arrived.put_nowait(await self._answers(handles[start:][: self._at_once]))
-                step = Step.FINISHED
-            self._arrived.put_nowait([StationStep(station, step)])
-        except ua.UaStatusCodeError:
-            self._arrived.put_nowait([StationStep(station, Step.REFUSED)])
+            self._arrived.put_nowait([StationStep(station, Step.ACCEPTED)])
+            handles = self._handles[station]
+            for start in range(0, len(handles), self._at_once):
+                self._arrived.put_nowait(await self._answers(handles[start:][: self._at_once]))
+            self._arrived.put_nowait([StationStep(station, Step.FINISHED)])
+        except ua.UaStatusCodeError as error:
+            self._arrived.put_nowait([StationStep(station, Step.REFUSED, type(error).__name__)])
         except Exception as error:
-            # After a timeout the station is stale, and the others go on.
-            if not isinstance(error, TimeoutError) and not isinstance(
-                error.__cause__, TimeoutError
-            ):
-                self._arrived.put_nowait(error)
+            if not _is_timeout(error):  # after which the station is stale, and the others go on
+                raise
 
     async def _answers(self, handles: Sequence[int]) -> Received:
-        faults = {
-            one: "the server has no such namespace" for one in handles if one not in self._nodes
-        }
-        faults |= await self._monitor(
-            [h for h in handles if h not in self._monitored and h not in faults]
-        )
-        followed = [one for one in handles if one not in faults]
-        values = await self._read([self._nodes[one] for one in followed]) if followed else []
-        news = {handle: (f"nothing: {fault}", INVALID) for handle, fault in faults.items()}
-        for handle, value in zip(followed, values, strict=True):
-            news[handle] = read_value(value, self._kinds[self._addresses[handle]], self._given)
-            # A read can catch a good moment between two bad samples, and no change would follow.
-            if handle in self._notified and self._notified[handle][1].quality not in USABLE:
-                news[handle] = self._notified[handle]
-        return [Reading(self._addresses[one], *news[one], Cause.ANSWER) for one in news]
-
-    async def _monitor(self, handles: Sequence[int]) -> dict[int, str]:
-        """Returns why each node that cannot be monitored cannot."""
-        if not handles:
-            return {}
-        wish = ua.CreateMonitoredItemsParameters()
-        wish.SubscriptionId = self._subscription
-        wish.TimestampsToReturn = ua.TimestampsToReturn.Neither
-        for handle in handles:
-            item = ua.MonitoredItemCreateRequest()
-            item.ItemToMonitor = _value_of(self._nodes[handle])
-            item.MonitoringMode = ua.MonitoringMode.Reporting
-            asked = item.RequestedParameters
-            asked.ClientHandle, asked.SamplingInterval = handle, 1000 * self._given.publish_every
-            asked.QueueSize, asked.DiscardOldest = 1, True
-            wish.ItemsToCreate.append(item)
-        results = await self._client.uaclient.create_monitored_items(wish)
-        codes = {one: result.StatusCode for one, result in zip(handles, results, strict=True)}
-        self._monitored.update(one for one, code in codes.items() if code.is_good())
-        return {one: code.name for one, code in codes.items() if not code.is_good()}
-
-    async def _read(self, nodes: Sequence[ua.NodeId]) -> list[ua.DataValue]:
-        wish = ua.ReadParameters()
-        # An age of 0 would make the server poll the RTUs for us.
-        wish.MaxAge = 1000 * self._given.timeout
-        wish.NodesToRead = list(map(_value_of, nodes))
-        return list(await self._client.uaclient.read(wish))
+        nodes = {one: self._nodes[one] for one in handles if one in self._nodes}
+        faults = {one: "the server has no such namespace" for one in handles if one not in nodes}
+        faults |= await self._subscriptions.monitor(nodes)
+        news = {one: Content(f"nothing: {fault}", INVALID) for one, fault in faults.items()}
+        if followed := {one: node for one, node in nodes.items() if one not in faults}:
+            # An age of 0 would make the server poll the RTUs for us.
+            values = await session.read(self._client, list(followed.values()), self._given.timeout)
+            for handle, data in zip(followed, values, strict=True):
+                news[handle] = self._content(handle, data)
+                # A read can catch a good moment between bad samples, and no change would follow.
+                if handle in self._notified and self._notified[handle].state.quality not in USABLE:
+                    news[handle] = self._notified[handle]
+        return self._readings(news, Cause.ANSWER)
 
 
-def _plain(data: ua.DataValue) -> Any:
-    return data.Value.Value if data.Value is not None else None
+def _is_timeout(error: Exception) -> bool:
+    return isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError)
 
 
 def _node(address: Address, namespaces: list[str]) -> ua.NodeId | None:
@@ -201,42 +173,15 @@ def _node(address: Address, namespaces: list[str]) -> ua.NodeId | None:
     return ua.NodeId(_IDENTIFIERS[found[3]](found[4]), index)
 
 
-async def _open_session(client: Client, given: OpcUa) -> None:
-    try:
-        await client.connect()
-    except (ConnectionError, AssertionError):
-        if given.certificate is None:
-            raise
-        # It has just listed its endpoints, and asyncua cannot read the reason that it gives now.
-        raise OSError(
-            f"the server closed the secure channel; does it trust {given.certificate}?"
-        ) from None
-
-
 @asynccontextmanager
 async def connect(
-    host: str, port: int, given: OpcUa, kinds: Kinds
+    host: str, port: int, given: OpcUa, kinds: Kinds, standbys: Standbys
 ) -> AsyncIterator[OpcUaConnection]:
-    path = given.path and "/" + given.path.lstrip("/")
-    # The default watchdog of 1 s drops a healthy link to a busy server.
-    client = Client(f"opc.tcp://{joined(host, port)}{path}", given.timeout, given.timeout)
-    client.name = client.description = "Gridsight bridge"
-    client.session_timeout = max(60_000, round(4000 * given.timeout))
-    connection = OpcUaConnection(client, given, kinds)
-    client.connection_lost_callback = connection.on_lost
-    try:
+    async with session.session(host, port, given) as client:
+        connection = OpcUaConnection(client, given, kinds)
+        client.connection_lost_callback = connection.on_lost
         try:
-            await secure(client, given)
-            await _open_session(client, given)
-            await connection.start()
-        except ua.UaError as error:
-            raise ValueError(f"the server refuses: {error}") from None
-        yield connection
-    finally:
-        connection.stop()
-        try:
-            with suppress(Exception):
-                async with asyncio.timeout(1):
-                    await client.disconnect()
+            await connection.start(standbys)
+            yield connection
         finally:
-            client.disconnect_socket()
+            connection.stop()

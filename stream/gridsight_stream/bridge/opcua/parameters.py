@@ -47,6 +47,7 @@ class OpcUa(Parameters):
     password_without_encryption: bool = option(False, options.switch, "allow it")
     on_values: tuple[int | str, ...] = option((), _values, "what a status is when it is on")
     off_values: tuple[int | str, ...] = option((), _values, "and when it is off")
+    ignore_service_level: bool = option(False, options.switch, "of a server that never sets it")
     publish_every: float = option(0.5, positive_seconds, "the sampling and publishing interval")
     timeout: float = option(15.0, positive_seconds, "to connect, and for an answer")
     interrogate_every: float = option(300.0, positive_seconds, "between reads of every node")

@@ -12,7 +12,12 @@ from pathlib import Path
 from gridsight_stream.runtime.children import free_port
 from tests.harness import ROOT
 
-_MODULES = {"iec104": "lib60870", "dnp3": "opendnp3_outstation", "c37118": "pyc37_concentrator"}
+_MODULES = {
+    "iec104": "lib60870",
+    "dnp3": "opendnp3_outstation",
+    "c37118": "pyc37_concentrator",
+    "original dnp3": "original_opendnp3",
+}
 ADDRESSES = {
     "iec104": ("1,101", "1,102", "1,103", "1,201"),
     "opcua": tuple(f",nsu=urn:scada;s={name}" for name in ("P12", "P23", "P34", "CB")),

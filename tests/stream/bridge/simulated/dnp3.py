@@ -18,14 +18,16 @@ def response(station, objects, control=0xC0, function=0x81, iin=(RESTARTED_AND_N
     return build_unconfirmed_user_data(MASTER, station, False, user_data).to_bytes()
 
 
-def static_objects(data):
+def static_objects(data, numbers):
     blocks = []
     for index, condition in enumerate((data["flow"], data["angle"])):
         if condition == "unread":
             blocks.append(bytes([30, 99, 0, index, index, 1, 0]))
         else:
             flags = int(condition == "good")
-            blocks.append(bytes([30, 5, 0, index, index, flags]) + struct.pack("<f", 1.5))
+            blocks.append(
+                bytes([30, 5, 0, index, index, flags]) + struct.pack("<f", numbers[index])
+            )
     flags = {"open": 0x41, "invalid": 0x80}.get(data["breaker"], 0x81)
     blocks.append(bytes([3, 99 if data["breaker"] == "unread" else 2, 0, 0, 0, flags]))
     return b"".join(sorted(blocks, key=lambda block: block[1] == 99))
@@ -51,4 +53,5 @@ class Dnp3FrontEnd(StreamFrontEnd):
     def answer(self, station, control):
         if station in self.refusing:
             return response(station, b"", control, iin=(0, 1))
-        return response(station, static_objects(self.data[station]), control)
+        numbers = [self.number(station, item) for item in ("flow", "angle")]
+        return response(station, static_objects(self.data[station], numbers), control)

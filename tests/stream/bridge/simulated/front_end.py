@@ -14,7 +14,7 @@ class FrontEnd:
     def __init__(self, stations):
         self.data = {station: dict(ITEMS) for station in stations}
         self.silent, self.refusing = set(), set()
-        self.port = 0
+        self.port, self.numbers = 0, {}
 
     def cell(self, station, item):
         return self.cells[item]
@@ -23,6 +23,13 @@ class FrontEnd:
         self.data[station][item] = condition
         if station not in self.silent:
             await self.report(station, item)
+
+    def number(self, station, item):
+        return self.numbers.get((station, item), 1.5)
+
+    async def measure(self, station, item, number):
+        self.numbers[station, item] = number
+        await self.report(station, item)
 
     async def fall_silent(self, station):
         self.silent.add(station)

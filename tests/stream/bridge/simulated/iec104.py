@@ -11,16 +11,17 @@ from tests.stream.bridge.simulated.front_end import FrontEnd
 CELLS = {"flow": 101, "angle": 102, "breaker": 201}
 
 
-def _data(item, condition):
+def _data(item, condition, number):
     if condition == "unread":
         return iec104.BitstringData(iec104.BitstringValue(b"\0\0\0\0"), value().quality)
     if item == "breaker":
         return position("OFF" if condition == "open" else "ON", invalid=condition == "invalid")
-    return value(invalid=condition == "invalid")
+    return value(number, invalid=condition == "invalid")
 
 
 class Iec104FrontEnd(FrontEnd):
     parameters, cells = Iec104(), CELLS
+    answers_as = "INTERROGATED_STATION"
 
     async def start(self, **windows):
         self.connections = []
@@ -31,7 +32,8 @@ class Iec104FrontEnd(FrontEnd):
         await self._server.async_close()
 
     def _message(self, station, item, cause):
-        return message(CELLS[item], _data(item, self.data[station][item]), cause, station=station)
+        data = _data(item, self.data[station][item], self.number(station, item))
+        return message(CELLS[item], data, cause, station=station)
 
     async def report(self, station, item, cause="SPONTANEOUS"):
         for connection in self.connections:
@@ -54,5 +56,5 @@ class Iec104FrontEnd(FrontEnd):
         accepted = request._replace(cause=causes.ACTIVATION_CONFIRMATION)
         if station in self.refusing:
             return [accepted._replace(is_negative_confirm=True)]
-        answers = [self._message(station, item, "INTERROGATED_STATION") for item in CELLS]
+        answers = [self._message(station, item, self.answers_as) for item in CELLS]
         return [accepted, *answers, request._replace(cause=causes.ACTIVATION_TERMINATION)]

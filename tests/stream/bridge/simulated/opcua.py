@@ -1,6 +1,7 @@
 """A simulated control centre, on the server of asyncua."""
 
 import functools
+from collections import Counter
 from unittest import mock
 
 from asyncua import Server, ua
@@ -11,12 +12,12 @@ from asyncua.server.internal_server import InternalServer
 from gridsight_stream.bridge.opcua.parameters import OpcUa
 from tests.stream.bridge.simulated.front_end import FrontEnd
 
-_STANDARD = {2255: ["http://opcfoundation.org/UA/", "urn:server", "urn:scada"], 2259: 0}
+_STANDARD = {2255: ["http://opcfoundation.org/UA/", "urn:server", "urn:scada"], 2259: 0, 2267: 255}
 
 
-def _value(item, condition, silent):
+def _value(item, condition, silent, number=1.5):
     code = "BadNoCommunication" if silent else "Bad" if condition == "invalid" else "Good"
-    value = b"?" if condition == "unread" else condition != "open" if item == "breaker" else 1.5
+    value = b"?" if condition == "unread" else condition != "open" if item == "breaker" else number
     return ua.DataValue(ua.Variant(value), ua.StatusCode(getattr(ua.StatusCodes, code)))
 
 
@@ -50,6 +51,31 @@ class OpcUaFrontEnd(FrontEnd):
         self._space[node] = NodeData(node)
         self._space[node].attributes[ua.AttributeIds.Value] = AttributeValue(value)
 
+    def set_standard(self, name, value):
+        node = ua.NodeId(getattr(ua.ObjectIds, f"Server_{name}"))
+        self._add(node, ua.DataValue(ua.Variant(value)))
+
+    def cap_items(self, in_each, subscriptions):
+        service = self._server.iserver.subscription_service
+        create_items, create = service.create_monitored_items, service.create_subscription
+        self.items = counts = Counter()
+
+        async def capped_items(request):
+            room, wanted = in_each - counts[request.SubscriptionId], request.ItemsToCreate
+            request.ItemsToCreate = wanted[:room]
+            counts[request.SubscriptionId] += len(wanted[:room])
+            full = ua.MonitoredItemCreateResult(
+                ua.StatusCode(ua.StatusCodes.BadTooManyMonitoredItems)
+            )
+            return await create_items(request) + [full] * len(wanted[room:])
+
+        async def capped(*arguments, **options):
+            if len(service.subscriptions) == subscriptions:
+                raise ServiceError(ua.StatusCodes.BadTooManySubscriptions)
+            return await create(*arguments, **options)
+
+        service.create_monitored_items, service.create_subscription = capped_items, capped
+
     def _read(self, read, request):
         stations = {str(one.NodeId.Identifier).partition(".")[0] for one in request.NodesToRead}
         if stations & set(map(str, self.refusing)):
@@ -66,7 +92,9 @@ class OpcUaFrontEnd(FrontEnd):
             await self.report(station, item)
 
     async def report(self, station, item):
-        value = _value(item, self.data[station][item], station in self.silent)
+        value = _value(
+            item, self.data[station][item], station in self.silent, self.number(station, item)
+        )
         attribute = self._space[_node(station, item)].attributes[ua.AttributeIds.Value]
         attribute.value = value
         for handle, notify in list(attribute.datachange_callbacks.items()):
