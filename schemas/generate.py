@@ -110,6 +110,8 @@ def grid_schema() -> Schema:
         **dict.fromkeys(("id", "from", "to", "bus", "element"), _ID),
         **dict.fromkeys(("name", "area", "substation", "circuit", "reason", "device"), _TEXT),
         "device_name": _TEXT,
+        "scale": {"type": "number", "default": 1},
+        "no_value": _BOOLEAN | {"default": False},
         "resistance": {"type": "number", "description": "Per unit on `base_mva`."},
         "rating": {"type": "number", "minimum": 0, "description": "In MVA."},
         "nominal_kv": {"type": "number", "minimum": 0},

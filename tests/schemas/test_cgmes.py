@@ -98,7 +98,7 @@ def test_measurements_become_points_and_the_others_are_named(model, tmp_path, ca
     model.add("AnalogValue", "reading", accuracy, "OP")
     model.analog("q", "INFEED.T1", "ThreePhaseReactivePower")
     model.analog("v", "A.BUS.T1", "LineToLineVoltage")
-    model.analog("va", "A.BUS", "Angle")
+    model.analog("va", "A.BUS", "VoltageAngle")
     for end in (1, 2):
         model.analog(f"i{end}", f"LINE.T{end}", "LineCurrent")
         model.analog(f"ia{end}", f"LINE.T{end}", "CurrentAngle")
@@ -118,6 +118,7 @@ def test_measurements_become_points_and_the_others_are_named(model, tmp_path, ca
         "q": ("reactive_injection", "INFEED"),
         "v": ("voltage", "A.BUS"),
         "va": ("angle", "A.BUS"),
+        "state": ("status", "CB"),
         "ia1": ("flow", "LINE"),
         "i1": ("reactive_flow", "LINE"),
         "i2": ("current", "LINE"),

@@ -147,10 +147,9 @@ def test_a_pypowsybl_network_and_its_xiidm_give_their_measurements(tmp_path):
         assert measured(grid) == {
             "a": ("injection", "LD1"),
             "c": ("reactive_flow", "LINE_S2S3"),
-            "d": ("angle", "S1VL1_BBS"),
         }
-        assert set(grid.measurements.left_out) == {"b", "e"}
-        assert load_points(None, grid).sigma.tolist() == [2.0] * 3
+        assert set(grid.measurements.left_out) == {"b", "d", "e"}
+        assert load_points(None, grid).sigma.tolist() == [2.0] * 2
         reactances = dict(zip(grid.branches.ids, grid.branches.reactance, strict=True))
         assert reactances["LINE_S2S3"] == pytest.approx(net.get_lines().x["LINE_S2S3"])
         transformer = net.get_2_windings_transformers(all_attributes=True).loc["TWT"]

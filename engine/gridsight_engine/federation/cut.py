@@ -11,6 +11,7 @@ import scipy  # its submodules load on first use
 from numpy.typing import NDArray
 
 from gridsight_engine.solver.front_ends import with_front_ends
+from gridsight_schemas.model.candidates import select
 from gridsight_schemas.model.grid import Buses, Equipment, Grid, Links
 from gridsight_schemas.model.measurements import Measurements
 from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Points, on_branches
@@ -85,20 +86,20 @@ def _picked(column: Sequence[str] | None, rows: Indices, blanks: int = 0) -> Any
 
 def _links(links: Links, rows: Indices, new_bus: Indices) -> Links:
     ends = new_bus[links.ends[rows]].astype(np.int32)
+    arrays = ("closed", "reactance", "resistance", "rating", "kind")
     return Links(
         ids=_picked(links.ids, rows),
         ends=ends,
-        closed=links.closed[rows],
         circuits=_picked(links.circuits, rows),
-        reactance=None if links.reactance is None else links.reactance[rows],
+        names=_picked(links.names, rows),
+        **{name: one[rows] for name in arrays if (one := getattr(links, name)) is not None},
     )
 
 
 def _equipment(equipment: Equipment, rows: Indices, new_bus: Indices) -> Equipment:
     buses = new_bus[equipment.bus[rows]].astype(np.int32)
-    return Equipment(
-        _picked(equipment.ids, rows), buses, equipment.kind[rows], equipment.connected[rows]
-    )
+    ids, names = _picked(equipment.ids, rows), _picked(equipment.names, rows)
+    return Equipment(ids, buses, equipment.kind[rows], equipment.connected[rows], names)
 
 
 def extract(
@@ -116,6 +117,7 @@ def extract(
         return np.concatenate([column[own], np.full((len(far), *column.shape[1:]), fill)])
 
     equipment = np.flatnonzero(is_own[grid.equipment.bus])
+    switches = np.flatnonzero(is_own[grid.switches.ends[:, 0]])
     area = replace(
         grid,
         name=name,
@@ -132,36 +134,34 @@ def extract(
             substations=_picked(buses.substations, own, len(far)),
             foreign=padded(np.zeros(len(buses), np.bool_), True),
             busbar=None if buses.busbar is None else padded(buses.busbar, False),
+            nominal_kv=None if buses.nominal_kv is None else padded(buses.nominal_kv, np.nan),
+            shunt_mw=None if buses.shunt_mw is None else padded(buses.shunt_mw, 0.0),
         ),
         branches=_links(grid.branches, branches, new_bus),
-        switches=_links(grid.switches, np.flatnonzero(is_own[grid.switches.ends[:, 0]]), new_bus),
+        switches=_links(grid.switches, switches, new_bus),
         equipment=_equipment(grid.equipment, equipment, new_bus),
     )
-    kind, element = points.kind[own_points], points.element[own_points]
-    device = points.device[own_points]
-    on_branch = on_branches(kind)
+    kept = select(points, own_points)
+    element, on_branch = kept.element, on_branches(kept.kind)
     for which, new_row in ((on_branch, new_branch), (~on_branch, new_bus)):
         element[which & (element != NO_ELEMENT)] = new_row[element[which & (element != NO_ELEMENT)]]
-    devices = with_front_ends(points, device).astype(np.intp)
+    devices = with_front_ends(points, kept.device).astype(np.intp)
     new_device = np.full(len(points.device_ids) + 1, NO_DEVICE, np.int32)
     new_device[devices] = np.arange(len(devices))
-    ids, on_equipment = _picked(points.ids, own_points), None
-    if points.equipment is not None:
-        on_equipment = points.equipment[own_points]
-        named = on_equipment != NO_ELEMENT
-        on_equipment[named] = np.searchsorted(equipment, on_equipment[named])
-    return area, Points(
-        ids=ids,
-        kind=kind,
-        element=element,
-        device=new_device[device],
-        pseudo=points.pseudo[own_points],
-        cost=points.cost[own_points],
+    if kept.equipment is not None:
+        named = kept.equipment != NO_ELEMENT
+        kept.equipment[named] = np.searchsorted(equipment, kept.equipment[named])
+    rows = {"branch": branches, "switch": switches, "equipment": equipment}
+    return area, replace(
+        kept,
+        device=new_device[kept.device],
         device_ids=_picked(points.device_ids, devices),
-        switch_of={id: points.switch_of[id] for id in ids if id in points.switch_of},
-        equipment=on_equipment,
-        sigma=None if points.sigma is None else points.sigma[own_points],
+        device_names=_picked(points.device_names, devices),
         device_via=None if points.device_via is None else new_device[points.device_via[devices]],
+        positions={
+            point: position._replace(row=int(np.searchsorted(rows[position.type], position.row)))
+            for point, position in kept.positions.items()
+        },
     )
 
 

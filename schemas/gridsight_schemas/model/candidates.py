@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,52 +31,69 @@ def no_points() -> Points:
     return Points([], rows.astype(np.int8), rows, rows, rows.astype(np.bool_), np.empty(0), [])
 
 
+_OPTIONAL: dict[str, Any] = {
+    "equipment": np.int32(NO_ELEMENT),
+    "sigma": np.float64("nan"),
+    "at_to_end": np.False_,
+    "scale": np.float64(1),
+    "names": "",
+    "owners": "",
+}
+"""The columns that a point list may lack, and what stands for an empty cell in each."""
+
+
 def select(points: Points, rows: NDArray[np.intp]) -> Points:
     """Some of the rows, with all the devices."""
-    ids = [points.ids[row] for row in rows.tolist()]
-    return Points(
-        ids,
-        points.kind[rows],
-        points.element[rows],
-        points.device[rows],
-        points.pseudo[rows],
-        points.cost[rows],
-        points.device_ids,
-        {point: points.switch_of[point] for point in ids if point in points.switch_of},
-        None if points.equipment is None else points.equipment[rows],
-        None if points.sigma is None else points.sigma[rows],
-        device_via=points.device_via,
+    listed = rows.tolist()
+
+    def picked(column: Any) -> Any:
+        return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in listed]
+
+    names = ("ids", "kind", "element", "device", "pseudo", "cost", *_OPTIONAL)
+    columns = {name: picked(one) for name in names if (one := getattr(points, name)) is not None}
+    switch_of, positions = points.switch_of, points.positions
+    return replace(
+        points,
+        grid=None,
+        switch_of={point: switch_of[point] for point in columns["ids"] if point in switch_of},
+        positions={new: positions[old] for new, old in enumerate(listed) if old in positions},
+        **columns,
     )
 
 
 def joined(first: Points, second: Points) -> Points:
-    """One list after the other. Devices with one id are one device."""
+    """One list after the other. Devices with one id are one device, as the first list has it."""
     devices = dict(first.device_index)
     rows = [devices.setdefault(name, len(devices)) for name in second.device_ids]
+    moved = np.array([*rows, NO_DEVICE], np.int32)
 
-    def optional(name: str, blank: np.generic) -> NDArray[np.generic] | None:
+    def optional(name: str, blank: Any) -> Any:
         columns = [(getattr(part, name), len(part)) for part in (first, second)]
         if all(column is None for column, _ in columns):
             return None
+        if isinstance(blank, str):
+            return [cell for one, n in columns for cell in one or [blank] * n]
         return np.concatenate([np.full(n, blank) if one is None else one for one, n in columns])
 
-    via = np.full(len(devices), NO_DEVICE, np.int32)
-    if second.device_via is not None:
-        via[rows] = np.array([*rows, NO_DEVICE], np.int32)[second.device_via]
-    if first.device_via is not None:
-        via[: len(first.device_via)] = first.device_via
+    via, names = np.full(len(devices), NO_DEVICE, np.int32), [""] * len(devices)
+    for part, new in ((second, moved), (first, np.r_[: len(first.device_ids), NO_DEVICE])):
+        via[new[:-1]] = NO_DEVICE if part.device_via is None else new[part.device_via]
+        for row, name in enumerate(part.device_names or ()):
+            names[new[row]] = name
+    shifted = {len(first) + row: position for row, position in second.positions.items()}
     return Points(
         [*first.ids, *second.ids],
         np.concatenate([first.kind, second.kind]),
         np.concatenate([first.element, second.element]),
-        np.concatenate([first.device, np.array([*rows, NO_DEVICE], np.int32)[second.device]]),
+        np.concatenate([first.device, moved[second.device]]),
         np.concatenate([first.pseudo, second.pseudo]),
         np.concatenate([first.cost, second.cost]),
         list(devices),
         {**first.switch_of, **second.switch_of},
-        optional("equipment", np.int32(NO_ELEMENT)),  # type: ignore[arg-type]
-        optional("sigma", np.float64("nan")),  # type: ignore[arg-type]
-        device_via=via,
+        device_names=names if any(names) else None,
+        device_via=via if (via != NO_DEVICE).any() else None,
+        positions={**first.positions, **shifted},
+        **{name: optional(name, blank) for name, blank in _OPTIONAL.items()},
     )
 
 

@@ -17,6 +17,9 @@ class Measurement(NamedTuple):
     name: str = ""
     end: str = ""
     device_name: str = ""
+    scale: float = math.nan
+    no_value: bool = False
+    """The model holds no reading of it, so it may be only a placeholder."""
 
 
 @dataclass(frozen=True)
@@ -26,3 +29,10 @@ class Measurements:
     """By the source's id: why a measurement gives no point."""
     positions: Mapping[str, str] = field(default_factory=dict)
     """For each measurement of a switch's position, the id of that switch."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """By id: the names of those that are left out."""
+
+    @property
+    def has_meters(self) -> bool:
+        """Whether any gives a point other than a status."""
+        return any(one.kind != "status" for one in self.placed)

@@ -7,13 +7,15 @@ The rest is redundancy, chosen by a hash of each id, so the same grid always get
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from zlib import crc32
 
 import numpy as np
 
 from gridsight_schemas.model.disjoint_sets import DisjointSets
 from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid, index_of
-from gridsight_schemas.model.points import Kind, Points
+from gridsight_schemas.model.names import Names
+from gridsight_schemas.model.points import Kind, Points, bus_of_points
 from gridsight_schemas.model.substations import InferredSubstations, place_names
 from gridsight_schemas.model.supply import cut_off_parts
 
@@ -50,7 +52,7 @@ def starter_points(grid: Grid) -> Points:
     ]
     device_ids = list(dict.fromkeys(row[3] for row in rows))
     devices = index_of(device_ids)
-    return Points(
+    points = Points(
         ids=_shortened([row[0] for row in rows]),
         kind=np.array([row[1] for row in rows], np.int8),
         element=np.array([row[2] for row in rows], np.int32),
@@ -58,7 +60,22 @@ def starter_points(grid: Grid) -> Points:
         pseudo=np.zeros(len(rows), np.bool_),
         cost=np.ones(len(rows)),
         device_ids=device_ids,
+        at_to_end=np.array([row[0].startswith("T") for row in rows], np.bool_),
     )
+    return replace(points, names=_names(points, grid))
+
+
+def _names(points: Points, grid: Grid) -> list[str] | None:
+    """Where the model names its branches, its ids are not for people, and nor are the points'."""
+    if not grid.branches.names:
+        return None
+    names, buses = Names(grid), bus_of_points(points, grid).tolist()
+    return [
+        " ".join([*names.substations("bus", bus), names.label("branch", element), "MW"])
+        if kind == Kind.FLOW
+        else f"{names.label('bus', bus)} MW"
+        for kind, element, bus in zip(points.kind, points.element.tolist(), buses, strict=True)
+    ]
 
 
 def _chosen(purpose: str, element: str, share: float) -> bool:

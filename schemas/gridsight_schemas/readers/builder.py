@@ -10,9 +10,19 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_schemas.model.disjoint_sets import DisjointSets
-from gridsight_schemas.model.grid import GENERATOR, LOAD, OTHER, Buses, Equipment, Grid, Links
+from gridsight_schemas.model.grid import (
+    GENERATOR,
+    LOAD,
+    OTHER,
+    SWITCH_KINDS,
+    Buses,
+    Equipment,
+    Grid,
+    Links,
+)
 from gridsight_schemas.model.substations import InferredSubstations
 from gridsight_schemas.readers.meters import Meter, place_meters
 from gridsight_schemas.readers.problems import (
@@ -47,6 +57,8 @@ class Bus:
     loaded: bool = False
     """Power is drawn here, whether or not the model says by what."""
     busbar: bool = False
+    nominal_kv: float = math.nan
+    shunt_mw: float = 0.0
 
 
 class Link(NamedTuple):
@@ -55,12 +67,29 @@ class Link(NamedTuple):
     closed: tuple[bool, bool]
     circuit: str = ""
     reactance: float = math.nan
+    resistance: float = math.nan
+    rating: float = math.nan
+    name: str = ""
+    kind: str = "other"
+    """Of a switch: one of SWITCH_KINDS."""
+
+    def with_impedance(self, impedance: complex, rating: float = math.nan) -> Link:
+        return self._replace(reactance=impedance.imag, resistance=impedance.real, rating=rating)
+
+
+class Winding(NamedTuple):
+    side: str
+    bus: int
+    closed: bool
+    impedance: complex
+    rating: float
 
 
 class Piece(NamedTuple):
     id: str
     bus: int
     role: Role
+    name: str = ""
 
 
 @dataclass
@@ -85,18 +114,18 @@ class Builder:
     def add_bus_beside(self, row: int, bus_id: str, name: str) -> int:
         """A bus that the source only implies, such as the star point of a transformer."""
         near = self.buses[row]
-        return self.add_bus(Bus(bus_id, name, near.area, near.substation, near.position, True))
+        bus = Bus(bus_id, name, near.area, near.substation, near.position, junction=True)
+        bus.nominal_kv = near.nominal_kv
+        return self.add_bus(bus)
 
-    def add_equipment(self, piece_id: str, bus: int, role: Role) -> None:
-        self.equipment.append(Piece(piece_id, bus, role))
+    def add_equipment(self, piece_id: str, bus: int, role: Role, name: str = "") -> None:
+        self.equipment.append(Piece(piece_id, bus, role, name))
 
-    def add_star(
-        self, transformer: str, name: str, legs: Sequence[tuple[str, int, bool, float]]
-    ) -> None:
-        """A leg is a winding's name, its bus, whether it is closed, and its reactance."""
-        star = self.add_bus_beside(legs[0][1], f"{transformer}.star", name)
-        for side, bus, closed, reactance in legs:
-            leg = Link(f"{transformer}.{side}", (bus, star), (closed, True), "", reactance)
+    def add_star(self, transformer: str, name: str, windings: Sequence[Winding]) -> None:
+        star = self.add_bus_beside(windings[0].bus, f"{transformer}.star", name)
+        for side, bus, closed, impedance, rating in windings:
+            leg = Link(f"{transformer}.{side}", (bus, star), (closed, True))
+            leg = leg._replace(name=name and f"{name}.{side}").with_impedance(impedance, rating)
             self.branches.append(leg)
             self.transformers.append(leg.ends)
 
@@ -125,6 +154,7 @@ class Builder:
             np.array([piece.bus for piece in self.equipment], np.int32),
             np.array([piece.role.value[0] for piece in self.equipment], np.int8),
             np.ones(len(self.equipment), np.bool_),
+            _labels([piece.name for piece in self.equipment]),
         )
         buses = self._buses(problems, zero_injection)
         branches = _in_columns(self.branches, "branch", problems)
@@ -144,6 +174,7 @@ class Builder:
         positions = np.array([bus.position for bus in self.buses], np.float64)
         busbar = np.array([bus.busbar for bus in self.buses], np.bool_)
         ids = _checked([bus.id for bus in self.buses], "bus", problems)
+        shunts = np.nan_to_num([bus.shunt_mw for bus in self.buses], posinf=0, neginf=0)
         names = _labels([bus.name for bus in self.buses])
         return Buses(
             ids=ids,
@@ -154,6 +185,8 @@ class Builder:
             coordinates=positions if np.isfinite(positions).any() else None,
             substations=self._substations(ids, names),
             busbar=busbar if busbar.any() else None,
+            nominal_kv=_known([bus.nominal_kv for bus in self.buses], above=0),
+            shunt_mw=shunts if shunts.any() else None,
         )
 
     def _substations(self, ids: list[str], names: list[str] | None) -> Sequence[str]:
@@ -181,13 +214,22 @@ def _labels(texts: list[str]) -> list[str] | None:
     return labels if any(labels) else None
 
 
+def _known(numbers: list[float], above: float = -math.inf) -> NDArray[np.float64] | None:
+    column = np.array(numbers, np.float64)
+    known = np.isfinite(column) & (column > above)
+    return np.where(known, column, np.nan) if known.any() else None
+
+
 def _in_columns(links: list[Link], noun: str, problems: Problems) -> Links:
-    reactance = np.array([link.reactance for link in links], np.float64)
-    known = np.isfinite(reactance)
+    kinds = np.array([SWITCH_KINDS.index(link.kind) for link in links], np.int8)
     return Links(
         _checked([link.id for link in links], noun, problems),
         np.array([link.ends for link in links], np.int32).reshape(-1, 2),
         np.array([link.closed for link in links], np.bool_).reshape(-1, 2),
         _labels([link.circuit for link in links]),
-        reactance=np.where(known, reactance, np.nan) if known.any() else None,
+        reactance=_known([link.reactance for link in links]),
+        names=_labels([link.name for link in links]),
+        kind=kinds if kinds.any() else None,
+        resistance=_known([link.resistance for link in links]),
+        rating=_known([link.rating for link in links], above=0),
     )

@@ -110,7 +110,7 @@ def _device_costs(table: Table, points: Points) -> np.typing.NDArray[np.float64]
 
 def existing_points(points: Points | None, grid: Grid, survive: Survive | None) -> Points:
     """Those given, or else the model's own measurements, or else none."""
-    if points is None and not grid.measurements.placed:
+    if points is None and not grid.measurements.has_meters:
         report_left_out(grid.measurements, grid.source)
         return no_points()
     points = load_points(None, grid) if points is None else points

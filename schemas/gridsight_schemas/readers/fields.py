@@ -19,11 +19,13 @@ def number(value: Any, default: float = math.nan) -> float:
     return np.float64(default if math.isnan(found) else found)
 
 
-def star_of(first_second: float, second_third: float, third_first: float) -> list[float]:
+def star_of(first_second: complex, second_third: complex, third_first: complex) -> list[complex]:
     """The impedance of each winding, from those between pairs of windings."""
-    half = (first_second + second_third + third_first) / 2
+    whole = first_second + second_third + third_first
+    half = complex(whole.real / 2, whole.imag / 2)
     return [half - second_third, half - third_first, half - first_second]
 
 
-def reactive_part(impedance: float, resistance: float) -> float:
-    return math.copysign(math.sqrt(max(impedance**2 - resistance**2, 0)), impedance)
+def series_impedance(magnitude: float, resistance: float) -> complex:
+    reactance = math.sqrt(max(magnitude**2 - resistance**2, 0))
+    return complex(resistance, math.copysign(reactance, magnitude))

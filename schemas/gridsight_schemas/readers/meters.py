@@ -10,7 +10,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from gridsight_schemas.model.disjoint_sets import DisjointSets
-from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid
+from gridsight_schemas.model.grid import LOAD, MAX_ID_LENGTH, Grid
 from gridsight_schemas.model.measurements import Measurement, Measurements
 from gridsight_schemas.model.points import BUS_PREFIX, MAX_COST, MIN_SIGMA
 from gridsight_schemas.readers.problems import printable
@@ -26,6 +26,13 @@ class Quantity(Enum):
     POSITION = "position"
 
 
+_POWERS = Quantity.ACTIVE_POWER, Quantity.REACTIVE_POWER
+NOT_A_PHASOR = (
+    "an Angle lies between a voltage and a current; if it is a voltage phasor's after all, "
+    "give it the kind `angle` in a point list"
+)
+
+
 class Meter(NamedTuple):
     """One measured quantity, as a model describes it."""
 
@@ -39,6 +46,15 @@ class Meter(NamedTuple):
     sigma: float = math.nan
     device: str = ""
     reason: str = ""
+    name: str = ""
+    device_name: str = ""
+    has_value: bool = True
+    end: int | None = None
+    """Of a link: 0 or 1, where `bus` may not show it."""
+    unit: float = 1.0
+    """Its values' unit, in MW, Mvar or kV."""
+    inward: bool | None = None
+    """Whether power into its element counts as positive, if the model says."""
 
 
 def unusable(meter_id: str, reason: str) -> Meter:
@@ -56,23 +72,65 @@ def place_meters(
     if not meters:
         return grid
     placed, left_out, positions = [], {}, {}
+    names: dict[str, str] = {}
     uses = Counter[str]()
     for meter in _with_phasors(meters, grid):
         name = printable(meter.id)[: MAX_ID_LENGTH - 10]
         uses[name] += 1
         name += f"~{uses[name]}" if uses[name] > 1 else ""
         try:
-            if meter.quantity is Quantity.POSITION and meter.element in grid.switches.index:
-                positions[name] = meter.element
-                continue
             kind, element = _kind_and_element(meter, grid, shunts, equipped)
         except _LeftOut as reason:
             left_out[name] = str(reason)
+            names |= {name: printable(meter.name)} if meter.name else {}
             continue
-        weighed = kind not in ("voltage", "current") and MIN_SIGMA <= meter.sigma <= MAX_COST
+        if kind == "status" and element in grid.switches.index:
+            positions[name] = element
+        weighed = (
+            kind not in ("voltage", "current", "status") and MIN_SIGMA <= meter.sigma <= MAX_COST
+        )
         sigma = meter.sigma if weighed else math.nan
-        placed.append(Measurement(name, kind, element, printable(meter.device), sigma))
-    return replace(grid, measurements=Measurements(placed, left_out, positions))
+        end, scale = _end(meter, grid), _scale(meter, grid)
+        placed.append(
+            Measurement(
+                *(name, kind, element, printable(meter.device), sigma),
+                name="" if meter.name == name else printable(meter.name),
+                end="to" if end == 1 else "from" if end == 0 and kind == "status" else "",
+                device_name=""
+                if meter.device_name == meter.device
+                else printable(meter.device_name),
+                scale=math.nan if scale == 1 else scale,
+                no_value=not meter.has_value,
+            )
+        )
+    return replace(grid, measurements=Measurements(placed, left_out, positions, names))
+
+
+def _end(meter: Meter, grid: Grid) -> int | None:
+    """At which end of a link a flow, or a branch's position, is metered."""
+    element = meter.element.strip()
+    links = grid.branches if element in grid.branches.index else grid.switches
+    if element not in links.index or meter.quantity in (Quantity.VOLTAGE, Quantity.ANGLE):
+        return None
+    if meter.quantity is Quantity.POSITION and links is grid.switches:
+        return None
+    ends = links.ends[links.index[element]].tolist()
+    return ends.index(meter.bus) if meter.end is None and meter.bus in ends else meter.end
+
+
+def _scale(meter: Meter, grid: Grid) -> float:
+    """What turns its values into the units and signs of a point list."""
+    element = meter.element.strip()
+    if meter.inward is None or meter.quantity not in _POWERS:
+        return meter.unit
+    if element in grid.branches.index:
+        inward = True
+    elif element in grid.switches.index:
+        inward = _end(meter, grid) != 1
+    else:
+        piece = grid.equipment.index.get(element)
+        inward = piece is not None and grid.equipment.kind[piece] == LOAD
+    return meter.unit if inward == meter.inward else -meter.unit
 
 
 def _kind_and_element(
@@ -83,7 +141,11 @@ def _kind_and_element(
     if quantity is None:
         raise _LeftOut(meter.reason)
     if quantity is Quantity.POSITION:
-        raise _LeftOut("it is a position, but not that of a switch in the model")
+        if not any(
+            element in part.index for part in (grid.switches, grid.branches, grid.equipment)
+        ):
+            raise _LeftOut("it is a position, but of no switch, branch or equipment in the model")
+        return "status", element
     if quantity is Quantity.CURRENT_ANGLE:
         raise _LeftOut("a current's angle needs its magnitude, and a voltage phasor at its bus")
     if element in grid.equipment.index:

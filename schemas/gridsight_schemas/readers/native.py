@@ -40,7 +40,18 @@ KEYS = {
     "switches": (*_LINK_KEYS, "kind"),
     "equipment": ("id", "bus", "kind", "connected", "name"),
     "unplaced": ("id", "reason"),
-    "measurements": ("id", "kind", "element", "device", "sigma", "name", "end", "device_name"),
+    "measurements": (
+        "id",
+        "kind",
+        "element",
+        "device",
+        "sigma",
+        "name",
+        "end",
+        "device_name",
+        "scale",
+        "no_value",
+    ),
 }
 _SOUNDS_LIKE_STATE = {"open", "status", "state", "in_service"}
 _FLAGS: dict[object, bool] = {"true": True, "1": True, "1.0": True}
@@ -87,8 +98,10 @@ def _measurements(section: _Section) -> Measurements:
     kinds, elements = (section.texts(key, required=True) for key in ("kind", "element"))
     columns = section.ids(), kinds, elements, section.texts("device")
     further = (section.texts(key) for key in ("name", "end", "device_name"))
-    sigmas = section.numbers("sigma").tolist()
-    return Measurements(list(map(Measurement, *columns, sigmas, *further)))
+    sigmas, scales = (section.numbers(key).tolist() for key in ("sigma", "scale"))
+    no_value = section.flags("no_value", default=False).tolist()
+    placed = list(map(Measurement, *columns, sigmas, *further, scales, no_value))
+    return Measurements(placed)
 
 
 def _base_mva(value: object, source: str) -> float:

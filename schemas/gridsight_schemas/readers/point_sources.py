@@ -19,7 +19,7 @@ from gridsight_schemas.readers.tables.cells import guard
 from gridsight_schemas.readers.tables.columns import Column
 from gridsight_schemas.readers.tables.table import column_places, no_header
 from gridsight_schemas.readers.text import is_packed, read_bytes
-from gridsight_schemas.text.spelling import counted, quoted
+from gridsight_schemas.text.spelling import counted, quoted, some
 
 log = logging.getLogger("gridsight")
 
@@ -119,15 +119,16 @@ def _of_model(model: Grid, grid: Grid) -> Table:
     source = model.source or model.name
     found = model.measurements if model is grid else _for_other_grid(model, grid)
     report_left_out(found, source)
-    if not found.placed:
-        count = counted(len(found.left_out) + len(found.positions), "measurement")
-        unused = found.left_out or found.positions
-        has = f"has {count}, but none gives a point" if unused else "has no measurements"
+    if not found.has_meters:
+        count = counted(len(found.left_out) + len(found.placed), "measurement")
+        unused = found.left_out or found.placed
+        has = f"has {count}, but none gives a point to analyse" if unused else "has no measurements"
         fix = "give a point list (--points), or make one up to try with `gridsight points`"
         raise InputError(f"the model {has}; {fix}", source=source)
     columns = {
         key: [_cell(value) for value in column]
         for key, column in zip(Measurement._fields, zip(*found.placed, strict=True), strict=True)
+        if key != "no_value"
     }
     columns = {key: cells for key, cells in columns.items() if key in LAYOUT.required or any(cells)}
     return _of_rows([list(columns), *map(list, zip(*columns.values(), strict=True))], source)
@@ -147,31 +148,33 @@ def _for_other_grid(model: Grid, grid: Grid) -> Measurements:
     left_out = dict(found.left_out)
     for measurement in found.placed:
         piece = equipment.index.get(measurement.element)
-        if piece is None or measurement.kind not in _INTO_EQUIPMENT:
+        if piece is not None and measurement.kind == "status":
+            left_out[measurement.id] = f"{grid.source} lists no equipment; convert it again"
+        elif piece is None or measurement.kind not in _INTO_EQUIPMENT:
             placed.append(measurement)
         elif sharing[bus := int(equipment.bus[piece])] == 1:
             placed.append(measurement._replace(element=BUS_PREFIX + model.buses.ids[bus]))
         else:
             cause = f"its equipment shares a bus, and {grid.source} lists none; convert it again"
             left_out[measurement.id] = cause
-    return Measurements(placed, left_out, found.positions)
+    return Measurements(placed, left_out, found.positions, found.names)
 
 
 def report_left_out(found: Measurements, source: str) -> None:
-    """Count and name the measurements of a model that give no point."""
+    """Count and name the measurements of a model that give no point, or have no value."""
     by_reason = defaultdict(list)
     for measurement, reason in found.left_out.items():
-        by_reason[reason].append(measurement)
+        by_reason[reason].append(found.names.get(measurement, measurement))
     for reason, ids in by_reason.items():
         named = ", ".join(map(quoted, ids[:5])) + (", ..." if ids[5:] else "")
         log.warning(
             "%s: %s left out (%s): %s", source, counted(len(ids), "measurement"), named, reason
         )
-    for measurement, switch in list(found.positions.items())[:1]:
-        log.info(
-            "%s: %s will arrive as `switch` events, such as %s for switch %s",
+    if empty := [one.name or one.id for one in found.placed if one.no_value]:
+        log.warning(
+            "%s: %s with no value (%s) will count as working until an event says otherwise. "
+            "If the model only holds a place for them, give a point list of the real ones",
             source,
-            counted(len(found.positions), "switch position"),
-            quoted(measurement),
-            quoted(switch),
+            counted(len(empty), "measurement"),
+            some(empty, 5, quoted),
         )

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
-from gridsight_schemas.readers.fields import Record, number, reactive_part, star_of
+from gridsight_schemas.readers.builder import Builder, Bus, Link, Role, Winding
+from gridsight_schemas.readers.fields import Record, number, series_impedance, star_of
 from gridsight_schemas.readers.meters import Meter, Quantity, unusable
 from gridsight_schemas.readers.problems import Problems
 from gridsight_schemas.readers.tables.cells import whole
@@ -28,6 +28,8 @@ _SENSORS = [f"{s}_{q}_sensor" for q in ("voltage", "power", "current") for s in 
 _KNOWN = {*_ROLES, *_BRANCHES, *_SENSORS, "node", "shunt", "three_winding_transformer"}
 _WINDING_OF_TERMINAL = {6: 1, 7: 2, 8: 3}
 _LOCAL_ANGLE = 0
+_TO_END = 1
+_NOT_GIVEN = -128
 _MEGA = 1e6
 
 
@@ -76,6 +78,19 @@ def _id(value: Any) -> str:
     return whole(str(value).strip())
 
 
+def _name(record: Record) -> str:
+    """The format has no names, but its readers pass over one that a converter has added."""
+    name = record.get("name")
+    return name if isinstance(name, str) else ""
+
+
+def _reading(sensor: str, quantity: Quantity) -> str:
+    """The field that holds a sensor's value."""
+    if "power" in sensor:
+        return "p_measured" if quantity is Quantity.ACTIVE_POWER else "q_measured"
+    return "u_measured" if "voltage" in sensor else "i_measured"
+
+
 def _first(value: Any, default: float = math.nan) -> float:
     """A field that may have a value for each phase."""
     several = isinstance(value, list | np.ndarray) and len(value)
@@ -90,8 +105,9 @@ class _DatasetReading:
         self._volts: list[float] = []
         for key, node in self._table("node"):
             # power-grid-model itself takes a node without appliances as a zero injection.
-            self._rows[key] = self.builder.add_bus(Bus(key, junction=True))
             self._volts.append(number(node.get("u_rated")))
+            bus = Bus(key, _name(node), junction=True, nominal_kv=self._volts[-1] / 1e3)
+            self._rows[key] = self.builder.add_bus(bus)
         if not self._rows:
             raise InputError("the dataset has no nodes", source=source)
 
@@ -117,21 +133,27 @@ class _DatasetReading:
         builder = self.builder
         for name, role in _ROLES.items():
             for key, record in self._table(name):
-                builder.add_equipment(key, self._node(record, "node"), role)
+                builder.add_equipment(key, self._node(record, "node"), role, _name(record))
         for key, record in self._table("shunt"):
-            builder.shunts[key] = self._node(record, "node")
+            bus = builder.shunts[key] = self._node(record, "node")
+            siemens = number(record.get("g1"), 0) * number(record.get("status"), 1)
+            builder.buses[bus].shunt_mw += siemens * self._volts[bus] ** 2 / _MEGA
         for name in _BRANCHES:
             for key, record in self._table(name):
                 ends = self._node(record, "from_node"), self._node(record, "to_node")
                 closed = self._closed(record, "from_status"), self._closed(record, "to_status")
+                link = Link(key, ends, closed, name=_name(record))
                 if name == "link":
-                    builder.switches.append(Link(key, ends, (all(closed), all(closed))))
+                    builder.switches.append(link._replace(closed=(all(closed), all(closed))))
                     continue
-                reactance = self._reactance(name, record, ends) * builder.base_mva * _MEGA
-                builder.branches.append(Link(key, ends, closed, "", reactance))
+                amperes = number(record.get("i_n")) * math.sqrt(3) * self._volts[ends[0]]
+                rating = number(record.get("sn"), amperes) / _MEGA
+                builder.branches.append(
+                    link.with_impedance(self._impedance(name, record, ends), rating)
+                )
                 builder.transformers += [ends] if name == "transformer" else []
         for key, record in self._table("three_winding_transformer"):
-            builder.add_star(key, "", list(self._windings(record)))
+            builder.add_star(key, _name(record), list(self._windings(record)))
         for name in self._components.keys() - _KNOWN:
             for key, record in self._table(name):
                 nodes = [_id(value) for field, value in record.items() if "node" in field]
@@ -139,29 +161,37 @@ class _DatasetReading:
                     builder.buses[row].loaded = True
                     builder.unplaced[key] = f"the component type {quoted(name)} is not known"
 
-    def _reactance(self, name: str, record: Record, ends: tuple[int, int]) -> float:
-        """Per unit on one volt-ampere."""
+    def _impedance(self, name: str, record: Record, ends: tuple[int, int]) -> complex:
         first, second = (self._volts[end] for end in ends)
+        base = self.builder.base_mva * _MEGA
         if name == "transformer":
-            rating = number(record.get("sn"))
-            own = reactive_part(number(record.get("uk")), number(record.get("pk"), 0) / rating)
-            return own / rating * _rated(record, 1) * _rated(record, 2) / (first * second)
-        if name == "asym_line":
-            own = sum(number(record.get(f"x_{pair}")) for pair in ("aa", "bb", "cc"))
-            mutual = sum(number(record.get(f"x_{pair}")) for pair in ("ba", "ca", "cb"))
-            return (own - mutual) / 3 / second**2
-        return number(record.get("x1")) * number(record.get("k"), 1) / second**2
+            own = _short_circuit(record, "", number(record.get("sn")))
+            ratio, other = _rated(record, 1) / first, _rated(record, 2) / second
+            return complex(own.real * other**2 * base, own.imag * ratio * other * base)
 
-    def _windings(self, record: Record) -> Iterator[tuple[str, int, bool, float]]:
-        pairs = []
-        for pair in ("12", "23", "13"):
-            rating = min(number(record.get(f"sn_{side}")) for side in pair)
-            losses = number(record.get(f"pk_{pair}"), 0) / rating
-            pairs.append(reactive_part(number(record.get(f"uk_{pair}")), losses) / rating)
-        for side, own in enumerate(star_of(*pairs), 1):
+        def ohms(part: str) -> float:
+            if name != "asym_line":
+                return number(record.get(f"{part}1"))
+            own = sum(number(record.get(f"{part}_{pair}")) for pair in ("aa", "bb", "cc"))
+            mutual = sum(number(record.get(f"{part}_{pair}")) for pair in ("ba", "ca", "cb"))
+            return (own - mutual) / 3
+
+        per_ohm = base / second**2
+        return complex(ohms("r") * per_ohm, ohms("x") * number(record.get("k"), 1) * per_ohm)
+
+    def _windings(self, record: Record) -> Iterator[Winding]:
+        ratings = {side: number(record.get(f"sn_{side}")) for side in "123"}
+        pairs = [
+            _short_circuit(record, f"_{pair}", min(ratings[side] for side in pair))
+            for pair in ("12", "23", "13")
+        ]
+        base = self.builder.base_mva * _MEGA
+        for side, own in zip("123", star_of(*pairs), strict=True):
             bus = self._node(record, f"node_{side}")
-            reactance = own * _rated(record, side) / self._volts[bus] * self.builder.base_mva
-            yield str(side), bus, self._closed(record, f"status_{side}"), reactance * _MEGA
+            ratio = _rated(record, int(side)) / self._volts[bus]
+            impedance = complex(own.real * base, own.imag * ratio * base)
+            closed = self._closed(record, f"status_{side}")
+            yield Winding(side, bus, closed, impedance, ratings[side] / _MEGA)
 
     def meters(self) -> Iterator[Meter]:
         """A sensor is a device. The point that the active model uses has the sensor's own id."""
@@ -179,7 +209,36 @@ class _DatasetReading:
                     yield unusable(key + suffix, "its standard deviation is infinite")
                 else:
                     element = target if bus is None else ""
-                    yield Meter(key + suffix, quantity, element, bus, float(sigma), key)
+                    meter = Meter(key + suffix, quantity, element, bus, float(sigma), key)
+                    yield meter._replace(
+                        name=_name(record) and _name(record) + suffix,
+                        device_name=_name(record),
+                        has_value=math.isfinite(_first(record.get(_reading(name, quantity)))),
+                        end=int(terminal == _TO_END),
+                    )
+
+
+def _tap(record: Record) -> tuple[float, float]:
+    """The present and the nominal position."""
+    position, nominal = (number(record.get(field), _NOT_GIVEN) for field in ("tap_pos", "tap_nom"))
+    nominal = 0 if nominal == _NOT_GIVEN else nominal
+    return nominal if position == _NOT_GIVEN else position, nominal
+
+
+def _short_circuit(record: Record, pair: str, rating: float) -> complex:
+    """The impedance between two windings at the present tap, per unit on one volt-ampere."""
+    position, nominal = _tap(record)
+
+    def at_tap(field: str, default: float) -> float:
+        value = number(record.get(field), default)
+        for limit in ("min", "max"):
+            share = (position - nominal) / (number(record.get(f"tap_{limit}")) - nominal)
+            if 0 < share < math.inf:
+                return value + share * (number(record.get(f"{field}_{limit}"), value) - value)
+        return value
+
+    own = series_impedance(at_tap(f"uk{pair}", math.nan), at_tap(f"pk{pair}", 0) / rating)
+    return complex(own.real / rating, own.imag / rating)
 
 
 def _rated(record: Record, side: int) -> float:
@@ -187,8 +246,7 @@ def _rated(record: Record, side: int) -> float:
     volts = number(record.get(f"u{side}"))
     if number(record.get("tap_side")) != side - 1:
         return volts
-    position, nominal = (number(record.get(field), 0) for field in ("tap_pos", "tap_nom"))
-    position, nominal = (0 if step == -128 else step for step in (position, nominal))  # not given
+    position, nominal = _tap(record)
     rising = number(record.get("tap_max")) >= number(record.get("tap_min"))
     return volts + (position - nominal) * number(record.get("tap_size"), 0) * (1 if rising else -1)
 

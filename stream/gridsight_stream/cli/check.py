@@ -20,6 +20,7 @@ from gridsight_stream.cli.main import BAD_INPUT
 from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
 if TYPE_CHECKING:
+    from gridsight_schemas import Grid, Points
     from gridsight_schemas.model.coverage import Coverage, GridCounts
 
 
@@ -59,13 +60,14 @@ class _Findings(logging.Filter):
             grid = load_grid(args.grid, zero_injection=args.zero_injection)
             self.counts = grid_counts(grid)
             self.unplaced = dict(grid.unplaced)
-            if args.points is None and not grid.measurements.placed:
+            if args.points is None and not grid.measurements.has_meters:
                 report_left_out(grid.measurements, grid.source)
                 if args.map is not None:
                     raise InputError("--map needs --points, since the model has no measurements")
             else:
                 points, self.problems = check_points(args.points, grid)
                 self.coverage = coverage(grid, points)
+                _warn_of_dead_meters(grid, points)
                 self.rows_left_out = any(not isinstance(p, DoubledRows) for p in self.problems)
                 if args.map is not None and not self.rows_left_out:
                     load_map(args.map, grid, points)
@@ -73,6 +75,21 @@ class _Findings(logging.Filter):
             self.problems, self.complete = self.problems + error.problems, error.complete
         except InputError as error:
             self.problems.append(error)
+
+
+def _warn_of_dead_meters(grid: Grid, points: Points) -> None:
+    from gridsight_schemas.model.names import Names
+    from gridsight_schemas.model.supply import metered_buses_without_supply
+    from gridsight_schemas.text.spelling import counted, some
+
+    if buses := metered_buses_without_supply(grid, points).tolist():
+        names = Names(grid)
+        logging.getLogger("gridsight").warning(
+            "No switching can energize %s with telemetry (%s). Unless these are spare bays, the "
+            "model lacks a connection or a supply",
+            counted(len(buses), "bus"),
+            some(buses, 10, lambda bus: names.label("bus", bus)),
+        )
 
 
 def run(args: argparse.Namespace) -> int:

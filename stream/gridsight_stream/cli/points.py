@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 
     grid = load_grid(args.grid, zero_injection=args.zero_injection)
     found = grid.measurements
-    if made_up := not found.placed:
+    if made_up := not found.has_meters:
         report_left_out(found, grid.source)
     points = starter_points(grid) if made_up else load_points(None, grid)
     if args.json:
@@ -63,6 +63,8 @@ def run(args: argparse.Namespace) -> int:
         ]
         for row, sigma in enumerate([] if points.sigma is None else points.sigma.tolist()):
             rows[row]["sigma"] = None if math.isnan(sigma) else sigma
+        for row, name in enumerate(points.names or ()):
+            rows[row]["name"] = name
         result = {"grid": grid.name, "made_up": made_up, "points": rows}
         print(json.dumps(result | {"left_out": found.left_out, "positions": found.positions}))
     else:

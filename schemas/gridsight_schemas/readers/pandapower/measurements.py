@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -33,7 +34,9 @@ def pandapower_meters(net: Net, bus_rows: Mapping[str, int]) -> Iterator[Meter]:
             continue
         element, bus = _place(net, record)
         sigma = float(number(record.get("std_dev")))
-        yield Meter(meter, _QUANTITIES[word], element, bus_rows.get(bus), sigma)
+        has_value = math.isfinite(number(record.get("value")))
+        place = element, bus_rows.get(bus)
+        yield Meter(meter, _QUANTITIES[word], *place, sigma, name=name, has_value=has_value)
 
 
 def _place(net: Net, record: Record) -> tuple[str, str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
@@ -83,6 +84,13 @@ class Net:
         index = list(next(iter(table.values()), ()))  # as tables with several index levels are
         data = [[column[key] for column in table.values()] for key in index]
         return {"columns": list(table), "index": index, "data": data}
+
+    @cached_property
+    def tap_steps(self) -> dict[tuple[str, str], Record]:
+        """The rows of the transformers' characteristics, by their id and step."""
+        name = "trafo_characteristic_table"
+        rows = [row for _, row in self.rows(name)] if _is_table(self.content.get(name)) else []
+        return {(label(row.get("id_characteristic")), label(row.get("step"))): row for row in rows}
 
     def setting(self, name: str) -> Any:
         value = self.content.get(name, math.nan)

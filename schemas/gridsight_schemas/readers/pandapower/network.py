@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
+from gridsight_schemas.readers.builder import Builder, Bus, Link, Role, Winding
 from gridsight_schemas.readers.fields import Record, number
-from gridsight_schemas.readers.pandapower import reactances
+from gridsight_schemas.readers.pandapower import impedances
 from gridsight_schemas.readers.pandapower.measurements import pandapower_meters
 from gridsight_schemas.readers.pandapower.net import SWITCHED, WINDINGS, Net, label
 from gridsight_schemas.text.spelling import counted, quoted
@@ -33,6 +33,7 @@ _BRANCHES = {
     "impedance": ("from_bus", "to_bus"),
     "tcsc": ("from_bus", "to_bus"),
 }
+_SWITCH_KINDS = {"CB": "breaker", "DS": "disconnector"}
 _KNOWN = {*_ROLES, *_BRANCHES, "bus", "trafo3w", "switch", "shunt", "dcline", "measurement"}
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _ANY_BUS_COLUMN = re.compile(r"((from|to|hv|mv|lv|ac|f|t)_)?bus(_?[123ijk]|_from|_to|_ac)?")
@@ -68,6 +69,7 @@ class _NetReading:
             bus = Bus(key, name, zone, substation)
             bus.position = _position(record.get("geo") or net["bus_geodata"].get(key))
             bus.busbar = typed and record.get("type") in ("b", "db")
+            bus.nominal_kv = number(record.get("vn_kv"))
             self._rows[key] = self.builder.add_bus(bus)
             self._live.append(net.flag("bus", key, "in_service"))
             self._kilovolts.append(number(record.get("vn_kv")))
@@ -84,13 +86,22 @@ class _NetReading:
         for table, role in _ROLES.items():
             for key, record in net[table].items():
                 bus = self._bus(table, key, record.get("bus"))
-                builder.add_equipment(f"{table}_{key}", bus, role)
+                builder.add_equipment(f"{table}_{key}", bus, role, label(record.get("name")))
         for key, record in net["dcline"].items():
             for end in ("from", "to"):
                 bus = self._bus("dcline", key, record.get(f"{end}_bus"))
-                builder.add_equipment(f"dcline_{key}.{end}", bus, Role.INFEED)
+                name = label(record.get("name"))
+                builder.add_equipment(
+                    f"dcline_{key}.{end}", bus, Role.INFEED, name and f"{name}.{end}"
+                )
         for key, record in net["shunt"].items():
-            builder.shunts[f"shunt_{key}"] = self._bus("shunt", key, record.get("bus"))
+            bus = builder.shunts[f"shunt_{key}"] = self._bus("shunt", key, record.get("bus"))
+            nominal = self._kilovolts[bus]
+            drawn = number(record.get("p_mw"), 0) * number(record.get("step"), 1)
+            if record.get("in_service", True):
+                builder.buses[bus].shunt_mw += (
+                    drawn * (nominal / number(record.get("vn_kv"), nominal)) ** 2
+                )
 
     def add_unknown(self, table: str) -> None:
         """A table that a user or another tool has added. It matters only if it names buses."""
@@ -141,9 +152,11 @@ class _NetReading:
             if power and record.get("element_type") == "bus" and row is not None:
                 self.builder.buses[row].loaded = True
 
-    def _reactance(self, table: str, key: str, ends: tuple[int, int]) -> float:
-        kilovolts = [self._kilovolts[end] for end in ends]
-        return reactances.of_branch(table, self.net[table][key], kilovolts, self.builder.base_mva)
+    def _electrical(self, link: Link, table: str, record: Record) -> Link:
+        kilovolts = [self._kilovolts[end] for end in link.ends]
+        tapped = impedances.at_present_tap(self.net, record)
+        impedance = impedances.of_branch(table, tapped, kilovolts, self.builder.base_mva)
+        return link.with_impedance(impedance, impedances.rating(table, record, kilovolts[0]))
 
     def add_switches(self) -> set[tuple[str, str, int]]:
         """Add the switches between buses, and return the branch ends that the others open."""
@@ -155,12 +168,12 @@ class _NetReading:
             if kind == "b":
                 ends = bus, self._bus("switch", key, element)
                 closed = closed and all(self._live[end] for end in ends)
-                link = Link(f"switch_{key}", ends, (closed, closed))
+                link = Link(f"switch_{key}", ends, (closed, closed), name=label(record.get("name")))
                 if number(record.get("z_ohm")) > 0:  # then pandapower keeps the buses apart
-                    reactance = self._reactance("switch", key, ends)
-                    self.builder.branches.append(link._replace(reactance=reactance))
+                    self.builder.branches.append(self._electrical(link, "switch", record))
                 else:
-                    self.builder.switches.append(link)
+                    kind = _SWITCH_KINDS.get(label(record.get("type")).upper(), "other")
+                    self.builder.switches.append(link._replace(kind=kind))
                 for end in ends if net["load"] else ():
                     self.builder.buses[end].junction = True
                 continue
@@ -181,18 +194,20 @@ class _NetReading:
             return bus, in_service and (table, key, bus) not in opened
 
         for table, columns in _BRANCHES.items():
-            for key in self.net[table]:
+            for key, record in self.net[table].items():
                 (first, first_on), (second, second_on) = (end(table, key, c) for c in columns)
                 ends, closed = (first, second), (first_on, second_on)
-                reactance = self._reactance(table, key, ends)
-                builder.branches.append(Link(f"{table}_{key}", ends, closed, "", reactance))
+                link = Link(f"{table}_{key}", ends, closed, name=label(record.get("name")))
+                builder.branches.append(self._electrical(link, table, record))
                 if table == "trafo":
                     builder.transformers.append(ends)
         for key, record in self.net["trafo3w"].items():
             buses, states = zip(*(end("trafo3w", key, f"{w}_bus") for w in WINDINGS), strict=True)
             kilovolts = [self._kilovolts[bus] for bus in buses]
-            windings = reactances.of_windings(record, kilovolts, builder.base_mva)
-            legs = list(zip(WINDINGS, buses, states, windings, strict=True))
+            tapped = impedances.at_present_tap(self.net, record)
+            windings = impedances.of_windings(tapped, kilovolts, builder.base_mva)
+            ratings = [number(record.get(f"sn_{side}_mva")) for side in WINDINGS]
+            legs = list(map(Winding, WINDINGS, buses, states, windings, ratings))
             builder.add_star(f"trafo3w_{key}", label(record.get("name")), legs)
 
 

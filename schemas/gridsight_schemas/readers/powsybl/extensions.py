@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-from gridsight_schemas.readers.meters import Meter, Quantity, unusable
+from gridsight_schemas.readers.meters import NOT_A_PHASOR, Meter, Quantity, unusable
 from gridsight_schemas.readers.powsybl.network import Translation, records_of
 
 _QUANTITIES = {
-    name: Quantity[name]
-    for name in ("ACTIVE_POWER", "REACTIVE_POWER", "CURRENT", "VOLTAGE", "ANGLE")
+    name: Quantity[name] for name in ("ACTIVE_POWER", "REACTIVE_POWER", "CURRENT", "VOLTAGE")
 }
 _SIDES = {"ONE": 1, "TWO": 2, "THREE": 3}
 
@@ -22,7 +22,9 @@ def extension_meters(translation: Translation) -> Iterator[Meter]:
     for element, record in records_of(network.get_extensions("measurements")):
         kind, side = record["type"], _SIDES.get(record["side"], 0)
         name = record["id"] or ".".join(map(str, filter(None, (element, kind.lower(), side))))
-        if kind not in _QUANTITIES:
+        if kind == "ANGLE":  # what pypowsybl makes of the CGMES type
+            yield unusable(name, NOT_A_PHASOR)
+        elif kind not in _QUANTITIES:
             yield unusable(name, f"the type {kind} gives no equation")
         elif not record["valid"]:
             yield unusable(name, "the model marks it as not valid")
@@ -33,11 +35,14 @@ def extension_meters(translation: Translation) -> Iterator[Meter]:
             if element in ends and (side in (1, 2) or element in translation.boundary_lines):
                 bus = ends[element][side == 2]
             meter = Meter(name, _QUANTITIES[kind], element, bus, record["standard_deviation"])
+            meter = meter._replace(has_value=math.isfinite(record["value"]))
             yield on_busbar(meter) if element in busbars else meter
     for element, record in records_of(network.get_extensions("discreteMeasurements")):
         name = record["id"] or f"{element}.{record['type'].lower()}"
-        if record["type"] == "SWITCH_POSITION":
+        if record["type"] == "SWITCH_POSITION" and record["valid"]:
             yield Meter(name, Quantity.POSITION, element)
+        elif record["type"] == "SWITCH_POSITION":
+            yield unusable(name, "the model marks it as not valid")
         else:
             yield unusable(name, f"the type {record['type']} gives no equation")
 

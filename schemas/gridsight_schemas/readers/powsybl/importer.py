@@ -16,6 +16,7 @@ from typing import Any
 from gridsight_schemas.errors.extras import import_extra
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.builder import Builder
+from gridsight_schemas.readers.powsybl import failures
 from gridsight_schemas.readers.powsybl.cgmes.files import CgmesFiles
 from gridsight_schemas.readers.powsybl.cgmes.measurements import cgmes_meters
 from gridsight_schemas.readers.powsybl.cgmes.positions import add_positions
@@ -45,6 +46,7 @@ _NAMES = {
 _ENDINGS = {"cgmes": "zip", "rawx": "raw"}
 _CGMES_PARAMETERS = {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
 _CARRIES_NOTHING = re.compile("at both ends|overload management|extension", re.IGNORECASE)
+_POSITION = re.compile(r"\n\s*(at \[|Message:)")
 _LEFT_OUT = re.compile(r"\bignored\b|\bskipp|\bdiscard", re.IGNORECASE)
 
 
@@ -66,11 +68,13 @@ def read_model(files: Sequence[tuple[str, bytes]], form: str, source: str) -> Bu
         data = files[0][1]
         if form in ("raw", "rawx"):
             text = decode(data, source)
-            return _read_raw(
-                RawFile(as_raw(text, source) if form == "rawx" else text, source), load
-            )
-        # XML declares its own encoding.
-        network, left_out = load(data if form == "xiidm" else decode(data, source).encode())
+            text = as_raw(text, source) if form == "rawx" else text
+            return _read_raw(RawFile(text, source, is_users=form == "raw"), load)
+        data = data if form == "xiidm" else decode(data, source).encode()  # XML names its encoding
+        try:
+            network, left_out = load(data)
+        except InputError as error:
+            raise failures.in_files(error, [(source, data)]) from None
     builder = read_network(network, source)
     for place, remark in enumerate(left_out, 1):
         if _CARRIES_NOTHING.search(remark):
@@ -115,7 +119,11 @@ def _cgmes_network(files: CgmesFiles, load: _Loader, retries: int = 3) -> Any:
     except InputError as error:
         twice = re.search("contains an object 'LineImpl' with the id '(.*?)'", error.cause)
         if not (twice and retries and files.withhold(twice[1])):
-            raise
+            cause = error.cause
+            for copy, name in files.own_names.items():
+                cause = cause.replace(copy, name)
+            named = [(files.own_names[copy], data) for copy, data in files.profiles]
+            raise failures.in_files(InputError(cause, source=files.source), named) from None
     return _cgmes_network(files, load, retries - 1)
 
 
@@ -123,9 +131,12 @@ def _read_raw(raw: RawFile, load: _Loader) -> Builder:
     try:
         network, _ = load(raw.for_pypowsybl(substations=True).encode())
     except InputError as error:
-        if not raw.substations:
-            raise
-        network, _ = load(raw.for_pypowsybl(substations=False).encode())
+        try:
+            if not raw.substations:
+                raise
+            network, _ = load(raw.for_pypowsybl(substations=False).encode())
+        except InputError as without:
+            raise failures.in_raw(without, raw, load) from None
         log.warning(
             "%s is read without its substations and their breakers, because with them it %s",
             raw.source,
@@ -143,8 +154,12 @@ def _load(networks: Any, path: str, form: str, source: str) -> tuple[Any, list[s
         except Exception as error:  # PyPowsyblError, from a module that may not be installed
             errors = [r.getMessage() for r in remarks if r.levelno >= logging.ERROR]
             # Only the first line of each: a Java stack trace follows.
-            said = dict.fromkeys(text.partition("\n")[0] for text in (str(error), *errors))
-            reason = printable("; ".join(list(said)[:4]).replace(os.path.dirname(path), ""))[:600]
+            texts = (_POSITION.sub(r" \1", text) for text in (str(error), *errors))
+            said = dict.fromkeys(text.partition("\n")[0] for text in texts)
+            reason = "; ".join(list(said)[:4]).replace(os.path.dirname(path) + os.sep, "")
+            reason = printable(reason.replace(os.path.basename(path), os.path.basename(source)))[
+                :600
+            ]
             if form == "cgmes" and re.search("boundar|nominal ?voltage", reason, re.IGNORECASE):
                 reason += ". Are the boundary files (EQ_BD and TP_BD) with the others?"
             raise InputError(f"cannot be read as {_NAMES[form]}: {reason}", source=source) from None

@@ -25,10 +25,14 @@ def settle_made_up_switches(translation: Translation) -> None:
     aliases = translation.network.get_aliases()
     owners = dict(zip(aliases["alias"], aliases.index, strict=True))
     rows = {switch.id: row for row, switch in enumerate(switches)}
-    at_branches = []
+    builder, at_branches = translation.builder, []
+    names = {one.id: one.name for one in (*switches, *builder.branches)}
+    names |= {piece.id: piece.name for piece in builder.equipment}
     for row in made_up:
         owner = owners.get(switches[row].id.removesuffix(SUFFIX))
-        switches[row] = switches[row]._replace(closed=_CLOSED)
+        name = names.get(owner or "", "")
+        name = name and name + SUFFIX
+        switches[row] = switches[row]._replace(closed=_CLOSED, name=name, kind="other")
         if owner in rows:
             switches[rows[owner]] = switches[rows[owner]]._replace(closed=_OPEN)
         elif owner not in translation.bus_of:

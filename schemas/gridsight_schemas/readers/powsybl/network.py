@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from gridsight_schemas.model.disjoint_sets import DisjointSets
-from gridsight_schemas.readers.builder import Builder, Bus, Link, Role
+from gridsight_schemas.readers.builder import Builder, Bus, Link, Role, Winding
 from gridsight_schemas.readers.fields import Record, number
+from gridsight_schemas.readers.powsybl.limits import Ratings
 
 _ROLES = {
     "generators": Role.PRODUCER,
@@ -25,6 +26,7 @@ _ROLES = {
     "loads": Role.CONSUMER,
     "static_var_compensators": Role.COMPENSATOR,
 }
+_SWITCH_KINDS = {"BREAKER": "breaker", "DISCONNECTOR": "disconnector"}
 
 
 def records_of(table: Any) -> Iterator[tuple[str, Record]]:
@@ -60,6 +62,7 @@ class Translation:
             if record["topology_kind"] == "NODE_BREAKER"
         }
         self._unnamed: set[int] = set()
+        self._ratings = Ratings(network)
         self._add_buses()
         self._add_equipment()
         self._add_switches()
@@ -115,6 +118,7 @@ class Translation:
 
     def _new_bus(self, level: str, bus_id: str, name: str) -> int:
         bus = Bus(bus_id, name, *self._places[level], junction=level in self._joined)
+        bus.nominal_kv = number(self._levels[level]["nominal_v"])
         self.level_buses[level].append(row := self.builder.add_bus(bus))
         self.level_of[row] = level
         return row
@@ -122,7 +126,9 @@ class Translation:
     def node(self, level: str, node: int) -> int:
         key = level, self._joined[level].find(node)
         if key not in self._nodes:
-            self._nodes[key] = self._new_bus(level, f"{level}.{key[1]}", "")
+            name = self._levels[level]["name"]
+            name = f"{name}.{key[1]}" if name not in ("", level) else ""
+            self._nodes[key] = self._new_bus(level, f"{level}.{key[1]}", name)
             self._unnamed.add(self._nodes[key])
         return self._nodes[key]
 
@@ -156,11 +162,16 @@ class Translation:
         for table, role in _ROLES.items():
             for element, record in self._table(table):
                 source = record.get("CGMES.originalClass") == "EnergySource"  # imported as a load
-                bus = self._place(element, record)
-                self.builder.add_equipment(element, bus, Role.PRODUCER if source else role)
+                row = self._place(element, record)
+                self.builder.add_equipment(
+                    element, row, Role.PRODUCER if source else role, record["name"]
+                )
         for table in ("shunt_compensators", "grounds"):
             for element, record in self._table(table):
-                self.builder.shunts[element] = self._place(element, record)
+                row = self.builder.shunts[element] = self._place(element, record)
+                bus = self.builder.buses[row]
+                if self._terminal(record)[1]:
+                    bus.shunt_mw += number(record.get("g"), 0) * bus.nominal_kv**2
 
     def _add_fictitious_injections(self) -> None:
         """Power that the model puts on a bus without any equipment for it."""
@@ -201,7 +212,9 @@ class Translation:
     def _add_switches(self) -> None:
         for switch, record in self._table("switches"):
             ends = self._terminal(record, 1)[0], self._terminal(record, 2)[0]
-            self.builder.switches.append(Link(switch, ends, (not record["open"],) * 2))
+            kind = _SWITCH_KINDS.get(record["kind"], "other")
+            link = Link(switch, ends, (not record["open"],) * 2, name=record["name"], kind=kind)
+            self.builder.switches.append(link)
 
     def kilovolts_at(self, row: int | None) -> float:
         known = row in self.level_of
@@ -210,33 +223,38 @@ class Translation:
     def _kilovolts(self, record: Record, side: int | str = "") -> float:
         return number(self._levels[record[f"voltage_level{side}_id"]]["nominal_v"])
 
-    def _per_unit(self, ohms: float, ratio: float, first: float, second: float) -> float:
-        """Between two nominal voltages, and times the ratio, as a DC power flow has it."""
-        return ohms * self.builder.base_mva / (number(ratio) * first * second)
+    def _per_unit(
+        self, record: Record, field: str, ratio: float, first: float, second: float
+    ) -> complex:
+        """Between two nominal voltages. The reactance is times the ratio, as in a DC power flow.
+
+        `field` gives the names of the resistance and the reactance. A transformer's are at side 2.
+        """
+        r, x = (record[field.format(part)] * self.builder.base_mva for part in "rx")
+        at_side = first if field == "{}" else second
+        return complex(r / (at_side * second), x / (number(ratio) * first * second))
 
     def _add_branches(self) -> None:
-        for table in ("lines", "2_windings_transformers"):
+        for table, field in (("lines", "{}"), ("2_windings_transformers", "{}_at_current_tap")):
             for branch, record in self._table(table):
                 (first, first_on), (second, second_on) = (self._terminal(record, n) for n in (1, 2))
-                ohms, ratio = (
-                    record["x_at_current_tap" if "rho" in record else "x"],
-                    record.get("rho", 1),
-                )
-                reactance = self._per_unit(
-                    ohms, ratio, *(self._kilovolts(record, n) for n in (1, 2))
-                )
-                link = Link(branch, (first, second), (first_on, second_on), "", reactance)
-                self.builder.branches.append(link)
+                kilovolts: dict[int | str, float] = {n: self._kilovolts(record, n) for n in (1, 2)}
+                impedance = self._per_unit(record, field, record.get("rho", 1), *kilovolts.values())
+                rating = self._ratings.of(branch, kilovolts, number(record.get("rated_s")))
+                link = Link(branch, (first, second), (first_on, second_on), name=record["name"])
+                self.builder.branches.append(link.with_impedance(impedance, rating))
                 self.builder.transformers += [link.ends] if "rho" in record else []
 
     def _add_three_winding_transformers(self) -> None:
         for element, record in self._table("3_windings_transformers"):
             legs = []
             for side in (1, 2, 3):
-                ohms, ratio = record[f"x{side}_at_current_tap"], record[f"rho{side}"]
-                kilovolts = self._kilovolts(record, side), record["rated_u0"]
-                reactance = self._per_unit(ohms, ratio, *kilovolts)
-                legs.append((str(side), *self._terminal(record, side), reactance))
+                kilovolts, field = self._kilovolts(record, side), f"{{}}{side}_at_current_tap"
+                ratio, star = record[f"rho{side}"], record["rated_u0"]
+                impedance = self._per_unit(record, field, ratio, kilovolts, star)
+                rated = number(record.get(f"rated_s{side}"))
+                rating = self._ratings.of(element, {side: kilovolts}, rated)
+                legs.append(Winding(str(side), *self._terminal(record, side), impedance, rating))
             self.builder.add_star(element.strip(), record["name"], legs)
 
     def _add_boundary_lines(self) -> None:
@@ -248,10 +266,11 @@ class Translation:
             self.boundary_lines.add(line)
             bus, closed = self._terminal(record)
             owner, key = record["tie_line_id"] or line, record["pairing_key"].strip()
+            name = record["name"]
             if owner not in points:
                 point = key if key and key not in taken else f"{line.strip()}.boundary"
                 taken.add(point)
-                points[owner] = builder.add_bus_beside(bus, point, "")
+                points[owner] = builder.add_bus_beside(bus, point, name and f"{name}.boundary")
                 # Lines that meet at one boundary point are joined there, paired or not.
                 place = _boundary_point(record)
                 if place and first_at.setdefault(place, points[owner]) != points[owner]:
@@ -262,6 +281,12 @@ class Translation:
                 given = record.get("CGMES.EquivalentInjection")
                 named = isinstance(given, str) and given and given not in pieces
                 pieces.add(piece := str(given) if named else f"{line.strip()}.injection")
-                builder.add_equipment(piece, points[owner], Role.INFEED)
-            reactance = self._per_unit(record["x"], 1, *[self._kilovolts(record)] * 2)
-            builder.branches.append(Link(line, (bus, points[owner]), (closed, True), "", reactance))
+                builder.add_equipment(
+                    piece, points[owner], Role.INFEED, name and f"{name}.injection"
+                )
+            kilovolts = self._kilovolts(record)
+            impedance = self._per_unit(record, "{}", 1, kilovolts, kilovolts)
+            link = Link(line, (bus, points[owner]), (closed, True), name=name)
+            builder.branches.append(
+                link.with_impedance(impedance, self._ratings.of(line, {"": kilovolts}))
+            )

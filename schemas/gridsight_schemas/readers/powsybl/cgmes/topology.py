@@ -13,7 +13,7 @@ from typing import Any
 
 from gridsight_schemas.readers.builder import Bus, Link, Role
 from gridsight_schemas.readers.fields import number
-from gridsight_schemas.readers.powsybl.cgmes.files import NAME, CgmesFiles
+from gridsight_schemas.readers.powsybl.cgmes.files import CgmesFiles
 from gridsight_schemas.readers.powsybl.made_up_switches import SUFFIX
 from gridsight_schemas.readers.powsybl.network import Translation
 from gridsight_schemas.text.spelling import counted, quoted
@@ -29,6 +29,10 @@ _SIDES = {
 MARKERS = {"BusbarSection", "Junction", "Connector"}
 """Classes that only mark a place on a conductor."""
 _SWITCHES = re.compile("Switch|Breaker|Disconnector|Fuse|Jumper|Recloser|Sectionali[sz]er")
+_SWITCH_KINDS = {
+    **dict.fromkeys(("Breaker", "DisconnectingCircuitBreaker", "Recloser"), "breaker"),
+    **dict.fromkeys(("Disconnector", "GroundDisconnector"), "disconnector"),
+}
 _BRANCHES = {"ACLineSegment", "SeriesCompensator", "EquivalentBranch", "PowerTransformer"}
 _SHUNTS = re.compile("Shunt|Ground|PetersenCoil|EarthFault|SurgeArrester")
 _ROLES = {
@@ -68,13 +72,37 @@ class CgmesTopology:
         for owner in sorted(dropped, key=lambda owner: len(self.terminals[owner]) < 2):
             self._add_dropped(owner, files.classes.get(owner, "equipment"))
         self._open_what_is_open()
+        self._settle_names_and_kinds()
+        self._warn_if_read_by_buses()
         if self._inside_nodes:
             log.warning(
                 "%s: %s left out, such as %s, with both ends on one node. To follow switching "
                 "inside a topological node, export the model as node-breaker.",
                 files.source,
                 counted(len(self._inside_nodes), "link"),
-                quoted(self._inside_nodes[0]),
+                quoted(files.name(self._inside_nodes[0]) or self._inside_nodes[0]),
+            )
+
+    def _settle_names_and_kinds(self) -> None:
+        """pypowsybl calls a switch of any plain class a breaker, and names by what it keeps."""
+        files, builder = self._files, self._builder
+        for row, switch in enumerate(builder.switches):
+            kind = _SWITCH_KINDS.get(files.classes.get(switch.id, ""), "other")
+            builder.switches[row] = switch._replace(kind=kind)
+        for row, piece in enumerate(builder.equipment):
+            builder.equipment[row] = piece._replace(name=files.name(piece.id) or piece.name)
+
+    def _warn_if_read_by_buses(self) -> None:
+        values = self._files.values
+        nodes = set(values["Terminal.ConnectivityNode"].values())
+        if not self._translation.has_nodes and len(nodes) > len(self._builder.buses):
+            log.warning(
+                "%s has %s, but is read as %s, so most switching cannot be followed. One of its "
+                "files is not marked as node-breaker; take out any that is of another export or "
+                "CGMES version, such as a boundary file",
+                self._files.source,
+                counted(len(nodes), "connectivity node"),
+                counted(len(self._builder.buses), "whole bus"),
             )
 
     def bus_at(self, terminal: str) -> int | None:
@@ -112,13 +140,13 @@ class CgmesTopology:
             bus = builder.buses[row]
             first = self.rows.setdefault(node, row) == row
             if first and bus.junction and not bus.busbar and row in translation.level_of:
-                bus.id, bus.name = node, self._files.values[NAME].get(node, "")
+                bus.id, bus.name = node, self._files.name(node) or bus.name
 
     def _new_bus(self, terminal: str, beside: int | None) -> int:
         """The bus at a terminal, which is added if nothing imported touches that node."""
         node = self._node_of(terminal)
         if node not in self.rows:
-            name, builder = self._files.values[NAME].get(node, ""), self._builder
+            name, builder = self._files.name(node), self._builder
             level = self._files.values["ConnectivityNode.ConnectivityNodeContainer"].get(node, "")
             beside = next(iter(self._translation.level_buses.get(level, ())), beside)
             if beside is None:
@@ -151,7 +179,8 @@ class CgmesTopology:
             role = next(role for pattern, role in _ROLES.items() if re.search(pattern, kind))
             buses = [bus for bus in map(self.bus_at, terminals) if bus is not None]
             for place, bus in enumerate(buses, 1):
-                builder.add_equipment(owner if place == 1 else f"{owner}.{place}", bus, role)
+                end, name = "" if place == 1 else f".{place}", self._files.name(owner)
+                builder.add_equipment(owner + end, bus, role, name and name + end)
             joins = kind in _BRANCHES or self._is_switch(owner, kind)
             if joins or (len(terminals) > 1 and "Converter" not in kind):
                 count = counted(len(terminals), "terminal")
@@ -185,9 +214,10 @@ class CgmesTopology:
             return
         first, second = (self._new_bus(terminal, known) for terminal in terminals)
         links = self._builder.branches if kind in _BRANCHES else self._builder.switches
-        ohms = number(self._files.values[f"{kind}.x"].get(owner))
-        reactance = ohms * self._builder.base_mva / self._translation.kilovolts_at(known) ** 2
-        links.append(Link(owner, (first, second), (True, True), "", reactance))
+        per_ohm = self._builder.base_mva / self._translation.kilovolts_at(known) ** 2
+        r, x = (number(self._files.values[f"{kind}.{part}"].get(owner)) * per_ohm for part in "rx")
+        link = Link(owner, (first, second), (True, True), name=self._files.name(owner))
+        links.append(link.with_impedance(complex(r, x)))
         self.ends |= {terminal: (owner, side) for side, terminal in enumerate(terminals)}
 
     def _is_open(self, switch: str) -> bool:

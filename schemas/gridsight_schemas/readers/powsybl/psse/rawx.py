@@ -1,6 +1,6 @@
 """Write a RAWX case as RAW 35, so that the two formats give the same grid and the same ids.
 
-Only the fields that bear on topology and reactance are carried over.
+Only the fields that bear on topology, names, impedance and ratings are carried over.
 """
 
 from __future__ import annotations
@@ -18,15 +18,15 @@ from gridsight_schemas.readers.problems import printable
 
 # A layout lists the fields of one line: `name` is required, `name=1` has a default, and anything
 # else stands for itself. A default in quotes marks text.
-_RATES = "0 " * 12
+_RATES = "rate1=0 " + "0 " * 11
 _CONVERTER = "ip{} 1 90 0 0 0 1"
 _LAYOUTS = {
     "bus": ("bus", "ibus name='' baskv=0 ide=1 area=1 zone=1 owner=1 1.0 0.0"),
     "load": ("load", "ibus loadid='1' stat=1 1 1 pl=0 ql=0"),
     "shunt": ("fixshunt", "ibus shntid='1' stat=1 gl=0 bl=0"),
     "generator": ("generator", "ibus machid='1' pg=0 qg=0 9999 -9999 1.0"),
-    "branch": ("acline", f"ibus jbus ckt='1' rpu=0 xpu=0 bpu=0 '' {_RATES} 0 0 0 0 stat=1"),
-    "switching": ("sysswd", f"ibus jbus ckt='1' xpu=0 {_RATES} stat=1"),
+    "branch": ("acline", f"ibus jbus ckt='1' rpu=0 xpu=0 bpu=0 name='' {_RATES} 0 0 0 0 stat=1"),
+    "switching": ("sysswd", f"ibus jbus ckt='1' xpu=0 {_RATES} stat=1 1 1 stype=1 name=''"),
     "area": ("area", "iarea 0 0 10 arname=''"),
     "dc": ("twotermdc", "name='' mdc=0 rdc=0 setvl=0 vschd=1", *map(_CONVERTER.format, "ri")),
     "vsc": ("vscdc", "name='' mdc=1 rdc=0", "ibus1 1 2 1 1", "ibus2 2 2 0 1"),
@@ -35,6 +35,8 @@ _LAYOUTS = {
     "induction": ("indmach", "ibus imid='1' stat=1"),
 }
 _TRANSFORMER = "ibus jbus kbus=0 ckt='1' cw=1 cz=1 1 0 0 2 name='' stat=1"
+_TRANSFORMER += " 1 1 0 1 0 1 0 1 '' zcod=0"
+_WINDING = " ang{0}=0 wdg{0}rate1=0 " + "0 " * 11 + "cod{0}=0 0 0 1.1 0.9 1.1 0.9 1 tab{0}=0"
 _NUMBER = re.compile(r"-?[\d.]+([eE][+-]?\d+)?")
 _TERMINAL_BUSES = {"B": "jbus", "2": "jbus", "3": "jbus kbus"}
 
@@ -91,6 +93,9 @@ class _RawxCase:
                 yield from (self.line(table, record, layout) for layout in layouts)
         elif section == "transformer":
             yield from self._transformers()
+        elif section == "impedance":
+            for record in self._table("impcor"):
+                yield self.line("impcor", record, "itable tap refact imfact=0")
         elif section == "multi-terminal":
             for record in self._table("ntermdcconv"):
                 yield self.line("ntermdcconv", record, "name='' 1 0 0")
@@ -112,8 +117,8 @@ class _RawxCase:
                 in_kilovolts = record.get("cw") in ("2", "2.0") and kilovolts.get(
                     str(record.get(bus))
                 )
-                angle = f" ang{n}=0" if three or n == 1 else ""
-                layouts.append(f"windv{n}={in_kilovolts or 1} nomv{n}=0{angle}")
+                further = _WINDING.format(n) if three or n == 1 else ""
+                layouts.append(f"windv{n}={in_kilovolts or 1} nomv{n}=0{further}")
             yield from (self.line("transformer", record, layout) for layout in layouts)
 
     def substations(self) -> Iterator[str]:

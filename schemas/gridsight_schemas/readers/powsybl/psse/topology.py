@@ -15,6 +15,7 @@ from gridsight_schemas.model.disjoint_sets import DisjointSets
 from gridsight_schemas.readers.builder import Link, Role
 from gridsight_schemas.readers.fields import number
 from gridsight_schemas.readers.powsybl.network import Translation
+from gridsight_schemas.readers.powsybl.psse.corrections import correct_impedances
 from gridsight_schemas.readers.powsybl.psse.raw import (
     Fields,
     RawFile,
@@ -34,6 +35,7 @@ _BRANCH_STATUS = {32: 13, 33: 13, 35: 23}
 _WINDING_OUT = {4: 1, 2: 2, 3: 3}
 """For these statuses of a three-winding transformer, the one winding that is out of service."""
 _ISOLATED = 4
+_SWITCH_KINDS = {2: "breaker", 3: "disconnector"}
 _NO_BUS = "its bus is not in the bus data, or its node is not in the substation data"
 
 
@@ -44,6 +46,8 @@ def complete_raw(raw: RawFile, translation: Translation) -> None:
     case.add_equipment()
     case.add_series_facts()
     case.open_what_is_open()
+    case.add_names_and_ratings()
+    correct_impedances(raw, translation.builder.branches)
 
 
 def _key(name: str) -> str:
@@ -60,6 +64,8 @@ class _RawTopology:
         self._terminals: dict[tuple[int, int, str], dict[str, int]] = defaultdict(dict)
         """By bus, far bus and id, and then by type: the row of the node at which it ends."""
         self._dead: set[int] = set()
+        self._switches: dict[str, tuple[str, int]] = {}
+        """By `_key`: each switching device's name and type."""
         for level, members in translation.level_buses.items():
             if translation.is_node_breaker(level):
                 for bus in map(int, re.findall(r"\d+", level)):
@@ -97,6 +103,7 @@ class _RawTopology:
                 name = (
                     f"{level or 'Sub' + station.header[0]}-Sw-{first}-{second}-{name_at(fields, 2)}"
                 )
+                self._switches[_key(name)] = "".join(fields[3:4]), integer(fields, 4)
                 if level:
                     closed_switches |= {_key(name)} if closed else set()
                 elif first not in rows or second not in rows:
@@ -131,6 +138,7 @@ class _RawTopology:
             node, bus = integer(fields, 0), integer(fields, 2)
             if bus in self._levels:
                 rows[node] = self._translation.node(self._levels[bus], node)
+                self._builder.buses[rows[node]].name = "".join(fields[1:2])
                 self._dead |= set() if integer(fields, 3, default=1) else {rows[node]}
             elif bus in self._rows:
                 rows[node] = self._rows[bus][0]
@@ -161,6 +169,7 @@ class _RawTopology:
             near, far, circuit = integer(fields, 0), integer(fields, 1), name_at(fields, 2)
             first, second = self._at(near, "BS", circuit, far), self._at(far, "BS", circuit, near)
             name = f"S-{near}-{far}-{circuit}"
+            self._switches[_key(name)] = "".join(fields[20:21]), integer(fields, 19)
             if first is None or second is None:
                 self._cannot_place(name, [near, far], Role.INFEED)
                 continue
@@ -239,8 +248,32 @@ class _RawTopology:
                 continue
             closed = (integer(fields, 3, default=1) != 0,) * 2
             reactance = number("".join(fields[13:14]), 0.05)
-            link = Link(f"FactsDevice-{name}", (first, second), closed, "", reactance)
+            link = Link(f"FactsDevice-{name}", (first, second), closed, "", reactance, 0)
             self._builder.branches.append(link)
+
+    def add_names_and_ratings(self) -> None:
+        """As the records have them. pypowsybl makes names up, and guesses at ratings."""
+        raw, builder, given = self._raw, self._builder, {}
+        named = raw.version == 35
+        for fields in raw.records("branch"):
+            key = f"L-{integer(fields, 0)}-{integer(fields, 1)}-{name_at(fields, 2)}"
+            given[_key(key)] = (
+                "".join(fields[6 : 6 + named]),
+                "".join(fields[6 + named : 7 + named]),
+            )
+        for at, fields in raw.transformers():
+            three, name = bool(integer(fields, 2)), "".join(fields[10:11])
+            buses = (str(integer(fields, place)) for place in range(2 + three))
+            key = _key("-".join(["T", *buses, name_at(fields, 3)]))
+            windings = raw.lines("transformer")[at + 2 : at + 5]
+            for end, line in zip((".1", ".2", ".3") if three else ("",), windings, strict=False):
+                given[key + end] = name and name + end, "".join(fields_of(line)[3:4])
+        for row, link in enumerate(builder.branches):
+            name, rating = given.get(_key(link.id), ("", ""))
+            builder.branches[row] = link._replace(name=name, rating=number(rating))
+        for row, link in enumerate(builder.switches):
+            name, code = self._switches.get(_key(link.id), ("", 0))
+            builder.switches[row] = link._replace(name=name, kind=_SWITCH_KINDS.get(code, "other"))
 
     def _statuses(self) -> Iterator[tuple[str, list[int], bool]]:
         """Each branch's id and bus numbers, and whether it is in service."""
