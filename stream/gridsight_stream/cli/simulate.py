@@ -1,7 +1,7 @@
 """Publish a simulated SCADA feed for a grid, until Ctrl-C.
 
-Among routine readings, meters fail, RTUs drop out and lines trip, and then they return. The events
-are made up: never send them to a prefix that a real grid uses.
+The values come from an AC solution with made-up loads. Meters fail, RTUs drop out and lines trip,
+and then they return. Never send these events to a prefix that a real grid uses.
 """
 
 from __future__ import annotations

@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import orjson
@@ -13,19 +13,22 @@ import orjson
 from gridsight_engine import Monitor
 from gridsight_schemas.events.event import format_time
 from gridsight_schemas.model.points import Kind
+from gridsight_stream.demo.field import Event, Field
 from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.settings.grid import Model
 from gridsight_stream.text import wording
 
-Event = dict[str, Any]
-
-_ROUTINE_PER_SECOND = 50
+_SCAN_SECONDS, _POINTS_A_SECOND, _PER_MESSAGE = 1.0, 20_000, 2000
 _TRIES = 300
 
 
 class Scene(NamedTuple):
     title: str
     events: list[Event]
+    frozen: str | None = None
+    """A point whose value stands still until the next scene."""
+    is_false: bool = False
+    """Whether the events report what has not happened."""
 
 
 def _event(kind: str, name: str, state: bool) -> Event:
@@ -37,10 +40,10 @@ class Scada:
         self._model, self._sender, self._random = model, sender, random.Random(seed)
         self._rehearsal = Monitor(model.grid, model.points)
         points, branches = model.points, model.grid.branches
-        metered = ~points.pseudo & (points.kind != Kind.ZERO_INJECTION)
+        metered = ~points.pseudo & ~np.isin(points.kind, (Kind.ZERO_INJECTION, Kind.STATUS))
         self._meters = [points.ids[row] for row in metered.nonzero()[0]]
         self._lines = [branches.ids[row] for row in np.flatnonzero(branches.closed.all(1)).tolist()]
-        self._failed: set[str] = set()
+        self._field, self._next_scan = Field(model.grid, points, seed), 0.0
 
     def _harm(self, kind: str, name: str) -> tuple[int, int]:
         self._rehearsal.apply(_event(kind, name, False))
@@ -83,32 +86,33 @@ class Scada:
 
     def _send(self, events: list[Event]) -> None:
         stamp = {"grid": self._model.settings.name, "time": format_time(time.time_ns() // 1000)}
-        self._sender.send(orjson.dumps([event | stamp for event in events]))
+        for first in range(0, len(events), _PER_MESSAGE):
+            some = events[first : first + _PER_MESSAGE]
+            self._sender.send(orjson.dumps([event | stamp for event in some]))
+        self._sender.flush()
 
     def resend_everything(self) -> None:
         """Undo whatever an earlier run was in the middle of."""
-        events = [_event("measurement", name, True) for name in self._meters]
-        events += [_event("device", name, True) for name in self._model.points.device_ids]
+        events = [_event("device", name, True) for name in self._model.points.device_ids]
         events += [_event("branch", name, True) for name in self._lines]
-        for first in range(0, len(events), 2000):
-            self._send(events[first : first + 2000])
-        self._send([{"type": "resync"}])
-        self._sender.flush()
+        self._send([*events, *self._field.scan(time.monotonic()), {"type": "resync"}])
 
     def play(self, scene: Scene) -> None:
-        for event in scene.events:
-            if event["type"] == "measurement":
-                (self._failed.discard if event.get("available") else self._failed.add)(event["id"])
+        self._field.freeze(scene.frozen, time.monotonic())
+        for event in [] if scene.is_false else scene.events:
+            self._field.happen(event)
         self._send(scene.events)
-        self._sender.flush()
+        self._next_scan = 0
+        self.scan_if_due()
+
+    def scan_if_due(self) -> None:
+        if (now := time.monotonic()) >= self._next_scan:
+            self._next_scan = now + max(_SCAN_SECONDS, len(self._meters) / _POINTS_A_SECOND)
+            self._send(self._field.scan(now))
 
     def idle(self, seconds: float) -> None:
-        """Send routine readings, which change nothing."""
+        """Send routine readings."""
         until = time.monotonic() + seconds
         while time.monotonic() < until:
-            count = min(len(self._meters), _ROUTINE_PER_SECOND // 10)
-            for name in set(self._random.sample(self._meters, count)) - self._failed:
-                value = round(self._random.gauss(0, 80), 1)
-                self._send([{"type": "measurement", "id": name, "quality": "good", "value": value}])
+            self.scan_if_due()
             time.sleep(0.1)
-        self._sender.flush()

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridsight_engine import Monitor
 from gridsight_schemas.model.points import Kind
-from gridsight_stream.demo.scada import Event, Scene
+from gridsight_stream.demo.field import Event
+from gridsight_stream.demo.scada import Scene
 from gridsight_stream.settings.grid import Model
 from gridsight_stream.text import wording
 
