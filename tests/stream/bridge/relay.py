@@ -5,7 +5,8 @@ from contextlib import suppress
 
 
 class Relay:
-    def __init__(self, peer_port):
+    def __init__(self, peer_port, rewrite=bytes):
+        self._rewrite = rewrite
         self._peer_port, self._writers, self._server = peer_port, [], None
         self.port = 0
         self.is_quiet = False
@@ -42,6 +43,7 @@ class Relay:
             while data := await reader.read(65_536):
                 if record is not None:
                     record += data
+                    data = self._rewrite(data)
                 elif self.is_quiet:
                     continue
                 writer.write(data)

@@ -169,17 +169,33 @@ def test_certificates_and_users(tmp_path, caplog):
             assert "s3cret" not in caplog.text
 
 
+def with_a_flagless_default(data):
+    """The binding cannot set a default variation, so this asks for g30v3 in its place."""
+    from dnp3.datalink.builder import build_unconfirmed_user_data
+    from dnp3.datalink.parser import FrameParser
+
+    frames = []
+    for frame in FrameParser().feed(data):
+        request = frame.user_data.replace(b"\x3c\1\6", b"\1\0\6\x1e\0\6")
+        request = request.replace(b"\x1e\0\6", b"\x1e\3\6")
+        frames.append(build_unconfirmed_user_data(1, 100, True, request).to_bytes())
+    return b"".join(frames)
+
+
 def test_an_analog_whose_default_variation_hides_its_flags(tmp_path, caplog):
     if not importlib.util.find_spec("pydnp3"):
         pytest.skip("the original opendnp3 has no wheel for this Python")
 
     async def unusable(count, **parameters):
-        link = link_to(station.port, tmp_path, "dnp3", **parameters)
+        link = link_to(relay.port, tmp_path, "dnp3", **parameters)
         async with in_background(link.run()):
             await until(lambda: link.is_up)
             assert link.unusable_addresses == count
 
-    with peer("original dnp3", tmp_path) as station:
+    with (
+        peer("original dnp3", tmp_path) as station,
+        running(relay := Relay(station.port, with_a_flagless_default)),
+    ):
         asyncio.run(unusable(0))
         station.set("P12", "lost")
         asyncio.run(unusable(1))

@@ -1,6 +1,6 @@
 """A DNP3 outstation on the original opendnp3, through dnp3-python.
 
-Its analogs' default variation has no flags and, unlike the fork in yadnp3, it never adds them.
+Unlike the fork in yadnp3, it never adds flags to a variation that has none.
 """
 
 from pydnp3 import asiodnp3, asiopal, opendnp3
@@ -13,8 +13,6 @@ retry = asiopal.ChannelRetry().Default()
 channel = manager.AddTCPServer("server", 0, retry, "127.0.0.1", port(), listener)
 config = asiodnp3.OutstationStackConfig(opendnp3.DatabaseSizes.AllTypes(600))
 config.link.LocalAddr, config.link.RemoteAddr = 1, 100
-for index in range(597, 600):
-    config.dbConfig.analog[index].svariation = opendnp3.StaticAnalogVariation.Group30Var3
 handlers = opendnp3.SuccessCommandHandler.Create(), opendnp3.DefaultOutstationApplication.Create()
 outstation = channel.AddOutstation("outstation", *handlers, config)
 
