@@ -28,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
     parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
     parser.add_argument("--map", metavar="CSV", help="the map of `gridsight bridge`")
+    parser.add_argument(
+        "--protocol",
+        choices=("iec104", "opcua", "dnp3", "c37118"),
+        help="the map's (default: that of most of its addresses)",
+    )
 
 
 class _Findings(logging.Filter):
@@ -42,6 +47,7 @@ class _Findings(logging.Filter):
         self.rows_left_out = False
         self.counts: GridCounts | None = None
         self.coverage: Coverage | None = None
+        self.map: dict[str, str | int] | None = None
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING:
@@ -54,7 +60,8 @@ class _Findings(logging.Filter):
         from gridsight_schemas.readers.point_list import DoubledRows, check_points
         from gridsight_schemas.readers.point_sources import report_left_out
         from gridsight_schemas.readers.problems import FileProblems
-        from gridsight_stream.bridge.address_map import load_map
+        from gridsight_stream.bridge.address_map import load_any_map
+        from gridsight_stream.bridge.protocols import PROTOCOLS
 
         try:
             grid = load_grid(args.grid, zero_injection=args.zero_injection)
@@ -70,7 +77,10 @@ class _Findings(logging.Filter):
                 _warn_of_dead_meters(grid, points)
                 self.rows_left_out = any(not isinstance(p, DoubledRows) for p in self.problems)
                 if args.map is not None and not self.rows_left_out:
-                    load_map(args.map, grid, points)
+                    rows, protocol = load_any_map(
+                        args.map, grid, points, PROTOCOLS.get(args.protocol)
+                    )
+                    self.map = {"protocol": protocol, "rows": len(rows)}
         except FileProblems as error:
             self.problems, self.complete = self.problems + error.problems, error.complete
         except InputError as error:
@@ -108,6 +118,7 @@ def run(args: argparse.Namespace) -> int:
             "model": findings.counts,
             "unplaced": findings.unplaced,
             "coverage": findings.coverage,
+            "map": findings.map,
         }
         print(json.dumps(result))
     else:
@@ -151,6 +162,9 @@ def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
     injections = _share(covered["buses_with_injection"], counts["buses"])
     angles = f"{covered['buses_with_angle']:,}"
     yield f"Buses     {injections} have a measured or zero injection, {angles} an angle"
+    if findings.map:
+        rows, protocol = int(findings.map["rows"]), findings.map["protocol"]
+        yield f"Map       {counted(rows, 'row')}, read as {protocol}"
 
 
 def _share(part: int, whole: int) -> str:

@@ -1,7 +1,10 @@
+import json
+
 import pytest
 
 from gridsight_stream.bridge.address_map import load_map
 from gridsight_stream.bridge.config import PROTOCOLS
+from gridsight_stream.cli.main import build_parser
 from tests.schemas.samples import refusal
 from tests.stream.bridge.outstation import MAP, POINTS, load
 
@@ -67,3 +70,31 @@ def test_a_name_will_do_for_an_id_if_it_is_unique(tmp_path):
     text = "station,address,type,id\n1,1,measurement,"
     assert load(tmp_path, points=points, addresses=text + "mill mw")[0][0].element.id == "P12"
     assert "could mean 2 points" in refusal(load, tmp_path, points=points, addresses=text + "MW")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "cell", "wrong"),
+    [
+        ("iec104", "10{}", "1.2.3"),
+        ("dnp3", "AI{}", "AX3"),
+        ("opcua", "ns=2;i={}", "ns=2;i=x"),
+        ("c37118", "VA {}", "a name that is too long"),
+    ],
+)
+def test_check_reads_the_map_of_every_protocol(tmp_path, capsys, protocol, cell, wrong):
+    def check(last, *flags):
+        cells = zip((cell.format(1), cell.format(2), last), ("P12", "P23", "P34"), strict=True)
+        rows = "".join(f"1,{address},measurement,{name},x\n" for address, name in cells)
+        (tmp_path / "map.csv").write_text("station,address,type,id,scal\n" + rows)
+        files = (tmp_path / "ring.json", "--points", tmp_path / "points.csv")
+        words = map(str, ("check", *files, "--map", tmp_path / "map.csv", "--json", *flags))
+        args = build_parser("check").parse_args(list(words))
+        return args.run(args), json.loads(capsys.readouterr().out)
+
+    load(tmp_path)
+    status, result = check(cell.format(3))
+    assert (status, result["map"]) == (0, {"protocol": protocol, "rows": 3})
+    assert 'is not used: "scal" (did you mean "scale"?)' in result["warnings"][0]
+    status, result = check(wrong)
+    assert (status, [problem["line"] for problem in result["problems"]]) == (2, [4])
+    assert check(cell.format(3), "--protocol", "dnp3")[0] == (0 if protocol == "dnp3" else 2)
