@@ -7,7 +7,7 @@ import time
 from gridsight_engine.interface import find_plan
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
-from gridsight_schemas.results.plan import Plan, Survive
+from gridsight_schemas.results.plan import Plan, Survive, Weigh
 
 
 def place(
@@ -18,6 +18,7 @@ def place(
     survive: Survive | None = None,
     budget: float | None = None,
     seconds: float = 60,
+    weigh: Weigh | None = None,
 ) -> Plan:
     """Find the cheapest meters that make the grid observable, as `gridsight place` does.
 
@@ -40,5 +41,6 @@ def place(
         survive=survive,
         budget=budget,
         seconds=seconds,
+        weigh=weigh,
         clock=time.monotonic,
     )

@@ -13,6 +13,7 @@ import pytest
 from gridsight import load_grid, place
 from gridsight_engine.interface import find_plan
 from gridsight_engine.placement import budget, cheapest, planner
+from gridsight_engine.placement.cuts import CutFinder
 from gridsight_engine.placement.problem import Deadline, Problem
 from gridsight_engine.placement.windows import improve_in_windows
 from gridsight_schemas.model.candidates import (
@@ -194,7 +195,9 @@ def test_on_larger_grids_the_assignment_and_the_engines_cuts_prove_one_optimum(
         plan, devices = solve(grid, points, offered, None)
         with monkeypatch.context() as patch:
             patch.setattr(
-                cheapest, "_with_pmus", lambda p, *rest: cheapest._with_cuts(p, None, *rest)
+                cheapest,
+                "_with_pmus",
+                lambda p, *rest: cheapest._with_cuts(p, CutFinder(p, None), None, *rest),
             )
             other, _ = solve(grid, points, offered, None)
         assert plan.optimal and other.optimal and plan.cost == other.cost, seed

@@ -179,6 +179,11 @@ class FlowErrors:
 
     # The figures
 
+    @property
+    def dependent(self) -> int:
+        """How many unknowns the real reactances leave undetermined."""
+        return self._covariance.dependent
+
     def _flow_rows(self) -> Indices:
         """By branch of the given grid."""
         assert self._equations

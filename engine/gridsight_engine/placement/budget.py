@@ -12,7 +12,7 @@ from gridsight_engine.placement.greedy import buy_greedily, cure_greedily, witho
 from gridsight_engine.placement.problem import Deadline, Problem, incidence
 from gridsight_engine.placement.program import Program, assign_equations
 from gridsight_engine.placement.trial import Chosen
-from gridsight_schemas.results.plan import Survive
+from gridsight_schemas.results.plan import Survive, Weigh
 
 _CANDIDATES_IN_A_SECOND = 4000
 """HiGHS takes time by the square of the budget's row, and does not look at its clock meanwhile."""
@@ -69,42 +69,74 @@ def fewest_missing(problem: Problem, budget: float, deadline: Deadline) -> tuple
 
 
 def fewest_critical(
-    problem: Problem, survive: Survive, start: Chosen, budget: float, deadline: Deadline
+    problem: Problem,
+    survive: Survive,
+    start: Chosen,
+    budget: float,
+    deadline: Deadline,
+    weigh: Weigh | None = None,
 ) -> tuple[Chosen, int]:
-    """From an observable plan within the budget: a plan, and a bound on its critical losses."""
+    """From an observable plan within the budget: a plan, and a bound on its critical losses.
+
+    What a loss darkens depends on the plan, so with `weigh` the program is a guide and no proof.
+    """
     trial, finder, searching = problem.trial, CutFinder(problem, None), deadline.share(0.85)
     cuts: list[Cut] = []
     everything = np.ones(problem.count, np.bool_)
     trial.follow(start)
     cure_greedily(
-        problem, everything, survive, deadline.share(0.6), budget - problem.cost_of(start)
+        problem, everything, survive, deadline.share(0.6), budget - problem.cost_of(start), weigh
     )
     chosen = trial.bought.copy()
-    best, fewest, bound = chosen, None, 0
+    best, fewest, bound, least_harm = chosen, None, 0, 0
+    harm: dict[int, int] = {}
+    tried: set[bytes] = set()
     while True:
         if trial.follow(chosen):
             finder.repair(chosen, searching)
         failing = list(trial.failing(trial.losses(survive)))
         is_affordable = problem.cost_of(trial.bought) <= budget
-        if fewest is None or (is_affordable and len(failing) < len(fewest)):
-            best, fewest = trial.bought.copy(), failing
+        harm |= {loss: trial.darkened_by(loss) if weigh else 1 for loss in failing}
+        total = sum(map(harm.__getitem__, failing))
+        if fewest is None or (is_affordable and total < least_harm):
+            best, fewest, least_harm = trial.bought.copy(), failing, total
         for loss in failing:
             if _has_time_for_highs(problem, searching):
                 with trial.losing(loss):
                     cuts.append(one_of(finder.needed(loss, searching), loss=loss))
-        if bound >= len(fewest or ()) or not _has_time_for_highs(problem, searching):
+        if bound >= least_harm or not _has_time_for_highs(problem, searching):
             break
         program = _within(problem, budget)
         assign_equations(program, problem)
         matrix, least = as_matrix(list(finder.cuts), problem.count)
         program.at_least(least, (0, matrix))
         losses, loss_of = np.unique([cut.loss for cut in cuts], return_inverse=True)
-        suffered = program.variables(len(losses), cost=1, whole=True)
+        weights = np.array([harm[loss] for loss in losses.tolist()], float)
+        suffered = program.variables(len(losses), cost=weights, whole=True)
         excuses = incidence(np.arange(len(cuts)), loss_of, (len(cuts), len(losses)))
         program.at_least(1, (0, as_matrix(cuts, problem.count)[0]), (suffered, excuses))
         solution = program.solve(searching.left / 2)
-        bound = max(bound, _whole(solution.bound))
-        if solution.chosen is None:
+        bound = 0 if weigh else max(bound, _whole(solution.bound))
+        if solution.chosen is None or (weigh and solution.chosen.tobytes() in tried):
             break
         chosen = solution.chosen
+        tried.add(chosen.tobytes())
+    if weigh:  # an addition that cures no loss may still make one smaller
+        return _without_idle(problem, best, survive, least_harm, deadline), bound
     return without_spares(problem, best, everything, survive, deadline, set(fewest or ())), bound
+
+
+def _without_idle(
+    problem: Problem, chosen: Chosen, survive: Survive, darkened: int, deadline: Deadline
+) -> Chosen:
+    """Return each addition, dearest first, without which the losses darken no more buses."""
+    trial, rows = problem.trial, np.flatnonzero(chosen)
+    trial.follow(chosen)
+    for candidate in rows[np.argsort(-problem.cost[rows], kind="stable")].tolist():
+        if deadline.passed:
+            break
+        if trial.set([candidate], False) or darkened < sum(
+            map(trial.darkened_by, trial.failing(trial.losses(survive)))
+        ):
+            trial.set([candidate], True)
+    return trial.bought.copy()

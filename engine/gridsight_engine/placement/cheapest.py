@@ -11,6 +11,7 @@ from gridsight_engine.placement.cuts import CutFinder, as_matrix, counting_cut
 from gridsight_engine.placement.greedy import buy_greedily, without_spares
 from gridsight_engine.placement.problem import Deadline, Problem
 from gridsight_engine.placement.program import Program, assign_equations
+from gridsight_engine.placement.reactances import RealMender
 from gridsight_engine.placement.relaxation import Relaxation
 from gridsight_engine.placement.search import PmuSearch
 from gridsight_engine.placement.trial import Chosen
@@ -31,10 +32,14 @@ class Best:
 
     def __init__(self, problem: Problem, tell: Callable[[float, float], None]) -> None:
         self._problem, self._tell = problem, tell
+        self.mend: Callable[[Chosen], Chosen] = lambda chosen: chosen
+        """Adds what a plan needs besides what the engine asks for."""
         self.chosen: Chosen = np.ones(problem.count, np.bool_)
         self.cost, self.bound = problem.cost_of(self.chosen), 0.0
 
     def offer(self, chosen: Chosen | None = None, bound: float = 0) -> None:
+        if chosen is not None and self._problem.cost_of(chosen) <= self.cost:
+            chosen = self.mend(chosen)
         if chosen is not None and (cost := self._problem.cost_of(chosen)) <= self.cost:
             self.chosen, self.cost = chosen, cost
         self.bound = max(self.bound, self._problem.rounded_up(bound))
@@ -57,10 +62,24 @@ def cheapest(
     elif survive is None and problem.is_pmu.all():
         _with_pmus(problem, best, deadline)
     else:
-        _with_cuts(problem, survive, best, deadline)
+        _with_cuts(problem, CutFinder(problem, survive), survive, best, deadline)
     if (free := best.chosen & (problem.cost == 0)).any():
         best.offer(without_spares(problem, best.chosen, free, survive, deadline))
     return best
+
+
+def on_real_reactances(
+    problem: Problem, survive: Survive | None, best: Best, deadline: Deadline
+) -> None:
+    """Mend the best plan, and search again if that made it dearer. Raises NoCandidateHelps."""
+    mender, finder = RealMender(problem, survive), CutFinder(problem, survive)
+    mender.cuts, began = finder.cuts, deadline.now()
+    best.chosen = mender.mend(best.chosen, deadline.share(0.7))
+    best.cost = problem.cost_of(best.chosen)
+    best.mend = lambda chosen: mender.mend(chosen, deadline)
+    searching = deadline.sooner(2 * (deadline.now() - began))
+    if mender.cuts and not best.proven and not searching.passed:
+        _with_cuts(problem, finder, survive, best, searching)
 
 
 def _tighten(relaxation: Relaxation, best: Best, deadline: Deadline) -> None:
@@ -114,9 +133,11 @@ def _with_pmus(problem: Problem, best: Best, deadline: Deadline) -> None:
         best.offer(solution.chosen, solution.bound)
 
 
-def _with_cuts(problem: Problem, survive: Survive | None, best: Best, deadline: Deadline) -> None:
+def _with_cuts(
+    problem: Problem, finder: CutFinder, survive: Survive | None, best: Best, deadline: Deadline
+) -> None:
     """Solve with the constraints known so far, let the engine break the plan, and go round."""
-    finder, everything = CutFinder(problem, survive), best.chosen
+    everything = np.ones(problem.count, np.bool_)
     relaxation, has_meters = Relaxation(problem, survive, everything), not problem.is_pmu.all()
     _tighten(relaxation, best, deadline.share(0.15))
     if has_meters:

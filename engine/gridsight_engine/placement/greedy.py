@@ -11,7 +11,7 @@ import numpy as np
 
 from gridsight_engine.placement.problem import Deadline, Problem, row_of
 from gridsight_engine.placement.trial import Chosen
-from gridsight_schemas.results.plan import Survive
+from gridsight_schemas.results.plan import Survive, Weigh
 
 _MOST_DARK = 100
 """How many of the buses that a loss darkens are searched for a candidate that helps."""
@@ -44,18 +44,27 @@ def buy_greedily(
 
 
 def cure_greedily(
-    problem: Problem, among: Chosen, survive: Survive, deadline: Deadline, budget: float = math.inf
+    problem: Problem,
+    among: Chosen,
+    survive: Survive,
+    deadline: Deadline,
+    budget: float = math.inf,
+    weigh: Weigh | None = None,
 ) -> list[int]:
     """Add to the trial's observable plan, while any one helps against a loss that it fails."""
     trial, cost = problem.trial, np.maximum(problem.cost, 1e-12).tolist()
     missing_after, helps_with = _failures_nearby(problem, among, survive, deadline.share(0.4))
+    harm = {loss: trial.darkened_by(loss) if weigh else 1 for loss in missing_after}
     order: list[int] = []
     queue: list[tuple[float, int]] = []
     refilled_at = -1
     while not deadline.passed:
         # A gain can also rise: the first angle in a component is of no use without a second.
         if refilled_at < len(order) and (not queue or len(order) == 1):
-            queue = [(-len(losses) / cost[one], one) for one, losses in helps_with.items()]
+            queue = [
+                (-sum(map(harm.__getitem__, losses)) / cost[one], one)
+                for one, losses in helps_with.items()
+            ]
             heapq.heapify(queue)
             refilled_at = len(order)
         if not queue:
@@ -67,8 +76,10 @@ def cure_greedily(
             continue
         trial.set([candidate], True)
         left = {loss: trial.missing_without(loss) for loss in losses}
-        # A loss that is cured counts 1, and one that is only eased counts less than a half.
-        gain = sum((1 - n / missing_after[loss]) / 2 if n else 1 for loss, n in left.items())
+        # A loss that is cured counts in full, and one that is only eased less than half.
+        gain = sum(
+            harm[loss] * ((1 - n / missing_after[loss]) / 2 if n else 1) for loss, n in left.items()
+        )
         if gain and (not queue or -gain / cost[candidate] <= queue[0][0]):
             order.append(candidate)
             budget -= problem.cost[candidate]

@@ -36,10 +36,10 @@ class Program:
         self._least: list[np.ndarray] = []
 
     def variables(
-        self, count: int, *, cost: float = 0, limit: float = 1, whole: bool = False
+        self, count: int, *, cost: float | Floats = 0, limit: float = 1, whole: bool = False
     ) -> int:
         """Add some, and give the place of the first."""
-        self._objective.append(np.full(count, float(cost)))
+        self._objective.append(np.full(count, cost, float))
         self._limits.append(np.full(count, float(limit)))
         self._whole.append(np.full(count, float(whole)))
         self._width += count

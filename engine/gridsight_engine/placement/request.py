@@ -6,21 +6,26 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gridsight_engine.jit.native import entry
 from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.candidates import Candidates, no_points
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points, check_points_fit
 
 if TYPE_CHECKING:
-    from gridsight_schemas.model.candidates import Candidates
-    from gridsight_schemas.results.plan import Plan, Survive
+    from gridsight_schemas.results.plan import Plan, Survive, Weigh
 
 
 def prepare_placement(grid: Grid, existing: Points) -> None:
     """Compile the kernels. The first run takes half a minute, which is not the search's time."""
     from gridsight_engine.placement import search_kernels as kernels
+    from gridsight_engine.placement.reactances import RealCheck
+    from gridsight_engine.placement.trial import Trial
 
     Solver(grid, existing).unobservable_buses()
+    RealCheck(Trial(grid, existing, Candidates(no_points(), np.empty(0)))).dark_buses()
     for kernel in (kernels.anneal, kernels.complete, kernels.drop_dominated, kernels.find_forts):
         entry(kernel, long=True)
 
@@ -35,6 +40,7 @@ def find_plan(
     seconds: float,
     clock: Callable[[], float],
     tell: Callable[[float, float], None] = lambda cost, bound: None,
+    weigh: Weigh | None = None,
 ) -> Plan:
     """`tell` hears the best cost and bound so far, now and then."""
     if survive not in (None, "point", "device"):
@@ -43,6 +49,10 @@ def find_plan(
         raise ValueError(f"budget must be a finite number from 0 up, not {budget!r}")
     if not 0 < seconds < math.inf:
         raise ValueError(f"seconds must be a finite number above 0, not {seconds!r}")
+    if weigh not in (None, "buses"):
+        raise ValueError(f'weigh must be "buses" or None, not {weigh!r}')
+    if weigh and (budget is None or survive is None):
+        raise ValueError("weigh needs a budget, and a loss to survive")
     check_points_fit(existing, grid)
 
     from gridsight_engine.placement.planner import make_plan
@@ -53,4 +63,4 @@ def find_plan(
     deadline = Deadline(clock, clock() + seconds)
     if candidates is None:
         candidates = pmu_on_every_bus(grid, existing)
-    return make_plan(grid, existing, candidates, survive, budget, deadline, tell)
+    return make_plan(grid, existing, candidates, survive, budget, deadline, tell, weigh)

@@ -9,7 +9,7 @@ import numpy as np
 from gridsight_engine.placement.greedy import buy_greedily, cure_greedily
 from gridsight_engine.placement.problem import Deadline, Problem
 from gridsight_engine.placement.trial import Chosen, Trial
-from gridsight_schemas.results.plan import Survive
+from gridsight_schemas.results.plan import Survive, Weigh
 
 
 class Step(NamedTuple):
@@ -19,7 +19,11 @@ class Step(NamedTuple):
 
 
 def in_order(
-    problem: Problem, chosen: Chosen, survive: Survive | None, deadline: Deadline
+    problem: Problem,
+    chosen: Chosen,
+    survive: Survive | None,
+    weigh: Weigh | None,
+    deadline: Deadline,
 ) -> list[Step]:
     """Those that gain most for their cost first. Haste can spoil the order, but not the counts."""
     trial = problem.trial
@@ -31,7 +35,7 @@ def in_order(
     observable_at, observable = len(order), trial.bought.copy()
     is_at_risk = survive and not trial.missing
     if survive and is_at_risk:
-        order += cure_greedily(problem, chosen, survive, deadline)
+        order += cure_greedily(problem, chosen, survive, deadline, weigh=weigh)
     order += np.flatnonzero(chosen & ~trial.bought).tolist()
     trial.follow(observable)
     critical = _critical_counts(trial, order[observable_at:], survive) if is_at_risk else []

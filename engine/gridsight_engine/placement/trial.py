@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from gridsight_engine.solver.front_ends import with_front_ends
 from gridsight_engine.solver.kernels.containers import NONE
 from gridsight_engine.solver.solver import Solver
-from gridsight_schemas.model.candidates import Candidates, joined
+from gridsight_schemas.model.candidates import Candidates, electrical_buses, joined
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.plan import Survive
@@ -95,6 +96,15 @@ class Trial:
         solver.set_signal(loss, True)
         solver.settle()
         return missing
+
+    def darkened_by(self, loss: int) -> int:
+        """How many electrical buses are unobservable after the loss, which is then undone."""
+        with self.losing(loss):
+            return len(np.unique(self._electrical[self.solver.unobservable_buses()]))
+
+    @cached_property
+    def _electrical(self) -> NDArray[np.int32]:
+        return electrical_buses(self.solver.grid)
 
     def failing(self, losses: Iterable[int]) -> Iterator[int]:
         """The losses after which something is missing. Each is back before it is yielded."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gridsight_schemas.model.disjoint_sets import DisjointSets
 from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid
+from gridsight_schemas.model.names import Names
 from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Kind, Points
 
 
@@ -20,7 +21,7 @@ class Candidates:
     points: Points
     """Each is on a device, and a device is bought whole."""
     cost: NDArray[np.float64]
-    """By device."""
+    """By device. The devices after these are only front ends, and are not for sale."""
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -156,5 +157,9 @@ def pmu_on_every_bus(grid: Grid, existing: Points) -> Candidates:
     devices, ones = np.arange(len(buses), dtype=np.int32), np.ones(len(buses))
     kind = np.full(len(buses), Kind.ANGLE, np.int8)
     angles = Points(names, kind, buses, devices, np.zeros(len(buses), np.bool_), ones, names)
+    if grid.branches.names:  # then the model's ids are not for people
+        label = Names(grid).label
+        labels = [f"PMU at {label('bus', bus)}" for bus in buses.tolist()]
+        angles = replace(angles, names=labels, device_names=labels)
     flows = pmu_flows(grid, angles, {*existing.ids, *names})
     return Candidates(joined(angles, flows), ones)

@@ -57,7 +57,7 @@ class Names:
     >>> from gridsight_schemas import load_grid
     >>> names = Names(load_grid({"buses": [{"id": "7", "name": "MILL"}], "branches": []}))
     >>> names.find("mill", "bus").id, names.label("bus", "7")
-    ('7', 'MILL')
+    ('7', '7 (MILL)')
     """
 
     def __init__(self, grid: Grid, points: Points | None = None) -> None:
@@ -82,6 +82,10 @@ class Names:
         prefix, colon, rest = text.partition(":")
         if colon and (only := _SYNONYMS.get(prefix.lower(), prefix.lower())) in wanted:
             return self.matches(rest.strip(), only)
+        if text.endswith(")"):  # as `label` writes it
+            ids = text.partition(" (")[0], text[:-1].rpartition(" (")[2]
+            found = [one for id in ids for one in self._with_id(id, wanted)]
+            found = [one for one in found if self.label(one.type, one.row) == text]
         for at in (at for at, letter in enumerate(text) if letter == "/"):
             found += self.matches_in(text[:at], text[at + 1 :].strip(), *wanted)
         return found
@@ -134,12 +138,14 @@ class Names:
         """What a person reads for a row or an id: NAME, or else SUBSTATION/NAME if others share it.
 
         Without a name it is the id. Where even the substation does not tell it apart, the id
-        follows in brackets.
+        follows in brackets. People know a bus by its number too, so that is "14 (MILL)".
         """
         type, column = _SYNONYMS.get(type, type), self._column(type)
         if not (name := self.name(type, element)):
             return element if isinstance(element, str) else column.ids[element]
         row = column.rows[element] if isinstance(element, str) else int(element)
+        if type == "bus" and column.ids[row].isdecimal():
+            return f"{column.ids[row]} ({name})" if name != column.ids[row] else name
         itself = [Element(type, row, column.ids[row])]
         if self.matches(name, type) == itself:
             return name

@@ -81,22 +81,31 @@ def _refuse_unclear_thousands(table: Table) -> None:
 
 
 def _each_on_a_device(points: Points, existing: Points) -> Points:
-    """A row that names no device is one of its own. Devices keep the order of the file."""
+    """A row that names no device is one of its own. Mere front ends come last."""
     alone = np.flatnonzero(points.device == NO_DEVICE).tolist()
     taken = {*existing.device_ids, *points.device_ids}
     own = iter(unused_ids([points.ids[row] for row in alone], taken))
     names = [
         next(own) if row == NO_DEVICE else points.device_ids[row] for row in points.device.tolist()
     ]
-    rows = index_of(list(dict.fromkeys(names)))
-    device = np.array([rows[name] for name in names], np.int32)
-    return replace(points, device=device, device_ids=list(rows), device_via=None, device_names=None)
+    rows = index_of(list(dict.fromkeys([*names, *points.device_ids])))
+    moved = np.array([*map(rows.__getitem__, points.device_ids), NO_DEVICE], np.int32)
+    via = np.full(len(rows), NO_DEVICE, np.int32)
+    via[moved[:-1]] = NO_DEVICE if points.device_via is None else moved[points.device_via]
+    given = dict(zip(points.device_ids, points.device_names or (), strict=False))
+    return replace(
+        points,
+        device=np.array([rows[name] for name in names], np.int32),
+        device_ids=list(rows),
+        device_via=via if points.device_via is not None else None,
+        device_names=[given.get(name, "") for name in rows] if given else None,
+    )
 
 
 def _device_costs(table: Table, points: Points) -> np.typing.NDArray[np.float64]:
     """The sum of the costs that a device's rows give, or 1 if they give none."""
     given = np.array(list(map(bool, table["cost"])), np.bool_)
-    count = len(points.device_ids)
+    count = int(points.device.max(initial=-1)) + 1
     priced = np.bincount(points.device[given], minlength=count) > 0
     if not priced.all():
         log.warning(

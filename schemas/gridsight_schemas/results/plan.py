@@ -10,6 +10,7 @@ from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.verdict import Doubt
 
 Survive = Literal["point", "device"]
+Weigh = Literal["buses"]
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,18 @@ class Plan:
     doubts: tuple[Doubt, ...]
     """Reasons to distrust the model that the plan was made for."""
     _rows: tuple[Points, Grid] = field(repr=False, compare=False)
+    real_reactances: bool = False
+    """Whether the plan was also checked on the model's reactances."""
+    losses_checked_on_reactances: int = 0
+    darkened_before: int | None = None
+    darkened: int | None = None
+    """The electrical buses that each critical loss would darken, added up."""
+    weigh: Weigh | None = None
+
+    @property
+    def points(self) -> Points:
+        """The additions."""
+        return self._rows[0]
 
     def to_dict(self) -> dict[str, Any]:
         """As `gridsight place --json` prints it."""

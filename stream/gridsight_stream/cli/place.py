@@ -31,7 +31,9 @@ log = logging.getLogger("gridsight")
 
 def _number(*, zero: bool) -> Callable[[str], float]:
     def number(text: str) -> float:
-        value = float(text)
+        from gridsight_schemas.readers.tables.cells import without_currency
+
+        value = float(without_currency(text))
         if not 0 <= value < math.inf or not (value or zero):
             least = "from 0 up" if zero else "above 0"
             raise argparse.ArgumentTypeError(f"{text!r} is not a finite number {least}")
@@ -63,6 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_number(zero=True),
         metavar="COST",
         help="the best that this much buys, in order, with what each step gains",
+    )
+    parser.add_argument(
+        "--weigh",
+        choices=("buses",),
+        help="with --budget and --survive: count a loss by the buses that it would darken",
     )
     parser.add_argument(
         "--seconds",
@@ -112,11 +119,14 @@ def _with_progress(work: Callable[[Callable[[float, float], None]], Plan], secon
 def run(args: argparse.Namespace) -> int:
     from gridsight_engine.interface import find_plan, prepare_placement
     from gridsight_schemas import load_grid, load_points
+    from gridsight_schemas.model.names import Names
     from gridsight_schemas.readers.candidate_list import existing_points, load_candidates
     from gridsight_stream.text.plan import plan_text
     from gridsight_stream.text.render import compiling, if_slow, print_json
     from gridsight_stream.text.terminal import show
 
+    if args.weigh and (args.budget is None or args.survive is None):
+        raise InputError("--weigh needs --budget and --survive")
     if args.output:
         _check_output(args)
     with if_slow(f"Reading {args.grid} ..."):
@@ -140,13 +150,14 @@ def run(args: argparse.Namespace) -> int:
             seconds=args.seconds,
             clock=time.monotonic,
             tell=tell,
+            weigh=args.weigh,
         ),
         args.seconds,
     )
     if args.json:
         print_json(plan.to_dict())
     else:
-        show(plan_text(plan, grid.buses.name_of))
+        show(plan_text(plan, Names(grid, plan.points)))
     if args.output and plan.cost is None:
         log.warning("%s is not written, since there is no plan", args.output)
     elif args.output:

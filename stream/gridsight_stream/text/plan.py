@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
+from gridsight_schemas.model.names import Names
 from gridsight_schemas.results.plan import Addition, Plan
 from gridsight_schemas.text.spelling import counted, quoted, some
 from gridsight_stream.text.render import doubt_lines
@@ -21,30 +22,39 @@ def _printable(text: str) -> str:
     return text if text.isprintable() else quoted(text)
 
 
-def plan_text(plan: Plan, name_of: Callable[[str], str]) -> str:
-    lines = [f"Today: {_standing(plan, plan.missing_before, plan.critical_before)}."]
+def plan_text(plan: Plan, names: Names) -> str:
+    today = _standing(plan, plan.missing_before, plan.critical_before, plan.darkened_before)
+    lines = [f"Today: {today}."]
     if plan.uncoverable:
-        lines += _uncoverable(plan, name_of)
+        lines += _uncoverable(plan, names)
     if plan.cost is not None:
-        lines += [*_summary(plan), *_table(plan)]
-        checked = _standing(plan, plan.missing, plan.critical)
+        lines += [*_summary(plan), *_table(plan, names)]
+        checked = _standing(plan, plan.missing, plan.critical, plan.darkened)
         lines += [f"With the plan, as checked by the engine: {checked}."] * bool(plan.additions)
+        if plan.real_reactances and (
+            left := plan.losses_checked - plan.losses_checked_on_reactances
+        ):
+            lines.append(
+                f"The time ran out before {left:,} of the {plan.losses_checked:,} losses were "
+                "also tried on the real reactances. More --seconds would try them."
+            )
     return "\n".join([*lines, *doubt_lines(plan.doubts)])
 
 
-def _standing(plan: Plan, missing: int, critical: int | None) -> str:
+def _standing(plan: Plan, missing: int, critical: int | None, darkened: int | None) -> str:
     if missing:
         return f"{counted(missing, 'measurement')} missing"
     if critical:
-        return f"observable, with {counted(critical, f'critical {plan.survive}')}"
+        weight = f" that would darken {counted(darkened or 0, 'bus')} in all" * bool(plan.weigh)
+        return f"observable, with {counted(critical, f'critical {plan.survive}')}{weight}"
     if plan.survive:
         return f"observable after the loss of any one {plan.survive}"
     return "observable"
 
 
-def _uncoverable(plan: Plan, name_of: Callable[[str], str]) -> Iterator[str]:
+def _uncoverable(plan: Plan, names: Names) -> Iterator[str]:
     def say(bus: str) -> str:
-        return _printable(f"{bus} ({name})" if (name := name_of(bus)) else bus)
+        return _printable(names.label("bus", bus))
 
     against = f" against the loss of one {plan.survive}" if plan.survive else ""
     yield (
@@ -74,7 +84,7 @@ def _summary(plan: Plan) -> Iterator[str]:
             yield "This is optimal: nothing within the budget does more."
         elif plan.missing:
             yield f"No plan within it leaves fewer than {plan.missing_bound:,} missing. {longer}"
-        else:
+        elif not plan.weigh:
             yield f"No plan within it leaves fewer than {plan.critical_bound:,} critical. {longer}"
         if plan.bound is not None:
             yield f"A complete plan costs at least {amount(plan.bound)}."
@@ -95,17 +105,18 @@ def _gains(plan: Plan) -> Iterator[str]:
         missing, critical = addition.missing or 0, addition.critical
 
 
-def _points(addition: Addition) -> str:
-    return addition.points[0] if len(addition.points) == 1 else f"{len(addition.points):,} points"
+def _points(addition: Addition, names: Names) -> str:
+    count = len(addition.points)
+    return names.label("point", addition.points[0]) if count == 1 else f"{count:,} points"
 
 
-def _table(plan: Plan) -> Iterator[str]:
+def _table(plan: Plan, names: Names) -> Iterator[str]:
     if not plan.additions:
         return
     shown = plan.additions[: _MOST_ADDITIONS if plan.budget is None else None]
     columns = [
-        ["Device", *(_printable(one.device) for one in shown)],
-        ["Points", *(_printable(_points(one)) for one in shown)],
+        ["Device", *(_printable(names.label("device", one.device)) for one in shown)],
+        ["Points", *(_printable(_points(one, names)) for one in shown)],
         ["Cost", *(amount(one.cost) for one in shown)],
     ]
     gains = [""] * (1 + len(shown)) if plan.budget is None else ["Gain", *_gains(plan)]
