@@ -7,7 +7,6 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from gridsight import Monitor, load_grid, place
-from gridsight_engine.interface import prepare_bursts, prepare_scans
 from gridsight_schemas.model.starter import starter_points
 
 _CASE = "case118"
@@ -20,11 +19,6 @@ def _monitor() -> Monitor:
 
 def _islands() -> None:
     _monitor().report()
-
-
-def _readers() -> None:
-    prepare_scans()
-    prepare_bursts()
 
 
 def _risk() -> None:
@@ -47,7 +41,7 @@ def main() -> None:
     """The later steps load what `_islands` has compiled."""
     print("Compiling the kernels that are not in the cache yet ...", flush=True)
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for steps in ([_islands, _readers], [_accuracy, _risk, _placement]):
+        for steps in ([_islands], [_accuracy, _risk, _placement]):
             for job in [pool.submit(step) for step in steps]:
                 job.result()
 

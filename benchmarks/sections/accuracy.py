@@ -90,9 +90,9 @@ def _speed(live: LiveGrid, gain: Gain, rounds: int) -> Iterator[Row]:
     for kind in ("measurement", "branch"):
         seconds = []
         for event in islice(outages(live.grid, live.points, [kind]), 20):
-            live.apply(event)
+            live.events.apply(event)
             seconds.append(timed(_follow, errors, live)[0])
-            live.apply(event | {"closed" if kind == "branch" else "available": True})
+            live.events.apply(event | {"closed" if kind == "branch" else "available": True})
             _follow(errors, live)
         middle, what = median(seconds), f"All variances again after one {kind} is lost / SuperLU"
         detail = f"{versus(middle, base)}; slowest {duration(max(seconds))}"
@@ -108,7 +108,7 @@ def _drift(live: LiveGrid, count: int) -> Row:
     errors, worst = _cold(live), 0.0
     events = outages(live.grid, live.points, ["measurement"] * 99 + ["branch"])
     for number, event in enumerate(islice(events, count), 1):
-        live.apply(event)
+        live.events.apply(event)
         warm = _follow(errors, live)
         if number % (count // 10) == 0:
             cold = _cold(live).flows()[0]
@@ -145,7 +145,7 @@ def run(long: bool) -> Iterator[Row]:
     for chances in (DENSE, (0.7, 0.5), (0.3, 0.8)):
         metering = draw(grid, chances)
         live = LiveGrid(grid.name, grid, metering.points(), EventRules())
-        gain = Gain(metering, live.island_ids)
+        gain = Gain(metering, live.islands.ids)
         if chances == DENSE:
             yield from _speed(live, gain, 9 if long else 5)
         yield from _against_loopy(live, gain, chances)

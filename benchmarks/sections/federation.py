@@ -19,9 +19,9 @@ from benchmarks.reference import Answer
 from benchmarks.results import Row, at_most, duration, median, ratio, require, timed, versus
 from benchmarks.sets import Event
 from gridsight_engine import Monitor
+from gridsight_engine.events.apply import EventRules
 from gridsight_engine.federation.cut import balanced_areas, split
 from gridsight_engine.federation.live_area import LiveArea
-from gridsight_engine.live.live_grid import EventRules
 from gridsight_schemas import Grid, Points
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours
@@ -52,7 +52,7 @@ class Area:
         self.live, self._neighbours = LiveArea(grid.name, grid, points, EventRules()), Neighbours()
         settings = GridSettings(grid.name, "", None, federation="all", federation_timeout=_NEVER)
         next_seq = numbers(1).__next__
-        self._exchange = Exchange(self.live, settings, self._neighbours, next_seq, self._emit)
+        self._exchange = Exchange(self.live, next_seq, settings, self._neighbours, self._emit)
         self._sent: list[Record] = []
 
     def _emit(self, key: str, record: Mapping[str, Any]) -> None:
@@ -61,11 +61,10 @@ class Area:
     def take(self, turn: Turn) -> list[Record]:
         self._sent = []
         if turn.event:
-            self.live.apply(turn.event)
+            self.live.events.apply(turn.event)
         for key, value in turn.records:
             self._neighbours.read(key, value)
-        if self._exchange.listen(incomplete=False, unconfirmed=False):
-            self.live.settle()
+        self._exchange.listen(incomplete=False, unconfirmed=False)
         self._exchange.speak(0)
         self._exchange.troubles()
         return self._sent
@@ -100,9 +99,9 @@ class Recording:
     def check(self, answer: Answer) -> None:
         rows, island_ids = case().buses.index, np.zeros(len(case().buses), np.int64)
         for live in (area.live for area in self._areas):
-            own = live.island_ids >= 0
+            own = live.islands.ids >= 0
             buses = np.array([rows[bus] for bus in live.grid.buses.ids])
-            island_ids[buses[own]] = live.island_ids[own]
+            island_ids[buses[own]] = live.islands.ids[own]
         answer.check(island_ids, answer.missing)
 
 

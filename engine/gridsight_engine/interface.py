@@ -1,7 +1,9 @@
 """All that the service and the commands may use of the engine. Users have `Monitor`."""
 
-from gridsight_engine.events.burst import BURST_RECORD_BYTES, BURST_RECORDS, prepare_bursts
-from gridsight_engine.events.scan import Remainder, prepare_scans
+from gridsight_engine.events.apply import EventRules
+from gridsight_engine.events.changes import WITHOUT_RECORD, Applied, Arrival, Change
+from gridsight_engine.events.routine import SetAside
+from gridsight_engine.events.silence import NEVER, SilenceLimits
 from gridsight_engine.federation.cut import (
     Indices,
     balanced_areas,
@@ -9,20 +11,24 @@ from gridsight_engine.federation.cut import (
     switch_groups,
     whole_groups,
 )
-from gridsight_engine.federation.live_area import AREA, LiveArea
+from gridsight_engine.federation.live_area import LiveArea
 from gridsight_engine.federation.shares import MAX_AREAS
 from gridsight_engine.gbp.trace import Trace
 from gridsight_engine.live.element_states import ElementStates
-from gridsight_engine.live.live_grid import Counts, EventRules, LiveGrid, is_loss_of_telemetry
+from gridsight_engine.live.live_events import Counts
+from gridsight_engine.live.live_grid import LiveGrid
+from gridsight_engine.live.stored_state import StoredState
 from gridsight_engine.placement.request import find_plan, prepare_placement
 from gridsight_engine.risk.what_if import Questions, Situation
 from gridsight_engine.solver.answers import SuggestionKey, place_of_suggestion
 
 __all__ = [
-    "AREA",
-    "BURST_RECORDS",
-    "BURST_RECORD_BYTES",
     "MAX_AREAS",
+    "NEVER",
+    "WITHOUT_RECORD",
+    "Applied",
+    "Arrival",
+    "Change",
     "Counts",
     "ElementStates",
     "EventRules",
@@ -30,17 +36,16 @@ __all__ = [
     "LiveArea",
     "LiveGrid",
     "Questions",
-    "Remainder",
+    "SetAside",
+    "SilenceLimits",
     "Situation",
+    "StoredState",
     "SuggestionKey",
     "Trace",
     "balanced_areas",
     "find_plan",
-    "is_loss_of_telemetry",
     "place_of_suggestion",
-    "prepare_bursts",
     "prepare_placement",
-    "prepare_scans",
     "split",
     "switch_groups",
     "whole_groups",

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gridsight_engine.live.live_grid import EventRules, LiveGrid
+from gridsight_engine.events.apply import EventRules
+from gridsight_engine.live.live_grid import LiveGrid
+from gridsight_engine.live.stored_state import StoredState
 from gridsight_schemas.events.event import Rejection
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
@@ -54,7 +56,7 @@ class Monitor:
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle is a new engine in the same state, since this one holds addresses."""
         live = self._live
-        return _rebuilt, (type(self), live.grid, live.points, live.rules, live.export_state())
+        return _rebuilt, (type(self), live.grid, live.points, live.rules, live.storage.export())
 
     def apply(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[Rejection]:
         """Apply one event, or a list of events as one step.
@@ -62,7 +64,7 @@ class Monitor:
         Returns the events that could not be used. The others still apply, and one that may have
         been bad news raises a doubt. An event's `grid` is not looked at.
         """
-        return self._live.apply(message)
+        return list(self._live.events.apply(message).rejections)
 
     @property
     def verdict(self) -> Verdict:
@@ -87,7 +89,7 @@ class Monitor:
 
     @property
     def island_count(self) -> int:
-        return self._live.island_count
+        return self._live.islands.count
 
     def report(self, *, risk: bool = False) -> Report:
         """The islands and the restoration. Unlike the properties, this lists every bus.
@@ -121,7 +123,7 @@ class Monitor:
         >>> marginals["bus 2"], marginals["bus 3"]
         (0.0, inf)
         """
-        return self._live.messages(probe)
+        return self._live.passes.variances(probe)
 
     def accuracy(self) -> Accuracy:
         """Each flow's error in MW, and each point's redundancy. Later calls reuse the work.
@@ -155,8 +157,8 @@ class Monitor:
         >>> monitor.observable
         True
         """
-        solver = self._live.questions
-        ask = solver.what_if_with_errors if accuracy else solver.what_if
+        questions = self._live.questions
+        ask = questions.what_if_with_errors if accuracy else questions.what_if
         return ask(self._live.situation(copy=False), message)
 
     def explain(self, bus: str) -> Explanation:
@@ -177,9 +179,9 @@ class Monitor:
 
 
 def _rebuilt(
-    kind: type[Monitor], grid: Grid, points: Points, rules: EventRules, state: Mapping[str, Any]
+    kind: type[Monitor], grid: Grid, points: Points, rules: EventRules, state: StoredState
 ) -> Monitor:
     monitor = kind.__new__(kind)
     monitor._live = LiveGrid(grid.name, grid, points, rules)
-    monitor._live.import_state(state)
+    monitor._live.storage.load(state)
     return monitor

@@ -88,7 +88,7 @@ def test_the_papers_rules_give_the_oracles_islands_at_once_from_the_engines_mess
             }
             assert (known, probed.sweeps) == ({f"bus {bus}" for bus in island}, 1)
             sizes.add(min(len(island), 3))
-        assert monitor._live.audit().run() is None
+        assert monitor._live.passes.audit().run() is None
     assert sizes == {1, 2, 3}
 
 
@@ -121,14 +121,14 @@ def test_a_trace_leads_from_the_old_messages_to_the_new():
             points := random_points(rng, grid), pseudo=points.pseudo | (points.kind == Kind.ANGLE)
         )
         live = Monitor(grid, points)._live
-        zeros, since_last = set(sent(live.messages(None))), live.tracer()
+        zeros, since_last = set(sent(live.passes.variances(None))), live.passes.tracer()
         for _ in range(15):
-            live.apply(random_event(rng, grid, points, 0.5))
+            live.events.apply(random_event(rng, grid, points, 0.5))
             for by_rules, messages in since_last().passes:
                 kinds.add(by_rules)
                 for sender, receiver, variance in messages:
                     if receiver.startswith("bus"):
                         assert ((sender, receiver) in zeros) == (variance != 0)
                         zeros ^= {(sender, receiver)}
-            assert zeros == set(sent(live.messages(None)))
+            assert zeros == set(sent(live.passes.variances(None)))
     assert kinds == {True, False}

@@ -75,8 +75,10 @@ def test_an_engine_follows_every_kind_of_signal(changes):
         grid, points = random_model(rng, 150, stations=seed % 2)
         live, follower = Monitor(grid, points), Solver(grid, points)
         for _ in range(5):
-            live._live.stage_silence(rng.randrange(len(points.device_ids)), rng.random() < 0.7)
-            live._live.stage_silence(-1, rng.random() < 0.2)
+            numbering, set_signal = follower.numbering, live._live._solver.set_signal
+            device = rng.randrange(len(points.device_ids))
+            set_signal(numbering.first_heard + device, rng.random() >= 0.7)
+            set_signal(numbering.feed_heard, rng.random() >= 0.2)
             for _ in range(changes):
                 live.apply(random_message(rng, grid, points))
             live._live._solver.settle()

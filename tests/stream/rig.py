@@ -9,7 +9,7 @@ import orjson
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.session.checkpoints import records as checkpoint_records
-from gridsight_stream.session.checkpoints import state as checkpoint_state
+from gridsight_stream.session.checkpoints.checkpoint import OwnerSection
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.incidents.announced import Announced
 from gridsight_stream.session.pipeline.counters import GridCounters
@@ -32,17 +32,20 @@ def model_of(grid, points, **settings):
 class Rig:
     """Times are seconds after START."""
 
-    def __init__(self, model, stored=None, *, epoch=1, caught_up=True, at=0):
-        self.sent, self.offset = [], stored["offsets"]["in"][0] if stored else 0
+    def __init__(
+        self, model, stored=None, *, epoch=1, caught_up=True, at=0, said=None, connect=None
+    ):
+        self.sent, self.offset = [], stored.fields["offsets"]["in"][0] if stored else 0
         cursor = Cursor({"in": [self.offset]})
-        said = checkpoint_state.announced_in(stored) if stored else Announced()
-        self.session = GridSession(model, epoch, self.put, cursor, GridCounters(), said)
+        said = said or (Announced.at(stored) if stored else Announced())
+        self.session = GridSession(model, epoch, self.put, cursor, GridCounters(), said, connect)
         live = self.session.live
         if stored:
-            checkpoint_state.restore(self.session, stored)
+            self.session.load(stored)
         self.intake = Intake(cursor, self)
         self.intake.serve({live.name: self.session}, [live.name])
-        self.session.caught_up = caught_up
+        if caught_up:
+            self.session.progress.go_live()
         self.batch(at=at)
 
     def put(self, topic, key, record):
@@ -51,8 +54,9 @@ class Rig:
     def __len__(self):
         return 0
 
-    def batch(self, *messages, at=0, times=None):
-        """One fetch, handled at `at`. Its records carry `times`, or that time."""
+    def batch(self, *messages, at=0, times=None, is_all=True):
+        """One fetch, handled at `at`. Its records carry `times`, or that time. Unless it `is_all`
+        that had been written by then, more input may be waiting."""
         records = [
             SimpleNamespace(
                 topic="in",
@@ -67,9 +71,11 @@ class Rig:
         with mock.patch("time.time_ns", return_value=round((START + at) * 1e9)):
             remaining = iter(records)
             self.intake.apply(remaining)
-            while self.session.offsets["in"][0] < self.offset:
+            while self.session.progress.offsets["in"][0] < self.offset:
                 self.intake.apply(remaining)
-        if self.session.caught_up:
+        if is_all:
+            self.intake.note_read_until(round((START + at) * 1e6))
+        if self.session.progress.is_live:
             self.session.publish_changes()
             self.session.publish_status()
         self.session.flush_counts()
@@ -90,8 +96,9 @@ class Rig:
         return rebuilder.latest.report()
 
     def checkpoint_records(self, number=1):
-        state = checkpoint_state.take_checkpoint(self.session) | {"epoch": 1, "number": number}
-        encoded = checkpoint_records.encode(state | {"alerts_end": 0, "topic_ids": {}})
+        checkpoint, name = self.session.save(), self.session.live.name
+        checkpoint.save(OwnerSection(name, 1, number, self.session.publisher.seq))
+        encoded = checkpoint_records.encode(checkpoint)
         return [SimpleNamespace(key=key.encode(), value=value) for key, value in encoded]
 
     def checkpoint(self):

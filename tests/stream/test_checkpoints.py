@@ -74,7 +74,7 @@ def test_damage_to_any_piece_falls_back_to_the_checkpoint_before(monkeypatch):
     older, newer = rig.checkpoint_records(1), rig.checkpoint_records(2)
 
     def number(records):
-        return checkpoint_records.latest(reversed(older + records), "six")["number"]
+        return checkpoint_records.latest(reversed(older + records), "six").fields["number"]
 
     assert len(newer) > 3 and number(newer) == number(newer + newer[:1]) == 2
     for at, record in enumerate(newer):
@@ -116,7 +116,7 @@ def test_state_carries_over_by_id_to_a_changed_model(tmp_path, caplog):
 def test_a_gap_closes_when_every_element_has_been_resent():
     rig = Rig(six_bus())
     model = rig.session.model
-    rig.session.lose_events({"in": [1]}, "offset 0 was deleted unread")
+    rig.session.input.lose_events({"in": [1]}, "offset 0 was deleted unread")
     rig.batch({"type": "resync"})
     assert not rig.on("status")[-1]["complete"]
     rig.batch([{"type": "measurement", "id": name, "quality": "good"} for name in model.points.ids])

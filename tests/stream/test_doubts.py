@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from gridsight_engine.interface import Arrival
 from gridsight_schemas.model.points import Kind
 from gridsight_stream.feeds.router import Router
 from gridsight_stream.metrics.top_series import top_series
@@ -75,12 +76,12 @@ def test_a_clock_that_resets_raises_a_doubt_and_gives_no_sign_of_life():
     assert rig.alert_types() == ["lost", "restored", "doubt_cleared"]
 
 
-@pytest.mark.parametrize(("earlier", "expected"), [(1, "not_observable"), (61, "unconfirmed")])
-def test_a_resend_without_times_does_not_outrank_a_failure_with_one(earlier, expected):
+@pytest.mark.parametrize("earlier", [1, 61, 86_400])
+def test_a_resend_without_times_does_not_outrank_a_failure_with_one(earlier):
     rig = Rig(six_bus())
     rig.batch([rtu(number, True) for number in range(1, 6)])
     rig.batch(rtu(1, False, time=START - earlier))
-    assert verdict(rig)[0] == expected
+    assert verdict(rig)[0] == "not_observable"
     rig.batch(rtu(1, True, time=START + 1), at=1)
     assert verdict(rig) == ("observable", [])
 
@@ -140,7 +141,9 @@ def test_bad_news_that_is_hard_to_read_applies_or_raises_a_doubt(raw, expected):
 
 def test_a_failure_that_names_no_grid_raises_a_doubt_in_each_that_has_the_id():
     sessions = {name: Rig(six_bus()).session for name in ("north", "south")}
-    Router(sessions, sessions, lambda refusal: None).deliver(json.dumps(rtu(1, False)).encode(), 1)
+    Router(sessions, sessions, lambda refusal: None).deliver(
+        json.dumps(rtu(1, False)).encode(), Arrival(1)
+    )
     for session in sessions.values():
         assert session.live.missing == 0
         assert [one.ids for one in session.live.doubts() if one.ids] == [("RTU1",)]
@@ -214,7 +217,7 @@ def test_a_silent_feed_is_a_doubt_and_a_new_one_gets_a_minute_before_its_alert()
     assert (verdict(rig), rig.alert_types()) == (("unconfirmed", ["feed_silent"]), [])
     rig.batch(at=60)
     rig.batch(rtu(1, True), at=61)
-    rig.batch(rtu(1, True, time=START), at=360)
+    rig.batch(rtu(1, True, time=START), at=360, times=[0])  # an old record, sent again
     assert verdict(rig) == ("observable", [])
     rig.batch(at=361)
     assert verdict(rig) == ("unconfirmed", ["feed_silent"])
@@ -224,11 +227,11 @@ def test_a_silent_feed_is_a_doubt_and_a_new_one_gets_a_minute_before_its_alert()
 
 def test_a_stall_is_not_green_to_a_reader_of_the_first_releases_fields():
     rig = Rig(six_bus())
-    rig.session.set_stalled("the leader cannot be reached")
+    rig.session.input.set_stalled("the leader cannot be reached")
     rig.batch(rtu(1, True))
     assert verdict(rig) == ("unconfirmed", ["input_stalled"])
     assert not rig.on("status")[-1]["complete"]
-    rig.session.set_stalled(None)
+    rig.session.input.set_stalled(None)
     rig.batch()
     assert rig.on("status")[-1]["complete"] and rig.alert_types() == ["doubt", "doubt_cleared"]
 

@@ -28,15 +28,14 @@ class Federation:
 
     def start(self, name, epoch):
         files = (str(self._folder / name / file) for file in ("grid.json", "points.csv"))
-        rig = Rig(
-            load_model(GridSettings(name, *files, federation="f")), epoch=epoch, caught_up=False
-        )
-        session, neighbours = rig.session, Neighbours()
+        model, neighbours = load_model(GridSettings(name, *files, federation="f")), Neighbours()
         for record in self.topic:
             neighbours.read(*record)
-        exchange = partial(Exchange, session.live, session.model.settings, neighbours)
-        session.exchange = exchange(session.publisher.next_seq, self._write)
-        session.caught_up = True
+        connect = partial(
+            Exchange, settings=model.settings, neighbours=neighbours, emit=self._write
+        )
+        rig = Rig(model, epoch=epoch, caught_up=False, connect=connect)
+        rig.session.progress.go_live()
         self._neighbours.append(neighbours)
         self.rigs.append(rig)
         rig.batch({"type": "resync"})
@@ -73,7 +72,7 @@ def two(folder, monkeypatch):
 
 def test_events_lost_in_one_area_make_both_incomplete(two):
     federation, one, other = two
-    one.session.lose_events({"in": [0]}, "offset 0 was deleted unread")
+    one.session.input.lose_events({"in": [0]}, "offset 0 was deleted unread")
     federation.run()
     for rig in (one, other):
         assert standing(rig) == ("unconfirmed", False, ["events_lost", "federation"])
@@ -86,11 +85,11 @@ def test_events_lost_in_one_area_make_both_incomplete(two):
 
 def test_any_other_doubt_reaches_the_neighbours_and_clears_there_too(two):
     federation, one, other = two
-    one.session.set_stalled("the leader cannot be reached")
+    one.session.input.set_stalled("the leader cannot be reached")
     federation.run()
     assert standing(one)[2] == ["input_stalled"]
     assert standing(other) == ("unconfirmed", True, ["federation"])
-    one.session.set_stalled(None)
+    one.session.input.set_stalled(None)
     federation.run()
     assert standing(one) == standing(other) == GREEN
 

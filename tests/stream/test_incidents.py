@@ -3,6 +3,7 @@
 import pytest
 
 from gridsight_schemas import InputError
+from gridsight_stream.session.incidents.announced import Announced
 from tests.harness import rtu
 from tests.stream.rig import START, Rig, six_bus
 
@@ -31,11 +32,10 @@ def test_an_alert_names_only_the_events_that_mattered_and_the_newly_dark_buses_f
 
 
 def test_a_grid_that_starts_unobservable_opens_an_incident():
-    rig = Rig(six_bus(), caught_up=False)
-    rig.session.silent_before = {"in": [1]}
+    rig = Rig(six_bus(), caught_up=False, said=Announced({"in": [1]}))
     rig.batch(rtu(1, False))
     assert rig.sent == []
-    rig.session.caught_up = True
+    rig.session.progress.go_live()
     rig.batch()
     assert rig.on("alerts")[0]["summary"].startswith("six is not observable. 3 buses")
 
@@ -109,7 +109,7 @@ def test_a_silent_device_is_unusable_until_it_is_heard_again():
     rig.batch({"type": "measurement", "id": "P1", "quality": "good"}, at=17)
     assert rig.rebuilt().observable
     rig.batch(rtu(1, True), at=100)
-    assert (rig.rebuilt().missing, rig.session.staleness.stale_devices) == (4, 4)
+    assert (rig.rebuilt().missing, rig.session.live.events.silence.silent_devices.sum()) == (4, 4)
 
 
 def test_a_feed_that_returns_does_not_clear_what_had_failed():

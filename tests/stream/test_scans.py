@@ -1,15 +1,18 @@
-"""The compiled reader of large arrays gives exactly what the ordinary path gives."""
+"""Setting readings aside in columns gives exactly what the applier alone gives."""
 
 import json
 import random
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 
+import numpy as np
 import orjson
 import pytest
 
-from gridsight_engine.live.live_grid import LiveGrid
-from gridsight_schemas.model.points import Kind
-from gridsight_stream.feeds import router
+from gridsight_engine.events import routine
+from gridsight_engine.interface import WITHOUT_RECORD
+from gridsight_schemas.model.points import Kind, Position
+from gridsight_stream.feeds import router, sieve
 from tests.random_grids import make_grid, make_points
 from tests.stream.rig import START, Rig, model_of
 
@@ -32,12 +35,15 @@ ODD_VALUES += ["P1", 7, "test", "other", "device", "2027-02-29T00:00:00Z", "2027
 KEYS = ["type", "id", "quality", "available", "time", "grid", "value", "typ", "closed", "end"]
 
 
-def a_model():
-    points = make_points([(Kind.FLOW, row, row % 5) for row in range(11)], devices=5)
+def a_model(**settings):
+    """A chain of buses. Three of its lines have status points, and four RTUs have a front end."""
+    flows = [(Kind.FLOW, row, row % 5) for row in range(11)]
+    points = make_points([*flows, *[(Kind.STATUS, 0, 1)] * 3], devices=6)
     points.ids[6:8] = "7", "Süd"
-    return model_of(
-        make_grid(12, [(bus, bus + 1) for bus in range(11)]), points, device_stale_after=9
-    )
+    positions = [Position("branch", 9), Position("branch", 10, "to"), Position("branch", 10)]
+    via = np.array([5, 5, 5, 5, -1, -1], np.int32)
+    points = replace(points, positions=dict(enumerate(positions, 11)), device_via=via)
+    return model_of(make_grid(12, [(bus, bus + 1) for bus in range(11)]), points, **settings)
 
 
 def a_time(rng, now):
@@ -50,21 +56,27 @@ def a_time(rng, now):
     )
 
 
-def an_array(rng, ids, now):
+def a_record(rng, ids, now):
     events, grid = [], rng.choice([{}, {"grid": "test"}])
     for name in rng.choices(ids, k=rng.randrange(1, 9)):
-        good = rng.random() < 0.9
+        good = rng.random() < 0.97
         state = rng.choice([{"available": good}, {"quality": "good" if good else "invalid"}])
-        event = {"type": "measurement", "id": name, "value": rng.gauss(0, 1e-5), **state, **grid}
+        event = {"type": "measurement", "id": name, "value": 1, **state, **grid}
+        event |= {"value": rng.choice([0, 2.5, None, True])} if rng.random() < 0.05 else {}
+        event |= {"quality": "substituted"} if rng.random() < 0.02 else {}
         event |= {"time": a_time(rng, now)} if rng.random() < 0.8 else {}
-        event |= {rng.choice(KEYS): rng.choice(ODD_VALUES)} if rng.random() < 0.15 else {}
+        event |= {rng.choice(KEYS): rng.choice(ODD_VALUES)} if rng.random() < 0.04 else {}
         events.append(dict(rng.sample(list(event.items()), len(event))))
-    return damaged(rng, rng.choice([orjson.dumps(events), json.dumps(events, indent=1).encode()]))
+    if rng.random() < 0.1:
+        other = [{"type": "branch", "id": "L11", "closed": rng.random() < 0.7}, {"type": "resync"}]
+        events[0] = rng.choice([*other, {"type": "device", "id": "D2", "available": True}])
+    message = events[0] if rng.random() < 0.4 else events
+    return damaged(rng, rng.choice([orjson.dumps(message), json.dumps(message, indent=1).encode()]))
 
 
 def damaged(rng, text):
     raw = bytearray(text)
-    while rng.random() < 0.2:
+    while rng.random() < 0.05:
         at = rng.randrange(len(raw))
         raw[at : at + rng.randrange(2)] = rng.choice(
             [b"", *(bytes([c]) for c in b'{}[]",:\\0-.e \0\xff')]
@@ -72,37 +84,57 @@ def damaged(rng, text):
     return bytes(raw)
 
 
-@pytest.mark.parametrize("with_record_times", [True, False])
-def test_it_agrees_with_the_ordinary_path_on_any_bytes(monkeypatch, with_record_times):
-    routine, take_routine = [], LiveGrid.take_routine
+def outcome(rig, refusals):
+    session = rig.session
+    session.flush_counts()
+    state = orjson.dumps(session.save().fields, option=orjson.OPT_SERIALIZE_NUMPY)
+    readings, counters = session.live.readings, session.counters
+    values = readings.value.tobytes(), readings.time.tolist()
+    alerts = [(one["type"], one["time"], one["causes"]) for one in rig.on("alerts")]
+    told = rig.on("rejected"), [one[:3] for one in refusals], alerts
+    counts = counters.outcomes, counters.times_replaced
+    return orjson.loads(state) | {"values": values, "told": told, "counts": counts}
 
-    def counting(self, *arguments):
-        rest = take_routine(self, *arguments)
-        routine.append(len(self._events.confirmed))
-        return rest
 
-    monkeypatch.setattr(LiveGrid, "take_routine", counting)
-    for seed in range(40):
-        rng, model = random.Random(seed), a_model()
-        rigs = Rig(model), Rig(model)
-        for second in range(40):
-            raw, outcomes = an_array(rng, model.points.ids, START + second), []
-            for rig, threshold in zip(rigs, (1, 2**30), strict=True):
-                monkeypatch.setattr(router, "_SCAN_BYTES", threshold)
-                refusals = []
-                if with_record_times:
-                    rig.batch(raw, at=second)
-                else:
-                    router.Router({"test": rig.session}, ["test"], refusals.append).deliver(raw)
-                state = orjson.dumps(
-                    rig.session.live.export_state(), option=orjson.OPT_SERIALIZE_NUMPY
-                )
-                heard = rig.session.staleness.heard_at.tolist()
-                outcomes.append(
-                    (state, heard, refusals, rig.on("rejected"), rig.session.counters.outcomes)
-                )
-            assert outcomes[0] == outcomes[1], (seed, raw)
-    assert sum(routine) > 700
+def deliver(rig, raws, how, times):
+    refusals = []
+    if how != "from a file":
+        rig.batch(*raws, at=times[-1], times=times)
+        return outcome(rig, refusals)
+    to_grid = router.Router({"test": rig.session}, ["test"], refusals.append)
+    for at, rest in to_grid.sift(raws, np.zeros(len(raws), np.int64)):
+        to_grid.deliver(raws[at], WITHOUT_RECORD, rest)
+    return outcome(rig, refusals)
+
+
+@pytest.mark.parametrize("how", ["live", "catching up", "from a file"])
+def test_it_agrees_with_the_applier_on_any_bytes(monkeypatch, how):
+    taken, set_aside = [], routine.RoutineReadings.set_aside
+
+    def counting(*arguments, **more):
+        result = set_aside(*arguments, **more)
+        taken.append(result.taken.sum())
+        return result
+
+    monkeypatch.setattr(routine.RoutineReadings, "set_aside", counting)
+    monkeypatch.setattr(routine, "_SMALLEST_ROUND", 1)
+    monkeypatch.setattr(sieve, "_FEWEST_READINGS", 1)
+    for seed in range(12):
+        rng, now = random.Random(seed), 0
+        limits = {"device_stale_after": 9, "point_stale_after": 20} if seed % 2 else {}
+        model = a_model(admit_substituted=seed % 4 > 1, open_after=seed % 3, **limits)
+        rigs = [Rig(model, caught_up=how != "catching up") for _ in range(2)]
+        for turn in range(25):
+            times = [now := now + rng.choice([0, 0.3, 1, 4]) for _ in range(rng.randrange(1, 6))]
+            raws, outcomes = [a_record(rng, model.points.ids, START + at) for at in times], []
+            for rig, fewest in zip(rigs, (0, 2**30), strict=True):
+                monkeypatch.setattr(sieve, "_FEWEST_BYTES", fewest)
+                if turn == 15 and how != "from a file":
+                    rig.session.input.lose_events({"in": [rig.offset + 2]}, "a test")
+                outcomes.append(deliver(rig, raws, how, times))
+            for key, one in outcomes[0].items():
+                assert one == outcomes[1][key], (seed, turn, key, raws)
+    assert sum(taken) > 700
 
 
 def test_a_failure_in_a_large_scan_is_announced_and_a_reject_keeps_its_place():

@@ -72,7 +72,9 @@ def test_electrical_buses_follow_the_switches():
     for _ in range(60):
         switch = rng.randrange(len(closed))
         closed[switch] = not closed[switch]
-        live.apply({"type": "switch", "id": grid.switches.ids[switch], "closed": closed[switch]})
+        live.events.apply(
+            {"type": "switch", "id": grid.switches.ids[switch], "closed": closed[switch]}
+        )
         bus = {node: frozenset([node]) for node in range(len(grid.buses))}
         for one, other in grid.switches.ends[[row for row in closed if closed[row]]].tolist():
             bus |= dict.fromkeys(both := bus[one] | bus[other], both)

@@ -1,9 +1,12 @@
 """From a message to the signals that it changes, and what could not be used on the way.
 
-apply      the one loop that stages a message
+apply      the one place where an event is applied
+reports    what one report does to one signal
 order      which of two reports on an element stands
-scan       the quick way through a large array, nearly all of which changes nothing
-burst      the quick way through many records of one plain event each
-resend     what must be reported again after a loss of events
+routine    the readings among many that change nothing
+silence    the points and devices that have not been heard for too long
+status     the positions that status points give
+latest     each point's latest value
 dropped    the state of ids that a new model lacks
+changes    what applying a message returns
 """

@@ -1,149 +1,216 @@
-"""The one loop that stages a message's events on an engine."""
+"""The one place where an event is applied."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gridsight_engine.events.dropped import DroppedState
-from gridsight_engine.events.order import FAILURE, GOOD_NEWS, EventOrder, news_of
-from gridsight_engine.solver.solver import Solver
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_engine.events.changes import Applied, Arrival, Change
+from gridsight_engine.events.dropped import DroppedSignal, DroppedState
+from gridsight_engine.events.latest import LatestReadings
+from gridsight_engine.events.order import EventOrder
+from gridsight_engine.events.reports import DiscardedReport, Notes, Reports
+from gridsight_engine.events.silence import Silence, SilenceLimits, reporting_points
+from gridsight_engine.events.status import StatusPoints
+from gridsight_engine.solver.grid_solver import GridSolver
+from gridsight_schemas.events.damaged import events_within
 from gridsight_schemas.events.event import (
     CHANGED,
     DEVICE,
     EQUIPMENT,
     LATE,
-    NO_POSITION,
+    MEASUREMENT,
     NO_TIME,
-    UNCHANGED,
-    UNTRUSTED,
     BadEvent,
-    EventResolver,
+    ElementReport,
     Rejection,
-    Resolved,
+    as_number,
     is_resync,
 )
-from gridsight_schemas.text.spelling import duration
+from gridsight_schemas.events.resolver import EventResolver
+
+_NO_ROW = -1
 
 
-class DiscardedReport(NamedTuple):
-    reason: str
-    recorded: int
+@dataclass(frozen=True)
+class EventRules:
+    """docs/events.md explains each."""
+
+    admit_substituted: bool = False
+    max_clock_skew: float = 60.0
+    max_disorder: float = 10.0
+    ignore_doubt: tuple[str, ...] = ()
+    silence: SilenceLimits = field(default_factory=SilenceLimits)
+
+
+class EventState(NamedTuple):
+    """What decides the effect of the next event, beside the signals and their times."""
+
+    notes: Notes
+    dropped: list[DroppedSignal]
 
 
 class EventApplier:
-    """It leaves nothing out in silence: bad news that cannot be applied is kept in `discarded`."""
+    """It sets the solver's signals, and the caller settles them as one step."""
 
-    def __init__(self, solver: Solver, resolver: EventResolver, order: EventOrder) -> None:
-        self._numbering, self._set_signal = solver.numbering, solver.set_signal
-        self._signals = solver.numbering.of_target
-        self._value = solver.state.signals.value.data
-        self.resolver, self.order = resolver, order
-        self.dropped = DroppedState(resolver, order)
-        self.staged: list[Resolved] = []
-        """The events that have changed a signal since the engine last settled, with their times."""
-        self.heard: list[int] = []
-        """The signals that the last message reported, other than late."""
-        self.confirmed: list[int] = []
-        """The points that the routine readings of the coming message have confirmed."""
-        self.resynced = False
-        """Whether the last message had a resync."""
+    def __init__(self, solver: GridSolver, rules: EventRules, *, is_live: bool = True) -> None:
+        """One that is not live keeps no times or values, and takes its state from `suppose`."""
+        self.solver, self._rules, numbering = solver, rules, solver.numbering
+        grid, points = solver.grid, solver.points
+        self.resolver = EventResolver(grid, points, admit_substituted=rules.admit_substituted)
+        self.status = StatusPoints(points, numbering)
+        self.latest = LatestReadings(len(points) if is_live else 0)
+        self._ids = {t: one.ids for one in numbering.columns.values() for t in one.targets}
+        self._start(EventState(Notes(), []), numbering.count if is_live else None)
+        self.silence = Silence(solver, self.notes, rules.silence if is_live else SilenceLimits())
+        self._minds_silence = self.silence.has_limits or not is_live
+        self.awaited: NDArray[np.bool_] | None = None
+        """After a loss of input: the signals that have to be reported again."""
         self.outcomes = [[0] * 3 for _ in range(EQUIPMENT + 1)]
         """Events by target, then by LATE, UNCHANGED and CHANGED."""
-        self.unknown: set[int] = set()
-        """The positions whose last report was of bad quality."""
-        self.discarded: dict[int, DiscardedReport] = {}
-        """By signal: the bad news that could not be applied."""
-        self.revision = 0
-        """It grows whenever `unknown` or `discarded` changes."""
+        self.times_replaced = 0
+        """How many events were more than the allowed skew ahead of their record."""
 
-    def stage(
-        self, message: Any, record_time: int = NO_TIME, at_most: int = NO_TIME
-    ) -> list[Rejection]:
-        """Stage one event or a list of them, and return those that could not be used.
+    def _order(self, count: int | None) -> EventOrder:
+        return EventOrder(count, self._rules.max_clock_skew, self._rules.max_disorder)
 
-        With `at_most`, the record was written at some time from `record_time` to that.
-        """
+    def _start(self, state: EventState, count: int | None) -> None:
+        self.notes, self.order = state.notes, self._order(count)
+        self.reports = Reports(
+            self.solver.values.data, self.solver.set_signal, self.order, self.notes
+        )
+        self.follow_dropped(state.dropped)
+
+    def follow_dropped(self, signals: Iterable[DroppedSignal]) -> None:
+        self.dropped = DroppedState(signals, self._order(None))
+
+    def state(self, *, copy: bool) -> EventState:
+        return EventState(self.notes.copy() if copy else self.notes, self.dropped.listed())
+
+    def suppose(self, state: EventState) -> None:
+        """Go on from another applier's state. The next events are later than all before."""
+        self._start(state._replace(notes=state.notes.copy()), None)
+        self.silence.notes = self.notes
+
+    def expect_resend(self) -> None:
+        numbering, values = self.solver.numbering, self.solver.values
+        self.awaited = awaited = np.zeros(numbering.count, np.bool_)
+        for column in numbering.columns.values():
+            awaited[column.signals] = True
+        awaited[numbering.columns["points"].signals] = reporting_points(self.solver.points)
+        equipment = numbering.columns["equipment"].signals
+        awaited[equipment] = values[equipment] == 0  # to count it as connected is never too hopeful
+
+    def apply(self, message: Any, arrival: Arrival) -> Applied:
+        """One event, or a list of them."""
         is_array = type(message) is not dict and isinstance(message, list | tuple)
-        resolve, rejections, is_guess = self.resolver.resolve, [], at_most != NO_TIME
-        self.heard, self.confirmed, self.resynced = self.confirmed, [], False
+        changes: list[Change] = []
+        rejections: list[Rejection] = []
+        is_alive = False
+        self.latest.messages += 1
         for index, event in enumerate(message if is_array else (message,)):
             try:
-                target, row, state, own = resolve(event, at_most or record_time)
+                report = self.resolver.resolve(event, has_record=arrival.recorded != NO_TIME)
             except BadEvent as error:
                 if is_resync(event):
-                    self.resynced = True
-                    self.dropped.forget_unmentioned()
+                    is_alive = True
+                    self._take_resync(arrival)
                 else:
                     rejections.append(Rejection(index if is_array else None, str(error)))
-                    self.dropped.take(event, record_time, at_most)
-                    self.note_refused([event], str(error), record_time)
-                continue
-            first, step, has_two = self._signals[target]
-            signal = first + step * row
-            outcome = self._take(signal, target, state, own, record_time, is_guess)
-            if has_two:
-                other = self._take(signal + 1, target, state, own, record_time, is_guess)
-                outcome = max(outcome, other)
-            self.outcomes[target][outcome] += 1
-            if outcome == CHANGED:
-                self.staged.append((target, row, state & 1, own or record_time))
-        return rejections
+                    self._take_rejected(event, str(error), arrival)
+            else:
+                is_alive |= self._take_event(event, report, arrival, changes)
+        if is_alive and self.silence.has_limits:
+            self.silence.hear_feed(arrival.now, changes)
+        if arrival.is_resent and self.awaited is not None and not self.awaited.any():
+            self.awaited = None
+        return Applied(changes, rejections, is_alive)
 
-    def _take(
-        self, signal: int, target: int, state: int, own: int, recorded: int, is_guess: bool
-    ) -> int:
-        order, present, time, before = self.order, self._value[signal], own or recorded, NO_TIME
-        if time != NO_TIME or self.discarded:  # otherwise there is nothing to weigh it against
-            news, before = news_of(target, state, present), order.time[signal]
-            is_answer = signal in self.discarded and self._answers(signal, news, own, recorded)
-            if not order.admit(signal, news, own, recorded, is_guess):
-                self._pass_over(signal, state, news, own, recorded)
-                return LATE
-            if is_answer:
-                del self.discarded[signal]
-                self.revision += 1
-        self.heard.append(signal)
-        if (state >= UNTRUSTED) != (signal in self.unknown):
-            self.unknown ^= {signal}
-            self.revision += 1
-            order.changes.add((signal, time))
-        if state >= NO_POSITION or state & 1 == present:
-            return UNCHANGED
-        self._set_signal(signal, not present)
-        order.note_change(signal, before, time)
-        return CHANGED
+    def _take_resync(self, arrival: Arrival) -> None:
+        self.dropped.forget_unmentioned()
+        if arrival.is_resent:
+            self.awaited = None
 
-    def _answers(self, signal: int, news: int, own: int, recorded: int) -> bool:
-        """Whether a report can have followed a discarded one, and is not an older one's repeat."""
-        is_repeat = own != NO_TIME and own == self.order.time[signal]
-        return news == FAILURE or (recorded >= self.discarded[signal].recorded and not is_repeat)
+    def _take_event(
+        self, event: Any, report: ElementReport, arrival: Arrival, changes: list[Change]
+    ) -> bool:
+        """Whether it is a sign of life: a report that wins, or any in a fresh record."""
+        is_reading, recorded = report.target == MEASUREMENT, arrival.recorded
+        value = as_number(event.get("value")) if is_reading else 0
+        first, *position = self.status.reports_in(report, value) if is_reading else (report,)
+        outcome = self._take(first, arrival, changes)
+        if is_reading and outcome != LATE and "value" in event and len(self.latest.value):
+            self.latest.keep(report.row, value, recorded or report.time, self.latest.messages)
+        is_alive = outcome != LATE or recorded >= arrival.now - self.order.skew
+        if is_alive and report.state and report.target <= DEVICE and self._minds_silence:
+            self._hear(report, arrival.now, changes)
+        for one in position:
+            outcome = max(outcome, self._take(one, arrival, changes))
+        self.outcomes[report.target][outcome] += 1
+        self.times_replaced += NO_TIME < recorded < report.time - self.order.skew
+        return is_alive
 
-    def _pass_over(self, signal: int, state: int, news: int, own: int, recorded: int) -> None:
-        time = own or recorded
-        if state == self._value[signal]:
-            self.order.note_agreement(signal, own)
-        elif news != GOOD_NEWS and not (
-            signal in self.unknown or self.order.is_harmless(signal, time, recorded)
-        ):
-            late_by = duration((self.order.time[signal] - time) / 1e6)
-            self._discard(
-                signal, f"its time is {late_by} behind that of an earlier report", recorded
-            )
+    def _take(self, report: ElementReport, arrival: Arrival, changes: list[Change]) -> int:
+        target, row, outcome = report.target, report.row, LATE
+        for signal in self.solver.numbering.signals_of(target, row):
+            outcome = max(outcome, own := self.reports.take(signal, report, arrival))
+            if arrival.is_resent and own != LATE and self.awaited is not None:
+                self.awaited[signal] = False
+        if outcome == CHANGED:
+            time = self.order.each.since[signal] if report.time or arrival.recorded else NO_TIME
+            changes.append(Change(target, row, self._ids[target][row], bool(report.state), time))
+        return outcome
 
-    def _discard(self, signal: int, reason: str, recorded: int) -> None:
-        first = self.discarded.get(signal, DiscardedReport(reason, recorded))
-        self.revision += signal not in self.discarded
-        self.discarded[signal] = DiscardedReport(first.reason, max(first.recorded, recorded))
+    def _hear(self, report: ElementReport, now: int, changes: list[Change]) -> None:
+        """An entry by hand keeps its own point alive, but says nothing of any device."""
+        device = report.row
+        if report.target == MEASUREMENT:
+            self.silence.hear_point(report.row, now, changes)
+            device = int(self.solver.points.device[report.row])
+        if not report.is_substituted:
+            self.silence.hear_device(device, now, changes)
 
-    def note_refused(self, events: Iterable[Any], reason: str, record_time: int) -> None:
+    def _take_rejected(self, event: Any, reason: str, arrival: Arrival) -> None:
+        if (named := self.dropped.type_named(event)) is not None:
+            try:
+                report = self.resolver.read(event, named, _NO_ROW, has_record=True)
+            except BadEvent:
+                pass
+            else:
+                for signal in self.dropped.mention(event, report.target):
+                    self.dropped.reports.take(signal, report, arrival)
+                return
+        self.note_refused(events_within(event), reason, arrival.recorded)
+
+    def note_refused(self, events: Iterable[Mapping[str, Any]], reason: str, recorded: int) -> None:
         """Keep track of the bad news among events that will not be applied."""
-        resolver = self.resolver
+        resolver, signals_of = self.resolver, self.solver.numbering.signals_of
         for event in events:
-            for target, row in resolver.elements_named(event) if isinstance(event, Mapping) else ():
-                for signal in self._numbering.signals_of(target, row):
-                    if resolver.may_contradict(event, target, self._value[signal]):
-                        self._discard(signal, reason, record_time)
+            named: list[tuple[Reports, int, Iterable[int]]] = [
+                (self.reports, target, signals_of(target, row))
+                for target, row in resolver.elements_named(event)
+            ]
+            if (target := self.dropped.type_named(event)) is not None:
+                named.append((self.dropped.reports, target, self.dropped.mention(event, target)))
+            for reports, target, signals in named:
+                for signal in signals:
+                    if self._may_contradict(event, target, signal, reports):
+                        reports.discard(signal, DiscardedReport(reason, recorded))
+
+    def _may_contradict(
+        self, event: Mapping[str, Any], target: int, signal: int, reports: Reports
+    ) -> bool:
+        if reports is self.reports and target == MEASUREMENT:
+            reading = ElementReport(target, signal, True)
+            *_, said = self.status.reports_in(reading, as_number(event.get("value")))
+            position = self.solver.numbering.signals_of(said.target, said.row)[0]
+            if said is not reading and said.state != reports.state_of(position):
+                return True
+        return self.resolver.may_contradict(event, target, reports.state_of(signal))
 
     def failures_among(self, events: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
         """Those that say that a known point or device has failed."""
@@ -153,3 +220,6 @@ class EventApplier:
             if self.resolver.says_failed(event)
             and any(target <= DEVICE for target, _ in self.resolver.elements_named(event))
         ]
+
+    def unknown_positions(self) -> set[int]:
+        return self.status.unknown(self.solver.usable, self.notes)

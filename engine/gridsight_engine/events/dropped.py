@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypedDict
 
-from gridsight_engine.events.order import GOOD_NEWS, EventOrder, news_of
-from gridsight_schemas.events.event import (
-    NO_POSITION,
-    NO_TIME,
-    UNTRUSTED,
-    BadEvent,
-    EventResolver,
-    as_id,
-    type_of,
-)
+from gridsight_engine.events.order import EventOrder, Times
+from gridsight_engine.events.reports import DiscardedReport, Notes, Reports
+from gridsight_schemas.events.event import DEVICE, as_id, type_of
+
+_UNUSED = "it could not be used before the files were changed"
 
 
 class DroppedSignal(TypedDict):
+    """As a checkpoint holds it."""
+
     column: str
     id: str
     targets: list[int]
@@ -27,7 +25,6 @@ class DroppedSignal(TypedDict):
     unknown: bool
     """Whether it had a position of bad quality, or a report that could not be applied."""
     times: dict[str, int]
-    """As `EventOrder` keeps them."""
     mentioned: bool
     """Whether the feed has spoken of it since it was dropped, or since the last resync."""
 
@@ -37,67 +34,62 @@ def is_troubled(signal: DroppedSignal) -> bool:
     return signal["value"] != signal["initial"] or signal["unknown"]
 
 
+def restore(stored: DroppedSignal, signal: int, reports: Reports) -> None:
+    """All but its value."""
+    for name, time in stored["times"].items():
+        getattr(reports.order.each, name)[signal] = time
+    if stored["unknown"] and stored["targets"][0] <= DEVICE:
+        reports.discard(signal, DiscardedReport(_UNUSED, stored["times"]["recorded"]))
+    elif stored["unknown"]:
+        reports.notes.mark(reports.notes.unknown, signal, True)
+
+
 class DroppedState:
     """Events for these ids are rejected, but they are followed, so that an id that returns does
-    so in its present state."""
+    so in its present state. Its signals are numbered apart from the grid's."""
 
-    def __init__(self, resolver: EventResolver, order: EventOrder) -> None:
-        self._resolver, self._order = resolver, order
-        self._signals: dict[tuple[int, str], list[DroppedSignal]] = {}
-        self.revision = 0
+    def __init__(self, signals: Iterable[DroppedSignal], order: EventOrder) -> None:
+        self._stored = list(signals)
+        self._values = [one["value"] for one in self._stored]
+        self.reports = Reports(self._values, self._values.__setitem__, order, Notes())
+        self._named: dict[tuple[int, str], list[int]] = defaultdict(list)
+        self._mentioned = {n for n, one in enumerate(self._stored) if one["mentioned"]}
+        for signal, stored in enumerate(self._stored):
+            self._named[stored["targets"][0], stored["id"]].append(signal)
+            restore(stored, signal, self.reports)
+        self._listed: list[DroppedSignal] | None = None
 
-    def __iter__(self) -> Iterator[DroppedSignal]:
-        return (signal for signals in self._signals.values() for signal in signals)
+    def listed(self) -> list[DroppedSignal]:
+        """The same object for as long as nothing has changed."""
+        if self._listed is None:
+            self._listed = [self._now(one) for own in self._named.values() for one in own]
+        return self._listed
 
-    def add(self, signal: DroppedSignal) -> None:
-        self._signals.setdefault((signal["targets"][0], signal["id"]), []).append(signal)
-        self.revision += 1
+    def _now(self, signal: int) -> DroppedSignal:
+        notes, times = self.reports.notes, self.reports.order.each
+        return self._stored[signal] | {
+            "value": int(self._values[signal]),
+            "unknown": signal in notes.unknown or signal in notes.discarded,
+            "times": {name: one[signal] for name, one in zip(Times._fields, times, strict=True)},
+            "mentioned": signal in self._mentioned,
+        }
 
-    def _signals_named(self, event: Any) -> list[DroppedSignal]:
-        if not self._signals or not isinstance(event, Mapping):
-            return []
-        named, name = type_of(event), as_id(event.get("id"))
-        return [] if named is None or name is None else self._signals.get((named, name), [])
+    def type_named(self, event: Any) -> int | None:
+        """The target of an event's type, if the event is about a dropped id."""
+        if not self._named or not isinstance(event, Mapping):
+            return None
+        named = type_of(event)
+        return named if (named, as_id(event.get("id"))) in self._named else None
 
-    def take(self, event: Any, record_time: int, at_most: int) -> None:
-        if not (signals := self._signals_named(event)):
-            return
-        try:
-            target, _, state, own = self._resolver.read(
-                event, signals[0]["targets"][0], 0, at_most or record_time
-            )
-        except BadEvent:
-            self.note_refused(event)
-            return
-        for signal in (signal for signal in signals if target in signal["targets"]):
-            was_troubled, order = is_troubled(signal), self._order.apart(signal["times"])
-            news, time = news_of(target, state, signal["value"]), own or record_time
-            if order.admit(0, news, own, record_time, at_most != NO_TIME):
-                is_repeat = time <= signal["times"]["time"] and news == GOOD_NEWS
-                signal["unknown"] = state >= UNTRUSTED or (signal["unknown"] and is_repeat)
-                if state < NO_POSITION and state & 1 != signal["value"]:
-                    signal["value"] = state & 1
-                    order.note_change(0, time, time)
-            elif state == signal["value"]:
-                order.note_agreement(0, own)
-            elif news != GOOD_NEWS and not order.is_harmless(0, time, record_time):
-                signal["unknown"] = True
-            signal["times"] = order.times_of(0)
-            signal["mentioned"] = True
-            self.revision += was_troubled != is_troubled(signal)
-
-    def note_refused(self, event: Any) -> None:
-        for signal in self._signals_named(event):
-            if self._resolver.may_contradict(event, signal["targets"][0], signal["value"]):
-                signal["unknown"] = signal["mentioned"] = True
-                self.revision += 1
+    def mention(self, event: Mapping[str, Any], target: int) -> Iterator[int]:
+        """The signals that an event on a dropped id sets."""
+        self._listed = None
+        for signal in self._named[type_of(event) or 0, as_id(event["id"]) or ""]:
+            self._mentioned.add(signal)
+            if target in self._stored[signal]["targets"]:
+                yield signal
 
     def forget_unmentioned(self) -> None:
         """The feed has resent its whole state, so what it left out is gone for good."""
-        kept = {
-            key: own for key, own in self._signals.items() if any(one["mentioned"] for one in own)
-        }
-        self.revision += len(kept) != len(self._signals)
-        self._signals = kept
-        for signal in self:
-            signal["mentioned"] = False
+        mentioned, self._mentioned, self._listed = self._mentioned, set(), None
+        self._named = {key: own for key, own in self._named.items() if mentioned.intersection(own)}

@@ -1,141 +1,121 @@
-"""Which of two reports on an element stands. docs/events.md gives the rules with examples."""
+"""Which of two reports on an element stands. docs/events.md gives the rule with examples.
+
+`weigh` and `keep` use only arithmetic and the operators `&` and `|`, so the same lines serve one
+report, as Python's numbers, and a whole scan, as NumPy's arrays.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridsight_schemas.events.event import DEVICE, EQUIPMENT, MEASUREMENT, NO_TIME
+from gridsight_schemas.events.event import NO_TIME
 
-TIMES = ("time", "own_time", "recorded", "since")
-
-GOOD_NEWS, NEW_POSITION, FAILURE = range(3)
-"""Either position of a switch may be the worse, so any news of one counts as bad."""
-
-_REPEATS_KNOWN = 10_000
-_OLDEST_REPEAT = 86_400 * 10**6
-"""A clock that is stuck in a distant year also gives the same time twice."""
+_STAMP_RESOLUTION = 1000
+"""Kafka's stamps are whole milliseconds."""
+_NO_LIMIT = 2**62
 
 
-_WORSE_STATE = {MEASUREMENT: 0, DEVICE: 0, EQUIPMENT: 1}
-"""Failed, and connected. For a position there is no telling."""
+class Times(NamedTuple):
+    """By signal, in microseconds. The names are those of a checkpoint."""
+
+    time: Any
+    """Of the report that stands."""
+    given_time: Any
+    """What that report said itself, or NO_TIME."""
+    recorded: Any
+    """When its record was written."""
+    own_time: Any
+    """The latest that any winning report has said itself."""
+    since: Any
+    """Of the report that last changed the state."""
+    before: Any
+    """Since when the state before that was known."""
+    late: Any
+    """What the last report said, if it lost. Otherwise 0."""
 
 
-def news_of(target: int, state: int, present: int) -> int:
-    if target in _WORSE_STATE:
-        return FAILURE if state == _WORSE_STATE[target] else GOOD_NEWS
-    return GOOD_NEWS if state == present else NEW_POSITION
+class News(NamedTuple):
+    """A report, beside the state that it meets."""
 
-
-class RecentReports:
-    """Signals with their times. Asking is much rarer than adding, so it is indexed only then."""
-
-    def __init__(self) -> None:
-        self._new: deque[tuple[int, int]] = deque(maxlen=_REPEATS_KNOWN)
-        self._indexed: dict[tuple[int, int], None] = {}
-        self.add, self.extend = self._new.append, self._new.extend
-
-    def _index(self) -> dict[tuple[int, int], None]:
-        self._indexed.update(dict.fromkeys(self._new))
-        self._new.clear()
-        if len(self._indexed) > 2 * _REPEATS_KNOWN:
-            self._indexed = dict.fromkeys(list(self._indexed)[-_REPEATS_KNOWN:])
-        return self._indexed
-
-    def __contains__(self, report: tuple[int, int]) -> bool:
-        return report in self._index()
-
-    def __iter__(self) -> Iterator[tuple[int, int]]:
-        return iter(self._index())
+    says: Any
+    """A small number, above 0, that is equal for reports that say the same."""
+    is_bad: Any
+    """It would make a point or device fail, a position move or go unknown, or equipment connect."""
+    is_failure: Any
+    """It is bad, and not a position that has merely moved."""
+    meets_sound: Any
+    """The report that stands is not such a failure."""
 
 
 class EventOrder:
-    """By signal, in microseconds:
+    """Without a `count` of signals it starts empty and costs nothing, which suits a what-if."""
 
-    time      of the report that stands: its own or, if it had none, its record's
-    own_time  the latest that any report brought along itself
-    recorded  when the record of the report that stands was written
-    since     of the report that last changed the value
-
-    Without a `count` of signals it starts empty and costs nothing, which suits a what-if.
-    """
-
-    def __init__(
-        self, count: int | None, max_clock_skew: float = 0, max_disorder: float = 0
-    ) -> None:
+    def __init__(self, count: int | None, max_clock_skew: float, max_disorder: float) -> None:
         # Written now, unlike np.zeros, so that an element's first event takes no page fault.
-        self.arrays = {name: np.full(count, NO_TIME, np.int64) for name in TIMES} if count else {}
-        views: list[Any] = [self.arrays[name].data if count else defaultdict(int) for name in TIMES]
-        self.time, self._own_time, self._recorded, self._since = views
-        self.skew, self._disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
-        self.changes = RecentReports()
-        """The signals and times of the reports on either side of the latest changes, by which a
-        repeat of one is known."""
-
-    def apart(self, times: Mapping[str, int]) -> EventOrder:
-        """An order with the same rules for one signal, number 0, which has these times."""
-        other = EventOrder(None, self.skew / 1e6, self._disorder / 1e6)
-        other.time[0], other._own_time[0], other._recorded[0], other._since[0] = map(
-            times.__getitem__, TIMES
+        self.arrays = Times._make(
+            np.full(count or 0, NO_TIME, np.int8 if name == "late" else np.int64)
+            for name in Times._fields
         )
-        return other
+        self.each = Times._make(one.data if count else defaultdict(int) for one in self.arrays)
+        """The same, for one signal at a time."""
+        self.skew, self.disorder = round(max_clock_skew * 1e6), round(max_disorder * 1e6)
 
-    def times_of(self, signal: int) -> dict[str, int]:
-        views = self.time, self._own_time, self._recorded, self._since
-        return {name: view[signal] for name, view in zip(TIMES, views, strict=True)}
+    def named(self) -> Mapping[str, NDArray[Any]]:
+        return self.arrays._asdict()
 
-    def admit(self, signal: int, news: int, own: int, recorded: int, is_guess: bool) -> bool:
-        """Whether a report takes the place of the one that stands. If so, its times are kept.
+    def weigh(
+        self, times: Times, signal: Any, news: News, given: Any, recorded: Any, at_most: Any
+    ) -> tuple[Any, Times]:
+        """Whether a report wins, and the times that stand if it does.
 
-        `is_guess` says that the record was written at `recorded` or at any later time.
+        `at_most` is the latest that its record can have been written, and NO_TIME in a file.
         """
-        time = own or recorded
-        if time == NO_TIME:
-            return True
-        standing, latest_own = self.time[signal], self._own_time[signal]
-        if time >= standing:
-            if own and own <= latest_own and standing < latest_own and news == GOOD_NEWS:
-                return False  # a repeat of the report that bad news without a time overruled
-            is_old_record = not (own or is_guess) and recorded < self._recorded[signal]
-            if is_old_record and news != FAILURE and recorded - standing <= self.skew:
-                return False  # a repeat of the resend that bad news with a time overruled
-        elif news == GOOD_NEWS:
-            return False
-        elif own:  # a borrowed time says when a state was sent, not when it was true
-            if standing == latest_own or own < latest_own or standing - own > self.skew:
-                return False
-            if recorded < self._recorded[signal] and (signal, own) in self.changes:
-                return False  # the same record again, not the same news sent again
-        elif is_guess:
-            time = standing
-        elif recorded < self._recorded[signal]:  # otherwise the other's clock is merely ahead
-            return False
-        self.time[signal], self._recorded[signal] = time, recorded
-        if own > latest_own:
-            self._own_time[signal] = own
-        return True
+        stands, its_own = times.time[signal], times.given_time[signal]
+        written, newest = times.recorded[signal], times.own_time[signal]
+        in_a_file = at_most == NO_TIME
+        given = given + its_own * (in_a_file & (given == NO_TIME))  # it applies in line order
+        follows, far_ahead = recorded >= written, at_most + self.skew
 
-    def note_change(self, signal: int, before: int, time: int) -> None:
-        self._since[signal] = time
-        if time != NO_TIME:
-            self.changes.add((signal, before))
-            self.changes.add((signal, time))
+        # 1. A report's time is its own, unless it has none or claims a later one than its record.
+        limit = at_most + _STAMP_RESOLUTION + _NO_LIMIT * in_a_file
+        time = given + (recorded - given) * ((given == NO_TIME) | (given > limit))
+        # 2. The later time wins. Good news must also be new by the source's own clock.
+        is_later = time >= stands
+        is_new = (given == NO_TIME) | (given > newest) | (given == its_own)
+        is_new = is_new | ((newest > far_ahead) & (given <= far_ahead))
+        # 3. A report with only its record's time yields to any written after it, unless a failure.
+        is_later = is_later & ((time == given) | follows | news.is_failure)
+        is_later = is_later | ((stands != its_own) & follows & news.meets_sound)
+        # 4. A late report wins if the feed insists.
+        insists = (times.late[signal] == news.says) & (recorded > written + self.skew)
 
-    def note_agreement(self, signal: int, own: int) -> None:
-        """A late report agrees with the state, so no report from before it may change that."""
-        if self._own_time[signal] < own < self.time[signal]:
-            self._own_time[signal] = own
+        newest = newest + (given - newest) * ((given > newest) | insists)
+        before = times.before[signal]
+        return (is_later & (news.is_bad | is_new)) | insists, Times(
+            time, given, recorded, newest, None, before + time * (before == NO_TIME), 0
+        )
 
-    def is_harmless(self, signal: int, time: int, recorded: int) -> bool:
-        """Whether bad news that came too late is a repeat or plain disorder, not a wrong clock."""
-        late_by = self.time[signal] - time
-        if (signal, time) in self.changes and late_by < _OLDEST_REPEAT:
-            return True
-        if late_by > self._disorder:
-            return False
-        if self._recorded[signal] - self.time[signal] <= self._disorder:  # its clock was right
-            return recorded - time <= self._disorder
-        return bool(recorded - self._recorded[signal] <= self.skew)
+    @staticmethod
+    def keep(times: Times, signal: Any, won: Times) -> None:
+        times.time[signal], times.given_time[signal] = won.time, won.given_time
+        times.recorded[signal], times.own_time[signal] = won.recorded, won.own_time
+        times.before[signal], times.late[signal] = won.before, 0
+
+    def note_change(self, signal: int) -> None:
+        """The report that has just won changes the state."""
+        times = self.each
+        times.before[signal] = times.since[signal] or times.before[signal]
+        times.since[signal] = times.time[signal]
+
+    def is_harmless(self, signal: int, lost: Times) -> bool:
+        """5. Whether bad news that lost is plain disorder, or tells of the last failure again."""
+        times = self.each
+        is_disorder = times.time[signal] - lost.time <= self.disorder
+        is_known = times.before[signal] <= lost.time < times.since[signal]
+        is_soon = lost.recorded <= times.recorded[signal] + self.skew
+        return bool(is_soon and (is_disorder or is_known))

@@ -1,8 +1,8 @@
-"""An `Solver` for one area: it takes the area's events, and gives the whole's answer."""
+"""The solver of one area. It takes the area's events, and gives the whole's answer."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from gridsight_engine.federation.summarize import Summarizer
 from gridsight_engine.federation.ties import Ties
 from gridsight_engine.federation.whole import Whole
 from gridsight_engine.solver.kernels.containers import NONE, Ints, Longs
+from gridsight_engine.solver.numbering import Numbering
 from gridsight_engine.solver.solver import RestorationRows, Solver
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Kind, Points
@@ -27,7 +28,7 @@ _NO_BUSES = np.empty(0, np.int32)
 
 
 def _with_default_offers(points: Points, own_buses: Ints) -> Points:
-    """The engine's default would offer an injection at the far ends too, so spell ours out."""
+    """The solver's default would offer an injection at the far ends too, so spell ours out."""
     if points.pseudo.any():
         return points
 
@@ -47,9 +48,9 @@ def _with_default_offers(points: Points, own_buses: Ints) -> Points:
     )
 
 
-class AreaSolver(Solver):
-    """The inherited state only keeps the signals. `local` solves the area with all of it energized,
-    since supply may come over a tie. A far end has the island id NONE.
+class AreaSolver:
+    """`local` solves the area with all of it energized, since supply may come over a tie. A far end
+    has the island id NONE.
 
     Each stage of the answer is kept until what it rests on changes. Most events change only counts
     and sizes, so that no area solves anything again.
@@ -78,23 +79,26 @@ class AreaSolver(Solver):
         self._solved: tuple[Summarizer, Whole] | None = None
         """What the pieces were found from."""
         self._piece_ids: list[int] = []
-        super().__init__(grid, points)
-        self._keep_signal, self.set_signal = self.set_signal, self._stage
+        self.grid, self.points, self.numbering = grid, points, Numbering(grid, points)
+        self.values = np.delete(self.local.values, slice(len(points), len(self.local.points)))
+        """As reported. `local` has the default offers too, and the neighbours' word on the ties."""
+        self.usable = self.local.usable[: len(points)]
+        self.set_signal: Callable[[int, bool], None] = self._stage
+        self.missing = self.warm_runs = self.cold_runs = 0
+        self.may_have_changed = True
+        self.restart()
         first_ends = self.numbering.first_end + 2 * self._ties.rows
         self._tie_signals = {*first_ends.tolist(), *(first_ends + 1).tolist()}
 
     def _stage(self, signal: int, value: bool) -> None:
-        self._keep_signal(signal, value)
-        self._staged[signal] = value
+        self.values[signal] = self._staged[signal] = value
 
     def restart(self, island_ids: Longs | None = None, next_id: int = 1) -> None:
         """The ids are `local`'s."""
-        super().restart()
+        self.cold_runs += 1
         self._staged.clear()
         offered = np.ones(self._added_points, np.uint8)
-        self.local.state.signals.value[:] = np.insert(
-            self.state.signals.value, self._points, offered
-        )
+        self.local.values[:] = np.insert(self.values, self._points, offered)
         self._describe_ties()
         self._switch_ties()
         self.local.restart(island_ids, next_id)
@@ -128,7 +132,7 @@ class AreaSolver(Solver):
 
     def _describe_ties(self) -> bool:
         """True if the ends of the closed ties are not those that they were."""
-        self._described = self._ties.describe(self.state.signals.value[self.numbering.first_end :])
+        self._described = self._ties.describe(self.values[self.numbering.first_end :])
         self._conflicts = self._ties.conflicts(self._described)
         used = (tie for tie in self._described if tie["used"])
         before = self._ends
@@ -215,7 +219,7 @@ class AreaSolver(Solver):
         # What an absent area lacks is unknown, so it counts as one equation, and at least that.
         absent = max(len(summaries.silent), bool(summaries.border.unclaimed))
         self.missing = summaries.whole.missing + absent
-        self.standing = self._standing()
+        self.federation = self._standing()
 
     def _count_own(self, *, is_solved_anew: bool) -> None:
         graph, own, whole = self._graph, self._own, self._summaries.whole

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable
 
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.live import doubts
@@ -13,25 +12,30 @@ from gridsight_schemas.results.verdict import CURES, Doubt
 
 
 class DoubtList:
-    """`spare` gives a second engine in the same state, on which to try the unknown positions."""
+    """`spare` gives a solver in the same state, on which to try things. An area has none."""
 
     def __init__(
         self,
-        solver: Solver,
         events: EventApplier,
         answers: Answers,
-        spare: Callable[[], Solver | None],
+        spare: Callable[[], Solver] | None,
         ignored: Collection[str],
     ) -> None:
-        self._solver, self._events, self._answers = solver, events, answers
+        self._solver, self._events, self._answers = events.solver, events, answers
         self._spare, self._ignored = spare, ignored
-        self._given: dict[str, Doubt] = {}
-        self._found: dict[str, tuple[Hashable, Doubt | None]] = {}
-        self._latest: tuple[Hashable, tuple[Doubt, ...]] = None, ()
+        self._cut_off: doubts.CutOffBuses | None = None
+        self.start_from(())
 
-    def warm_up(self) -> None:
+    def start_from(self, present: Iterable[Doubt]) -> None:
+        """Take these as given, but for the kinds that are worked out here."""
+        self._given = {doubt.kind: doubt for doubt in present}
+        self._found: dict[str, tuple[object, Doubt | None]] = {}
+        self._latest: tuple[object, tuple[Doubt, ...]] = None, ()
+
+    def warm_up(self) -> doubts.CutOffBuses:
         """Do now what the first loss of supply would otherwise have to wait for."""
-        self._cut_off  # noqa: B018
+        self._cut_off = self._cut_off or doubts.CutOffBuses(self._solver)
+        return self._cut_off
 
     def give(self, kind: str, doubt: Doubt | None) -> None:
         if doubt != self._given.get(kind):
@@ -39,20 +43,30 @@ class DoubtList:
             self._given |= {kind: doubt} if doubt else {}
             self._latest = None, ()
 
-    def current(self, step: int, any_deenergized: bool) -> tuple[Doubt, ...]:
-        events, numbering = self._events, self._solver.numbering
-        dropped = events.dropped
-        spares = step if any_deenergized and self._cut_off.any_metered else -1
-        moment = step if events.unknown else 0, events.revision, dropped.revision, spares
-        if self._latest[0] == moment:
+    def current(self, step: int) -> tuple[Doubt, ...]:
+        events, numbering, notes = self._events, self._solver.numbering, self._events.notes
+        dropped = events.dropped.listed()
+        is_tried = notes.unknown or notes.never_heard or len(events.status.points)
+        trial = step if is_tried else -1, notes.revision
+        spares = step if self._solver.deenergized_count and self.warm_up().any_metered else -1
+        if self._latest[0] == (moment := (trial, spares, dropped)):
             return self._latest[1]
-        finders: dict[str, tuple[Hashable, Callable[[], Doubt | None]]] = {
+        finders: dict[str, tuple[object, Callable[[], Doubt | None]]] = {
             "report_discarded": (
-                events.revision,
-                lambda: doubts.discarded_reports(numbering, events.discarded),
+                notes.revision,
+                lambda: doubts.discarded_reports(numbering, notes.discarded),
             ),
-            "state_dropped": (dropped.revision, lambda: doubts.dropped_state(numbering, dropped)),
-            "position_unknown": (moment, self._position_doubt),
+            "state_dropped": ((dropped,), lambda: doubts.dropped_state(numbering, dropped)),
+            "position_unknown": (
+                trial,
+                lambda: doubts.unknown_positions(
+                    numbering, events.unknown_positions(), self._spare
+                ),
+            ),
+            "never_heard": (
+                trial,
+                lambda: doubts.never_heard(self._solver, notes.never_heard, self._spare),
+            ),
             "model": (spares, lambda: self._model_doubt(spares >= 0)),
         }
         found: dict[str, Doubt | None] = dict(self._given)
@@ -65,16 +79,7 @@ class DoubtList:
         self._latest = moment, tuple(doubt for kind in kinds if (doubt := found.get(kind)))
         return self._latest[1]
 
-    def _position_doubt(self) -> Doubt | None:
-        if not self._events.unknown:
-            return None
-        return doubts.unknown_positions(self._solver.numbering, self._events.unknown, self._spare())
-
     def _model_doubt(self, any_cut_off: bool) -> Doubt | None:
         answers = self._answers
-        dead = answers.ids(answers.in_order(self._cut_off.suspect())) if any_cut_off else ()
+        dead = answers.ids(answers.in_order(self.warm_up().suspect())) if any_cut_off else ()
         return doubts.faulty_model(self._solver.grid, dead)
-
-    @cached_property
-    def _cut_off(self) -> doubts.CutOffBuses:
-        return doubts.CutOffBuses(self._solver)

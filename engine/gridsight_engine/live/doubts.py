@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from gridsight_engine.events.apply import DiscardedReport
 from gridsight_engine.events.dropped import DroppedSignal, is_troubled
+from gridsight_engine.events.reports import DiscardedReport
+from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.solver.kernels.containers import Ints
 from gridsight_engine.solver.numbering import Numbering
 from gridsight_engine.solver.solver import Solver
@@ -19,7 +20,7 @@ from gridsight_schemas.results.verdict import Doubt, new_doubt
 from gridsight_schemas.text.spelling import counted, some
 
 MAX_POSITIONS_TRIED = 1000
-"""Each costs two steps of an engine whenever the state changes. More are all taken to matter."""
+"""Each costs two steps of a solver whenever the state changes. More are all taken to matter."""
 
 Element = tuple[str, str]
 """An event type and an id."""
@@ -58,8 +59,8 @@ def dropped_state(numbering: Numbering, dropped: Iterable[DroppedSignal]) -> Dou
 
 
 def _is_worse(solver: Solver, signals: Iterable[int], position: bool) -> bool:
-    """Whether more would be missing with these signals so. The engine is put back."""
-    values, before = solver.state.signals.value, solver.missing
+    """Whether more would be missing with these signals so. The solver is put back."""
+    values, before = solver.values, solver.missing
     moved = [signal for signal in signals if values[signal] != position]
     if not moved:
         return False
@@ -73,16 +74,18 @@ def _is_worse(solver: Solver, signals: Iterable[int], position: bool) -> bool:
 
 
 def unknown_positions(
-    numbering: Numbering, unknown: Collection[int], solver: Solver | None
+    numbering: Numbering, unknown: Collection[int], spare: Callable[[], Solver] | None
 ) -> Doubt | None:
-    """`engine` is a spare one in the present state. Without one, every unknown position counts."""
+    """`spare` gives a solver in the present state. Without one, every unknown position counts."""
     signals_of: dict[Element, list[int]] = {}
     for signal in unknown:
         signals_of.setdefault(numbering.element_of(signal), []).append(signal)
     elements = _in_order(signals_of)
-    if solver is None or len(elements) > MAX_POSITIONS_TRIED:
+    if spare is None or not 0 < len(elements) <= MAX_POSITIONS_TRIED:
         sentence = "The position of {} is not known, and more could be missing in the other."
         return _about("position_unknown", elements, sentence)
+
+    solver = spare()
 
     def matter(signals: Collection[int]) -> bool:
         return _is_worse(solver, signals, False) or _is_worse(solver, signals, True)
@@ -94,11 +97,23 @@ def unknown_positions(
     return _about("position_unknown", found, sentence)
 
 
+def never_heard(
+    solver: GridSolver, points: Collection[int], spare: Callable[[], Solver] | None
+) -> Doubt | None:
+    """Without a spare solver, the verdict is taken to rest on all that are usable."""
+    usable = [point for point in points if solver.usable[point]]
+    if not usable or (spare is not None and not _is_worse(spare(), usable, False)):
+        return None
+    elements = _in_order(map(solver.numbering.element_of, usable))
+    sentence = "The verdict rests on {}, new in the files and not heard from yet."
+    return _about("never_heard", elements, sentence)
+
+
 class CutOffBuses:
     """The buses that no switching can energize. A dead spare is one, and so is a bus whose
     connection the model lacks. Telemetry of power there suggests the second."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: GridSolver) -> None:
         grid, points = solver.grid, solver.points
         self._solver, self._part = solver, cut_off_parts(grid)
         rows, buses = metered_places(grid, points)
@@ -111,9 +126,9 @@ class CutOffBuses:
     def suspect(self) -> Ints:
         """Those that are no dead spares in the solver's present state."""
         solver, part = self._solver, self._part
-        metered = np.unique(self._buses[solver.state.telemetry.usable[self._points] != 0])
+        metered = np.unique(self._buses[solver.usable[self._points] != 0])
         at = solver.grid.equipment.bus[self._equipment]
-        connected = solver.state.signals.value[solver.numbering.first_equipment + self._equipment]
+        connected = solver.values[solver.numbering.first_equipment + self._equipment]
         spares = np.setdiff1d(at, at[connected != 0])
         # The junctions of a spare bay go with its equipment.
         spare_parts = np.setdiff1d(part[spares], part[np.setdiff1d(self._loaded, spares)])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.solver.solver import Solver
+from gridsight_engine.events.apply import EventApplier
 
 
 class Reported(NamedTuple):
@@ -32,10 +32,11 @@ class ElementStates(NamedTuple):
     suggested_buses: NDArray[np.int32]
 
 
-def element_states(solver: Solver, since: NDArray[np.int64], unknown: set[int]) -> ElementStates:
-    numbering, network = solver.numbering, solver.state.network
-    values, is_unknown = solver.state.signals.value != 0, np.zeros(numbering.count, np.bool_)
-    is_unknown[list(unknown)] = True
+def element_states(events: EventApplier) -> ElementStates:
+    solver, since = events.solver, events.order.arrays.since
+    numbering, network = solver.numbering, solver.local.state.network
+    values, is_unknown = solver.values != 0, np.zeros(numbering.count, np.bool_)
+    is_unknown[list(events.unknown_positions())] = True
     reported: dict[str, Reported] = {}
     for column in numbering.columns.values():
         one = Reported(
@@ -47,13 +48,13 @@ def element_states(solver: Solver, since: NDArray[np.int64], unknown: set[int]) 
             ]
             reported["branch"] = Reported(*ends)
         reported.setdefault(column.type, one)
-    quantities, first = solver.restoration().quantities, solver.quantities
+    quantities, first = solver.restoration().quantities, solver.local.quantities
     at_buses = quantities[(quantities >= first.injections) & (quantities < first.switch_flows)]
     fed = network.equipment_bus[quantities[quantities >= first.equipment] - first.equipment]
     return ElementStates(
         reported,
         silent_devices=~values[numbering.first_heard : numbering.feed_heard],
-        usable_points=solver.state.telemetry.usable != 0,
+        usable_points=solver.usable != 0,
         suggested_branches=quantities[quantities < network.links],
         suggested_buses=np.concatenate(
             [(at_buses - first.injections) % max(network.buses, 1), fed]

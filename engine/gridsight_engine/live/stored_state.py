@@ -1,29 +1,48 @@
 """A grid's state as plain data. It is stored by id, so it carries over to a changed model.
 
-This is the engine's share of checkpoint version 1. Keys that the first release did not write are
-read with a default, and tests/stream/stored holds a sample that must always open.
+This is the engine's section of checkpoint version 1. Keys that a release did not write are read
+with a default, and tests/release holds samples that must always open.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_engine.events.apply import DiscardedReport, EventApplier
-from gridsight_engine.events.dropped import DroppedSignal, is_troubled
-from gridsight_engine.events.order import TIMES
-from gridsight_engine.solver.numbering import Numbering, SignalColumn
+from gridsight_engine.events.apply import EventApplier
+from gridsight_engine.events.dropped import DroppedSignal, is_troubled, restore
+from gridsight_engine.events.order import Times
+from gridsight_engine.events.reports import DiscardedReport
+from gridsight_engine.events.silence import reporting_points
+from gridsight_engine.live.islands import Restoration
+from gridsight_engine.solver.numbering import SignalColumn
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.events.event import NO_TIME
 from gridsight_schemas.model.grid import Grid, index_of
 
-StoredState = dict[str, Any]
-
 _MOST_UNTROUBLED_DROPPED = 10_000
+_SETS = ("unknown", "substituted", "never_heard")
+"""Of `Notes`. Each is stored as a list of [row]."""
+
+
+@dataclass
+class StoredState:
+    """An array is NumPy's when it is exported, and a list when it has been read."""
+
+    ids: dict[str, list[str]]
+    signals: dict[str, dict[str, Any]]
+    """By the names of `Numbering.columns`."""
+    island_ids: Any
+    next_island_id: int
+    suggested: list[list[str]]
+    device_heard_at: Any
+    feed_heard_at: int
+    point_heard_at: Any = None
+    dropped: list[Any] = field(default_factory=list)
 
 
 class ModelChange(NamedTuple):
@@ -38,7 +57,7 @@ class RowMap:
     """Which stored rows go to which present rows."""
 
     def __init__(self, stored: list[str], present: Sequence[str]) -> None:
-        self._stored, self._present = stored, present
+        self.stored, self._present = stored, present
         self.found = np.arange(len(stored))
         """By stored row: the present one, or -1."""
         self.is_same = stored == list(present)
@@ -50,156 +69,176 @@ class RowMap:
         kept = self.found >= 0
         target[self.found[kept]] = np.asarray(stored, target.dtype)[kept]
 
+    def added(self) -> NDArray[np.bool_]:
+        is_new = np.ones(len(self._present), np.bool_)
+        is_new[self.found[self.found >= 0]] = False
+        return is_new
+
     def change(self, elements: str) -> ModelChange:
-        before = set(self._stored)
-        dropped = [self._stored[row] for row in np.flatnonzero(self.found < 0).tolist()]
-        return ModelChange(elements, dropped, [one for one in self._present if one not in before])
-
-
-def id_lists(numbering: Numbering, grid: Grid) -> dict[str, Sequence[str]]:
-    lists = {column.elements: column.ids for column in numbering.columns.values()}
-    return lists | {"buses": grid.buses.ids}
-
-
-def export_signals(
-    solver: Solver,
-    events: EventApplier,
-    initial: NDArray[np.uint8],
-    unheard: NDArray[np.bool_] | None,
-) -> StoredState:
-    """A copy that later events do not touch. Its arrays are NumPy's."""
-    numbering = solver.numbering
-    arrays: dict[str, NDArray[Any]] = {
-        "value": solver.state.signals.value,
-        "initial": initial,
-        **events.order.arrays,
-    }
-    stored: dict[str, dict[str, Any]] = {
-        name: {key: array[column.signals].copy() for key, array in arrays.items()}
-        | {"doubted": None if unheard is None else unheard[column.signals].astype(np.uint8)}
-        | {"unknown": [], "discarded": [], "changes": []}
-        for name, column in numbering.columns.items()
-    }
-
-    def add(key: str, signal: int, *more: Any) -> None:
-        name, row = numbering.place_of(signal)
-        stored[name][key].append([row, *more])
-
-    for signal in sorted(events.unknown):
-        add("unknown", signal)
-    for signal, report in events.discarded.items():
-        add("discarded", signal, *report)
-    changes = np.fromiter(chain.from_iterable(events.order.changes), np.int64).reshape(-1, 2)
-    for name, column in numbering.columns.items():  # thousands, so not one at a time
-        row, rest = np.divmod(changes[:, 0] - column.signals.start, column.signals.step)
-        own = (rest == 0) & (row >= 0) & (row < len(column.ids))
-        stored[name]["changes"] = np.column_stack([row[own], changes[own, 1]]).tolist()
-    return {"signals": stored, "dropped": [dict(signal) for signal in events.dropped]}
+        dropped = [self.stored[row] for row in np.flatnonzero(self.found < 0).tolist()]
+        added = [self._present[row] for row in np.flatnonzero(self.added()).tolist()]
+        return ModelChange(elements, dropped, added)
 
 
 def _with_defaults(stored: Mapping[str, Any], column: SignalColumn) -> dict[str, Any]:
-    """Where the first release did not say, times count as borrowed, and changes as in force."""
-    if "initial" in stored:
-        return dict(stored)
+    """Where the first release did not say, changes count as in force."""
     value, changed = np.asarray(stored["value"]), np.asarray(stored["since"]) != NO_TIME
     is_telemetry = column.type in ("measurement", "device")
-    return {
+    defaults: dict[str, Any] = {
         "initial": np.ones_like(value) if is_telemetry else value != changed,
-        "own_time": np.zeros_like(value),
-        "recorded": stored["time"],
-        **{key: [] for key in ("unknown", "discarded", "changes")},
-        **stored,
+        **{key: [] for key in (*_SETS, "discarded")},
     }
+    return defaults | dict(stored) | _times_with_defaults(stored)
+
+
+def _times_with_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Where a release did not say, a time counts as its record's."""
+    time = np.asarray(stored["time"], np.int64)
+    own_time = np.asarray(stored.get("own_time", 0 * time), np.int64)
+    defaults = Times(
+        time, own_time * (own_time == time), time, own_time, 0 * time, stored["since"], 0 * time
+    )
+    return {name: stored.get(name, default) for name, default in defaults._asdict().items()}
+
+
+class Storage:
+    def __init__(self, events: EventApplier, restoration: Restoration) -> None:
+        self._events, self._solver, self._restoration = events, events.solver, restoration
+        self._initial = events.solver.values.copy()
+
+    def _id_lists(self) -> dict[str, Sequence[str]]:
+        lists = {column.elements: column.ids for column in self._solver.numbering.columns.values()}
+        return lists | {"buses": self._solver.grid.buses.ids}
+
+    def export(self) -> StoredState:
+        """A copy that later events do not touch."""
+        local, silence = self._solver.local, self._events.silence
+        heard_at = silence.heard_at * silence.has_limits
+        return StoredState(
+            ids={name: list(ids) for name, ids in self._id_lists().items()},
+            signals=self._export_signals(),
+            island_ids=local.island_ids.copy(),
+            next_island_id=int(local.state.identity.next_id[0]),
+            suggested=[[one.kind, one.elements[0]] for one in self._restoration.first(None)],
+            device_heard_at=heard_at[:-1],
+            feed_heard_at=int(heard_at[-1]),
+            point_heard_at=silence.point_heard_at.copy() if len(silence.point_heard_at) else None,
+            dropped=self._events.dropped.listed(),
+        )
+
+    def _export_signals(self) -> dict[str, dict[str, Any]]:
+        events, numbering, awaited = self._events, self._solver.numbering, self._events.awaited
+        values = self._solver.values.copy()
+        values[list(events.notes.silent)] = 1  # as reported: silence follows from the times
+        arrays = {"value": values, "initial": self._initial, **events.order.named()}
+        stored: dict[str, dict[str, Any]] = {
+            name: {key: array[column.signals].copy() for key, array in arrays.items()}
+            | {"doubted": None if awaited is None else awaited[column.signals].astype(np.uint8)}
+            | {key: [] for key in (*_SETS, "discarded")}
+            for name, column in numbering.columns.items()
+        }
+        for key in (*_SETS, "discarded"):
+            for signal in sorted(getattr(events.notes, key)):
+                name, row = numbering.place_of(signal)
+                more = events.notes.discarded[signal] if key == "discarded" else ()
+                stored[name][key].append([row, *more])
+        return stored
+
+    def load(self, state: StoredState) -> list[ModelChange]:
+        """Before any event. It says how the model has changed since the state was exported."""
+        rows = {key: RowMap(state.ids.get(key, []), ids) for key, ids in self._id_lists().items()}
+        solver, events = self._solver, self._events
+        if state.signals["points"]["doubted"] is not None:
+            events.expect_resend()
+        is_new = rows["points"].added() & reporting_points(solver.points)
+        events.notes.never_heard.update(np.flatnonzero(is_new).tolist())
+        dropped = list(state.dropped)
+        for name, column in solver.numbering.columns.items():
+            if name in state.signals:
+                stored = _with_defaults(state.signals[name], column)
+                self._load_column(column, stored, rows[column.elements])
+                dropped += _dropped_signals(name, column, stored, rows[column.elements])
+        events.follow_dropped(self._still_dropped(dropped))
+        events.notes.revision += 1
+        self._load_silence(state, rows)
+        island_ids = np.zeros(len(solver.grid.buses), np.int64)
+        rows["buses"].carry(state.island_ids, island_ids)
+        solver.restart(island_ids, state.next_island_id)
+        _prefer_suggestions(solver.local, solver.grid, state.suggested)
+        solver.local.state.effort.sent[0] = 0
+        return [
+            one.change(key) for key, one in rows.items() if key in state.ids and not one.is_same
+        ]
+
+    def _load_column(self, column: SignalColumn, stored: Mapping[str, Any], rows: RowMap) -> None:
+        """What no event has touched keeps the model's state."""
+        events, value = self._events, self._solver.values[column.signals]
+        ours, theirs = value.copy(), value.copy()
+        rows.carry(stored["value"], value)
+        rows.carry(stored["initial"], theirs)
+        for key, array in events.order.named().items():
+            rows.carry(stored[key], array[column.signals])
+        untouched = (events.order.arrays.time[column.signals] == NO_TIME) & (value == theirs)
+        np.copyto(value, ours, where=untouched)
+        if events.awaited is not None and stored["doubted"] is not None:
+            rows.carry(stored["doubted"], events.awaited[column.signals])
+        for key in (*_SETS, "discarded"):
+            for row, *more in stored[key]:
+                if (found := int(rows.found[row])) < 0:
+                    continue
+                signal = column.signals.start + column.signals.step * found
+                if more:
+                    events.notes.discarded[signal] = DiscardedReport(*more)
+                else:
+                    getattr(events.notes, key).add(signal)
+
+    def _still_dropped(self, dropped: list[DroppedSignal]) -> Iterator[DroppedSignal]:
+        """An id that is in the model again gets its state back."""
+        columns, events, untroubled = self._solver.numbering.columns, self._events, 0
+        rows_of = {key: index_of(columns[key].ids) for key in {one["column"] for one in dropped}}
+        for one in dropped:
+            times = {key: int(time) for key, time in _times_with_defaults(one["times"]).items()}
+            one = one | {"times": times}
+            row, column = rows_of[one["column"]].get(one["id"]), columns[one["column"]]
+            if row is None:
+                untroubled += not is_troubled(one)
+                if is_troubled(one) or untroubled <= _MOST_UNTROUBLED_DROPPED:
+                    yield one
+            elif times["time"] != NO_TIME or is_troubled(one):
+                signal = column.signals.start + column.signals.step * row
+                self._solver.values[signal] = one["value"]
+                events.notes.never_heard.discard(signal)
+                restore(one, signal, events.reports)
+
+    def _load_silence(self, state: StoredState, rows: Mapping[str, RowMap]) -> None:
+        """A new device may be a misspelling of one that has gone, so it takes over its silence."""
+        silence, devices = self._events.silence, rows["devices"]
+        gone = np.asarray(state.device_heard_at, np.int64)[devices.found < 0]
+        silence.heard_at[:] = gone.min() if len(gone) else NO_TIME
+        devices.carry(state.device_heard_at, silence.heard_at)
+        silence.heard_at[-1] = state.feed_heard_at
+        if state.point_heard_at is not None and len(silence.point_heard_at):
+            rows["points"].carry(state.point_heard_at, silence.point_heard_at)
 
 
 def _dropped_signals(
-    name: str, column: SignalColumn, stored: Mapping[str, Any], ids: list[str], rows: RowMap
+    name: str, column: SignalColumn, stored: Mapping[str, Any], rows: RowMap
 ) -> Iterator[DroppedSignal]:
-    unknown = {row for row, *_ in stored["unknown"]}
-    discarded = {row for row, *_ in stored["discarded"]}
+    unknown = {row for row, *_ in (*stored["unknown"], *stored["discarded"])}
     for row in np.flatnonzero(rows.found < 0).tolist():
         yield {
             "column": name,
-            "id": ids[row],
+            "id": rows.stored[row],
             "targets": list(column.targets),
             "value": int(stored["value"][row]),
             "initial": int(stored["initial"][row]),
-            "unknown": row in unknown or row in discarded,
-            "times": {key: int(stored[key][row]) for key in TIMES},
+            "unknown": row in unknown,
+            "times": {key: int(stored[key][row]) for key in Times._fields},
             "mentioned": False,
         }
 
 
-def import_signals(
-    state: Mapping[str, Any],
-    rows_of: Mapping[str, RowMap],
-    solver: Solver,
-    events: EventApplier,
-    unheard: NDArray[np.bool_] | None,
-) -> None:
-    """Write the signals into a new engine. What no event has touched keeps the model's state."""
-    values = solver.state.signals.value
-    dropped: list[DroppedSignal] = []
-    changes: list[tuple[int, int]] = []
-    for name, column in solver.numbering.columns.items():
-        if name not in state["signals"]:
-            continue
-        stored, rows = _with_defaults(state["signals"][name], column), rows_of[column.elements]
-        value = values[column.signals]
-        ours, theirs = value.copy(), value.copy()
-        rows.carry(stored["value"], value)
-        rows.carry(stored["initial"], theirs)
-        for key, array in events.order.arrays.items():
-            rows.carry(stored[key], array[column.signals])
-        untouched = (events.order.arrays["time"][column.signals] == NO_TIME) & (value == theirs)
-        np.copyto(value, ours, where=untouched)
-        if unheard is not None and stored["doubted"] is not None:
-            rows.carry(stored["doubted"], unheard[column.signals])
-
-        signals = np.where(
-            rows.found < 0, -1, column.signals.start + column.signals.step * rows.found
-        )
-        events.unknown.update(
-            int(signals[row]) for (row,) in stored["unknown"] if signals[row] >= 0
-        )
-        for row, reason, recorded in stored["discarded"]:
-            if signals[row] >= 0:
-                events.discarded[int(signals[row])] = DiscardedReport(reason, recorded)
-        changes += [
-            (time, int(signals[row])) for row, time in stored["changes"] if signals[row] >= 0
-        ]
-        dropped += _dropped_signals(name, column, stored, state["ids"][column.elements], rows)
-    for time, signal in sorted(changes):
-        events.order.changes.add((signal, time))
-    events.revision += 1
-    _keep_dropped([*state.get("dropped", ()), *dropped], solver, events)
-
-
-def _keep_dropped(dropped: list[DroppedSignal], solver: Solver, events: EventApplier) -> None:
-    """An id that is in the model again gets its state back."""
-    columns, untroubled = solver.numbering.columns, 0
-    rows_of = {name: index_of(columns[name].ids) for name in {one["column"] for one in dropped}}
-    for one in dropped:
-        row = rows_of[one["column"]].get(one["id"])
-        if row is None:
-            untroubled += not is_troubled(one)
-            if is_troubled(one) or untroubled <= _MOST_UNTROUBLED_DROPPED:
-                events.dropped.add(one.copy())
-        elif one["times"]["time"] != NO_TIME or is_troubled(one):
-            column = columns[one["column"]]
-            signal = column.signals.start + column.signals.step * row
-            solver.state.signals.value[signal] = one["value"]
-            for key, time in one["times"].items():
-                events.order.arrays[key][signal] = time
-            if one["unknown"] and column.type in ("measurement", "device"):
-                events.discarded[signal] = DiscardedReport(
-                    "it could not be used before the files were changed", one["times"]["recorded"]
-                )
-            elif one["unknown"]:
-                events.unknown.add(signal)
-
-
-def prefer_suggestions(solver: Solver, grid: Grid, suggested: list[list[str]]) -> None:
+def _prefer_suggestions(solver: Solver, grid: Grid, suggested: list[list[str]]) -> None:
     """Make the stored suggestions the previous ones, so that a restart does not change them."""
     state = solver.state
     links, chosen = state.network.links, state.restoration.chosen

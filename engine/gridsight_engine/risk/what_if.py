@@ -1,4 +1,4 @@
-"""A second engine on which to suppose things, so that the live one is never touched."""
+"""A second solver on which to suppose things, so that the live one is never touched."""
 
 from __future__ import annotations
 
@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.events.order import EventOrder
-from gridsight_engine.live.doubts import unknown_positions
+from gridsight_engine.events.apply import EventApplier, EventRules, EventState
+from gridsight_engine.events.changes import WITHOUT_RECORD
+from gridsight_engine.live.doubt_list import DoubtList
 from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.risk.explain import Explainer
 from gridsight_engine.solver.answers import Answers
 from gridsight_engine.solver.kernels.containers import Bytes, Longs
 from gridsight_engine.solver.reactive import ReactiveModel
 from gridsight_engine.solver.solver import Snapshot, Solver
-from gridsight_schemas.events.event import EventResolver
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.accuracy import Accuracy, Improvement
@@ -37,8 +36,7 @@ class Situation(NamedTuple):
     snapshot: Snapshot
     since: Longs | None
     """By signal: when it last changed."""
-    unknown: frozenset[int] | None
-    """The signals of the unknown positions. None if those raise no doubt."""
+    events: EventState
     doubts: tuple[Doubt, ...]
 
 
@@ -54,21 +52,27 @@ class Questions:
         self,
         grid: Grid,
         points: Points,
-        resolver: EventResolver,
+        rules: EventRules,
         reactive: ReactiveModel | None = None,
         spare_cores: int = 0,
     ) -> None:
-        self._grid, self._points, self._resolver = grid, points, resolver
+        self._grid, self._points, self._rules = grid, points, rules
         self._solver = Solver(grid, points)
         self._answers = Answers(self._solver, grid, points)
-        self._answers.buses_in_order  # noqa: B018 (it gives the kernels their order for ties)
+        self._answers.order_buses()
         self.reactive = reactive or ReactiveModel(grid, points, self._answers)
         self._assessor = RiskAssessor(self._solver, self._answers, grid, points, spare_cores)
 
     def in_state(self, signals: Bytes) -> Solver:
-        """The second engine itself, for the live one's own trials."""
+        """The second solver itself, for the live one's own trials."""
         self._solver.follow(signals)
         return self._solver
+
+    @cached_property
+    def _supposing(self) -> tuple[EventApplier, DoubtList]:
+        events = EventApplier(self._solver, self._rules, is_live=False)
+        ignored = self._rules.ignore_doubt
+        return events, DoubtList(events, self._answers, lambda: self._solver, ignored)
 
     def _assess(self, situation: Situation) -> RiskAssessor:
         self._solver.follow(situation.snapshot.signals)
@@ -121,7 +125,7 @@ class Questions:
     ) -> Forecast:
         """`what_if`, with the worst error before and after, and the `weak` doubt tried again."""
         before, forecast = self.figures(situation), self.what_if(situation, message)
-        after = self._flow_errors.follow(self._solver.state.signals.value.copy()).figures()
+        after = self._flow_errors.follow(self._solver.values.copy()).figures()
         doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in forecast.doubts}
         doubts["weak"] = after.weak_doubt(weak_above, forecast.missing)
         kept = tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
@@ -139,9 +143,9 @@ class Questions:
         solver.load_snapshot(snapshot)
         missing_before, dark_before = solver.missing, answers.unobservable_buses()
         reactive_before = self.reactive.report(snapshot.signals)
-        events = EventApplier(solver, self._resolver, EventOrder(None))
-        events.unknown.update(situation.unknown or ())
-        rejections = tuple(events.stage(message))
+        events, doubt_list = self._supposing
+        events.suppose(situation.events)
+        rejections = tuple(events.apply(message, WITHOUT_RECORD).rejections)
         solver.settle()
 
         missing, dark = solver.missing, answers.unobservable_buses()
@@ -150,14 +154,15 @@ class Questions:
         branches = solver.unobservable_branches()
         dark_ids, still_energized = answers.ids(dark), solver.island_ids[dark_before] != 0
         restoration = cheapest_first(answers.suggestions(solver.restoration()))
-        reactive = self.reactive.report(solver.state.signals.value)
+        reactive = self.reactive.report(solver.values)
 
         # The report may be read after later steps. Most buses share an id, so keep only the rest.
         common = solver.largest_island_id
         others = (solver.island_ids != common).nonzero()[0]
         other_ids = solver.island_ids[others]
 
-        doubts = self._doubts(situation, events)
+        doubt_list.start_from(situation.doubts)
+        doubts = doubt_list.current(0)
 
         def build_report() -> Report:
             by_bus = np.full(len(self._grid.buses), common)
@@ -192,16 +197,6 @@ class Questions:
             doubts=doubts,
             _build_report=build_report,
         )
-
-    def _doubts(self, situation: Situation, events: EventApplier) -> tuple[Doubt, ...]:
-        """The present ones, but for those about positions, which are tried again."""
-        if situation.unknown is None or not (events.unknown or situation.unknown):
-            return situation.doubts
-        doubts: dict[str, Doubt | None] = {doubt.kind: doubt for doubt in situation.doubts}
-        doubts["position_unknown"] = unknown_positions(
-            self._solver.numbering, events.unknown, self._solver
-        )
-        return tuple(doubt for kind in CURES if (doubt := doubts.get(kind)))
 
 
 def _without(ids: tuple[str, ...], others: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The engine's arrays, told in the grid's own ids."""
+"""The solver's arrays, told in the grid's own ids."""
 
 from __future__ import annotations
 
@@ -6,20 +6,18 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache, partial
 from itertools import groupby
 from operator import itemgetter
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.solver.kernels.build import ANGLE, FLOW, INJECTION
 from gridsight_engine.solver.kernels.containers import NONE, Ints, Longs
 from gridsight_engine.solver.kernels.restoration import DEFAULT_COST
 from gridsight_engine.solver.numbering import Quantities
-from gridsight_engine.solver.solver import RestorationRows, Solver
-from gridsight_schemas.events.event import ENDS, NO_TIME, STATE_KEYS, Resolved, format_time
+from gridsight_engine.solver.solver import RestorationRows
 from gridsight_schemas.model.grid import EQUIPMENT_KINDS, Grid
 from gridsight_schemas.model.points import Points
-from gridsight_schemas.results.records import Cause
 from gridsight_schemas.results.report import (
     Island,
     Report,
@@ -29,7 +27,6 @@ from gridsight_schemas.results.report import (
     natural_key,
 )
 
-_END_NAMES = {target: end for end, target in ENDS.items()}
 _SUGGESTIONS_KEPT = 1024
 """Most suggestions outlast many events, and looking one up is quicker than wording it again."""
 
@@ -76,20 +73,22 @@ def _suggestion(grid: Grid, points: Points, rows: Iterable[tuple[int, ...]]) -> 
 
 
 class Answers:
-    def __init__(self, solver: Solver, grid: Grid, points: Points) -> None:
+    def __init__(self, solver: GridSolver, grid: Grid, points: Points) -> None:
         self._solver, self._grid, self._points = solver, grid, points
+        self._ordered: Ints | None = None
+        self._places = solver.local.state.network.order
         self.suggestion = lru_cache(_SUGGESTIONS_KEPT)(partial(_suggestion, grid, points))
 
     @cached_property
     def _bus_ids(self) -> NDArray[np.object_]:
         return np.array(self._grid.buses.ids, dtype=object)
 
-    @cached_property
-    def buses_in_order(self) -> Ints:
-        """The rows in natural order of their ids. The kernels break ties by the same order."""
-        rows = in_natural_order(self._grid.buses.ids)
-        self._solver.state.network.order[rows] = np.arange(len(rows))
-        return rows
+    def order_buses(self) -> Ints:
+        """The rows in natural order of their ids. From now on the kernels break ties by it too."""
+        if self._ordered is None:
+            self._ordered = in_natural_order(self._grid.buses.ids)
+            self._places[self._ordered] = np.arange(len(self._ordered))
+        return self._ordered
 
     def ids(self, buses: Ints) -> tuple[str, ...]:
         return tuple(self._bus_ids[buses].tolist())
@@ -101,19 +100,19 @@ class Answers:
         )
 
     def in_order(self, buses: Ints) -> Ints:
-        rows = self.buses_in_order
-        return rows[np.sort(self._solver.state.network.order[buses])]
+        rows = self.order_buses()
+        return rows[np.sort(self._places[buses])]
 
     def unobservable_buses(self) -> Ints:
         """In natural order."""
-        rows = self.buses_in_order
-        return rows[np.sort(self._solver.state.network.order[self._solver.unobservable_buses()])]
+        rows = self.order_buses()
+        return rows[np.sort(self._places[self._solver.unobservable_buses()])]
 
     def islands(self, by_bus: Longs | None = None) -> tuple[tuple[Island, ...], tuple[str, ...]]:
         """The islands, largest first, and the de-energized buses: now, or for these island ids."""
-        island_ids = (self._solver.island_ids if by_bus is None else by_bus)[self.buses_in_order]
+        island_ids = (self._solver.island_ids if by_bus is None else by_bus)[self.order_buses()]
         places = np.argsort(island_ids, kind="stable")
-        names = self.ids(self.buses_in_order[places])
+        names = self.ids(self.order_buses()[places])
         ids, starts, sizes = np.unique(island_ids[places], return_index=True, return_counts=True)
         order = np.lexsort((places[starts], -sizes))
         spans = zip(*(column[order].tolist() for column in (ids, starts, sizes)), strict=True)
@@ -134,16 +133,6 @@ class Answers:
 
     def suggestions(self, rows: RestorationRows) -> list[Suggestion]:
         return list(map(self.suggestion, self.suggestion_keys(rows)))
-
-    def cause(self, change: Resolved) -> Cause:
-        """An event that changed something, in the form that alerts list."""
-        target, row, state, time = change
-        numbering = self._solver.numbering
-        kind, name = numbering.element_of(numbering.signals_of(target, row)[0])
-        cause = {"type": kind, "id": name, STATE_KEYS[kind]: bool(state)}
-        if target in _END_NAMES:
-            cause["end"] = _END_NAMES[target]
-        return cast(Cause, cause | ({"time": format_time(time)} if time != NO_TIME else {}))
 
     def report(self, name: str) -> Report:
         islands, deenergized = self.islands()

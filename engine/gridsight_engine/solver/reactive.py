@@ -1,4 +1,4 @@
-"""The reactive model: the same engine on reactive flows, reactive injections and voltages."""
+"""The reactive model: the same solver on reactive flows, reactive injections and voltages."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from gridsight_schemas.results.report import Reactive
 class ReactiveModel:
     """It catches up with the signals when it is asked, so it adds nothing to an event's path.
 
-    `answers` is only used to name the buses.
+    `answers` is only used to name the buses. An area of a federation has no reactive model.
     """
 
-    def __init__(self, grid: Grid, points: Points, answers: Answers) -> None:
+    def __init__(self, grid: Grid, points: Points, answers: Answers, is_whole: bool = True) -> None:
         telemetry = points.kind[~points.pseudo]
         metered = any((telemetry == kind).any() for kind in REACTIVE_MODEL.keys() - ACTIVE_MODEL)
-        self.solver = Solver(grid, points, REACTIVE_MODEL) if metered else None
+        self.solver = Solver(grid, points, REACTIVE_MODEL) if metered and is_whole else None
         self._answers = answers
 
     def unobservable_buses(self, signals: Bytes) -> Ints | None:

@@ -21,7 +21,7 @@ _SIGNALS_PER_RESTART = 128
 
 
 class Snapshot(NamedTuple):
-    """Enough for another engine to answer as this one would."""
+    """Enough for another solver to answer as this one would."""
 
     signals: Bytes
     island_ids: Longs
@@ -48,6 +48,10 @@ class Solver:
         self.grid, self.points = grid, points
         self.numbering = Numbering(grid, points)
         self.state = build.allocate(grid, points, model)
+        self.values, self.usable = self.state.signals.value, self.state.telemetry.usable
+        """By signal, and by point. These are live views."""
+        self._outdated = self.state.restoration.outdated.data
+        self._energized = self.state.topology.energized_buses.data
         self.handle = by_reference(self.state)
         self.quantities = Quantities.of(grid)
         self._settle = entry(step.settle)
@@ -65,15 +69,6 @@ class Solver:
             self.warm_runs += 1
         except OverBudget:
             self._run_cold()
-
-    def settle_in(self, kernel: Callable[..., int], *arguments: object) -> bool:
-        """Run a kernel that takes steps of its own. False if a cold run had to end the last."""
-        try:
-            self.missing = kernel(self.handle, *arguments)
-        except OverBudget:
-            self._run_cold()
-            return False
-        return True
 
     def restart(self, island_ids: Longs | None = None, next_id: int = 1) -> None:
         """Run cold from the signals. With an id for each bus (0 for none), carry those ids on."""
@@ -104,7 +99,7 @@ class Solver:
         )
 
     def follow(self, values: Bytes) -> None:
-        """Step to another engine's `state.signals.value`. The two may differ in their model."""
+        """Step to another solver's `state.signals.value`. The two may differ in their model."""
         own = self.state.signals.value
         changed = (own != values).nonzero()[0]
         if len(changed) > _SIGNALS_PER_RESTART + len(own) // _SIGNALS_PER_RESTART:
@@ -136,6 +131,29 @@ class Solver:
         for quantity in quantities:
             add(self.handle, quantity, count)
         self.settle()
+
+    @property
+    def local(self) -> Solver:
+        """The solver whose island ids and suggestions are stored. An area has another."""
+        return self
+
+    @property
+    def federation(self) -> None:
+        return None
+
+    @property
+    def may_have_changed(self) -> bool:
+        """False if the islands and suggestions are sure to be as they were when last read."""
+        return bool(self._outdated[0])
+
+    @property
+    def deenergized_count(self) -> int:
+        return self.state.network.buses - self._energized[0]
+
+    @property
+    def suggestion_count(self) -> int:
+        self.restoration()
+        return int(self.state.restoration.chosen.members.size[0])
 
     @property
     def island_count(self) -> int:

@@ -13,12 +13,13 @@ MAX_DOUBT_IDS = 20
 CURES = {
     "events_lost": "It clears when the feed has resent its whole state.",
     "input_stalled": "It clears when the worker has read the input that is waiting.",
-    "feed_silent": "It clears with the next event that is not late.",
-    "report_discarded": "It clears when each element is reported again, readably and with the "
-    "right time or none.",
+    "feed_silent": "It clears with the next event.",
+    "report_discarded": "It clears when each element is next reported, readably and not late.",
     "state_dropped": "It clears when the ids are back in the files. If they are gone on purpose, "
     "it clears with a resync that leaves them out.",
     "position_unknown": "It clears when the positions are reported with good quality.",
+    "never_heard": "It clears when the points report, or are taken out of the files.",
+    "reload_refused": "It clears when the files are mended, or put back, and read again.",
     "model": "It clears when the model is corrected and read again.",
     "federation": "It clears when every area is heard, has no doubt of its own, and agrees.",
     "audit": "It clears when the restarted engine passes the next audit.",

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from gridsight_engine.interface import Questions, Situation
-from gridsight_schemas.events.event import EventResolver, parse_message
+from gridsight_schemas.events.event import parse_message
 from gridsight_schemas.results.risk import Risk
 from gridsight_stream.analysis.accuracy_records import AccuracyRecords
 from gridsight_stream.session.pipeline.accuracy_state import AccuracyUpdate
@@ -31,11 +31,9 @@ _LISTS = (
 
 class AnalysisWorker:
     def __init__(self, model: Model) -> None:
-        admit = model.settings.admit_substituted
-        resolver = EventResolver(model.grid, model.points, admit_substituted=admit)
         self._model = model
         # One core is left to the worker's events.
-        self._questions = Questions(model.grid, model.points, resolver, spare_cores=1)
+        self._questions = Questions(model.grid, model.points, model.event_rules(), spare_cores=1)
         self._published: tuple[int, list[Body]] = 0, []
         self._accuracy_records = AccuracyRecords(self._questions, model.settings.weak_above)
 

@@ -10,8 +10,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_schemas.events.event import Rejection, as_id, parse_message, shown_as_json
+from gridsight_schemas.events.event import LATE, Rejection, as_id, parse_message, shown_as_json
+from gridsight_schemas.events.readings import Readings
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.text.spelling import counted
@@ -24,7 +28,7 @@ from gridsight_stream.text.render import compiling, if_slow, report_text
 from gridsight_stream.text.terminal import with_progress
 
 if TYPE_CHECKING:
-    from gridsight_engine.interface import LiveGrid, Remainder
+    from gridsight_engine.interface import Arrival, LiveGrid
 
 log = logging.getLogger("gridsight")
 
@@ -50,19 +54,18 @@ class _OneGridRouter(Router):
 
 class _Applied:
     def __init__(self, live: LiveGrid) -> None:
-        self._live = live
+        self._events, self.point_index = live.events, live.points.index
 
-    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
-        return self._live.apply(message)
+    def set_aside(self, readings: Readings) -> NDArray[np.bool_]:
+        return self._events.set_aside(readings).taken
 
-    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
-        return self._live.take_routine(raw, grid, record_time)
+    def take(self, message: Any, arrival: Arrival) -> Sequence[Rejection]:
+        return self._events.apply(message, arrival).rejections
 
     def take_refused(
-        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+        self, events: Sequence[Any], reason: str, arrival: Arrival, *, apply_failures: bool
     ) -> None:
-        self._live.stage_refused(events, reason, record_time, apply_failures=apply_failures)
-        self._live.settle()
+        self._events.apply_refused(events, reason, arrival, apply_failures=apply_failures)
 
 
 class EventFile(NamedTuple):
@@ -128,24 +131,33 @@ class OfflineRun:
 
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""
+        from gridsight_engine.interface import WITHOUT_RECORD
+
+        no_record = np.zeros(1, np.int64)
         router = self._router({self.name: target}, [self.name], self.refusals.append)
         rejected = line = 0
-        self.understood, before = False, self._standing()
+        self.understood, before = False, self._verdict_now()
         for line, raw in with_progress(events.lines, "Messages applied"):
             self.refusals.clear()
-            router.deliver(raw)
+            for _, rest in router.sift([raw], no_record):
+                router.deliver(raw, WITHOUT_RECORD, rest)
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
                 at = "" if refusal.position is None else f", event {refusal.position + 1}"
                 log.warning("%s line %d%s: rejected: %s", events.name, line, at, refusal.reason)
             rejected += len(self.refusals)
             # Even a rejected line is of use if it is bad news that applies or raises a doubt.
-            self.understood = self.understood or self._accepted(raw) or self._standing() != before
+            self.understood = (
+                self.understood or self._accepted(raw) or self._verdict_now() != before
+            )
             yield line
         sys.stdout.flush()
         if line and not self.understood:
             cause = "no line could be used, so there is no verdict"
             raise InputError(f"{cause} ({counted(rejected, 'event')} rejected)", source=events.name)
-        for word in self.live.unknown_qualities:
+        counts = self.live.events.take_counts()
+        if late := sum(outcomes[LATE] for outcomes in counts.outcomes):
+            log.info("%s: %s lost to a later time", events.name, counted(late, "report"))
+        for word in counts.unknown_qualities:
             log.warning("%s: %s", events.name, wording.unknown_quality(word))
         if rejected > _WARNINGS:
             log.warning("%s: %s rejected in all", events.name, counted(rejected, "event"))
@@ -156,8 +168,8 @@ class OfflineRun:
                 ", ".join(sorted(map(shown_as_json, named))),
             )
 
-    def _standing(self) -> object:
-        return self.live.missing, self.live.island_count, self.live.doubts()
+    def _verdict_now(self) -> object:
+        return self.live.missing, self.live.islands.count, self.live.doubts()
 
     def _accepted(self, raw: bytes) -> bool:
         """Whether any event of the current message was."""

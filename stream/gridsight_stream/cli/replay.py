@@ -39,7 +39,7 @@ def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> No
             "verdict": verdict_of(grid.missing, doubts),
             "doubts": [doubt.to_dict() for doubt in doubts],
             "missing": grid.missing,
-            "island_count": grid.island_count,
+            "island_count": grid.islands.count,
         }
         if full or risk:
             report = offline.report(risk=risk)
@@ -59,7 +59,7 @@ def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None
     from gridsight_stream.text.render import verdict_now
 
     def verdict() -> object:
-        return grid.missing, grid.island_count, grid.deenergized_count, len(grid.doubts())
+        return grid.missing, grid.islands.count, grid.islands.deenergized_count, len(grid.doubts())
 
     grid = offline.live
     before = verdict()

@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if not args.json:
         print(f"at the start: {verdict_now(live)}")
-    tracer = live.tracer()
+    tracer = live.passes.tracer()
     for line in offline.messages():
         trace = tracer()
         if args.json:
@@ -112,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             print(*_event_lines(line, verdict_now(live), trace), sep="\n")
     try:
-        final = live.messages(args.probe)
+        final = live.passes.variances(args.probe)
     except ValueError as error:
         raise InputError(f"--probe: {error}") from None
     if args.json:

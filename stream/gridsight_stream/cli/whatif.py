@@ -18,8 +18,12 @@ from gridsight_stream.cli.arguments import add_offline_arguments
 from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
-    from gridsight_engine.interface import LiveGrid
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from gridsight_engine.interface import Arrival, LiveGrid
     from gridsight_schemas.events.event import Rejection
+    from gridsight_schemas.events.readings import Readings
     from gridsight_schemas.results.questions import Forecast
     from gridsight_stream.cli.offline import OfflineRun
 
@@ -76,20 +80,22 @@ class _Supposed:
     """Checks events as the live grid would, and keeps them instead of applying them."""
 
     def __init__(self, live: LiveGrid) -> None:
-        self._live = live
+        self._live, self.point_index = live, live.points.index
         self.events: list[Any] = []
 
-    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
-        self.events += message if isinstance(message, list) else [message]
-        return self._live.check(message)
-
-    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> None:
+    def set_aside(self, readings: Readings) -> NDArray[np.bool_]:
         """Every event is kept."""
+        return (readings.message < 0).copy()
+
+    def take(self, message: Any, arrival: Arrival) -> Sequence[Rejection]:
+        self.events += message if isinstance(message, list) else [message]
+        return self._live.questions.what_if(self._live.situation(copy=False), message).rejections
 
     def take_refused(
-        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+        self, events: Sequence[Any], reason: str, arrival: Arrival, *, apply_failures: bool
     ) -> None:
-        """The forecast says how many messages it leaves out."""
+        """What can be read of them is supposed too. Inside an array it can only raise a doubt."""
+        self.events += events if apply_failures else [[event] for event in events]
 
 
 def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
@@ -152,13 +158,13 @@ def run(args: argparse.Namespace) -> int:
         for line in offline.deliver(events, supposed)
         for refusal in offline.refusals
     ]
-    live.suggestion_keys()  # the forecast keeps those of today's suggestions that it can
-    engine, question = live.questions, (live.situation(), supposed.events + losses)
+    live.restoration.keys()  # the forecast keeps those of today's suggestions that it can
+    questions, question = live.questions, (live.situation(), supposed.events + losses)
     if args.accuracy or args.weak_above:
         with working_out_errors():
-            forecast = engine.what_if_with_errors(*question, offline.weak_above)
+            forecast = questions.what_if_with_errors(*question, offline.weak_above)
     else:
-        forecast = engine.what_if(*question)
+        forecast = questions.what_if(*question)
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})
     else:

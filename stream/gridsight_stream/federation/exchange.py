@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from gridsight_engine.interface import LiveArea
+from gridsight_engine.interface import Applied, LiveArea
 from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import SEQ_PER_EPOCH, VERSION
 from gridsight_schemas.results.summaries import Summary
@@ -31,9 +31,9 @@ class Exchange:
     def __init__(
         self,
         live: LiveArea,
+        next_seq: Callable[[], int],
         settings: GridSettings,
         neighbours: Neighbours,
-        next_seq: Callable[[], int],
         emit: Callable[[str, Mapping[str, Any]], None],
     ) -> None:
         self._live, self._neighbours, self._next_seq, self._emit = live, neighbours, next_seq, emit
@@ -51,19 +51,20 @@ class Exchange:
         self._troubles_since = 0.0
         self._announced: list[str] = []
 
-    def listen(self, *, incomplete: bool, unconfirmed: bool) -> bool:
-        """Stage whatever has changed in the other areas. False if nothing has."""
+    def listen(self, *, incomplete: bool, unconfirmed: bool) -> Applied:
+        """Take whatever has changed in the other areas."""
         heard = self._neighbours.around(self._live.name, self._timeout)
         before = self._heard
         changed = {name for name, summary in heard.items() if summary is not before.get(name, 0)}
         changed |= before.keys() - heard.keys()
         if not changed and (incomplete, unconfirmed) == self._flags:
-            return False
+            return Applied()
         self._heard, self._flags = heard, (incomplete, unconfirmed)
         alive = {name: summary for name, summary in heard.items() if summary}
         silent = [name for name, summary in heard.items() if not summary]
-        self._live.hear(alive, silent, changed, incomplete=incomplete, unconfirmed=unconfirmed)
-        return True
+        return self._live.hear(
+            alive, silent, changed, incomplete=incomplete, unconfirmed=unconfirmed
+        )
 
     def _number_summary(self) -> None:
         """The topic outlasts our prefix and its epochs, and readers follow the highest `seq`."""
@@ -129,3 +130,7 @@ class Exchange:
                 f"{name} hears every area of {self._federation} again, and they agree on the ties."
             )
         return f"{name} cannot vouch for all of {self._federation}: {'; '.join(troubles)}."
+
+
+Connect = Callable[[LiveArea, Callable[[], int]], Exchange]
+"""`Exchange`, with all but its first two arguments given."""

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from gridsight_schemas.events.damaged import readable_objects
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_schemas.events.damaged import events_within
 from gridsight_schemas.events.event import (
     MAX_MESSAGE_BYTES,
-    NO_TIME,
     BadEvent,
     Rejection,
     as_id,
@@ -18,24 +19,19 @@ from gridsight_schemas.events.event import (
     parse_message,
     shown_as_json,
 )
+from gridsight_stream.feeds.own_shape import OwnShape
+from gridsight_stream.feeds.sieve import ReadingSink, Rest, Sieve
 
 if TYPE_CHECKING:
-    from gridsight_engine.interface import Remainder
-
-_SCAN_BYTES = 8192
-"""From this size on, an array is worth the compiled reader's fixed cost."""
-_FIRST_GRID = re.compile(rb'[^}]{0,1000}?"grid"\s*:\s*"([\w.-]+)"')
+    from gridsight_engine.interface import Arrival
 
 
-class EventSink(Protocol):
-    def take(self, message: Any, record_time: int, at_most: int) -> list[Rejection]:
-        """Apply an event or a list of them as one step. The times are as for `LiveGrid.stage`."""
-
-    def take_routine(self, raw: bytes, grid: bytes, record_time: int) -> Remainder | None:
-        """As `LiveGrid.take_routine`. `take` follows, unless this gives None."""
+class EventSink(ReadingSink, Protocol):
+    def take(self, message: Any, arrival: Arrival) -> Sequence[Rejection]:
+        """Apply an event or a list of them as one step."""
 
     def take_refused(
-        self, events: Sequence[Any], reason: str, record_time: int, *, apply_failures: bool
+        self, events: Sequence[Any], reason: str, arrival: Arrival, *, apply_failures: bool
     ) -> None:
         """Look for bad news in events that were rejected before they reached this grid."""
 
@@ -60,83 +56,55 @@ class Router:
         self.targets = targets
         self._grids, self._refuse = grids, refuse
         self._only = next(iter(grids)) if len(grids) == 1 else None
+        self._sieve = Sieve(OwnShape(), self.grid_of)
 
-    def deliver(
-        self, raw: bytes | None, record_time: int = NO_TIME, at_most: int = NO_TIME
-    ) -> None:
-        if raw and len(raw) >= _SCAN_BYTES and not at_most and self._deliver_scan(raw, record_time):
+    def sift(
+        self, raws: Sequence[bytes], recorded: NDArray[np.int64]
+    ) -> Iterator[tuple[int, Rest | None]]:
+        """What is left for `deliver` once the readings that change nothing are set aside."""
+        return self._sieve.sift(raws, recorded, self.targets)
+
+    def deliver(self, raw: bytes | None, arrival: Arrival, rest: Rest | None = None) -> None:
+        if rest is not None:
+            self._deliver_events(*rest, arrival)
             return
         try:
             message = parse_message(raw)
         except BadEvent as error:
-            within_limits = len(raw or b"") <= MAX_MESSAGE_BYTES
             self._refuse(Refusal(str(error)))
-            self._salvage(readable_objects(raw), str(error), record_time, within_limits)
-            return
-        if type(message) is list:
-            self._deliver_array(message, record_time, at_most)
+            self._salvage(raw, str(error), arrival, len(raw or b"") <= MAX_MESSAGE_BYTES)
             return
         try:
+            if type(message) is list:
+                check_array(message)
+                self._deliver_events(message, range(len(message)), arrival)
+                return
             name = self.grid_of(message)
         except BadEvent as error:
-            self._refuse(Refusal(str(error), None, None, message))
-            self._salvage([message], str(error), record_time, False)
+            self._refuse(Refusal(str(error), event=message))
+            self._salvage(message, str(error), arrival, False)
             return
         if (target := self.targets.get(name)) is not None:
-            for rejection in target.take(message, record_time, at_most):
+            for rejection in target.take(message, arrival):
                 self._refuse(Refusal(rejection.reason, name, None, message))
 
-    def _deliver_scan(self, raw: bytes, record_time: int) -> bool:
-        """Let the grid of the first event pick out its routine readings. False if it cannot."""
-        spelled = found[1] if (found := _FIRST_GRID.match(raw)) else b""
-        try:
-            name = self.grid_of({"grid": spelled.decode() or None})
-        except BadEvent:
-            return False
-        target = self.targets.get(name)
-        rest = None if target is None else target.take_routine(raw, spelled, record_time)
-        if rest is not None:
-            self._deliver_events(rest.events, rest.places, record_time, NO_TIME, begun=name)
-        return rest is not None
-
-    def _deliver_array(self, events: list[Any], record_time: int, at_most: int) -> None:
-        try:
-            check_array(events)
-        except BadEvent as error:
-            self._refuse(Refusal(str(error)))
-            self._salvage(events, str(error), record_time, False)
-            return
-        self._deliver_events(events, range(len(events)), record_time, at_most)
-
-    def _deliver_events(
-        self,
-        events: list[Any],
-        positions: Sequence[int],
-        record_time: int,
-        at_most: int,
-        begun: str | None = None,
-    ) -> None:
-        """`begun` is a grid that has taken part of the array already."""
-        places, refusals = self._places_by_grid(events)
+    def _deliver_events(self, events: list[Any], places: Sequence[int], arrival: Arrival) -> None:
+        """`places` are theirs in the record's array."""
+        of_grid, refusals = self._places_by_grid(events)
         for name, target in self.targets.items():
-            if (own := places.get(name, ())) or name == begun:
+            if own := of_grid.get(name):
                 message = events if len(own) == len(events) else [events[at] for at in own]
-                for rejection in target.take(message, record_time, at_most):
+                for rejection in target.take(message, arrival):
                     at = own[rejection.index or 0]
                     refusals.append(Refusal(rejection.reason, name, at, events[at]))
         for refusal in sorted(refusals, key=lambda refusal: refusal.position or 0):
-            self._refuse(refusal._replace(position=positions[refusal.position or 0]))
+            self._refuse(refusal._replace(position=places[refusal.position or 0]))
             if refusal.grid is None:
-                self._salvage([refusal.event], refusal.reason, record_time, False)
+                self._salvage(refusal.event, refusal.reason, arrival, False)
 
     def _places_by_grid(
         self, events: list[Any]
     ) -> tuple[Mapping[str, Sequence[int]], list[Refusal]]:
-        try:
-            if len({event.get("grid") for event in events}) == 1:
-                return {self.grid_of(events[0]): range(len(events))}, []
-        except (AttributeError, TypeError, BadEvent):
-            pass
         places, refusals = defaultdict(list), []
         for at, event in enumerate(events):
             try:
@@ -145,12 +113,10 @@ class Router:
                 refusals.append(Refusal(str(error), None, at, event))
         return places, refusals
 
-    def _salvage(
-        self, events: list[Any], reason: str, record_time: int, apply_failures: bool
-    ) -> None:
+    def _salvage(self, message: Any, reason: str, arrival: Arrival, apply_failures: bool) -> None:
         """An event whose grid cannot be told could be any grid's, so it can only raise a doubt."""
         known, unclear = defaultdict(list), []
-        for event in (event for event in events if type(event) is dict):
+        for event in events_within(message):
             try:
                 known[self.grid_of(event)].append(event)
             except BadEvent:
@@ -158,11 +124,9 @@ class Router:
                     unclear.append(event)
         for name, target in self.targets.items():
             if name in known:
-                target.take_refused(known[name], reason, record_time, apply_failures=apply_failures)
+                target.take_refused(known[name], reason, arrival, apply_failures=apply_failures)
             if unclear:
-                target.take_refused(
-                    unclear, reason, record_time, apply_failures=self._only is not None
-                )
+                target.take_refused(unclear, reason, arrival, apply_failures=self._only is not None)
 
     def grid_of(self, event: Any) -> str:
         if type(event) is not dict:

@@ -1,14 +1,11 @@
 """The private parts of aiokafka that Gridsight needs, because no public call does their job.
 
-tests/stream/test_faust_driver.py fails if any of them changes.
+Every test that runs the service goes through them.
 """
 
 from __future__ import annotations
 
 from typing import Any
-
-import msgspec
-from aiokafka.consumer.fetcher import PartitionRecords
 
 
 def client_of(consumer: Any) -> Any:
@@ -35,24 +32,3 @@ def raise_group_errors(consumer: Any) -> None:
     if consumer._coordinator is not None:
         with consumer._subscription.fetch_context():  # or it leaves the group as idle
             consumer._coordinator.check_errors()
-
-
-class Record(msgspec.Struct, gc=False):
-    """The fields of aiokafka's `ConsumerRecord` that a worker reads."""
-
-    topic: str
-    partition: int
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-
-
-def _light_record(_: Any, partition: tuple[str, int], raw: Any) -> Record:
-    topic, number = partition
-    return Record(topic, number, raw.offset, raw.timestamp, raw.key, raw.value)
-
-
-def use_light_records() -> None:
-    """For every consumer of this process. Building a `ConsumerRecord` is half of a fetch's cost."""
-    PartitionRecords._consumer_record = _light_record

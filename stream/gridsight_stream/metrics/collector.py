@@ -85,13 +85,16 @@ GAUGES: dict[str, tuple[str, Reading]] = {
     ),
     "unobservable_branches": (
         "Closed, energized branches whose flow is not known.",
-        lambda s: len(s.live.unobservable_branches()),
+        lambda s: len(s.live.islands.unobservable_branches()),
     ),
     "deenergized_buses": ("Buses cut off from supply.", _status("deenergized_bus_count")),
     "restorable": ("1 if the candidates on offer can restore the grid.", _status("restorable")),
     "state_complete": ("0 while events are lost or are waiting unread.", _status("complete")),
     "feed_stale": ("1 while the feed is past its staleness limit.", _status("feed_stale")),
-    "stale_devices": ("Devices past their staleness limit.", lambda s: s.staleness.stale_devices),
+    "stale_devices": (
+        "Devices past their staleness limit.",
+        lambda s: int(s.live.events.silence.silent_devices.sum()),
+    ),
     "incident_open": ("1 while an incident is open.", lambda s: s.incidents.open is not None),
     "reactive_observable": ("1 if every energized bus's voltage is known.", _reactive_observable),
     "reactive_unobservable_buses": (
@@ -149,7 +152,7 @@ GAUGES: dict[str, tuple[str, Reading]] = {
     ),
     "last_event_timestamp_seconds": (
         "The record's time of the last event that was not late, or 0 before any.",
-        lambda s: s.last_event_time / 1e6,
+        lambda s: s.progress.last_event_time / 1e6,
     ),
 }
 
@@ -258,7 +261,9 @@ class _WorkerCollector(Collector):
     def _pipeline(self, counters: Mapping[str, GridCounters]) -> Iterator[Metric]:
         intake = self._worker.intake
         yield CounterMetricFamily(
-            "gridsight_rejected", "Events and records sent to the rejected topic.", intake.rejected
+            "gridsight_rejected",
+            "Events and records sent to the rejected topic.",
+            intake.rejected,
         )
         lag = GaugeMetricFamily(
             "gridsight_consumer_lag_records", "Input records not applied yet.", labels=["topic"]

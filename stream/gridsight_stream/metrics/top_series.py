@@ -40,9 +40,9 @@ def _present_state(session: GridSession, since: str) -> str:
     live, buses = session.live, session.incidents.buses()
     if not len(buses):
         return f"{live.name} has recovered, and the incident resolves if that lasts."
-    name_of, offered = wording.names_in(live), live.suggestion_count
+    name_of, offered = wording.names_in(live), live.restoration.count
     lost = wording.bus_list_of_rows(live, buses, _NAMED)
-    listed = wording.suggestions(live.first_suggestions(_NAMED), name_of, _NAMED, offered)
+    listed = wording.suggestions(live.restoration.first(_NAMED), name_of, _NAMED, offered)
     advice = f" It helps to add {listed}." if offered else ""
     dark = counted(lost.number, f"unobservable {lost.noun}")
     return f"{live.name} lost observability at {since}. It has {dark}{lost.after_amount}.{advice}"
@@ -74,9 +74,9 @@ def _doubts(session: GridSession) -> Samples:
 
 def _islands(session: GridSession) -> Samples:
     live = session.live
-    of_bus = live.island_ids
+    of_bus = live.islands.ids
     ids, sizes = np.unique(of_bus[of_bus > 0], return_counts=True)
-    dark = of_bus[live.unobservable_buses()]
+    dark = of_bus[live.islands.unobservable_buses()]
     for place in np.argsort(-sizes, kind="stable")[:TOP]:
         island, size = ids[place], int(sizes[place])
         rows = (of_bus == island).nonzero()[0].astype(np.int32)
@@ -90,7 +90,7 @@ def _islands(session: GridSession) -> Samples:
 
 def _suggestions(session: GridSession) -> Samples:
     name_of = wording.names_in(session.live)
-    for entry in session.live.first_suggestions(TOP):
+    for entry in session.live.restoration.first(TOP):
         yield [wording.suggestion(entry, name_of)], entry.cost
 
 

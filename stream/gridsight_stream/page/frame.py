@@ -56,36 +56,36 @@ class Frame:
 
 def moment_of(session: GridSession) -> Hashable:
     """It differs whenever `capture` could give something new."""
-    return session.publisher.seq, session.live.steps
+    return session.publisher.seq, session.live.events.steps
 
 
 def capture(session: GridSession) -> Frame:
     live, settings = session.live, session.model.settings
-    dark, no_voltage = live.unobservable_buses(), live.reactive_unobservable_buses()
+    dark, no_voltage = live.islands.unobservable_buses(), live.islands.reactive_unobservable_buses()
     no_voltage = np.empty(0, np.int32) if no_voltage is None else no_voltage
     # From the engine and not from the published status, which can be one batch behind it.
     verdict = {
         "verdict": live.verdict,
         "doubts": [doubt.to_dict() for doubt in live.doubts()],
         "missing": live.missing,
-        "islands": live.island_count,
+        "islands": live.islands.count,
         "unobservable": len(dark),
-        "deenergized": live.deenergized_count,
+        "deenergized": live.islands.deenergized_count,
         "noVoltage": len(no_voltage),
-        "offered": live.suggestion_count,
-        "shortfall": live.shortfall,
+        "offered": live.restoration.count,
+        "shortfall": live.restoration.shortfall,
         "suggestedElsewhere": live.federation["suggested_elsewhere"] if live.federation else 0,
     }
     is_filtered = settings.watch or settings.accept
     return Frame(
         model=session.model,
         verdict=verdict,
-        island_ids=live.island_ids.copy(),
+        island_ids=live.islands.ids.copy(),
         dark=dark,
         cared_for=np.intersect1d(session.incidents.buses(), dark) if is_filtered else dark,
         no_voltage=no_voltage,
         states=live.element_states(),
-        suggestions=live.first_suggestions(MAX_SUGGESTIONS),
+        suggestions=live.restoration.first(MAX_SUGGESTIONS),
         incident=session.incidents.open,
         incident_bus_count=len(session.incidents.buses()),
         alerts=tuple(session.publisher.recent_alerts),

@@ -135,7 +135,7 @@ class _Routes:
         answer = await self._feed(request).changes(lambda: self._session_for(request), cursor)
         response, last_event = (
             await _json(request, answer),
-            self._session_for(request).last_event_time,
+            self._session_for(request).progress.last_event_time,
         )
         if last_event != NO_TIME:
             # In a header, so that routine readings do not make each answer a new one.

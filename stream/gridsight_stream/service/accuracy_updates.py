@@ -21,7 +21,7 @@ async def update_accuracy(
     if not session.model.settings.keeps_accuracy:
         return
     question = live.situation(), publisher.status, live.missing, publisher.epoch
-    before, steps, asked_at = state.latest, live.steps, session.now
+    before, steps, asked_at = state.latest, live.events.steps, session.progress.now
     try:
         update: AccuracyUpdate = await analysis.ask(session.model, "accuracy_update", *question)
     except ServiceError:

@@ -12,9 +12,7 @@ from collections.abc import AsyncIterable, Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from gridsight_engine.interface import prepare_bursts, prepare_scans
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_stream.kafka.aiokafka_internals import use_light_records
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.kafka.topics import ACCURACY
 from gridsight_stream.runtime import memory
@@ -110,16 +108,16 @@ def define(
             for grid in settings.grids:
                 try:
                     worker.models[grid.name] = await asyncio.to_thread(load_model, grid)
+                    worker.refused_reloads.pop(grid.name, None)
                     log.info("%s: reloaded its files", grid.name)
                 except InputError as error:
+                    worker.refused_reloads[grid.name] = str(error).splitlines()[0].rstrip(".:")
                     log.error("%s: keeping the running model: %s", grid.name, error)
 
 
 def warm_up(models: dict[str, Model]) -> None:
     """Compile or load the kernels before joining the group, so that a takeover need not."""
     min(models.values(), key=lambda model: len(model.grid.buses)).live_grid().warm_up()
-    prepare_scans()
-    prepare_bursts()
 
 
 async def serve(
@@ -127,7 +125,6 @@ async def serve(
 ) -> None:
     """Run until SIGTERM or SIGINT."""
     sys.setswitchinterval(0.001)  # the consumer's thread must not wait 5 ms for its turn
-    use_light_records()
     with tempfile.TemporaryDirectory() as data:
         app = App(settings, data)
         worker = Worker(settings, models, app.group, app.produce)

@@ -33,10 +33,10 @@ class Audits:
 
     async def run(self) -> None:
         for name, session in self._current().items():
-            now = session.publisher.epoch, session.counters.checkpoints, session.live.steps
+            now = session.publisher.epoch, session.counters.checkpoints, session.live.events.steps
             if self._is_due(name, now):
                 self._audited[name] = now
-                self._conclude(session, await asyncio.to_thread(session.live.audit().run))
+                self._conclude(session, await asyncio.to_thread(session.live.passes.audit().run))
 
     def _conclude(self, session: GridSession, fault: str | None) -> None:
         name = session.live.name
@@ -50,4 +50,4 @@ class Audits:
         summary = f"The engine failed its audit and was restarted: {fault}."
         session.live.set_doubt("audit", new_doubt("audit", summary))
         if self._current().get(name) is session:
-            session.restart_engine()
+            session.restart_solver()

@@ -41,7 +41,7 @@ class BackgroundJob:
         self._rest_until = now + min(_MOST_REST, max(rest, 4 * (now - started)))
 
     async def _update(self, name: str, session: GridSession) -> bool:
-        state = session.publisher.epoch, session.live.steps
+        state = session.publisher.epoch, session.live.events.steps
         if self._done.get(name) != state:
             try:
                 await self._work(session, self._analysis, lambda: self._worker.holds(session))

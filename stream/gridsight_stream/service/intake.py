@@ -1,47 +1,44 @@
-"""Run records through the sessions, and report what they could not use."""
+"""Run records through the sessions."""
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-import orjson
+from numpy.typing import NDArray
 
-from gridsight_engine.interface import BURST_RECORD_BYTES, BURST_RECORDS
-from gridsight_schemas.events.event import NO_TIME, TYPES
-from gridsight_schemas.results.records import VERSION, RejectedRecord
+from gridsight_engine.interface import Arrival
+from gridsight_schemas.events.event import NO_TIME
 from gridsight_stream.feeds.router import Refusal, Router
 from gridsight_stream.service.outbox import Outbox
+from gridsight_stream.service.rejects import Rejects
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.pipeline.counters import SECONDS, Samples
 from gridsight_stream.session.pipeline.offsets import Cursor, is_before
 
-log = logging.getLogger("gridsight")
-
-_EXCERPT = 300
-_LOG_BURST, _LOG_WINDOW = 10, 60
 _SLICE = 0.05
 """Seconds of applying after which results go out and HTTP gets its turn."""
 _OUTBOX_FULL = 2000
-_GROUP = 16
-"""Records between two looks at the clock."""
-_SMALLEST_BURST = 16
-"""Fewer records are not worth the compiled loop's fixed cost."""
+_GROUP_RECORDS, _GROUP_BYTES = 2048, 2**19
+"""What is decoded and applied between two looks at the clock."""
 _FUTURE = 60 * 10**6
 """A stamp further ahead than this is not believed, or its producer's clock would freeze points."""
 
+Stamps = NDArray[np.int64]
 
-def _in_groups(records: Iterable[Any], most: int) -> Iterator[list[Any]]:
-    """Only a group's last record can be large. The caller may stop after any group."""
-    group = []
+
+def _in_groups(records: Iterable[Any]) -> Iterator[list[Any]]:
+    """The caller may stop after any group."""
+    group, room = [], _GROUP_BYTES
     for record in records:
         group.append(record)
-        if len(group) == most or len(record.value or b"") > BURST_RECORD_BYTES:
+        room -= len(record.value or b"")
+        if room < 0 or len(group) == _GROUP_RECORDS:
             yield group
-            group = []
+            group, room = [], _GROUP_BYTES
     if group:
         yield group
 
@@ -50,151 +47,134 @@ class Intake:
     def __init__(self, cursor: Cursor, outbox: Outbox) -> None:
         self._cursor, self._outbox = cursor, outbox
         self._sessions: Mapping[str, GridSession] = {}
+        self._behind: list[GridSession] = []
         self._router = Router({}, (), self._refuse)
-        self._keeper, self._is_only_grid, self._checkpointed_at = "", False, NO_TIME
+        self._keeper, self._checkpointed_at = "", NO_TIME
         self._latest_in: dict[tuple[str, int], int] = {}
         """By partition, while catching up: the latest time of any record."""
-        self._log_window, self._refused_in_window = -float("inf"), 0
-        self.rejected = 0
+        self._rejects = Rejects(outbox)
+        self.has_guessed_a_time = False
+        """Whether the input held something that a second reading could take differently."""
         self.latency = Samples(SECONDS[8:])
-        self.timestamps: list[int] = []
-        """Of the records whose results have not been handed to the producer yet."""
+        self._unpublished: list[Stamps] = []
+        """The stamps of the records whose results have not been handed to the producer yet."""
+
+    @property
+    def rejected(self) -> int:
+        return self._rejects.count
 
     def serve(self, sessions: Mapping[str, GridSession], all_grids: Collection[str]) -> None:
         """Every owner reads every record. The first grid's answers for those that name no grid."""
-        self._sessions, self._keeper = sessions, min(all_grids, default="")
+        self._sessions, self._keeper, self._behind = sessions, min(all_grids, default=""), []
         self._router = Router(sessions, all_grids, self._refuse)
-        self._is_only_grid = len(all_grids) == 1
         self._latest_in.clear()
-        self._checkpointed_at = min(
-            (s.now or s.last_event_time for s in sessions.values()), default=NO_TIME
-        )
+        clocks = (one.progress.now or one.progress.last_event_time for one in sessions.values())
+        self._checkpointed_at = min(clocks, default=NO_TIME)
 
     def apply(self, records: Iterable[Any]) -> None:
-        sessions, now, started = self._sessions, time.time_ns() // 1000, time.monotonic()
-        behind = [session for session in sessions.values() if not session.caught_up]
-        uneven = any(session.offsets != self._cursor.offsets for session in sessions.values())
-        for session in sessions.values():
-            if session.caught_up:
-                session.tick(now)
-        self._router.targets = sessions
-        only = next(iter(sessions.values())) if len(sessions) == 1 and not uneven else None
-        only = only if only and only.takes_bursts else None
-        for group in _in_groups(records, BURST_RECORDS if only else _GROUP):
-            stamps = [record.timestamp for record in group]
-            if only and len(group) >= _SMALLEST_BURST:
-                self._apply_burst(only, group, stamps, now)
-            else:
-                for record in group:
-                    self._apply_one(record, now, behind, uneven)
-            if not behind:
-                self.timestamps += stamps
+        """As many as fit in a slice of time."""
+        cursor, sessions, started = self._cursor, self._sessions.values(), time.monotonic()
+        cursor.now = time.time_ns() // 1000
+        self._behind = [session for session in sessions if not session.progress.is_live]
+        is_even = all(session.progress.offsets == cursor.offsets for session in sessions)
+        self.note_read_until(NO_TIME)
+        for group in _in_groups(records):
+            for targets, run in [(self._sessions, group)] if is_even else self._by_targets(group):
+                self._router.targets = targets
+                self._apply_group(run)
             if time.monotonic() - started > _SLICE or len(self._outbox) > _OUTBOX_FULL:
                 break
-        self._cursor.record = None
+        cursor.record, cursor.group = None, ()
 
-    def _apply_one(
-        self, record: Any, now: int, behind: Sequence[GridSession], uneven: bool
-    ) -> None:
-        cursor, router = self._cursor, self._router
-        if uneven:
-            position = record.topic, record.partition, record.offset
-            router.targets = {
-                n: s for n, s in self._sessions.items() if not is_before(s.start, *position)
-            }
-        record_time, at_most = record.timestamp * 1000, NO_TIME
-        if not 0 < record_time <= now + _FUTURE:
-            record_time, at_most = self._guess_time(record, now, behind)
-        cursor.record = record
-        if behind:
-            place = record.topic, record.partition
-            self._latest_in[place] = max(record_time, self._latest_in.get(place, NO_TIME))
-            for session in behind:
-                if session.live.name in router.targets:
-                    session.tick(min(record_time, now))
-        cursor.offsets[record.topic][record.partition] = record.offset + 1
-        router.deliver(record.value, record_time, at_most)
-
-    def _apply_burst(
-        self, session: GridSession, records: list[Any], stamps: list[int], now: int
-    ) -> None:
-        values = [record.value or b"" for record in records]
-        if len(values[-1]) > BURST_RECORD_BYTES:
-            values[-1] = b""
-        times = np.fromiter(stamps, np.int64, len(stamps))
-        times = times * 1000 * ((times > 0) & (times <= (now + _FUTURE) // 1000))
-        session.live.bursts.load(values, times, self._is_only_grid)
-        done = 0
-        while done < len(records):
-            start, done = done, session.take_burst(records, done)
-            if done == start:
-                self._apply_one(records[done], now, (), False)
-                done += 1
-        session.finish_burst()
-
-    def _guess_time(self, record: Any, now: int, behind: Sequence[GridSession]) -> tuple[int, int]:
-        """For a record with no stamp that can be believed: its time, and the latest it may be.
-
-        Read as it arrives, it was sent now, and a checkpoint soon keeps that finding. Read later,
-        it is only known to follow the checkpoint and the record before it in its partition.
-        """
+    def note_read_until(self, time: int) -> None:
+        """All that was written before this time has been applied, so silence can be judged."""
         for session in self._sessions.values():
-            session.wants_checkpoint = True
-        if not behind:
-            return now, NO_TIME
+            if session.progress.is_live:
+                session.progress.note_read_until(time)
+                session.tick(self._cursor.now)
+
+    def _by_targets(
+        self, group: list[Any]
+    ) -> Iterator[tuple[Mapping[str, GridSession], list[Any]]]:
+        """Some grids' states reflect records that others have yet to read."""
+
+        def targets(record: Any) -> dict[str, GridSession]:
+            place = record.topic, record.partition, record.offset
+            sessions = self._sessions.items()
+            return {
+                name: one for name, one in sessions if not is_before(one.progress.start, *place)
+            }
+
+        return ((wanted, list(run)) for wanted, run in groupby(group, targets))
+
+    def _apply_group(self, records: list[Any]) -> None:
+        """A record with no stamp that can be believed was sent now, if it is read as it arrives."""
+        now = self._cursor.now
+        stamps = np.array([record.timestamp for record in records], np.int64) * 1000
+        is_guess = (stamps <= 0) | (stamps > now + _FUTURE)
+        self.has_guessed_a_time |= bool(is_guess.any())
+        if not self._behind:
+            self._unpublished.append(stamps)
+            self._apply_run(records, np.where(is_guess, now, stamps))
+            return
+        first = 0
+        while first < len(records):
+            if is_guess[first]:
+                self._apply_guessed(records[first])
+                first += 1
+                continue
+            self._reach(records[first], int(stamps[first]))
+            # Readings are taken ahead of their turn, so no hold or silence may end among them.
+            due = min(session.due for session in self._behind)
+            ends = is_guess[first + 1 :] | (np.minimum(stamps[first + 1 :], now) >= due)
+            stop = first + 1 + (int(ends.argmax()) if ends.any() else len(ends))
+            self._apply_run(records[first:stop], stamps[first:stop])
+            first = stop
+
+    def _apply_run(self, records: Sequence[Any], stamps: Stamps) -> None:
+        self._cursor.group, passed = records, 0
+        for at, rest in self._router.sift([record.value or b"" for record in records], stamps):
+            self._pass(records[passed:at], stamps[passed:at])
+            self._reach(records[at], recorded := int(stamps[at]))
+            self._cursor.advance(records[at])
+            self._router.deliver(records[at].value, Arrival(recorded), rest)
+            passed = at + 1
+        self._pass(records[passed:], stamps[passed:])
+
+    def _apply_guessed(self, record: Any) -> None:
+        """Read late, it is only known to follow the checkpoint and the record before it."""
         before = self._latest_in.get((record.topic, record.partition), NO_TIME)
-        return max(before, self._checkpointed_at) + 1, now
+        earliest = max(before, self._checkpointed_at) + 1
+        self._reach(record, earliest)
+        self._cursor.advance(record)
+        self._router.deliver(record.value, Arrival(earliest, at_most=self._cursor.now))
+
+    def _pass(self, records: Sequence[Any], stamps: Stamps) -> None:
+        """Nothing is left of these."""
+        if not records:
+            return
+        last = {(record.topic, record.partition): at for at, record in enumerate(records)}
+        for at in sorted(last.values()):
+            self._reach(records[at], int(stamps[at]))
+            self._cursor.advance(records[at])
+
+    def _reach(self, record: Any, recorded: int) -> None:
+        """A grid that is catching up has the records' own clock."""
+        self._cursor.record = record
+        for session in self._behind:
+            place = record.topic, record.partition
+            self._latest_in[place] = max(recorded, self._latest_in.get(place, NO_TIME))
+            if session.live.name in self._router.targets:
+                session.tick(min(recorded, self._cursor.now))
 
     def note_published(self) -> None:
-        now, stamps = time.time() * 1000, self.timestamps
-        if len(stamps) > BURST_RECORDS:
-            self.latency.add((now - np.fromiter(stamps, np.float64, len(stamps))).clip(0) / 1000)
-        else:
-            self.latency.recent += [max(0.0, now - stamp) / 1000 for stamp in stamps]
-            self.latency.fold()
-        self.timestamps.clear()
+        now = time.time() * 1e6
+        for stamps in self._unpublished:
+            self.latency.recent += ((now - stamps).clip(0) / 1e6).tolist()
+        self.latency.fold()
+        self._unpublished.clear()
 
     def _refuse(self, refusal: Refusal) -> None:
-        if (refusal.grid or self._keeper) not in self._router.targets:
-            return
-        record = self._cursor.record
-        self.rejected += 1
-        if refusal.grid:
-            counts, given = (
-                self._sessions[refusal.grid].counters.rejected,
-                refusal.event.get("type"),
-            )
-            kind = given if isinstance(given, str) and given in TYPES else "unknown"
-            counts[kind] = counts.get(kind, 0) + 1
-        rejected: RejectedRecord = {
-            "version": VERSION,
-            "grid": refusal.grid,
-            "reason": refusal.reason,
-            "topic": record.topic,
-            "partition": record.partition,
-            "offset": record.offset,
-            "index": refusal.position,
-            "excerpt": _excerpt(refusal, record.value),
-        }
-        self._outbox.put("rejected", f"{record.topic}/{record.partition}/{record.offset}", rejected)
-        self._log(rejected)
-
-    def _log(self, rejected: RejectedRecord) -> None:
-        if time.monotonic() - self._log_window > _LOG_WINDOW:
-            self._log_window, self._refused_in_window = time.monotonic(), 0
-        self._refused_in_window += 1
-        if self._refused_in_window <= _LOG_BURST:
-            log.warning(
-                "Rejected %(topic)s partition %(partition)d offset %(offset)d: %(reason)s", rejected
-            )
-        if self._refused_in_window == _LOG_BURST:
-            log.warning("For the next minute, further rejects go to their topic only")
-
-
-def _excerpt(refusal: Refusal, raw: bytes | None) -> str:
-    if refusal.position is not None:
-        try:
-            raw = orjson.dumps(refusal.event)
-        except orjson.JSONEncodeError:  # nested more deeply than orjson writes
-            raw = b""
-    return (raw or b"")[:_EXCERPT].decode(errors="replace")
+        if (refusal.grid or self._keeper) in self._router.targets:
+            counters = self._sessions[refusal.grid].counters if refusal.grid else None
+            self._rejects.report(refusal, self._cursor.record, counters)

@@ -53,6 +53,8 @@ class Answer(NamedTuple):
     end: int
     """The high watermark."""
     leader: int | None
+    asked_at: int = 0
+    """The answer is no older than this, when the one before it came. It may have lain unread."""
 
 
 Fetch = dict[TopicPartition, Answer]
@@ -228,13 +230,14 @@ class Membership:
         for partition in assignment.partitions:
             at = consumer.last_poll_timestamp(partition)
             if partition in records or at != self._answered_at[partition]:
-                self._answered_at[partition] = at
+                before, self._answered_at[partition] = self._answered_at[partition], at
                 fetch[partition] = Answer(
                     records.get(partition, []),
                     await consumer.position(partition),
                     consumer.last_stable_offset(partition) or 0,
                     consumer.highwater(partition),
                     cluster.leader_for_partition(partition),
+                    (before or 0) * 1000,
                 )
         return fetch
 

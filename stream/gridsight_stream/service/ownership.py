@@ -22,17 +22,16 @@ from functools import partial
 
 from aiokafka import TopicPartition
 
-from gridsight_engine.interface import LiveArea
-from gridsight_schemas.events.event import NO_TIME, format_time
+from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import VERSION, Offsets
 from gridsight_schemas.text.spelling import some
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours
-from gridsight_stream.service.fingerprints import LastRead, RecordChecksum
+from gridsight_stream.service.checksums import LastRead, RecordChecksum
+from gridsight_stream.service.handover import Handover
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.session.checkpoints import records as checkpoint_records
-from gridsight_stream.session.checkpoints import state as checkpoint_state
-from gridsight_stream.session.checkpoints.history import History
+from gridsight_stream.session.checkpoints.checkpoint import OwnerSection
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.pipeline.counters import GridCounters
 from gridsight_stream.session.pipeline.offsets import Cursor
@@ -45,7 +44,7 @@ log = logging.getLogger("gridsight")
 _CHECKPOINT_RECORDS = 500_000
 """A storm is checkpointed after this many records, so that reading them again stays quick."""
 _SOONEST_CHECKPOINT = 2.0
-"""Seconds after the last, when a session asks for one."""
+"""Seconds after the last, when one is wanted."""
 _CLAIMS_KEPT = 2
 """The parts of this many earlier epochs are erased again, in case their owners wrote late."""
 
@@ -71,21 +70,23 @@ class Ownership:
     def __init__(
         self,
         model: Model,
-        history: History,
+        handover: Handover,
         tenure: object,
         outbox: Outbox,
         alerts_end: Callable[[], Awaitable[int]],
     ) -> None:
         self.model, self.tenure, self._outbox = model, tenure, outbox
-        self.name, self._epoch = model.settings.name, history.epoch + 1
+        self.name, self._epoch = model.settings.name, handover.epoch + 1
         self._alerts_end = alerts_end
-        self._earlier_claims = history.claims
-        self._number = history.checkpoint["number"] if history.checkpoint else 0
+        self._earlier_claims = handover.claims
+        self._number = handover.owner.number
         self._checkpointed_at, self._checkpointed = -float("inf"), -1
         self._encoding: asyncio.Future[list[tuple[str, bytes]]] | None = None
         self._target: Offsets = {}
-        self._topic_ids = history.checkpoint["topic_ids"] if history.checkpoint else {}
-        self.last_read = LastRead((history.checkpoint or {}).get("fingerprints", ()))
+        self._topic_ids = handover.owner.topic_ids
+        self.last_read = LastRead(handover.owner.fingerprints)
+        self.wants_checkpoint = False
+        """Set it to have the next one soon."""
         self._cut: set[str] = set()
 
     def claim(self) -> None:
@@ -102,24 +103,22 @@ class Ownership:
 
     def load(
         self,
-        history: History,
+        handover: Handover,
         cursor: Cursor,
         counters: GridCounters,
         neighbours: Neighbours | None,
     ) -> None:
-        session = GridSession(
-            self.model, self._epoch, self._outbox.put, cursor, counters, history.announced
-        )
-        self.session, live, settings = session, session.live, self.model.settings
-        if neighbours and isinstance(live, LiveArea):
+        settings, put, connect = self.model.settings, self._outbox.put, None
+        if neighbours:
             emit = partial(self._outbox.put_shared, str(settings.federation))
-            session.exchange = Exchange(
-                live, settings, neighbours, session.publisher.next_seq, emit
-            )
-        if history.checkpoint:
-            checkpoint_state.restore(self.session, history.checkpoint)
-        live.warm_up()
-        origin = f"checkpoint {self._number}" if history.checkpoint else "the start of the topics"
+            connect = partial(Exchange, settings=settings, neighbours=neighbours, emit=emit)
+        self.session = GridSession(
+            self.model, self._epoch, put, cursor, counters, handover.announced, connect
+        )
+        if handover.checkpoint:
+            self.session.load(handover.checkpoint)
+        self.session.live.warm_up()
+        origin = f"checkpoint {self._number}" if handover.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
 
     def note_cut(self, missing: RecordChecksum) -> None:
@@ -130,20 +129,19 @@ class Ownership:
     def locate(
         self, bounds: Mapping[TopicPartition, tuple[int, int]], topic_ids: Mapping[str, str]
     ) -> None:
-        """Fit `session.start` to what the topics hold now, and notice if that skips any record."""
-        session, start, lost = self.session, {}, []
+        """Fit the start to what the topics hold now, and notice if that skips any record."""
+        progress, start, lost = self.session.progress, {}, []
         ends = as_offsets({partition: end for partition, (_, end) in bounds.items()})
         for topic in ends:
             renewed = self._topic_ids.get(topic, topic_ids.get(topic)) != topic_ids.get(topic)
-            seen = (session.start.get(topic, []), session.silent_before.get(topic, []))
+            seen = progress.known_offsets(topic)
             cut = topic in self._cut or any(_is_beyond(offsets, ends[topic]) for offsets in seen)
             if renewed or cut:
                 lost.append(f"{topic} was replaced or cut short")
                 self.last_read.forget(topic)
-                session.start = session.start | {topic: []}
-                session.silent_before, session.silent_until = {}, NO_TIME
+                progress.forget_topic(topic)
         for partition, (first, _) in bounds.items():
-            known = session.start.get(partition.topic, [])
+            known = progress.start.get(partition.topic, [])
             wanted = known[partition.partition] if partition.partition < len(known) else 0
             start[partition] = max(wanted, first)
             if wanted < first:
@@ -151,14 +149,15 @@ class Ownership:
                 lost.append(f"offsets {wanted} to {first - 1} of {place} were deleted unread")
         self._topic_ids, self._cut = dict(topic_ids), set()
         if lost:
-            session.lose_events(ends, some(lost, 3, str))
+            self.session.input.lose_events(ends, some(lost, 3, str))
             self._checkpointed_at, self._checkpointed = -float("inf"), -1
             log.error(
                 "%s: STATE INCOMPLETE: %s. The verdict may be wrong until a full resend",
                 self.name,
                 "; ".join(lost),
             )
-        session.start, self._target = as_offsets(start), ends
+        progress.start_at(as_offsets(start))
+        self._target = ends
 
     def has_caught_up(self, offsets: Offsets) -> bool:
         return all(
@@ -169,13 +168,11 @@ class Ownership:
 
     async def go_live(self) -> None:
         session = self.session
-        session.silent_before = {}
-        session.tick(time.time_ns() // 1000)
-        session.publish_changes()
+        session.finish_catching_up(time.time_ns() // 1000)
         await self._outbox.flush()
         session.publish_status()
         await self._outbox.flush()
-        session.caught_up = True
+        session.progress.go_live()
         live = session.live
         verdict = f"not observable, missing {live.missing}" if live.missing else live.verdict
         log.info("%s: caught up: %s", self.name, verdict)
@@ -193,10 +190,10 @@ class Ownership:
     def checkpoint_is_due(self, interval: float) -> bool:
         if self._encoding is not None:
             return self._encoding.done()
-        unsaved = _total(self.session.offsets) - self._checkpointed
-        wait = min(interval, _SOONEST_CHECKPOINT) if self.session.wants_checkpoint else interval
+        unsaved = _total(self.session.progress.offsets) - self._checkpointed
+        wait = min(interval, _SOONEST_CHECKPOINT) if self.wants_checkpoint else interval
         overdue = time.monotonic() - self._checkpointed_at >= wait
-        return self.session.caught_up and (
+        return self.session.progress.is_live and (
             unsaved >= _CHECKPOINT_RECORDS or (unsaved != 0 and overdue)
         )
 
@@ -214,14 +211,16 @@ class Ownership:
         await self._outbox.flush()
 
     async def _begin_checkpoint(self) -> None:
-        alerts_end = await self._alerts_end()  # the next owner need not read the alerts before it
+        alerts_end = await self._alerts_end()
         await self._outbox.flush()
-        self._number, self.session.wants_checkpoint = self._number + 1, False
-        state = checkpoint_state.take_checkpoint(self.session)
-        state |= {"epoch": self._epoch, "number": self._number, "topic_ids": self._topic_ids}
-        state |= {"alerts_end": alerts_end, "fingerprints": self.last_read.stored()}
-        self._checkpointed_at, self._checkpointed = time.monotonic(), _total(state["offsets"])
-        self._encoding = asyncio.ensure_future(asyncio.to_thread(checkpoint_records.encode, state))
+        self._number, self.wants_checkpoint = self._number + 1, False
+        checkpoint, seq = self.session.save(), self.session.publisher.seq
+        owner = self.name, self._epoch, self._number, seq, alerts_end, self._topic_ids
+        checkpoint.save(OwnerSection(*owner, self.last_read.stored()))
+        self._checkpointed_at = time.monotonic()
+        self._checkpointed = _total(self.session.progress.offsets)
+        encoding = asyncio.to_thread(checkpoint_records.encode, checkpoint)
+        self._encoding = asyncio.ensure_future(encoding)
 
     async def _finish_checkpoint(self) -> None:
         if self._encoding is not None:

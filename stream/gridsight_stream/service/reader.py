@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
 
 from aiokafka import TopicPartition
 
 from gridsight_stream.service.backlog import Backlog
-from gridsight_stream.service.fingerprints import RecordChecksum
+from gridsight_stream.service.checksums import RecordChecksum
 from gridsight_stream.service.membership import Assignment, Fetch, Membership
 from gridsight_stream.service.stalls import StallDetector
 from gridsight_stream.session.pipeline.offsets import Cursor
@@ -21,7 +22,7 @@ class InputCut(Exception):
 
 
 class InputReader:
-    """Lasts from one seek to the next. `last_read` gives a partition's fingerprints."""
+    """Lasts from one seek to the next. `last_read` gives a partition's checksums."""
 
     def __init__(
         self,
@@ -38,6 +39,9 @@ class InputReader:
         self._expected: dict[TopicPartition, set[RecordChecksum]] = {}
         self._leaders: dict[TopicPartition, int | None] = {}
         """Of the partitions that have answered since they were last rewound."""
+        self._ends: dict[TopicPartition, deque[tuple[int, int]]] = {tp: deque() for tp in bounds}
+        """Where each had ended, and by when, for the answers that are not yet read to their end."""
+        self._read_until = dict.fromkeys(bounds, 0)
 
     @property
     def verified(self) -> bool:
@@ -72,6 +76,18 @@ class InputReader:
         if self._expected:
             self._verify(fetch)
         self.backlog.add(fetch)
+        for partition, answer in fetch.items():
+            ends = self._ends[partition]
+            if ends and ends[-1][0] == answer.end:
+                ends.pop()
+            ends.append((answer.end, answer.asked_at))
+
+    def read_until(self) -> int:
+        """A time before which all that was written to any partition has been applied."""
+        for partition, ends in self._ends.items():
+            while ends and ends[0][0] <= self._cursor.offsets[partition.topic][partition.partition]:
+                self._read_until[partition] = ends.popleft()[1]
+        return min(self._read_until.values(), default=0)
 
     def _verify(self, fetch: Fetch) -> None:
         for partition in self._expected.keys() & fetch.keys():

@@ -21,7 +21,8 @@ from gridsight_stream.kafka.probe import wait_for_broker
 from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids
 from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
-from gridsight_stream.service.fingerprints import RecordChecksum
+from gridsight_stream.service.checksums import RecordChecksum
+from gridsight_stream.service.handover import read_handovers
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.service.lease import Lease
 from gridsight_stream.service.membership import (
@@ -36,7 +37,6 @@ from gridsight_stream.service.ownership import Ownership, as_offsets
 from gridsight_stream.service.reader import InputCut, InputReader
 from gridsight_stream.service.stalls import StallDetector
 from gridsight_stream.service.watchdog import Watchdog
-from gridsight_stream.session.checkpoints.history import read_histories
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.pipeline.counters import GridCounters
 from gridsight_stream.session.pipeline.offsets import Cursor
@@ -74,6 +74,8 @@ class Worker:
         self._stalls = StallDetector()
         self.stalled: dict[str, str] = {}
         """Why, for each grid whose input is."""
+        self.refused_reloads: dict[str, str] = {}
+        """Why, for each grid whose files could not be read again."""
         self.watchdog = Watchdog(settings.session_timeout)
         self._replaced: set[str] = set()
         self._no_checkpoint_before = 0.0
@@ -83,7 +85,11 @@ class Worker:
         """The grids that this worker can answer for right now."""
         if not self._lease.is_held:
             return {}
-        return {name: held.session for name, held in self._owned.items() if held.session.caught_up}
+        return {
+            name: held.session
+            for name, held in self._owned.items()
+            if held.session.progress.is_live
+        }
 
     def holds(self, session: GridSession) -> bool:
         held = self._owned.get(session.live.name)
@@ -153,7 +159,7 @@ class Worker:
     def _stop_reading(self) -> None:
         if self._reader is not None:
             for held in self._owned.values():
-                held.session.start = held.session.offsets
+                held.session.progress.pause()
         self._reader = None
 
     def note_replaced(self, topics: Collection[str]) -> None:
@@ -169,7 +175,7 @@ class Worker:
         for name, held in list(self._owned.items()):
             reloaded = held.model is not self.models[name]
             if republish or reloaded or held.session.publisher.nearly_out_of_numbers:
-                if held.session.caught_up:
+                if held.session.progress.is_live:
                     await held.checkpoint_now()
                 await self._outbox.flush()
                 del self._owned[name]
@@ -182,13 +188,13 @@ class Worker:
             self._stalls = StallDetector()
         self.intake.serve({}, assignment.all_grids)  # lets go of the sessions that were released
         memory.release_unused()
-        await self._outbox.flush()  # so that the histories have our own last alerts
-        histories = await asyncio.to_thread(read_histories, self._settings.connection, names)
+        await self._outbox.flush()  # so that the handovers have our own last alerts
+        handovers = await asyncio.to_thread(read_handovers, self._settings.connection, names)
         alerts_end = partial(self._group.end_of, self._settings.connection.topic("alerts"))
         taken = [
             Ownership(
                 self.models[name],
-                histories[name],
+                handovers[name],
                 assignment.tenures[name],
                 self._outbox,
                 alerts_end,
@@ -201,12 +207,12 @@ class Worker:
         if not await self._group.confirm(assignment):
             raise Reassigned
         for held in taken:
-            history = histories[held.name]
+            handover = handovers[held.name]
             feed = self.feeds.get(held.model.settings.federation or "")
             if feed:
                 await feed.wait_until_read()
             parts = self._cursor, self.counters[held.name], feed.neighbours if feed else None
-            await asyncio.to_thread(held.load, history, *parts)
+            await asyncio.to_thread(held.load, handover, *parts)
             self._owned[held.name] = held
 
     async def _seek(self, assignment: Assignment) -> InputReader:
@@ -222,7 +228,9 @@ class Worker:
             held.locate(bounds, topic_ids)
         sessions = {name: held.session for name, held in self._owned.items()}
         positions = {
-            partition: min(s.start[partition.topic][partition.partition] for s in sessions.values())
+            partition: min(
+                s.progress.start[partition.topic][partition.partition] for s in sessions.values()
+            )
             for partition in bounds
         }
         self._cursor.offsets = as_offsets(positions)
@@ -244,6 +252,9 @@ class Worker:
         last = list(map(RecordChecksum.of, self._reader.backlog.take_last_drained()))
         for held in self._owned.values():
             held.last_read.advance(last)
+            held.wants_checkpoint |= self.intake.has_guessed_a_time  # so that the guess is kept
+        self.intake.has_guessed_a_time = False
+        self.intake.note_read_until(self._reader.read_until())
 
     def _ready_to_go_live(self) -> list[Ownership]:
         """A grid does not begin as observable while input may be waiting that it cannot see."""
@@ -251,14 +262,14 @@ class Worker:
         return [
             held
             for name, held in self._owned.items()
-            if not held.session.caught_up and reader and held.has_caught_up(offsets)
+            if not held.session.progress.is_live and reader and held.has_caught_up(offsets)
             if name in self.stalled
             or (reader.verified and self._stalls.has_reached_the_end(offsets))
         ]
 
     def _publish_live(self) -> None:
         for held in self._owned.values():
-            if held.session.caught_up:
+            if held.session.progress.is_live:
                 held.session.publish_changes()
                 held.session.publish_status()
             held.session.flush_counts()
@@ -293,7 +304,8 @@ class Worker:
         for name, held in self._owned.items():
             feed = self.feeds.get(held.model.settings.federation or "")
             reason = stall or (feed.stall if feed else None)
-            held.session.set_stalled(reason)
+            held.session.input.set_stalled(reason)
+            held.session.input.set_refused_reload(self.refused_reloads.get(name))
             if reason:
                 self.stalled[name] = reason
             if reason and reason != before.get(name):

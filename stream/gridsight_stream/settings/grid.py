@@ -12,7 +12,7 @@ from gridsight_stream.settings import options
 from gridsight_stream.settings.options import option
 
 if TYPE_CHECKING:
-    from gridsight_engine.interface import LiveGrid
+    from gridsight_engine.interface import EventRules, LiveGrid
     from gridsight_schemas.model.grid import Grid
     from gridsight_schemas.model.points import Points
 
@@ -34,7 +34,7 @@ class GridSettings:
     max_clock_skew: float = option(
         60.0,
         options.seconds,
-        "how far an event's time may be ahead of its record's (default 60)",
+        "how long a late report loses before a feed that insists is believed (default 60)",
         "SECONDS",
     )
     max_disorder: float = option(
@@ -57,6 +57,9 @@ class GridSettings:
     )
     device_stale_after: float | None = option(
         None, options.positive_seconds, "distrust a device after this much silence", "SECONDS"
+    )
+    point_stale_after: float | None = option(
+        None, options.positive_seconds, "distrust a point after this much silence", "SECONDS"
     )
     device_limits: Mapping[str, float] = field(default_factory=dict)
     """`device_stale_after` for single devices."""
@@ -105,19 +108,32 @@ class Model:
     grid: Grid
     points: Points
 
-    def live_grid(self) -> LiveGrid:
-        """A new engine for this model, in the state that its files give."""
-        from gridsight_engine.interface import EventRules, LiveArea, LiveGrid
+    def event_rules(self) -> EventRules:
+        from gridsight_engine.interface import EventRules, SilenceLimits
 
         settings = self.settings
-        rules = EventRules(
+        silence = SilenceLimits(
+            settings.feed_stale_after,
+            settings.device_stale_after,
+            settings.point_stale_after,
+            settings.device_limits,
+        )
+        return EventRules(
             settings.admit_substituted,
             settings.max_clock_skew,
             settings.max_disorder,
             settings.ignore_doubt,
+            silence,
         )
-        kind = LiveArea if settings.federation else LiveGrid
-        return kind(settings.name or self.grid.name, self.grid, self.points, rules)
+
+    def live_grid(self) -> LiveGrid:
+        """A new one, in the state that the model's files give."""
+        from gridsight_engine.interface import LiveArea, LiveGrid
+
+        kind = LiveArea if self.settings.federation else LiveGrid
+        return kind(
+            self.settings.name or self.grid.name, self.grid, self.points, self.event_rules()
+        )
 
 
 def load_model(settings: GridSettings) -> Model:

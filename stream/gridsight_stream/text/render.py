@@ -70,10 +70,10 @@ def verdict_of_report(report: Report, name_of: wording.NameOf) -> str:
 
 
 def verdict_now(live: LiveGrid) -> str:
-    dead = wording.BusList(live.deenergized_count, "")
+    dead = wording.BusList(live.islands.deenergized_count, "")
     if dead.number and stations_of(live.grid):
-        dead = wording.bus_list_of_rows(live, (live.island_ids == 0).nonzero()[0].astype("i4"), 0)
-    return verdict_line(live.missing, live.island_count, dead, live.doubts())
+        dead = wording.bus_list_of_rows(live, (live.islands.ids == 0).nonzero()[0].astype("i4"), 0)
+    return verdict_line(live.missing, live.islands.count, dead, live.doubts())
 
 
 def doubt_lines(doubts: Sequence[Doubt]) -> list[str]:

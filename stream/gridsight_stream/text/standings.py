@@ -35,7 +35,7 @@ def _branch_rows(live: LiveGrid, report: Report, risk: Risk) -> Iterator[Row]:
     standings = dict.fromkeys(risk.fragile_branches, "fragile")
     standings |= dict.fromkeys(report.unobservable_branches, "unobservable")
     closed = live.element_states().reported["branch"].value.min(axis=1).tolist()
-    energized = (live.island_ids[branches.ends] != 0).all(axis=1).tolist()
+    energized = (live.islands.ids[branches.ends] != 0).all(axis=1).tolist()
     for id, is_closed, is_energized in zip(branches.ids, closed, energized, strict=True):
         in_service = standings.get(id, "secure") if is_energized else "deenergized"
         yield {

@@ -135,7 +135,7 @@ def bus_list(ids: Sequence[str], name_of: NameOf, limit: int, total: int | None 
 def bus_list_of_rows(live: LiveGrid, rows: BusRows, limit: int) -> BusList:
     if isinstance(name_of := names_in(live), StationNames):
         return name_of.bus_list(rows, limit)
-    return bus_list(live.bus_ids(rows[:limit]), name_of, limit, len(rows))
+    return bus_list(live.islands.bus_ids(rows[:limit]), name_of, limit, len(rows))
 
 
 def equipment(kind: str, id: str) -> str:

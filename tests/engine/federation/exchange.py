@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.events.order import EventOrder
+from gridsight_engine.events.apply import EventApplier, EventRules
+from gridsight_engine.events.changes import WITHOUT_RECORD
 from gridsight_engine.federation.area import AreaSolver
 from gridsight_engine.federation.cut import split
 from gridsight_engine.solver.answers import Answers
-from gridsight_schemas.events.event import EventResolver
 from gridsight_schemas.results.summaries import is_sound
 
 
@@ -22,15 +21,16 @@ class Area:
         self.ids_told = np.zeros(len(grid.buses), np.int64)
         """By bus: the island id, as a reader of `take_changed_buses` has it."""
         self._answers = Answers(self.solver, grid, points)
-        self._events = EventApplier(self.solver, EventResolver(grid, points), EventOrder(None))
+        self._events = EventApplier(self.solver, EventRules())
 
     def apply(self, events):
         """Those that name something of this area."""
-        assert all("unknown" in rejection.reason for rejection in self._events.stage(events))
+        rejections = self._events.apply(events, WITHOUT_RECORD).rejections
+        assert all("unknown" in rejection.reason for rejection in rejections)
         self.solver.settle()
 
     def report(self):
-        return replace(self._answers.report(self.name), federation=self.solver.standing).to_dict()
+        return replace(self._answers.report(self.name), federation=self.solver.federation).to_dict()
 
 
 class Federation:

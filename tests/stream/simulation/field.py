@@ -139,8 +139,8 @@ class Script:
         self._step.records.append(record)
         return record
 
-    def _send(self, element, value, stamp=None, *, is_late=False):
-        if not is_late:
+    def _send(self, element, value, stamp=None):
+        if self.state[element]:
             self._note_life(element)
         return self._write(self._partition[element], value, stamp)
 
@@ -164,9 +164,7 @@ class Script:
         element, event = self._flip()
         timed = {"time": self.now} if self.rng.random() < 0.5 else {}
         self._repeatable.append((element, self._send(element, event | timed)))
-        self._step.only_loses_telemetry = event.get("available") is False and not (
-            self.model.settings.device_stale_after  # even a failure is a sign of life
-        )
+        self._step.only_loses_telemetry = event.get("available") is False
 
     def disorder(self):
         element, first = self._flip()
@@ -197,7 +195,7 @@ class Script:
         element, event = self._flip()
         for _ in range(self.rng.choice([1, 1, 3])):
             stamped = event | {"time": self.now - self._clock_error}
-            self._send(element, stamped, is_late=self._clock_error >= HOUR)
+            self._send(element, stamped)
             self.now += self.rng.choice([0, 20])
 
     def fast_clock(self):
@@ -241,7 +239,8 @@ class Script:
             self._write(partition, [event_for(*one, self.state[one]) for one in own])
         self._write(1, {"type": "resync"})
         for element in self._elements:
-            self._note_life(element)
+            if self.state[element]:
+                self._note_life(element)
 
     def rest(self):
         """Long enough for every hold to end, with the feed still speaking."""

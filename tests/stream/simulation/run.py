@@ -61,6 +61,7 @@ class Run:
             worker.writes_left = rng.randrange(4)
         for record in step.records:
             Clock.now = record.arrival
+            self._turn(publish=False)
             worker.input[record.partition].append(record)
             if step.loses_records:
                 worker.first_kept[record.partition] = record.offset + 1
@@ -85,7 +86,9 @@ class Run:
     def _check_status(self, step):
         status, real = self.worker.status, truth(self.script.model_number, step.state)
         assert status["verdict"] != "observable" or not real.missing, "falsely green"
-        assert self.worker.session.staleness.stale_devices >= step.stale_devices, "falsely alive"
+        assert self.worker.session.live.events.silence.silent_devices.sum() >= step.stale_devices, (
+            "falsely alive"
+        )
         if self.script.is_healthy:
             assert status["doubts"] == [], "a healthy feed raised a doubt"
             self._check_exact(step)
@@ -105,7 +108,9 @@ class Run:
         session, settings = self.worker.session, self.script.model.settings
         if step.only_loses_telemetry:
             assert before <= set(session.incidents.buses().tolist()), "a loss took a bus off"
-        dark = set(session.live.bus_ids(session.live.unobservable_buses())) - set(settings.accept)
+        dark = set(session.live.islands.bus_ids(session.live.islands.unobservable_buses())) - set(
+            settings.accept
+        )
         is_dark = bool(dark & set(settings.watch) if settings.watch else dark)
         if not is_dark or len(step.records) > 1 or (not step.only_loses_telemetry and step.records):
             self._dark_since = None

@@ -1,15 +1,16 @@
 """The simulation passes, and it fails when any one of the pipeline's safeguards is taken out."""
 
+import numpy as np
 import pytest
 
 from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.events.dropped import DroppedState
-from gridsight_engine.events.order import GOOD_NEWS, EventOrder
-from gridsight_engine.live.live_grid import LiveGrid
-from gridsight_schemas.events.event import NO_TIME, BadEvent, EventResolver
+from gridsight_engine.events.order import EventOrder
+from gridsight_engine.live.islands import Islands
+from gridsight_schemas.events.event import DEVICE, BadEvent
+from gridsight_schemas.events.resolver import EventResolver
 from gridsight_stream.service.intake import Intake
-from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.incidents.tracker import Incidents
+from gridsight_stream.session.pipeline.input_doubts import InputDoubts
 from tests.stream.simulation.run import simulate
 from tests.stream.simulation.worker import simulated_surroundings
 
@@ -26,30 +27,39 @@ def test_what_must_hold_does():
 
 
 def the_largest_fragment_counts_as_observable(patch):
-    patch(LiveGrid, "lost_buses", LiveGrid.unobservable_buses)
+    patch(Islands, "lost_buses", lambda self: self.unobservable_buses())
     patch(Incidents, "note_step", lambda self, *_: self.allow_recovery())
 
 
 def a_record_from_the_future_counts_as_new_when_read_again(patch):
-    patch(Intake, "_guess_time", lambda self, record, now, behind: (now, NO_TIME))
+    def as_new(self, record):
+        self._apply_run([record], np.array([self._cursor.now]))
+
+    patch(Intake, "_apply_guessed", as_new)
 
 
 def late_bad_news_is_dropped_in_silence(patch):
     patch(EventOrder, "is_harmless", lambda *_: True)
 
 
-def a_late_report_is_a_sign_of_life(patch):
-    pass_over = EventApplier._pass_over
-    patch(
-        EventApplier,
-        "_pass_over",
-        lambda self, signal, *more: (self.heard.append(signal), pass_over(self, signal, *more)),
-    )
+def a_failure_is_a_sign_of_its_devices_life(patch):
+    take = EventApplier._take
+
+    def hearing(self, report, arrival, changes):
+        if report.target <= DEVICE:
+            self._hear(report, arrival.now, changes)
+        return take(self, report, arrival, changes)
+
+    patch(EventApplier, "_take", hearing)
 
 
 def a_borrowed_time_outranks_a_failure(patch):
-    admit = EventOrder.admit
-    patch(EventOrder, "admit", lambda self, signal, _, *more: admit(self, signal, GOOD_NEWS, *more))
+    weigh = EventOrder.weigh
+
+    def by_time_alone(self, times, signal, news, *more):
+        return weigh(self, times, signal, news._replace(meets_sound=False), *more)
+
+    patch(EventOrder, "weigh", by_time_alone)
 
 
 def a_failure_of_unknown_quality_is_rejected(patch):
@@ -61,7 +71,11 @@ def a_failure_of_unknown_quality_is_rejected(patch):
 
 
 def a_reload_forgets_the_ids_that_it_lacks(patch):
-    patch(DroppedState, "add", lambda *_: None)
+    patch(
+        EventApplier,
+        "follow_dropped",
+        lambda self, _, follow=EventApplier.follow_dropped: follow(self, []),
+    )
 
 
 def a_checkpoint_forgets_a_hold(patch):
@@ -70,14 +84,14 @@ def a_checkpoint_forgets_a_hold(patch):
 
 
 def lost_input_goes_unnoticed(patch):
-    patch(GridSession, "lose_events", lambda *_: None)
+    patch(InputDoubts, "lose_events", lambda *_: None)
 
 
 FAULTS = {
     the_largest_fragment_counts_as_observable: 812,
     a_record_from_the_future_counts_as_new_when_read_again: 98,
     late_bad_news_is_dropped_in_silence: 193,
-    a_late_report_is_a_sign_of_life: 68,
+    a_failure_is_a_sign_of_its_devices_life: 68,
     a_borrowed_time_outranks_a_failure: 29,
     a_failure_of_unknown_quality_is_rejected: 46,
     a_reload_forgets_the_ids_that_it_lacks: 32,

@@ -11,7 +11,7 @@ import orjson
 
 from gridsight_engine.solver.solver import Solver
 from gridsight_stream.service.intake import Intake
-from gridsight_stream.session.checkpoints import state as checkpoint_state
+from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.incidents.announced import Announced
 from gridsight_stream.session.pipeline.counters import GridCounters
@@ -87,31 +87,32 @@ class SimulatedWorker:
         self.session = self.writes_left = None
 
     def checkpoint(self):
-        state = checkpoint_state.take_checkpoint(self.session) | {"epoch": self._epoch, "number": 1}
+        state = self.session.save().fields | {"seq": self.session.publisher.seq}
         self._checkpoint = orjson.dumps(state, option=orjson.OPT_SERIALIZE_NUMPY)
 
     def start(self):
         """Take the grid over as `Ownership` does."""
         stored = orjson.loads(self._checkpoint)
-        said = checkpoint_state.announced_in(stored) if stored else Announced()
+        said = Announced.at(Checkpoint(stored)) if stored else Announced()
         for alert in self.alerts:
             said = said.after(alert) if not stored or alert["seq"] > stored["seq"] else said
         self._epoch, self._cursor = self._epoch + 1, Cursor()
         session = GridSession(self.model, self._epoch, self.put, self._cursor, GridCounters(), said)
         if stored:
-            checkpoint_state.restore(session, stored)
-        wanted = session.start.get("in", [0, 0])
+            session.load(Checkpoint(stored))
+        wanted = session.progress.start.get("in", [0, 0])
         start = list(map(max, wanted, self.first_kept))
         if start != wanted:
-            session.lose_events({"in": list(map(len, self.input))}, "records were deleted unread")
-        session.start, self._cursor.offsets = {"in": start}, {"in": list(start)}
+            ends = {"in": list(map(len, self.input))}
+            session.input.lose_events(ends, "records were deleted unread")
+        session.progress.start_at({"in": start})
+        self._cursor.offsets = {"in": list(start)}
         self.session, self._intake = session, Intake(self._cursor, self)
         self._intake.serve({"sim": session}, ["sim"])
         self._read()
-        session.silent_before = {}
-        session.tick(Clock.time_ns() // 1000)
-        self._publish()
-        session.caught_up = True
+        session.finish_catching_up(Clock.time_ns() // 1000)
+        session.publish_status()
+        session.progress.go_live()
 
     def _read(self):
         offsets = self._cursor.offsets["in"]
@@ -120,6 +121,7 @@ class SimulatedWorker:
         self._intake.apply(merged)
         while offsets != list(map(len, self.input)):
             self._intake.apply(merged)
+        self._intake.note_read_until(Clock.time_ns() // 1000)
 
     def _publish(self):
         self.session.publish_changes()

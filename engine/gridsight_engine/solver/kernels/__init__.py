@@ -18,7 +18,6 @@ The rest serve a live grid:
     factors      a factor enters or leaves the graph
     identity     island ids
     survey       what lies outside the main islands
-    readings     one JSON event, for `scans` (large arrays) and `bursts` (many small records)
     critical     the points whose loss raises `missing`
     outages      the devices and the branches whose loss does
     dependencies which points stand or fall together, by `elimination` and a spanning `forest`

@@ -17,7 +17,7 @@ import orjson
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.results.records import parse_record
-from gridsight_stream.session.checkpoints.state import Checkpoint
+from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 
 log = logging.getLogger("gridsight")
 
@@ -27,16 +27,16 @@ _PIECE = 2**18
 
 
 def encode(checkpoint: Checkpoint) -> list[tuple[str, bytes]]:
-    """(key, value) for each record. The checkpoint has its `number` and `epoch`."""
+    """(key, value) for each record. The checkpoint has its `OwnerSection`."""
     packer, packed = zlib.compressobj(1), []
-    for chunk in _json_chunks(checkpoint):
+    for chunk in _json_chunks(checkpoint.fields):
         packed.append(packer.compress(chunk))
     data = b"".join(packed) + packer.flush()
     pieces = [data[at : at + _PIECE] for at in range(0, len(data), _PIECE)]
-    head = {key: checkpoint[key] for key in ("grid", "epoch", "number")}
+    head = {key: checkpoint.fields[key] for key in ("grid", "epoch", "number")}
     return [
         (
-            f"{checkpoint['grid']}/{checkpoint['number'] % _SLOTS}/{at}",
+            f"{head['grid']}/{head['number'] % _SLOTS}/{at}",
             orjson.dumps({"version": VERSION, **head, "piece": at, "pieces": len(pieces)})
             + b"\n"
             + piece,
@@ -80,7 +80,7 @@ def latest(newest_first: Iterable[Any], grid: str) -> Checkpoint | None:
         if len(pieces) == head["pieces"]:
             try:
                 packed = b"".join(pieces[at] for at in sorted(pieces))
-                checkpoint = orjson.loads(zlib.decompress(packed))
+                checkpoint = Checkpoint(orjson.loads(zlib.decompress(packed)))
             except (zlib.error, orjson.JSONDecodeError):
                 continue
             del found[head["epoch"], head["number"]]

@@ -18,7 +18,7 @@ from gridsight_schemas.results.records import (
 from gridsight_schemas.results.report import Suggestion
 from gridsight_schemas.results.risk import Repair
 from gridsight_stream.runtime.rate_limit import RateLimit
-from gridsight_stream.session.incidents.tracker import Announcement
+from gridsight_stream.session.incidents.announced import Announcement
 from gridsight_stream.text import wording
 from gridsight_stream.text.stations import BusRows, stations_of
 
@@ -44,7 +44,7 @@ def _repair_entries(repairs: tuple[Repair, ...]) -> list[RepairEntry]:
 def _advice(
     live: LiveGrid, suggestions: tuple[Suggestion, ...], offered: int, repairs: tuple[Repair, ...]
 ) -> str:
-    name_of, short = wording.names_in(live), live.shortfall
+    name_of, short = wording.names_in(live), live.restoration.shortfall
     listed = wording.suggestions(suggestions, name_of, _IN_A_SENTENCE, offered)
     if short:
         helps = f" It helps to add {listed}." if offered else ""
@@ -100,7 +100,7 @@ class AlertWriter:
         self, news: Announcement, *, seq: int, now: int, complete: bool, at: Offsets
     ) -> AlertRecord:
         live, repairs = self._live, self._repairs()
-        suggestions, offered = live.first_suggestions(MAX_SUGGESTIONS), live.suggestion_count
+        suggestions, offered = live.restoration.first(MAX_SUGGESTIONS), live.restoration.count
         alert: AlertRecord = {
             "version": VERSION,
             "grid": live.name,
@@ -115,10 +115,10 @@ class AlertWriter:
             "complete": complete,
             "missing": live.missing,
             "unobservable_bus_count": len(news.buses),
-            "unobservable_buses": list(live.bus_ids(news.buses[:MAX_BUSES])),
+            "unobservable_buses": list(live.islands.bus_ids(news.buses[:MAX_BUSES])),
             "cause_count": news.cause_count,
             "causes": news.causes,
-            "restorable": live.shortfall == 0,
+            "restorable": live.restoration.shortfall == 0,
             "restoration": [cast(SuggestionEntry, entry.to_dict()) for entry in suggestions],
             "repair": None if repairs is None else _repair_entries(repairs),
             "offsets": at,

@@ -4,12 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_schemas.events.event import NO_TIME, parse_time
-from gridsight_schemas.results.records import IncidentEntry, Offsets
+from gridsight_schemas.results.records import AlertType, Cause, IncidentEntry, Offsets
+from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 
 INCIDENT_ALERTS = ("lost", "worsened", "changed", "restored")
+
+
+Buses = NDArray[np.int32]
+
+
+class Announcement(NamedTuple):
+    """What an alert is to say."""
+
+    type: AlertType
+    incident: IncidentEntry | None
+    buses: Buses
+    """Those that have gone dark since the last announcement come first."""
+    causes: list[Cause]
+    cause_count: int
+    sentence: str = ""
+    """Its summary, where that is not about the buses."""
+    doubt: str | None = None
+
+
+@dataclass
+class _Saved:
+    """From the sections of the parts that announce."""
+
+    offsets: Offsets
+    incident: Any
+    incomplete_after: Offsets | None
+    announced_complete: bool | None = None
+    announced_doubts: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -22,6 +54,13 @@ class Announced:
     has_all_events: bool = True
     doubts: frozenset[str] = frozenset()
     """The kinds that have had a `doubt` alert, and no `doubt_cleared` since."""
+
+    @classmethod
+    def at(cls, checkpoint: Checkpoint) -> Announced:
+        saved = checkpoint.load(_Saved)
+        complete = saved.announced_complete
+        has_all_events = saved.incomplete_after is None if complete is None else complete
+        return cls(saved.offsets, NO_TIME, saved.incident, has_all_events, saved.announced_doubts)
 
     def after(self, alert: Mapping[str, Any]) -> Announced:
         kind = alert["type"]

@@ -3,39 +3,22 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gridsight_engine.interface import AREA, LiveGrid, is_loss_of_telemetry
-from gridsight_schemas.events.event import Resolved, format_time
+from gridsight_engine.interface import NEVER, Change, LiveGrid
+from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import AlertType, Cause, IncidentEntry
-from gridsight_stream.session.pipeline.staleness import NEVER
+from gridsight_stream.session.incidents.announced import Announcement, Buses
+from gridsight_stream.session.incidents.storm import StormLimit
 from gridsight_stream.settings.grid import GridSettings
 
 MAX_CAUSES = 20
-_CHANGE_EVERY, _CHANGE_BURST = 10**6, 20
-"""In a storm, an open incident's lesser changes are told once a second, after a first burst."""
 
-Buses = NDArray[np.int32]
 _NO_BUSES: Buses = np.empty(0, np.int32)
-
-
-class Announcement(NamedTuple):
-    """What an alert is to say."""
-
-    type: AlertType
-    incident: IncidentEntry | None
-    buses: Buses
-    """Those that have gone dark since the last announcement come first."""
-    causes: list[Cause]
-    cause_count: int
-    sentence: str = ""
-    """Its summary, where that is not about the buses."""
-    doubt: str | None = None
 
 
 @dataclass
@@ -77,34 +60,34 @@ class Incidents:
         self.due = NEVER
         """When the hold ends."""
         self.short_losses = 0
-        self._changes_paid_until = 0
+        self._storm = StormLimit()
 
     def buses(self) -> Buses:
         """The lost buses that users care about, in natural order."""
         live = self._live
-        if self._lost_at_step != live.steps or self._may_have_improved:
-            lost = live.lost_buses() if live.missing else _NO_BUSES
+        if self._lost_at_step != live.events.steps or self._may_have_improved:
+            lost = live.islands.lost_buses() if live.missing else _NO_BUSES
             if self._cared_for is not None:
                 lost = lost[self._cared_for[lost]]
             if len(self._lost) and not self._may_have_improved:
-                lost = live.in_order(np.union1d(lost, self._lost))
-            self._lost, self._lost_at_step, self._may_have_improved = lost, live.steps, False
+                lost = live.islands.in_order(np.union1d(lost, self._lost))
+            self._lost, self._lost_at_step, self._may_have_improved = lost, live.events.steps, False
         return self._lost
 
     def allow_recovery(self) -> None:
         self._may_have_improved = True
 
-    def note_step(self, changes: list[Resolved], missing_fell: bool) -> None:
+    def note_step(self, changes: Sequence[Change], missing_fell: bool) -> None:
         """A summary does not say whether its area lost or gained, but `missing` does."""
         self._may_have_improved |= any(
-            not is_loss_of_telemetry(change) and (missing_fell or change[0] != AREA)
+            not change.is_loss_of_telemetry and (missing_fell or not change.is_from_another_area)
             for change in changes
         )
 
-    def blame(self, changes: list[Resolved]) -> None:
+    def blame(self, changes: Sequence[Change]) -> None:
         held = self._held
         held.cause_count += len(changes)
-        held.causes += map(self._live.describe, changes[: MAX_CAUSES - len(held.causes)])
+        held.causes += map(Change.cause, changes[: MAX_CAUSES - len(held.causes)])
 
     def could_wait(self) -> bool:
         """Whether the last step is sure to be no new loss and no recovery.
@@ -118,13 +101,15 @@ class Incidents:
 
     def must_wait(self, now: int) -> bool:
         """Whether a change that could wait has to, because so many were announced lately."""
-        return self._changes_paid_until - now >= _CHANGE_EVERY * _CHANGE_BURST and self.could_wait()
+        return self._storm.is_reached(now) and self.could_wait()
 
     def look(self, now: int, origin: str) -> Announcement | None:
         """`origin` names the record that led here, so that a replay gives the same incident id."""
         buses, held = self.buses(), self._held
         missing = self._live.missing if self._cared_for is None else 0
-        fingerprint = zlib.crc32("\n".join(self._live.bus_ids(buses)).encode(errors="replace"))
+        fingerprint = zlib.crc32(
+            "\n".join(self._live.islands.bus_ids(buses)).encode(errors="replace")
+        )
         if self.open is None:
             difference = "loss" if len(buses) else None
         elif not len(buses):
@@ -142,9 +127,7 @@ class Incidents:
         if now < self.due:
             return None
         if difference == "change":
-            latest = now + _CHANGE_EVERY * (_CHANGE_BURST + 1)
-            paid_until = max(self._changes_paid_until, now) + _CHANGE_EVERY
-            self._changes_paid_until = min(paid_until, latest)
+            self._storm.count(now)
         return self._announce(missing, buses, fingerprint)
 
     def _set_due(self) -> None:
@@ -179,7 +162,7 @@ class Incidents:
         return Announcement(kind, incident, newest_first, held.causes, held.cause_count)
 
     def export_state(self) -> dict[str, Any]:
-        return {"held": asdict(self._held), "buses": list(self._live.bus_ids(self.buses()))}
+        return {"held": asdict(self._held), "buses": list(self._live.islands.bus_ids(self.buses()))}
 
     def import_state(self, state: Mapping[str, Any], *, with_hold: bool) -> None:
         """The hold is over if an alert about the incident was written after this state."""

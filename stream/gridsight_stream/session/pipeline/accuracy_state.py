@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from gridsight_engine.interface import LiveGrid
 from gridsight_schemas.results.verdict import Doubt, new_doubt
 from gridsight_stream.session.pipeline.parts import Body
-from gridsight_stream.settings.grid import GridSettings
+from gridsight_stream.session.stage import Session, Stage
 
 MOST_SECONDS_BEHIND = 20
 
@@ -22,9 +21,10 @@ class AccuracyUpdate(NamedTuple):
     """JSON, for the page."""
 
 
-class AccuracyState:
-    def __init__(self, live: LiveGrid, settings: GridSettings) -> None:
-        self._live, self._limit = live, settings.weak_above
+class AccuracyState(Stage):
+    def __init__(self, session: Session) -> None:
+        self._live, self._limit = session.live, session.model.settings.weak_above
+        self._progress = session.progress
         self.latest: AccuracyUpdate | None = None
         self._steps = -1
         """The live grid's, when the latest was asked for."""
@@ -39,8 +39,9 @@ class AccuracyState:
     def note_failure(self) -> None:
         self._has_failed = True
 
-    def update_doubt(self, now: int) -> None:
-        if self._steps == self._live.steps:
+    def update_doubts(self) -> None:
+        now = self._progress.now
+        if self._steps == self._live.events.steps:
             self._behind_since = None
         elif self._behind_since is None:
             self._behind_since = now

@@ -28,11 +28,13 @@ class Cursor:
     offsets: Offsets = field(default_factory=dict)
     record: Any = None
     """The record being applied: anything with a topic, partition, offset and timestamp."""
+    group: Sequence[Any] = ()
+    """The records that are being decoded together."""
+    now: int = 0
+    """The worker's own clock, when it took the fetch in hand."""
 
-    def advance(self, records: Sequence[Any]) -> None:
-        offsets = self.offsets
-        for record in records:
-            offsets[record.topic][record.partition] = record.offset + 1
+    def advance(self, record: Any) -> None:
+        self.offsets[record.topic][record.partition] = record.offset + 1
 
     def is_before(self, offsets: Offsets) -> bool:
         record = self.record

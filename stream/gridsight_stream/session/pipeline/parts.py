@@ -47,22 +47,24 @@ class IslandParts:
 
     def changes(self) -> dict[int, Body]:
         live, before = self._live, self.unobservable
-        self.unobservable = set(live.unobservable_buses().tolist())
+        self.unobservable = set(live.islands.unobservable_buses().tolist())
         changed = {bus // BUSES_PER_PART for bus in before ^ self.unobservable}
-        if (reactive := live.reactive_unobservable_buses()) is not None:
+        if (reactive := live.islands.reactive_unobservable_buses()) is not None:
             before, self.reactive_unobservable = (
                 self.reactive_unobservable or set(),
                 set(reactive.tolist()),
             )
             changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
         changed |= self._update_branches()
-        changed.update((live.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished)
+        changed.update(
+            (live.islands.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished
+        )
         self._unpublished = set()
         return {part: self._body(part) for part in sorted(changed)}
 
     def _update_branches(self) -> set[int]:
         """An unobservable branch is told in its from bus's part. Returns the parts that changed."""
-        rows, before = self._live.unobservable_branches(), self._branches
+        rows, before = self._live.islands.unobservable_branches(), self._branches
         rows.sort()
         parts = self._live.grid.branches.ends[rows, 0] // BUSES_PER_PART
         now: dict[int, list[int]] = {}
@@ -76,7 +78,7 @@ class IslandParts:
         first, ids = part * BUSES_PER_PART, self._live.grid.buses.ids
         span = slice(first, first + BUSES_PER_PART)
         members: dict[int, list[str]] = defaultdict(list)
-        islands = self._live.island_ids[span]
+        islands = self._live.islands.ids[span]
         starts = ((islands[1:] != islands[:-1]).nonzero()[0] + 1).tolist()
         for start, end in pairwise([0, *starts, len(islands)]):  # runs of buses in one island
             members[int(islands[start])] += ids[first + start : first + end]
@@ -105,7 +107,7 @@ class RestorationParts:
         self._load = [0] * self._count
 
     def changes(self) -> dict[int, Body]:
-        entries = set(self._live.suggestion_keys())
+        entries = set(self._live.restoration.keys())
         changed = set()
         for entry in self._part_of.keys() - entries:
             part = self._part_of.pop(entry)
@@ -127,7 +129,7 @@ class RestorationParts:
         return self._load.index(min(self._load))
 
     def _body(self, part: int) -> Body:
-        suggestions = list(map(self._live.suggestion, self._entries[part]))
+        suggestions = list(map(self._live.restoration.suggestion, self._entries[part]))
         buses = (bus for entry in suggestions if entry.kind != "flow" for bus in entry.elements)
         return {
             "restoration": [entry.to_dict() for entry in suggestions],

@@ -94,8 +94,8 @@ class ResultPublisher:
         if update.parts or before is None or update.summary != before.summary:
             self.publish_totals("risk", update.summary, now)
 
-    def publish_status(self, now: int, last_event_time: int, standing: Mapping[str, Any]) -> None:
-        """`standing` has the status's fields that the engine does not know."""
+    def publish_status(self, now: int, last_event_time: int, more: Mapping[str, Any]) -> None:
+        """`more` has the status's fields that the engine does not know."""
         live, reactive = self._live, self._islands.reactive_unobservable
         federation = live.federation
         content = {
@@ -103,12 +103,12 @@ class ResultPublisher:
             "verdict": live.verdict,
             "doubts": [doubt.to_dict() for doubt in live.doubts()],
             "missing": live.missing,
-            "island_count": live.island_count,
+            "island_count": live.islands.count,
             "unobservable_bus_count": len(self._islands.unobservable),
-            "deenergized_bus_count": live.deenergized_count,
-            "restorable": live.shortfall == 0,
+            "deenergized_bus_count": live.islands.deenergized_count,
+            "restorable": live.restoration.shortfall == 0,
             "reactive_unobservable_bus_count": None if reactive is None else len(reactive),
-            **standing,
+            **more,
             **({"federation": federation} if federation else {}),
             "checksum": self._checksums["islands"] + self._checksums["restoration"],
         }

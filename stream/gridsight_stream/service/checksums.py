@@ -32,14 +32,14 @@ class RecordChecksum(NamedTuple):
 
 
 class LastRead:
-    """For each partition, the fingerprint of the last record that a grid's state reflects."""
+    """For each partition, the checksum of the last record that a grid's state reflects."""
 
     def __init__(self, stored: Iterable[Sequence[Any]] = ()) -> None:
         self._last: dict[tuple[str, int], RecordChecksum] = {}
         self.advance(RecordChecksum(*fields) for fields in stored)
 
-    def advance(self, fingerprints: Iterable[RecordChecksum]) -> None:
-        for one in fingerprints:
+    def advance(self, checksums: Iterable[RecordChecksum]) -> None:
+        for one in checksums:
             if one.offset >= self._last.get((one.topic, one.partition), one).offset:
                 self._last[one.topic, one.partition] = one
 

@@ -12,7 +12,7 @@ from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import recent_statuses
 from gridsight_stream.kafka.topics import kafka_errors
 from gridsight_stream.session.checkpoints import records as checkpoint_records
-from gridsight_stream.session.checkpoints.state import Checkpoint, announced_in
+from gridsight_stream.session.checkpoints.checkpoint import Checkpoint, OwnerSection
 from gridsight_stream.session.incidents.announced import Announced
 from gridsight_stream.settings.connection import Connection
 
@@ -20,12 +20,14 @@ Claim = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class History:
+class Handover:
     epoch: int
     """The highest that has been used."""
     claims: dict[int, Claim]
     """By epoch that may still have parts on the compacted topics."""
     checkpoint: Checkpoint | None
+    owner: OwnerSection
+    """The checkpoint's, or a blank."""
     announced: Announced
 
 
@@ -35,10 +37,10 @@ def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
     return {c["epoch"]: c for c in current.values() if c and c.get("grid") == grid}
 
 
-def _announced(reader: LogReader, grid: str, checkpoint: Checkpoint | None) -> Announced:
+def _announced(reader: LogReader, owner: OwnerSection, checkpoint: Checkpoint | None) -> Announced:
     """The checkpoint's, brought up to date by the alerts after it."""
-    announced = announced_in(checkpoint) if checkpoint else Announced()
-    seq, since = (checkpoint["seq"], checkpoint["alerts_end"]) if checkpoint else (0, 0)
+    announced = Announced.at(checkpoint) if checkpoint else Announced()
+    grid, seq, since = owner.grid, owner.seq, owner.alerts_end
     first, end = reader.bounds("alerts")
     for record in reader.between("alerts", since if first <= since <= end else first, end):
         alert = parse_record(record.value) if record.key == grid.encode() else None
@@ -47,17 +49,18 @@ def _announced(reader: LogReader, grid: str, checkpoint: Checkpoint | None) -> A
     return announced
 
 
-def _history(reader: LogReader, grid: str) -> History:
+def _handover(reader: LogReader, grid: str) -> Handover:
     claims = _claims(reader, grid)
     stretches = reader.backwards("checkpoints", 8)
     checkpoint = checkpoint_records.latest((r for part in stretches for r in reversed(part)), grid)
-    announced = _announced(reader, grid, checkpoint)
+    owner = checkpoint.load(OwnerSection) if checkpoint else OwnerSection(grid, 0, 0, 0)
+    announced = _announced(reader, owner, checkpoint)
     # The claims alone decide the epoch, unless someone has deleted their topic.
     published = (status["seq"] // SEQ_PER_EPOCH for status in recent_statuses(reader, grid))
-    epoch = max(checkpoint["epoch"] if checkpoint else 0, 0, *claims, *published)
-    return History(epoch, claims, checkpoint, announced)
+    epoch = max(owner.epoch, 0, *claims, *published)
+    return Handover(epoch, claims, checkpoint, owner, announced)
 
 
-def read_histories(connection: Connection, grids: Collection[str]) -> dict[str, History]:
+def read_handovers(connection: Connection, grids: Collection[str]) -> dict[str, Handover]:
     with kafka_errors("reading the checkpoints"), closing(LogReader(connection)) as reader:
-        return {grid: _history(reader, grid) for grid in grids}
+        return {grid: _handover(reader, grid) for grid in grids}

@@ -1,0 +1,25 @@
+"""Each point's latest value. A reading without a value, or one that is late, leaves it as it is."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+class LatestReadings:
+    """By point."""
+
+    def __init__(self, count: int) -> None:
+        self.value = np.full(count, np.nan)
+        """As it was sent, before the point's scale. NaN if it was null or not a number."""
+        self.time = np.zeros(count, np.int64)
+        """When its record was written. From a file, the event's own time, if it had one."""
+        self.message = np.zeros(count, np.int64)
+        """The number of the message that brought it. 0 if none has."""
+        self.messages = 0
+        """The number of the latest message."""
+
+    def keep(self, point: Any, value: Any, time: Any, message: Any) -> None:
+        """Of one point, or of an array of them."""
+        self.value[point], self.time[point], self.message[point] = value, time, message

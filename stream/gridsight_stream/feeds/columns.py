@@ -1,0 +1,111 @@
+"""Turn decoded readings into columns, whatever their fields were called."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from itertools import repeat
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridsight_schemas.events.event import NO_TIME, YEAR_10000, BadEvent, as_id, as_number
+from gridsight_schemas.events.readings import NO_POINT
+
+ABSENT = -math.inf
+"""The value of a reading that has none. JSON cannot spell it."""
+UNREADABLE_TIME = -1
+
+_MOST_REMEMBERED = 20_000
+_ANCHORS = 64
+
+
+class Columns(NamedTuple):
+    ids: list[Any]
+    grids: list[Any] | None
+    """As the events name them. None if the topic itself says which grid is meant."""
+    quality: NDArray[np.int8]
+    value: NDArray[np.float64]
+    time: NDArray[np.int64]
+
+
+class RecordShape(Protocol):
+    """How the records of one topic are laid out."""
+
+    def decode(self, raw: bytes) -> Any:
+        """One item or a list of them. Raises ValueError for a record that has to go by itself."""
+
+    def columns(self, items: list[Any]) -> Columns: ...
+
+    def event(self, item: Any) -> dict[str, Any]:
+        """In Gridsight's own shape, for an item whose quality is not UNREAD."""
+
+
+class Remembered(dict[Any, Any]):
+    """A function's results. A scan has few different qualities, and often few different times."""
+
+    def __init__(self, work_out: Callable[[Any], Any]) -> None:
+        self._work_out = work_out
+
+    def __missing__(self, key: Any) -> Any:
+        if len(self) >= _MOST_REMEMBERED:
+            self.clear()
+        result = self[key] = self._work_out(key)
+        return result
+
+    def column(self, keys: Sequence[Any], dtype: Any) -> NDArray[Any]:
+        if keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
+            return np.full(len(keys), self[keys[0]], dtype)
+        return np.fromiter(map(self.__getitem__, keys), dtype, len(keys))
+
+
+def time_reader(parse: Callable[[Any], int]) -> Remembered:
+    def read(given: Any) -> int:
+        try:
+            time = NO_TIME if given is None else parse(given)
+        except BadEvent:
+            return UNREADABLE_TIME
+        return time if time < YEAR_10000 else UNREADABLE_TIME
+
+    return Remembered(read)
+
+
+def value_column(values: Sequence[Any]) -> NDArray[np.float64]:
+    try:
+        return np.fromiter(values, np.float64, len(values))
+    except (TypeError, ValueError, OverflowError):
+        return np.fromiter(map(as_number, values), np.float64, len(values))
+
+
+class PointRows:
+    """Looks ids up. Scans repeat their order, so mostly one comparison with the last will do."""
+
+    def __init__(self, index: Mapping[str, int]) -> None:
+        self._index = index
+        self._seen: list[Any] = []
+        self._rows = np.empty(4 * len(index), np.intp)
+        """Of `_seen`."""
+        self._place = np.zeros(len(index), np.int32)
+        """By point: where it was last seen."""
+
+    def of(self, ids: list[Any]) -> NDArray[np.intp]:
+        index, count = self._index, len(ids)
+        for at, name in enumerate(ids[:_ANCHORS]):
+            if name in index:
+                start = int(self._place[index[name]]) - at
+                if start >= 0 and self._seen[start : start + count] == ids:
+                    return self._rows[start : start + count].copy()
+                break
+        rows = np.fromiter(map(index.get, ids, repeat(NO_POINT)), np.intp, count)
+        for at in np.flatnonzero(rows == NO_POINT).tolist():
+            if type(ids[at]) is not str:
+                rows[at] = index.get(as_id(ids[at]) or "", NO_POINT)
+        if len(self._seen) + count > len(self._rows):
+            self._seen = []
+        if (start := len(self._seen)) + count <= len(self._rows):
+            self._seen += ids
+            self._rows[start : start + count] = rows
+            known = np.flatnonzero(rows != NO_POINT)
+            self._place[rows[known]] = start + known
+        return rows

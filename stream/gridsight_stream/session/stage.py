@@ -1,0 +1,73 @@
+"""A stage of judging. `GridSession` lists them, and tells each of what happens, in that order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from gridsight_engine.interface import NEVER, Applied, Change, LiveGrid
+from gridsight_schemas.results.records import AlertType
+from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
+from gridsight_stream.session.incidents.announced import Announcement
+from gridsight_stream.session.pipeline.counters import GridCounters
+from gridsight_stream.session.pipeline.publisher import ResultPublisher
+from gridsight_stream.session.progress import Progress
+from gridsight_stream.settings.grid import Model
+
+
+class Step(NamedTuple):
+    """Something has changed the grid's state."""
+
+    changes: Sequence[Change]
+    record: Any
+    """The one that did it, or None if it was the clock or another area."""
+
+
+class Session(Protocol):
+    """What a stage may use."""
+
+    model: Model
+    live: LiveGrid
+    progress: Progress
+    publisher: ResultPublisher
+    counters: GridCounters
+
+    def judge(self, applied: Applied, record: Any = None) -> None:
+        """Take a step that the stage itself has made through all the stages."""
+
+    def update_doubts(self) -> None: ...
+
+    def announce(self, news: Announcement) -> None: ...
+
+    def tell(self, kind: AlertType, sentence: str, doubt: str | None = None) -> None:
+        """Announce something that is not about the incident's buses."""
+
+
+class Stage:
+    """Each method does nothing unless a stage has its own."""
+
+    def take_step(self, step: Step) -> None:
+        """Also while catching up. `progress.is_answered_for` says whether to keep quiet."""
+
+    @property
+    def due(self) -> int:
+        """When `reach_due` is to be called."""
+        return NEVER
+
+    def reach_due(self) -> None:
+        """The clock has come to `due`, which this must move on."""
+
+    def after_tick(self) -> None:
+        """The clock has been moved on, and records may follow."""
+
+    def update_doubts(self) -> None:
+        """An alert or a status is about to be written."""
+
+    def end_batch(self) -> None:
+        """Once the session has caught up: after each fetch, ten times a second or more."""
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Its own section."""
+
+    def load(self, checkpoint: Checkpoint, model_changed: bool) -> None:
+        """The grid's state has been loaded already."""
