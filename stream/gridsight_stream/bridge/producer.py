@@ -93,6 +93,7 @@ class EventProducer:
                     await self._send(producer, changes)
                     self._show(changes)
                 await self._send(producer, self._state.take_repeats())
+                await asyncio.sleep(0)  # or a round with no value due would hold up the links
         finally:
             self.idle.clear()
             self.is_connected = False

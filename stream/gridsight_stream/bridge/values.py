@@ -103,7 +103,9 @@ class Values:
         return {} if value is None else {"value": self._send(point, value)}
 
     def _send(self, point: Element, value: float) -> float | None:
-        self._sent[point] = _Sent(value, self._now)
+        # In place, or the garbage collector would pause every link to walk the new objects.
+        sent = self._sent.setdefault(point, _Sent(value, self._now))
+        sent.value, sent.at, sent.has_moved = value, self._now, False
         return value if math.isfinite(value) else None
 
     def _is_due(
