@@ -145,3 +145,9 @@ def test_near_misses_among_few_or_many(word, others):
     candidates = dict.fromkeys([*map(str, range(others)), "line-77"])
     assert suggestion(word, candidates) == ' (did you mean "line-77"?)'
     assert suggestion("transformer", candidates) == ""
+
+
+@pytest.mark.parametrize("text", ["", " \n\n", "[]", "[\n]\n"])
+def test_an_event_file_without_events_gets_a_warning(tmp_path, caplog, text):
+    list(read_event_lines(save(tmp_path, "events.jsonl", text)))
+    assert "events.jsonl holds no events" in caplog.text

@@ -173,3 +173,8 @@ def test_a_matpower_case_keeps_what_the_value_checks_need():
     assert load_grid("case9").branches.rating[:3].tolist() == [250, 250, 150]
     in_ohms = load_grid("case33bw").branches
     assert in_ohms.resistance[0] / in_ohms.reactance[0] == pytest.approx(0.0922 / 0.047)
+
+
+def test_a_negative_scale_has_its_thousands_mark_too(tmp_path, grid):
+    text = 'id,kind,element,scale\nA,flow,u5,"-1,500"\nB,flow,u5,0.125\n'
+    assert load_points(save(tmp_path, "p.csv", text), grid).scale.tolist() == [-1500, 0.125]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import io
 import json
+import logging
 import os
 import re
 import sys
@@ -15,6 +16,8 @@ from typing import BinaryIO, cast
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers import text
 from gridsight_schemas.readers.json_text import after_gap, syntax_error
+
+log = logging.getLogger("gridsight")
 
 MAX_LINE_LENGTH = 256 << 20
 """The file may have any length, but one message is held whole."""
@@ -50,7 +53,12 @@ def _lines(file: BinaryIO, source: str, *, close: bool) -> Iterator[tuple[int, b
         errors = _KEEP_INVALID if wide else "surrogateescape"
         wrapper = io.TextIOWrapper(buffered, wide or "utf-8", errors)
         legacy = not (wide or start[:3] == codecs.BOM_UTF8)
-        yield from _messages(_numbered(wrapper, source, legacy=legacy), source)
+        is_empty = True
+        for message in _messages(_numbered(wrapper, source, legacy=legacy), source):
+            is_empty = is_empty and message[1] == b"[]"
+            yield message
+        if is_empty:
+            log.warning("%s holds no events", source)
     except OSError as error:
         raise text.unreadable(error, source) from None
     finally:

@@ -107,20 +107,20 @@ class Decimals:
     @staticmethod
     def _decimal_mark(cell: str) -> str:
         """The mark that can only be a decimal one, or an empty string."""
-        if re.fullmatch(r"[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell):
+        if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell):
             return ""
         marks = re.findall("[.,]", cell)
         return marks[-1] if marks else ""
 
     def read(self, cell: str) -> float:
         """Raises ValueError with the cause."""
-        text = re.sub(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)", "", cell)
+        text = re.sub(r"(?<=\d)[ '\xa0\u202f\u2019](?=\d{3}\b)", "", cell).replace("\u2212", "-")
         mark = self._decimal_mark(text) or self._mark
         if not mark and text.count(",") == 1:
             choices = f"{text.replace(',', '')} or {text.replace(',', '.')}"
             raise ValueError(f"{quoted(cell)} could mean {choices}; write one of those")
         grouping = "." if mark == "," else ","
-        if re.match(rf"[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark or '.'}|$)", text):
+        if re.match(rf"[+-]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark or '.'}|$)", text):
             text = text.replace(grouping, "")
         if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text):
             raise ValueError(f"{quoted(cell)} is not a number{damage(cell)}")
