@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+from gridsight_engine import Monitor
 from gridsight_stream.bridge.readings import GOOD, INVALID, STALE, State
 from gridsight_stream.bridge.state import GatewayState
 from gridsight_stream.settings.bridge_values import ValueSettings
@@ -196,3 +197,18 @@ def test_a_status_point_falls_with_its_device_and_its_links_must_agree(tmp_path)
 )
 def test_a_bad_row(tmp_path, row, message):
     assert message in refusal(load, tmp_path, points=WITH_STATUS, addresses=HEADER + row)
+
+
+def test_the_engine_takes_a_position_from_a_status_point(tmp_path):
+    rows = "1,1,measurement,S1\n1,2,measurement,P12\n1,3,measurement,P23\n1,4,measurement,P34\n"
+    gateway = Gateway(tmp_path, rows, points=WITH_STATUS)
+    monitor = Monitor(*load(tmp_path, points=WITH_STATUS)[1:])
+    gateway.read(2, 5)
+    gateway.read(3, 5)
+    gateway.read(4, state=INVALID)
+    closed, opened = State("good", True), State("good", False)
+    story = [(closed, "observable"), (opened, "not_observable"), (closed, "observable")]
+    for state, verdict in [*story, (State("good"), "unconfirmed")]:
+        gateway.read(1, state=state)
+        assert monitor.apply(gateway.events()) == []
+        assert monitor.report().verdict == verdict
