@@ -18,7 +18,13 @@ def _monitor() -> Monitor:
 
 
 def _islands() -> None:
-    _monitor().report()
+    """With a pocket, so that its kernels are compiled too."""
+    points = starter_points(grid := load_grid(_CASE))
+    monitor = Monitor(grid, points)
+    monitor.apply(
+        [{"type": "device", "id": id, "available": False} for id in points.device_ids[:9]]
+    )
+    monitor.report()
 
 
 def _risk() -> None:

@@ -12,6 +12,7 @@ from typing import Any, get_args
 import msgspec
 
 from gridsight_schemas.events import event as events
+from gridsight_schemas.model import outages
 from gridsight_schemas.model.grid import (
     EQUIPMENT_KINDS,
     FORMAT_VERSION,
@@ -79,7 +80,7 @@ def event_schema() -> Schema:
         events.EQUIPMENT: _object({"connected": _BOOLEAN, "quality": quality})
         | {"anyOf": [{"required": ["connected"]}, untrusted]},
     }
-    common = {
+    common: Schema = {
         "type": {"enum": list(events.TYPES)},
         "id": _ID,
         "grid": {"type": "string", "description": "May be left out when there is one grid."},
@@ -92,7 +93,12 @@ def event_schema() -> Schema:
         {"if": _object({"type": {"const": name}}, "type"), "then": by_type[code]}
         for name, code in events.TYPES.items()
     ]
-    event = {"anyOf": [{"$ref": "#/definitions/Event"}, {"$ref": "#/definitions/Resync"}]}
+    event = {"anyOf": [{"$ref": f"#/definitions/{name}"} for name in ("Event", "Resync", "Outage")]}
+    names = {"type": "array", "items": _TEXT, "maxItems": outages.MAX_ELEMENTS}
+    outage = {"type": {"const": "outage"}, "id": _ID, "grid": common["grid"], "cancelled": _BOOLEAN}
+    outage |= dict.fromkeys(("elements", "accept"), names)
+    outage |= {key: {"anyOf": common["time"]["anyOf"]} for key in ("start", "end")}
+    needs = [{"required": keys} for keys in (["elements", "end"], ["accept"], ["cancelled"])]
     resync = _object({"type": {"const": events.RESYNC}, "grid": common["grid"]}, "type")
     return _DRAFT | {
         "title": "EventMessage",
@@ -101,6 +107,7 @@ def event_schema() -> Schema:
         "definitions": {
             "Event": _object(common, "type", "id") | {"allOf": rules},
             "Resync": resync | {"description": "The feed has resent its whole state."},
+            "Outage": _object(outage, "type", "id") | {"anyOf": needs},
         },
     }
 

@@ -19,6 +19,7 @@ from gridsight_engine.live.live_events import Counts
 from gridsight_engine.live.live_grid import LiveGrid
 from gridsight_engine.live.stored_state import StoredState
 from gridsight_engine.placement.request import find_plan, prepare_placement
+from gridsight_engine.pockets.tracker import Tracked
 from gridsight_engine.risk.what_if import Questions, Situation
 from gridsight_engine.solver.answers import SuggestionKey, place_of_suggestion
 
@@ -42,6 +43,7 @@ __all__ = [
     "StoredState",
     "SuggestionKey",
     "Trace",
+    "Tracked",
     "balanced_areas",
     "find_plan",
     "place_of_suggestion",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gridsight_schemas.readers.point_list import load_points
     from gridsight_schemas.results.accuracy import Accuracy
     from gridsight_schemas.results.questions import Explanation, Forecast
-    from gridsight_schemas.results.report import Island, Report, Suggestion
+    from gridsight_schemas.results.report import Island, Pocket, Report, Suggestion
     from gridsight_schemas.results.risk import Risk
     from gridsight_schemas.results.variances import Messages
     from gridsight_schemas.results.verdict import Doubt
@@ -29,6 +29,7 @@ __all__ = [
     "InputError",
     "Island",
     "Messages",
+    "Pocket",
     "Points",
     "Rejection",
     "Report",
@@ -47,6 +48,7 @@ _MODULES = {
     "InputError": "errors.input_error",
     "Island": "results.report",
     "Messages": "results.variances",
+    "Pocket": "results.report",
     "Points": "model.points",
     "Rejection": "events.event",
     "Report": "results.report",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ from gridsight_schemas.events.event import (
     is_resync,
 )
 from gridsight_schemas.events.resolver import EventResolver
+from gridsight_schemas.model.outages import is_outage
 
 _NO_ROW = -1
 
@@ -70,6 +71,8 @@ class EventApplier:
         self._minds_silence = self.silence.has_limits or not is_live
         self.awaited: NDArray[np.bool_] | None = None
         """After a loss of input: the signals that have to be reported again."""
+        self.take_outage: Callable[[Any], None] = lambda event: None
+        """It is no report on an element, and changes no state. It may raise BadEvent."""
         self.outcomes = [[0] * 3 for _ in range(EQUIPMENT + 1)]
         """Events by target, then by LATE, UNCHANGED and CHANGED."""
         self.times_replaced = 0
@@ -119,6 +122,11 @@ class EventApplier:
                 if is_resync(event):
                     is_alive = True
                     self._take_resync(arrival)
+                elif is_outage(event):
+                    try:
+                        self.take_outage(event)
+                    except BadEvent as fault:
+                        rejections.append(Rejection(index if is_array else None, str(fault)))
                 else:
                     rejections.append(Rejection(index if is_array else None, str(error)))
                     self._take_rejected(event, str(error), arrival)

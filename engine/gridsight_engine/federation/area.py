@@ -86,6 +86,8 @@ class AreaSolver:
         self.set_signal: Callable[[int, bool], None] = self._stage
         self.missing = self.warm_runs = self.cold_runs = 0
         self.may_have_changed = True
+        self.island_labels = np.empty(count, np.int32)
+        """It is up to date after `unobservable_buses`."""
         self.restart()
         first_ends = self.numbering.first_end + 2 * self._ties.rows
         self._tie_signals = {*first_ends.tolist(), *(first_ends + 1).tolist()}
@@ -303,6 +305,11 @@ class AreaSolver:
                 for label, island_id in self._ids.of_island.items()
                 if island_id and island_id != main[islands[label][0]]
             )
+            whole = np.arange(len(self.local.island_labels), dtype=np.int32)
+            for piece in self._pieces:
+                whole[piece.labels] = piece.labels[:1]
+            whole.take(self._graph.of_bus, out=self.island_labels)
+            self.island_labels[self.island_ids == 0] = NONE
             self._dark = np.sort(buses[~self._foreign[buses]])
         return self._dark
 

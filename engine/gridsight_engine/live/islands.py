@@ -47,10 +47,11 @@ class Islands:
 
     def lost_buses(self) -> Ints:
         """The unobservable buses, and those of a largest island that is a mere fragment."""
-        if self._lost is None:
-            return self.unobservable_buses()
+        return self.in_order(self.lost_in_any_order())
+
+    def lost_in_any_order(self) -> Ints:
         self._answers.order_buses()
-        return self.in_order(self._lost.find())
+        return self._lost.find() if self._lost else self._solver.unobservable_buses()
 
     @cached_property
     def reactive(self) -> ReactiveModel:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from gridsight_engine.events.apply import EventApplier, EventRules
 from gridsight_engine.events.changes import WITHOUT_RECORD, Applied, Arrival, Change
 from gridsight_engine.events.routine import Clock, RoutineReadings, SetAside
+from gridsight_engine.pockets.outages import OutagePlan
 from gridsight_engine.solver.grid_solver import GridSolver
-from gridsight_schemas.events.event import NO_TIME
+from gridsight_schemas.events.event import NO_TIME, YEAR_10000, BadEvent, parse_time
 from gridsight_schemas.events.readings import Readings
 
 
@@ -24,10 +26,19 @@ class Counts(NamedTuple):
     """The first few words that were not understood, each given once."""
 
 
+def _latest_time_in(message: Any) -> int:
+    times = [NO_TIME]
+    for event in message if isinstance(message, list | tuple) else [message]:
+        with suppress(BadEvent, TypeError, LookupError):
+            times.append(parse_time(event["time"]) % YEAR_10000)
+    return max(times)
+
+
 class LiveEvents:
-    def __init__(self, solver: GridSolver, rules: EventRules) -> None:
+    def __init__(self, solver: GridSolver, rules: EventRules, outages: OutagePlan) -> None:
         self._solver, self.applier = solver, EventApplier(solver, rules)
-        self.silence = self.applier.silence
+        self.silence, self._outages = self.applier.silence, outages
+        self.applier.take_outage = outages.take
         self.steps = 0
         """How many have changed something."""
         self._qualities_told = 0
@@ -40,7 +51,13 @@ class LiveEvents:
 
     def apply(self, message: Any, arrival: Arrival = WITHOUT_RECORD) -> Applied:
         """An event, or a list of them."""
-        return self.settle(self.applier.apply(message, arrival))
+        outages = self._outages
+        if outages.declared and arrival.now == NO_TIME:  # offline, the events tell the time
+            outages.advance(_latest_time_in(message))
+        applied = self.settle(self.applier.apply(message, arrival))
+        if outages.due == NO_TIME:
+            outages.advance(arrival.now or int(self.applier.order.arrays.time.max()))
+        return applied
 
     def apply_refused(
         self,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,14 +14,21 @@ from gridsight_engine.live.islands import Islands, Restoration
 from gridsight_engine.live.live_events import LiveEvents
 from gridsight_engine.live.passes import Passes
 from gridsight_engine.live.stored_state import Storage
+from gridsight_engine.pockets.live_pockets import LivePockets
+from gridsight_engine.pockets.outages import OutagePlan
+from gridsight_engine.pockets.schedule import study_schedule
+from gridsight_engine.pockets.tracker import Source
 from gridsight_engine.risk.what_if import Questions, Situation
 from gridsight_engine.solver.answers import Answers
 from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import Names
+from gridsight_schemas.model.outages import Outage
 from gridsight_schemas.model.points import Points, check_points_fit
 from gridsight_schemas.results.records import FederationStanding, Verdict
 from gridsight_schemas.results.report import Report
+from gridsight_schemas.results.schedule import Schedule
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 
 
@@ -40,17 +48,28 @@ class LiveGrid:
         self._solver = solver = solver or Solver(grid, points)
         self._answers = Answers(solver, grid, points)
         spare = None if solver.federation else self._spare
-        self.events = LiveEvents(solver, rules)
+        self.names = Names(grid, points)
+        self.outages = OutagePlan(self.names, spare or self._spare_of_area)
+        self.events = LiveEvents(solver, rules, self.outages)
         self._applier = self.events.applier
         self.readings = self._applier.latest
         self.islands = Islands(solver, self._answers, spare)
         self.restoration = Restoration(solver, self._answers)
         self.passes = Passes(solver)
-        self.storage = Storage(self._applier, self.restoration)
+        source = Source(solver.local, self.islands.lost_in_any_order, spare, solver.island_labels)
+        self.pockets = LivePockets(name, source, self._answers)
+        self.storage = Storage(self._applier, self.restoration, self.pockets, self.outages)
         self._doubts = DoubtList(self._applier, self._answers, spare, rules.ignore_doubt)
 
     def _spare(self) -> Solver:
         return self.questions.in_state(self._solver.values)
+
+    def _spare_of_area(self) -> Solver:
+        """Of its own equations alone."""
+        local = self._solver.local
+        spare = Solver(local.grid, local.points)
+        spare.follow(local.values)
+        return spare
 
     @property
     def missing(self) -> int:
@@ -80,6 +99,10 @@ class LiveGrid:
             doubts=self.doubts(),
         )
 
+    def schedule(self, outages: Iterable[Outage], now: int) -> Schedule:
+        """What these would do, from the present state."""
+        return study_schedule(outages, self._spare(), self.names, now)
+
     def element_states(self) -> ElementStates:
         return element_states(self._applier)
 
@@ -102,12 +125,14 @@ class LiveGrid:
             self._applier.order.arrays.since.copy() if with_times else None,
             self._applier.state(copy=copy),
             self.doubts(),
+            self.pockets.snapshot(self.outages.expected, copy=copy),
         )
 
     def warm_up(self) -> None:
         """Build now what the first alert would otherwise have to wait for."""
         self.report()
         self._doubts.warm_up()
+        self.pockets.warm_up()
         if not self.federation:
             self.questions.prepare_repairs()
 

@@ -17,6 +17,8 @@ from gridsight_engine.solver.solver import Solver
 
 
 class LostBuses:
+    """`spare` gives a solver on which to suppose things. It may be the same one."""
+
     def __init__(self, solver: Solver, spare: Callable[[], Solver]) -> None:
         self._solver, self._spare = solver, spare
         self._positions: bytes | None = None
@@ -25,21 +27,28 @@ class LostBuses:
     def _main_with_full_telemetry(self) -> NDArray[np.bool_]:
         values, positions = self._solver.state.signals.value, self._solver.numbering.positions
         if (now := values[positions].tobytes()) != self._positions:
-            healthy, spare = np.ones_like(values), self._spare()
+            present, healthy, spare = values.copy(), np.ones_like(values), self._spare()
             healthy[positions] = values[positions]
             spare.follow(healthy)
             self._positions, self._main = now, spare.island_ids != 0
             self._main[spare.unobservable_buses()] = False
+            spare.follow(present)
         return self._main
 
+    def _in_broken_components(self, dark: Ints) -> NDArray[np.bool_] | None:
+        """By bus: whether most of its component is dark. None if that holds for no bus."""
+        topology = self._solver.state.topology
+        counts = np.bincount(topology.component.take(dark))
+        is_broken = (counts > 0) & (2 * counts > topology.size[: len(counts)])
+        return np.isin(topology.component, is_broken.nonzero()[0]) if is_broken.any() else None
+
     def find(self) -> Ints:
-        dark, topology = self._solver.unobservable_buses(), self._solver.state.topology
-        components, counts = np.unique(topology.component[dark], return_counts=True)
-        broken = components[2 * counts > topology.size[components]]
-        if not len(broken):
+        if not self._solver.missing:
+            return np.empty(0, np.int32)
+        dark = self._solver.unobservable_buses()
+        if (largest := self._in_broken_components(dark)) is None:
             return dark
-        main, component = self._main_with_full_telemetry(), topology.component
-        largest = np.isin(component, broken)
+        main, component = self._main_with_full_telemetry(), self._solver.state.topology.component
         largest[dark] = False
         held = np.bincount(component[largest & main], minlength=len(component))
         whole = np.bincount(component[main], minlength=len(component))

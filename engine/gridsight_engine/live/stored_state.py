@@ -19,6 +19,8 @@ from gridsight_engine.events.order import Times
 from gridsight_engine.events.reports import DiscardedReport
 from gridsight_engine.events.silence import reporting_points
 from gridsight_engine.live.islands import Restoration
+from gridsight_engine.pockets.live_pockets import LivePockets
+from gridsight_engine.pockets.outages import OutagePlan
 from gridsight_engine.solver.numbering import SignalColumn
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.events.event import NO_TIME
@@ -43,6 +45,8 @@ class StoredState:
     feed_heard_at: int
     point_heard_at: Any = None
     dropped: list[Any] = field(default_factory=list)
+    pockets: dict[str, Any] = field(default_factory=lambda: {"next_number": 1, "open": []})
+    outages: list[dict[str, Any]] = field(default_factory=list)
 
 
 class ModelChange(NamedTuple):
@@ -102,7 +106,14 @@ def _times_with_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Storage:
-    def __init__(self, events: EventApplier, restoration: Restoration) -> None:
+    def __init__(
+        self,
+        events: EventApplier,
+        restoration: Restoration,
+        pockets: LivePockets,
+        outages: OutagePlan,
+    ) -> None:
+        self._pockets, self._outages = pockets, outages
         self._events, self._solver, self._restoration = events, events.solver, restoration
         self._initial = events.solver.values.copy()
 
@@ -124,6 +135,8 @@ class Storage:
             feed_heard_at=int(heard_at[-1]),
             point_heard_at=silence.point_heard_at.copy() if len(silence.point_heard_at) else None,
             dropped=self._events.dropped.listed(),
+            pockets=self._pockets.export(),
+            outages=self._outages.export(),
         )
 
     def _export_signals(self) -> dict[str, dict[str, Any]]:
@@ -166,6 +179,8 @@ class Storage:
         solver.restart(island_ids, state.next_island_id)
         _prefer_suggestions(solver.local, solver.grid, state.suggested)
         solver.local.state.effort.sent[0] = 0
+        self._pockets.load(state.pockets)
+        self._outages.load(state.outages, rows["buses"].added())
         return [
             one.change(key) for key, one in rows.items() if key in state.ids and not one.is_same
         ]

@@ -65,12 +65,11 @@ def _device_to_visit(solver: Solver, point: int) -> int:
     return [device, *front_ends_down(solver, device)][-1]
 
 
-def _points_by_device(failures: Failures) -> list[list[int]]:
-    """The unusable points that might help. Those without a device stand alone, and come last."""
-    failed = failures.on(failures.gaps())
+def _points_by_device(solver: Solver, failed: list[int]) -> list[list[int]]:
+    """Those without a device stand alone, and come last."""
     points_of: defaultdict[int, list[int]] = defaultdict(list)
-    for point in failed.tolist():
-        device = _device_to_visit(failures.solver, point)
+    for point in failed:
+        device = _device_to_visit(solver, point)
         points_of[device if device != NONE else -1 - point].append(point)
     return [points_of[device] for device in sorted(points_of, key=lambda device: device < 0)]
 
@@ -108,9 +107,13 @@ def _choose(solver: Solver, groups: list[list[int]]) -> dict[int, int]:
 def repairs(failures: Failures) -> list[Visit]:
     """Ties go by the points' ids. Leaves the engine's islands as they were, but not their ids."""
     solver = failures.solver
-    if solver.missing == 0:
-        return []
-    gains = _choose(solver, _points_by_device(failures))
+    return repairs_among(solver, failures.on(failures.gaps()).tolist()) if solver.missing else []
+
+
+def repairs_among(solver: Solver, failed: list[int]) -> list[Visit]:
+    """Of these unusable points, which are in report order."""
+    gains = _choose(solver, _points_by_device(solver, failed))
+    place = {point: place for place, point in enumerate(failed)}
     points_of: defaultdict[int, list[int]] = defaultdict(list)
     for point in gains:
         points_of[_device_to_visit(solver, point)].append(point)
@@ -120,7 +123,7 @@ def repairs(failures: Failures) -> list[Visit]:
 
     visits = []
     for device in sorted(points_of, key=usefulness):
-        points = sorted(points_of[device], key=failures.place.__getitem__)
+        points = sorted(points_of[device], key=place.__getitem__)
         _suppose(solver, points, 1)
         visits.append(Visit(device, points, solver.missing))
     _suppose(solver, gains, -1)

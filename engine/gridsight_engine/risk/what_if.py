@@ -11,6 +11,9 @@ import numpy as np
 from gridsight_engine.events.apply import EventApplier, EventRules, EventState
 from gridsight_engine.events.changes import WITHOUT_RECORD
 from gridsight_engine.live.doubt_list import DoubtList
+from gridsight_engine.live.lost_buses import LostBuses
+from gridsight_engine.pockets.live_pockets import LivePockets, PocketsSnapshot
+from gridsight_engine.pockets.tracker import Source
 from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.risk.explain import Explainer
 from gridsight_engine.solver.answers import Answers
@@ -38,6 +41,7 @@ class Situation(NamedTuple):
     """By signal: when it last changed."""
     events: EventState
     doubts: tuple[Doubt, ...]
+    pockets: PocketsSnapshot
 
 
 class Questions:
@@ -77,6 +81,14 @@ class Questions:
     def _assess(self, situation: Situation) -> RiskAssessor:
         self._solver.follow(situation.snapshot.signals)
         return self._assessor
+
+    @cached_property
+    def _pockets(self) -> LivePockets:
+        solver = self._solver
+        dark = LostBuses(solver, lambda: solver).find
+        return LivePockets(
+            "", Source(solver, dark, lambda: solver, solver.island_labels), self._answers
+        )
 
     def risk(self, situation: Situation) -> Risk:
         return self._assess(situation).risk()
@@ -164,7 +176,11 @@ class Questions:
         doubt_list.start_from(situation.doubts)
         doubts = doubt_list.current(0)
 
+        values, pockets = solver.values.copy(), situation.pockets
+        pockets = pockets._replace(signals=pockets.signals.copy()) if missing else pockets
+
         def build_report() -> Report:
+            solver.follow(values)
             by_bus = np.full(len(self._grid.buses), common)
             by_bus[others] = other_ids
             islands, dead = answers.islands(by_bus)

@@ -21,6 +21,7 @@ class GridSolver(Protocol):
     numbering: Numbering
     values: Bytes
     usable: Bytes
+    island_labels: Ints
     set_signal: Callable[[int, bool], None]
     missing: int
     warm_runs: int

@@ -53,6 +53,8 @@ class Solver:
         self._outdated = self.state.restoration.outdated.data
         self._energized = self.state.topology.energized_buses.data
         self.handle = by_reference(self.state)
+        self.island_labels = self.state.islands.of
+        """Equal for the buses of one island, and NONE for a de-energized one. A live view."""
         self.quantities = Quantities.of(grid)
         self._settle = entry(step.settle)
         self.set_signal: Callable[[int, bool], None] = partial(

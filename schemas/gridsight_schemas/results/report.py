@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from gridsight_schemas.results.records import FederationStanding, Verdict
-from gridsight_schemas.results.risk import Risk
+from gridsight_schemas.results.records import Cause, FederationStanding, Verdict
+from gridsight_schemas.results.risk import Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 
 _DIGITS = re.compile(r"[0-9]+")
@@ -92,6 +92,67 @@ def shortfall(missing: int, suggested: int, federation: FederationStanding | Non
 
 
 @dataclass(frozen=True)
+class Pocket:
+    """One place that is unobservable, with its own causes and its own cure."""
+
+    id: str
+    """Lasts while the pocket does."""
+    buses: tuple[str, ...]
+    substations: tuple[str, ...]
+    """The one with most of its buses first."""
+    missing: int
+    causes: tuple[Cause, ...]
+    """The devices and points that are down now and bear on it, and the switching that opened it."""
+    owners: tuple[str, ...]
+    """Who repairs its failed points. The one with most of them first."""
+    expected: bool = False
+    """Whether all its buses are accepted, not watched, or dark by a planned outage."""
+    repairs: tuple[Repair, ...] | None = None
+    """Each `missing` is this pocket's. None for a vast pocket, and in a federation."""
+    restoration: tuple[Suggestion, ...] = ()
+    """The cheapest suggestions that rest on no other pocket's cure."""
+
+    def to_dict(self) -> dict[str, Any]:
+        repairs = None if self.repairs is None else [one.to_dict() for one in self.repairs]
+        return {
+            "id": self.id,
+            "buses": list(self.buses),
+            "substations": list(self.substations),
+            "missing": self.missing,
+            "causes": [dict(cause) for cause in self.causes],
+            "owners": list(self.owners),
+            "expected": self.expected,
+            "repairs": repairs,
+            "restoration": [suggestion.to_dict() for suggestion in self.restoration],
+        }
+
+
+def pocket_from(entry: Mapping[str, Any]) -> Pocket:
+    repairs = (
+        Repair(one["device"], tuple(one["points"]), one["missing"])
+        for one in entry["repairs"] or ()
+    )
+    return Pocket(
+        id=entry["id"],
+        buses=tuple(entry["buses"]),
+        substations=tuple(entry["substations"]),
+        missing=entry["missing"],
+        causes=tuple(entry["causes"]),
+        owners=tuple(entry["owners"]),
+        expected=entry["expected"],
+        repairs=None if entry["repairs"] is None else tuple(repairs),
+        restoration=tuple(map(suggestion_from, entry["restoration"])),
+    )
+
+
+def worst_first(pockets: Iterable[Pocket]) -> tuple[Pocket, ...]:
+    """The unexpected ones first, and of those the largest."""
+    return tuple(
+        sorted(pockets, key=lambda p: (p.expected, -len(p.buses), natural_key(p.buses[0])))
+    )
+
+
+@dataclass(frozen=True)
 class Reactive:
     """The reactive model, where a bus is observable when its island holds a usable voltage."""
 
@@ -129,6 +190,8 @@ class Report:
     """The reasons to think that the state behind this report is not the grid's."""
     unobservable_branches: tuple[str, ...] = ()
     """The closed, energized branches whose ends lie in different islands."""
+    pockets: tuple[Pocket, ...] = ()
+    """The unexpected ones first, and of those the largest."""
 
     @property
     def observable(self) -> bool:
@@ -153,6 +216,7 @@ class Report:
             "islands": [{"id": island.id, "buses": list(island.buses)} for island in self.islands],
             "unobservable_buses": list(self.unobservable_buses),
             "unobservable_branches": list(self.unobservable_branches),
+            "pockets": [pocket.to_dict() for pocket in self.pockets],
             "deenergized": list(self.deenergized),
             "restorable": self.restorable,
             "restoration": [suggestion.to_dict() for suggestion in self.restoration],

@@ -6,6 +6,7 @@ import argparse
 import logging
 import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,7 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_schemas.events.event import LATE, Rejection, as_id, parse_message, shown_as_json
+from gridsight_schemas.events.event import (
+    LATE,
+    NO_TIME,
+    Rejection,
+    as_id,
+    parse_message,
+    shown_as_json,
+)
 from gridsight_schemas.events.readings import Readings
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.results.report import Report
@@ -178,6 +186,8 @@ class OfflineRun:
         return len({refusal.position for refusal in self.refusals}) < len(parse_message(raw))
 
     def report(self, *, risk: bool = False) -> Report:
+        if self.live.outages.now == NO_TIME:  # no event has told the time
+            self.live.outages.advance(time.time_ns() // 1000)
         report = self.live.report()
         if not risk:
             return report

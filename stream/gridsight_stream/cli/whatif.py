@@ -10,6 +10,8 @@ the difference under "changes".
 from __future__ import annotations
 
 import argparse
+import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +28,8 @@ if TYPE_CHECKING:
     from gridsight_schemas.events.readings import Readings
     from gridsight_schemas.results.questions import Forecast
     from gridsight_stream.cli.offline import OfflineRun
+
+log = logging.getLogger("gridsight")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -137,10 +141,24 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
     return "\n".join(lines + restoration_lines(report, offline.name_of))
 
 
+def _contradicted(events: Sequence[Any]) -> list[str]:
+    """The ids of the elements that the events put in more than one state."""
+    from gridsight_schemas.events.event import QUALITIES, STATE_KEYS, as_id
+
+    states: defaultdict[tuple[str, str], set[bool]] = defaultdict(set)
+    for event in events:
+        if isinstance(event, dict) and (key := STATE_KEYS.get(str(event.get("type")))):
+            state = event.get(key, QUALITIES.get(str(event.get("quality"))))
+            if isinstance(state, bool) and (id := as_id(event.get("id"))):
+                states[id, f"{event['type']} {event.get('end')}"].add(state)
+    return [id for (id, _), seen in states.items() if len(seen) > 1]
+
+
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun, open_events
     from gridsight_stream.text.accuracy import working_out_errors
     from gridsight_stream.text.render import print_json
+    from gridsight_stream.text.wording import plain, some
 
     if not args.events and not args.lose:
         raise InputError("nothing to suppose: give --lose ID or --events JSONL")
@@ -165,6 +183,12 @@ def run(args: argparse.Namespace) -> int:
             forecast = questions.what_if_with_errors(*question, offline.weak_above)
     else:
         forecast = questions.what_if(*question)
+    if cancelled := _contradicted(supposed.events + losses):
+        log.warning(
+            "the events on %s cancel each other, since a what-if is one step; "
+            "`gridsight schedule` studies outages over time",
+            some(cancelled, 3, plain),
+        )
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})
     else:

@@ -21,6 +21,8 @@ class Sender:
         self.topic = connection.topic(topic)
         self._waiting: list[Any] = []
         self._waiting_bytes = 0
+        self.last_offset = -1
+        """Of the latest message that the broker has."""
         with kafka_errors("connecting"):
             self._producer = KafkaProducer(
                 **connection.client_settings(),
@@ -42,7 +44,7 @@ class Sender:
         with kafka_errors(f"writing to {self.topic}"):
             self._producer.flush()
             for delivery in self._waiting:
-                delivery.get()
+                self.last_offset = delivery.get().offset
         self._waiting, self._waiting_bytes = [], 0
 
     def close(self) -> None:

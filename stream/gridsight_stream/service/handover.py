@@ -49,10 +49,14 @@ def _announced(reader: LogReader, owner: OwnerSection, checkpoint: Checkpoint | 
     return announced
 
 
+def latest_checkpoint(reader: LogReader, grid: str) -> Checkpoint | None:
+    stretches = reader.backwards("checkpoints", 8)
+    return checkpoint_records.latest((r for part in stretches for r in reversed(part)), grid)
+
+
 def _handover(reader: LogReader, grid: str) -> Handover:
     claims = _claims(reader, grid)
-    stretches = reader.backwards("checkpoints", 8)
-    checkpoint = checkpoint_records.latest((r for part in stretches for r in reversed(part)), grid)
+    checkpoint = latest_checkpoint(reader, grid)
     owner = checkpoint.load(OwnerSection) if checkpoint else OwnerSection(grid, 0, 0, 0)
     announced = _announced(reader, owner, checkpoint)
     # The claims alone decide the epoch, unless someone has deleted their topic.

@@ -17,7 +17,7 @@ from gridsight_schemas.results.report import Island, Report, Suggestion, shortfa
 from gridsight_schemas.results.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 from gridsight_schemas.text.spelling import counted
-from gridsight_stream.text import wording
+from gridsight_stream.text import pockets, wording
 from gridsight_stream.text.stations import stations_of
 
 if TYPE_CHECKING:
@@ -110,6 +110,8 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     if report.reactive:
         unknown = {"Reactive model: NOT OBSERVABLE": report.reactive.unobservable_buses}
         lines += bus_lists(unknown, name_of) or ["Reactive model: observable"]
+    if report.pockets:
+        lines += ["", "Pockets", *rows(report.pockets, lambda p: pockets.row(p, name_of), "pocket")]
     if len(report.islands) > 1:
         dark = set(report.unobservable_buses)
 
@@ -152,7 +154,11 @@ def _repair_lines(risk: Risk) -> list[str]:
 
     if not risk.repair_by_device:
         return ["", "No repair of a failed point would help."]
-    return ["", "Repair, the most useful first", *rows(risk.repair_by_device, say, "device")]
+    return [
+        "",
+        "Repair, the most useful first; each figure counts those above it",
+        *rows(risk.repair_by_device, say, "device"),
+    ]
 
 
 def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> list[str]:

@@ -110,7 +110,7 @@ def _price(state: State, factor: int, record: bool) -> float:
 
 
 @kernel
-def _consider(state: State, factor: int, seen: int) -> None:
+def consider(state: State, factor: int, seen: int) -> None:
     """List the factor if it is on offer and touches several islands."""
     scratch, topology, restoration = state.scratch, state.topology, state.restoration
     if state.messages.role[factor] != ABSENT or scratch.factor_mark[factor] == seen:
@@ -139,9 +139,9 @@ def _list_candidates(state: State) -> None:
         variable = scratch.members.items[m]
         reference_outside |= variable >= state.network.buses
         for i in range(factors_of(state, variable)):
-            _consider(state, scratch.factors[i], seen)
+            consider(state, scratch.factors[i], seen)
     for k in range(len(telemetry.pseudo_angles) if reference_outside else 0):
-        _consider(state, telemetry.pseudo_angles[k], seen)
+        consider(state, telemetry.pseudo_angles[k], seen)
     sort_by(state.restoration.candidates, scratch.keys)
 
 
@@ -162,16 +162,14 @@ def _is_independent(state: State, factor: int) -> bool:
     return False
 
 
-def restore(state: State) -> None:
-    """Bring `restoration`'s rows up to date."""
-    restoration, live, wanted = state.restoration, state.islands.live, missing(state)
-    restoration.candidates.size[0] = 0
-    if wanted:
-        _list_candidates(state)
-        for k in range(live.size[0]):
-            island = live.slots[k]
-            restoration.trial.owner[island] = state.matching.owner[island]
-            restoration.trial.merged_into[island] = island
+@kernel
+def choose(state: State, wanted: int) -> None:
+    """Write the rows of the first `wanted` candidates that are independent."""
+    restoration, live = state.restoration, state.islands.live
+    for k in range(live.size[0] if wanted else 0):
+        island = live.slots[k]
+        restoration.trial.owner[island] = state.matching.owner[island]
+        restoration.trial.merged_into[island] = island
     clear(restoration.chosen)
     restoration.factors.size[0] = 0
     for k in range(restoration.candidates.size[0]):
@@ -179,4 +177,13 @@ def restore(state: State) -> None:
         if restoration.chosen.members.size[0] < wanted and _is_independent(state, factor):
             include(restoration.chosen, factor)
             _price(state, factor, True)
-    restoration.outdated[0] = 0
+
+
+def restore(state: State) -> None:
+    """Bring `restoration`'s rows up to date."""
+    wanted = missing(state)
+    state.restoration.candidates.size[0] = 0
+    if wanted:
+        _list_candidates(state)
+    choose(state, wanted)
+    state.restoration.outdated[0] = 0
