@@ -159,7 +159,7 @@ def test_explain(run):
         ("whatif --lose RTU11", 'no device, point, branch or switch "RTU11" (did you mean'),
         ("whatif --events none.jsonl", "none.jsonl"),
         ("whatif --events - --after -", "cannot both be standard input"),
-        ("explain --bus 77", 'no bus "77" in grid.json'),
+        ("explain --bus 77", 'no bus or substation "77" in grid.json'),
     ],
 )
 def test_bad_arguments(run, command, message):

@@ -178,3 +178,17 @@ def test_a_matpower_case_keeps_what_the_value_checks_need():
 def test_a_negative_scale_has_its_thousands_mark_too(tmp_path, grid):
     text = 'id,kind,element,scale\nA,flow,u5,"-1,500"\nB,flow,u5,0.125\n'
     assert load_points(save(tmp_path, "p.csv", text), grid).scale.tolist() == [-1500, 0.125]
+
+
+def test_a_rows_substation_is_checked(tmp_path, grid, caplog):
+    path = save(tmp_path, "p.csv", EXPORT.replace("TOWN,Feeder", "MILL,Feeder"))
+    assert '"Feeder 1" is not in "MILL", but in "TOWN"' in refusal(load_points, path, grid)
+    load_points(save(tmp_path, "p.csv", EXPORT.replace("MW,TOWN,M", "MW,TOWN.,M")), grid)
+    assert 'the model lacks 1 substation ("TOWN.")' in caplog.text
+
+
+def test_lists_with_different_columns_can_be_joined(tmp_path, grid):
+    text = "id,kind,element,end\nA,flow,u5,to\nid,kind,element\nB,flow,u5\n"
+    text += "id,kind,element,name,end\nC,flow,u5,Third,to\n"
+    points = load_points(save(tmp_path, "p.csv", text), grid)
+    assert (points.at_to_end.tolist(), points.names) == ([True, False, True], ["", "", "Third"])

@@ -139,8 +139,8 @@ def test_a_column_of_costs_shows_its_own_decimal_mark(read, cells, costs):
         ("A,flow,L1,,pseudo,nan", 'the cost "nan" is not a number'),
         ("A,flow,L1,,pseudo,2,5", "such as a decimal comma"),
         ('A,flow,"L1,,,\nB,flow,L1,,,', "line 6: a quote opened in this row is not closed"),
-        ("A,flow,1-2,,,", '2 circuits join buses "1" and "2 (Odessa 115)"; give the circuit'),
-        ("A,flow,1-2-7,,,", 'no circuit "7" between buses "1" and "2 (Odessa 115)"'),
+        ("A,flow,1-2,,,", '2 circuits join buses "1" and "Odessa 115 (2)"; give the circuit'),
+        ("A,flow,1-2-7,,,", 'no circuit "7" between buses "1" and "Odessa 115 (2)"'),
         ("A,flow,1-3,,,", 'no branch joins buses "1" and "3"'),
     ],
 )

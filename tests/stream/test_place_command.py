@@ -54,7 +54,7 @@ def test_without_a_plan_the_buses_are_named_and_nothing_is_written(place, tmp_pa
         "case14", "--candidates", tmp_path / "few.csv", "--output", tmp_path / "out.csv"
     )
     assert "5 buses cannot be covered" in printed and not (tmp_path / "out.csv").exists()
-    assert re.findall(r"(\d+) \(Bus", printed) == ["7", "8", "9", "10", "14"]
+    assert re.findall(r"V \((\d+)\)", printed) == ["7", "8", "9", "10", "14"]
 
 
 def test_a_plan_cut_short_gives_its_bound_and_is_not_called_optimal(place):

@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.stations import expand, meter
 from gridsight_schemas import load_grid, load_points
+from gridsight_schemas.model.stations import stations_of
 from gridsight_stream.metrics.top_series import top_series
 from gridsight_stream.text import render, wording
-from gridsight_stream.text.stations import stations_of
 from tests.harness import ROOT, rtu
 from tests.stream.rig import Rig, model_of, six_bus
 

@@ -9,6 +9,7 @@ import numpy as np
 from gridsight_engine.jit.arithmetic import Flags, Indices, Numbers
 from gridsight_engine.solver.kernels.containers import Bytes
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import names_of
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.accuracy import (
     Accuracy,
@@ -79,7 +80,8 @@ class Figures(NamedTuple):
             return None
 
         def named(entry: BranchAccuracy) -> str:
-            return f"{entry.id} ({megawatts(entry.sigma) if entry.sigma else 'not determined'})"
+            name = names_of(self.grid, self.points).label("branch", entry.id)
+            return f"{name} ({megawatts(entry.sigma) if entry.sigma else 'not determined'})"
 
         names = some(self.branch_entries(rows[:3]), 3, named, len(rows))
         summary = f"The error of the flow is past {limit:,g} MW on {counted(len(rows), 'branch')}"

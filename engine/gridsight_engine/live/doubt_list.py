@@ -8,6 +8,7 @@ from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.live import doubts
 from gridsight_engine.solver.answers import Answers
 from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.model.names import names_of
 from gridsight_schemas.results.verdict import CURES, Doubt
 
 
@@ -23,6 +24,7 @@ class DoubtList:
     ) -> None:
         self._solver, self._events, self._answers = events.solver, events, answers
         self._spare, self._ignored = spare, ignored
+        self._names = names_of(events.solver.grid, events.solver.points)
         self._cut_off: doubts.CutOffBuses | None = None
         self.start_from(())
 
@@ -54,13 +56,16 @@ class DoubtList:
         finders: dict[str, tuple[object, Callable[[], Doubt | None]]] = {
             "report_discarded": (
                 notes.revision,
-                lambda: doubts.discarded_reports(numbering, notes.discarded),
+                lambda: doubts.discarded_reports(numbering, notes.discarded, self._names),
             ),
-            "state_dropped": ((dropped,), lambda: doubts.dropped_state(numbering, dropped)),
+            "state_dropped": (
+                (dropped,),
+                lambda: doubts.dropped_state(numbering, dropped, self._names),
+            ),
             "position_unknown": (
                 trial,
                 lambda: doubts.unknown_positions(
-                    numbering, events.unknown_positions(), self._spare
+                    numbering, events.unknown_positions(), self._spare, self._names
                 ),
             ),
             "never_heard": (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gridsight_engine.solver.kernels.containers import Ints
 from gridsight_engine.solver.numbering import Numbering
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import Names, names_of
 from gridsight_schemas.model.points import Kind
 from gridsight_schemas.model.supply import cut_off_parts, metered_places
 from gridsight_schemas.results.report import natural_key
@@ -30,16 +32,17 @@ def _in_order(elements: Iterable[Element]) -> list[Element]:
     return sorted(set(elements), key=lambda element: (natural_key(element[1]), element[0]))
 
 
-def _about(kind: str, elements: Sequence[Element], sentence: str) -> Doubt | None:
+def _about(kind: str, elements: Sequence[Element], sentence: str, names: Names) -> Doubt | None:
     """The elements take the place of the sentence's first `{}`."""
     if not elements:
         return None
-    summary = sentence.replace("{}", some(elements, 3, " ".join), 1)
+    listed = some(elements, 3, lambda one: f"{one[0]} {names.label(*one)}")
+    summary = sentence.replace("{}", listed, 1)
     return new_doubt(kind, summary, [name for _, name in elements])
 
 
 def discarded_reports(
-    numbering: Numbering, discarded: Mapping[int, DiscardedReport]
+    numbering: Numbering, discarded: Mapping[int, DiscardedReport], names: Names
 ) -> Doubt | None:
     reasons = {
         numbering.element_of(signal): discarded[signal].reason for signal in sorted(discarded)
@@ -49,13 +52,15 @@ def discarded_reports(
         return None
     others = " (the first of them)" * (len(elements) > 1)
     why = f"Trouble reported on {{}} could not be applied: {reasons[elements[0]]}{others}."
-    return _about("report_discarded", elements, why)
+    return _about("report_discarded", elements, why, names)
 
 
-def dropped_state(numbering: Numbering, dropped: Iterable[DroppedSignal]) -> Doubt | None:
+def dropped_state(
+    numbering: Numbering, dropped: Iterable[DroppedSignal], names: Names
+) -> Doubt | None:
     troubled = ((numbering.columns[s["column"]].type, s["id"]) for s in dropped if is_troubled(s))
     sentence = "The files no longer have {}, last known as failed or switched."
-    return _about("state_dropped", _in_order(troubled), sentence)
+    return _about("state_dropped", _in_order(troubled), sentence, names)
 
 
 def _is_worse(solver: Solver, signals: Iterable[int], position: bool) -> bool:
@@ -74,7 +79,7 @@ def _is_worse(solver: Solver, signals: Iterable[int], position: bool) -> bool:
 
 
 def unknown_positions(
-    numbering: Numbering, unknown: Collection[int], spare: Callable[[], Solver] | None
+    numbering: Numbering, unknown: Collection[int], spare: Callable[[], Solver] | None, names: Names
 ) -> Doubt | None:
     """`spare` gives a solver in the present state. Without one, every unknown position counts."""
     signals_of: dict[Element, list[int]] = {}
@@ -83,7 +88,7 @@ def unknown_positions(
     elements = _in_order(signals_of)
     if spare is None or not 0 < len(elements) <= MAX_POSITIONS_TRIED:
         sentence = "The position of {} is not known, and more could be missing in the other."
-        return _about("position_unknown", elements, sentence)
+        return _about("position_unknown", elements, sentence, names)
 
     solver = spare()
 
@@ -94,7 +99,7 @@ def unknown_positions(
     singly = [element for element in elements if matter(signals_of[element])]
     found = singly or (elements if len(elements) > 1 and matter(unknown) else [])
     sentence = "The position of {} is not known, and more would be missing in the other."
-    return _about("position_unknown", found, sentence)
+    return _about("position_unknown", found, sentence, names)
 
 
 def never_heard(
@@ -106,7 +111,7 @@ def never_heard(
         return None
     elements = _in_order(map(solver.numbering.element_of, usable))
     sentence = "The verdict rests on {}, new in the files and not heard from yet."
-    return _about("never_heard", elements, sentence)
+    return _about("never_heard", elements, sentence, names_of(solver.grid, solver.points))
 
 
 class CutOffBuses:
@@ -147,9 +152,10 @@ def faulty_model(grid: Grid, cut_off: Sequence[str]) -> Doubt | None:
             f"The model leaves out {things} that can carry power, such as {name}: {reason}."
         )
     if cut_off:
+        listed = some(cut_off, 3, partial(names_of(grid).label, "bus"))
         sentences.append(
             f"No switching can energize {counted(len(cut_off), 'bus')} with telemetry "
-            f"({some(cut_off, 3, str)}), so the model may lack a connection or a supply."
+            f"({listed}), so the model may lack a connection or a supply."
         )
     return (
         new_doubt("model", " ".join(sentences), [*grid.unplaced, *cut_off]) if sentences else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,8 @@ from gridsight_engine.solver.kernels.containers import NONE, Ints
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
-from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
+from gridsight_schemas.model.stations import Stations, stations_of
+from gridsight_schemas.results.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
 
 _MOST_THREADS = 4
 """Each has an engine of its own, so more would cost more memory than the time is worth."""
@@ -31,6 +33,11 @@ def _threads(grid: Grid, spare_cores: int) -> int:
 def _places(ids: Sequence[str]) -> Ints:
     """By row: its place in reports."""
     return np.argsort(in_natural_order(ids)).astype(np.int32)
+
+
+def _with_count(device: CriticalDevice, dark_now: int) -> CriticalDevice:
+    more = device.unobservable_buses - dark_now
+    return replace(device, darkens=more) if more > MAX_GOES_DARK else device
 
 
 class RiskAssessor:
@@ -100,8 +107,33 @@ class RiskAssessor:
         if not found:
             return ()
         devices, missing, unobservable = np.hstack([rows[:3] for rows, _ in parts])
+        if stations := stations_of(self._grid):
+            counts = self._electrical_buses_darkened(stations, [rows for rows, _ in parts]).tolist()
+            found = [replace(one, darkens=n) for one, n in zip(found, counts, strict=True)]
+        else:
+            now = len(self._solver.unobservable_buses())
+            found = [_with_count(one, now) for one in found]
         worst_first = np.lexsort((self._device_place[devices], -missing, -unobservable))
         return tuple(map(found.__getitem__, worst_first.tolist()))
+
+    def _electrical_buses_darkened(
+        self, stations: Stations, parts: list[sweeps.DeviceRows]
+    ) -> Ints:
+        """By device. Those whose list of nodes was cut short are lost once more."""
+        solver, counts = self._solver, []
+        counted = stations.representatives(solver.state.topology.closed[len(self._grid.branches) :])
+        counted[solver.unobservable_buses()] = False
+        for rows in parts:
+            before = np.r_[0, counted[rows.goes_dark].cumsum()][rows.start]
+            counts.append(np.diff(before))
+            for place in np.flatnonzero(np.diff(rows.start) == MAX_GOES_DARK).tolist():
+                signal = solver.numbering.first_device + int(rows.devices[place])
+                solver.set_signal(signal, False)
+                solver.settle()
+                counts[-1][place] = counted[solver.unobservable_buses()].sum()
+                solver.set_signal(signal, True)
+                solver.settle()
+        return np.concatenate(counts).astype(np.int32)
 
     def repairs(self) -> tuple[Repair, ...]:
         ids, device_ids = self._points.ids, self._points.device_ids

@@ -13,13 +13,12 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS, Grid
 from gridsight_schemas.model.points import NO_DEVICE, Points, bus_of_points
 from gridsight_schemas.text.spelling import counted, quoted, some, suggestion
 
 TYPES = ("bus", "branch", "switch", "equipment", "point", "device")
-_SYNONYMS = {"measurement": "point", "load": "equipment", "generator": "equipment"}
-_SYNONYMS["other"] = "equipment"
+_SYNONYMS = {"measurement": "point", **dict.fromkeys(EQUIPMENT_KINDS, "equipment")}
 _MOST_CANDIDATES = 8
 
 
@@ -30,11 +29,16 @@ class Element(NamedTuple):
     id: str
 
 
-class UnknownName(InputError):
+class BadName(InputError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])  # without the quotes of a KeyError
+
+
+class UnknownName(BadName):
     """Nothing has this id or name."""
 
 
-class AmbiguousName(InputError):
+class AmbiguousName(BadName):
     """Several elements have this id or name."""
 
 
@@ -46,22 +50,23 @@ class _Column(NamedTuple):
 
 def folded(name: str) -> str:
     """A name without its letter case and padding."""
-    return " ".join(normalize("NFC", name).casefold().split())
+    return " ".join(normalize("NFKC", name).casefold().split())
 
 
 class Names:
-    """The names in one model. Each index is built on first use, so keep the object.
+    """The names in one model. Each index is built on first use, so get it from `names_of`.
 
     A type is one of TYPES. "measurement" means "point", and a kind of equipment "equipment".
 
     >>> from gridsight_schemas import load_grid
     >>> names = Names(load_grid({"buses": [{"id": "7", "name": "MILL"}], "branches": []}))
     >>> names.find("mill", "bus").id, names.label("bus", "7")
-    ('7', '7 (MILL)')
+    ('7', 'MILL (7)')
     """
 
     def __init__(self, grid: Grid, points: Points | None = None) -> None:
         self.grid, self.points = grid, points
+        self._columns: dict[str, _Column] = {}
         self._by_name: dict[str, dict[str, list[int]]] = {}
 
     def find(self, text: str, *types: str) -> Element:
@@ -83,8 +88,7 @@ class Names:
         if colon and (only := _SYNONYMS.get(prefix.lower(), prefix.lower())) in wanted:
             return self.matches(rest.strip(), only)
         if text.endswith(")"):  # as `label` writes it
-            ids = text.partition(" (")[0], text[:-1].rpartition(" (")[2]
-            found = [one for id in ids for one in self._with_id(id, wanted)]
+            found = self._with_id(text[:-1].rpartition(" (")[2], wanted)
             found = [one for one in found if self.label(one.type, one.row) == text]
         for at in (at for at, letter in enumerate(text) if letter == "/"):
             found += self.matches_in(text[:at], text[at + 1 :].strip(), *wanted)
@@ -123,8 +127,26 @@ class Names:
             cause = f"no bus or substation {quoted(text)} in {self._source('bus')}{hint}"
             raise UnknownName(cause) from None
 
+    def one_bus(self, text: str, rather: Iterable[int]) -> int:
+        """As `buses`. Of a substation's, one of `rather` and a busbar, where there is one."""
+        rows, busbar = self.buses(text), self.grid.buses.busbar
+        rows = sorted(set(rows).intersection(map(int, rather))) or rows
+        return next((row for row in rows if busbar is not None and busbar[row]), rows[0])
+
     def buses_of_substation(self, substation: str) -> list[int]:
         return list(self._buses_by_substation.get(folded(substation), ()))
+
+    def has(self, type: str, id: str) -> bool:
+        return id in self._column(type).rows
+
+    def prepare(self) -> None:
+        """Build now what the first label would have to wait for."""
+        for type in TYPES:
+            column = self._column(type)
+            if column.names and not (type == "bus" and self.grid.buses.numbers is not None):
+                self._alike("", [type])
+                self.matches_in("", "", type)
+                self.substations(type, 0)
 
     def name(self, type: str, element: int | str) -> str:
         """The model's own name for a row or an id, or an empty string."""
@@ -138,14 +160,14 @@ class Names:
         """What a person reads for a row or an id: NAME, or else SUBSTATION/NAME if others share it.
 
         Without a name it is the id. Where even the substation does not tell it apart, the id
-        follows in brackets. People know a bus by its number too, so that is "14 (MILL)".
+        follows in brackets. People know a bus by its number too, so that is "MILL (14)".
         """
         type, column = _SYNONYMS.get(type, type), self._column(type)
         if not (name := self.name(type, element)):
             return element if isinstance(element, str) else column.ids[element]
         row = column.rows[element] if isinstance(element, str) else int(element)
-        if type == "bus" and column.ids[row].isdecimal():
-            return f"{column.ids[row]} ({name})" if name != column.ids[row] else name
+        if name == column.ids[row] or (type == "bus" and column.ids[row].isdecimal()):
+            return bus_label(column.ids[row], name)
         itself = [Element(type, row, column.ids[row])]
         if self.matches(name, type) == itself:
             return name
@@ -157,21 +179,23 @@ class Names:
 
     def substations(self, type: str, element: int | str) -> list[str]:
         """Where a row or an id stands. A line has two, and a device that of its first point."""
+        sites = self.grid.buses.substations
+        buses = self.buses_of(type, element) if sites else []
+        return list(filter(None, dict.fromkeys(sites[bus] for bus in buses))) if sites else []
+
+    def buses_of(self, type: str, element: int | str) -> list[int]:
+        """The rows of the buses at which a row or an id stands. None for an unknown id."""
         type, grid = _SYNONYMS.get(type, type), self.grid
         row = self._column(type).rows.get(element) if isinstance(element, str) else element
-        if row is None or (sites := grid.buses.substations) is None:
+        if row is None:
             return []
         if type in ("branch", "switch"):
-            buses = (grid.branches if type == "branch" else grid.switches).ends[row].tolist()
-        elif type == "equipment":
-            buses = [grid.equipment.bus[row]]
-        elif type == "point":
-            buses = [self._bus_of_point[row]]
-        elif type == "device":
-            buses = [self._bus_of_device[row]] if row in self._bus_of_device else []
-        else:
-            buses = [row]
-        return list(filter(None, dict.fromkeys(sites[bus] for bus in buses)))
+            return list((grid.branches if type == "branch" else grid.switches).ends[row].tolist())
+        if type == "device":
+            return [self._bus_of_device[row]] if row in self._bus_of_device else []
+        if type == "point":
+            return [self._bus_of_point[row]]
+        return [int(grid.equipment.bus[row]) if type == "equipment" else row]
 
     def unknown(self, text: str, *types: str) -> UnknownName:
         """The error for a text that matches nothing of these types."""
@@ -216,6 +240,9 @@ class Names:
         return "the point list" if all(listed) else f"{grid} or its points" if any(listed) else grid
 
     def _column(self, type: str) -> _Column:
+        return self._columns.get(type) or self._columns.setdefault(type, self._new_column(type))
+
+    def _new_column(self, type: str) -> _Column:
         type, grid, points = _SYNONYMS.get(type, type), self.grid, self.points
         if type not in ("point", "device"):
             part = getattr(grid, "equipment" if type == "equipment" else f"{type}es")
@@ -261,6 +288,17 @@ class Names:
         buses = dict(zip(devices[::-1], self._bus_of_point[::-1], strict=True))
         buses.pop(NO_DEVICE, None)
         return buses
+
+
+def names_of(grid: Grid, points: Points | None = None) -> Names:
+    """The one `Names` of a model. It is kept with the model, and goes when that does."""
+    kept: dict[Grid, Names] = vars(grid if points is None else points).setdefault("_names", {})
+    return kept.get(grid) or kept.setdefault(grid, Names(grid, points))
+
+
+def bus_label(id: str, name: str) -> str:
+    """Of a bus whose name no other has."""
+    return f"{name} ({id})" if name not in ("", id) and id.isdecimal() else name or id
 
 
 def with_article(type: str) -> str:

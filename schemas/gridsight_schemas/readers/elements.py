@@ -9,7 +9,7 @@ from functools import cached_property
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.model.grid import MAX_ID_LENGTH, Grid, Links
-from gridsight_schemas.model.names import Element, Names, with_article
+from gridsight_schemas.model.names import Element, names_of, with_article
 from gridsight_schemas.readers.tables.cells import damage, spellings, unguard, whole
 from gridsight_schemas.text.spelling import quoted
 
@@ -26,12 +26,12 @@ class Elements:
     """Reads the cells that name an element. Each method raises an InputError with the cause."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.names = grid, Names(grid)
+        self.grid, self.names = grid, names_of(grid)
         self._where = grid.source or grid.name
         self._warned = False
 
     def matches(self, cell: str, types: Sequence[str], substation: str = "") -> list[Element]:
-        """The first of `types` wins an id that several have, as it does nothing else."""
+        """An id that several types have means the first of them."""
         for text in spellings(cell):
             found = self.names.matches(text, *types)
             if len(found) > 1 and substation and found[0].id != text:
@@ -70,6 +70,14 @@ class Elements:
             for start, end, written in readings:
                 return self._between(start, end, written or circuit, links)
         return self.one(cell, types, substation)
+
+    def check_inside(self, found: Element, cell: str, substation: str) -> None:
+        """A name that only another substation has is a slip, however unique it is."""
+        own = self.names.buses_of_substation(substation)
+        if own and set(own).isdisjoint(self.names.buses_of(found.type, found.row)):
+            where = " and ".join(map(quoted, self.names.substations(found.type, found.row)))
+            cause = f"{found.type} {quoted(cell)} is not in {quoted(substation)}"
+            raise InputError(f"{cause}, but in {where}" if where else cause)
 
     def links(self, type: str) -> Links:
         return self.grid.branches if type == "branch" else self.grid.switches

@@ -58,7 +58,7 @@ def _is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "to_dict")
 
 
-def _records(frame: Any) -> list[dict[Any, Any]]:
+def records_of_frame(frame: Any) -> list[dict[Any, Any]]:
     """A DataFrame's rows. A named index is a column, and an empty cell is no cell."""
     frame = frame.reset_index() if frame.index.name not in (None, *frame.columns) else frame
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
@@ -67,7 +67,7 @@ def _records(frame: Any) -> list[dict[Any, Any]]:
 
 def _for_json(value: Any) -> Any:
     if _is_frame(value):
-        return _records(value)
+        return records_of_frame(value)
     if hasattr(value, "tolist"):  # NumPy's arrays and numbers
         return value.tolist()
     raise TypeError(f"a {type(value).__name__} cannot be part of a grid")
@@ -77,7 +77,7 @@ def rows_from_object(rows: Any, layout: Layout, columns: Iterable[str]) -> list[
     """A header and the rows under it. Rows with no header of their own have these `columns`."""
     try:
         if _is_frame(rows):
-            rows = _records(rows)
+            rows = records_of_frame(rows)
         elif isinstance(rows, Mapping) and all(isinstance(v, Mapping) for v in rows.values()):
             rows = [{"id": key, **row} for key, row in rows.items()]
         elif isinstance(rows, Mapping):

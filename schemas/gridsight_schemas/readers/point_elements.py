@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from itertools import compress, repeat
 
 import numpy as np
@@ -14,7 +15,9 @@ from gridsight_schemas.model.points import INJECTION_KINDS, NO_ELEMENT, Kind, Po
 from gridsight_schemas.readers.elements import LINKS, Elements
 from gridsight_schemas.readers.tables import UNKNOWN, Table
 from gridsight_schemas.readers.tables.columns import rows_of
-from gridsight_schemas.text.spelling import quoted
+from gridsight_schemas.text.spelling import counted, quoted, some
+
+log = logging.getLogger("gridsight")
 
 MW, MVAR = len(Kind), len(Kind) + 1
 """Stand in the column of kinds until the element shows whether it is a flow or an injection."""
@@ -68,6 +71,21 @@ class PointElements:
                 table.fault(row, error.cause)
                 self.element[row] = NO_ELEMENT
         kind[kind >= MW] = UNKNOWN
+        self._warn_of_unknown_substations()
+
+    def _warn_of_unknown_substations(self) -> None:
+        cells, is_known = (
+            self._table.distinct("substation")[0],
+            self._elements.names.buses_of_substation,
+        )
+        if unknown := [cell for cell in cells if cell and not is_known(cell)]:
+            log.warning(
+                "%s: the model lacks %s (%s), so a flow there without an `end` counts as metered "
+                "at its from end",
+                self._table.problems.source,
+                counted(len(unknown), "substation"),
+                some(unknown, 5, quoted),
+            )
 
     def _ends_in_words(self) -> NDArray[np.bool_]:
         """Take the ends that are "from" or "to". Returns the flows whose end needs a look-up."""
@@ -83,6 +101,8 @@ class PointElements:
         found = self._elements.named(cell, ends, _TYPES[kind], substation)
         if kind in (MW, MVAR, Kind.STATUS) and found.id == cell:
             found = self._only_with_id(found, kind, end)
+        if substation and cell and found.id != cell:
+            self._elements.check_inside(found, cell, substation)
         is_link = found.type in LINKS
         if kind in _THROUGH_OR_INTO:
             kind = self._kind[row] = _THROUGH_OR_INTO[kind][not is_link]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import names_of
+from gridsight_schemas.results.frames import Row, WithFrames
 from gridsight_schemas.results.verdict import Doubt
 from gridsight_schemas.text.spelling import counted, quoted, some
 
@@ -72,7 +74,7 @@ class WorstError(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Accuracy:
+class Accuracy(WithFrames):
     grid: str
     branches: tuple[BranchAccuracy, ...]
     """Every closed, energized branch, worst first."""
@@ -81,6 +83,14 @@ class Accuracy:
     improvements: tuple[Improvement, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     """The reasons to think that the state behind these figures is not the grid's."""
+
+    _TABLES: ClassVar = {"branches": ("sigma", "reason"), "points": ("redundancy", "exact")}
+
+    def _rows_of_branches(self) -> list[Row]:
+        return [("branch", *one) for one in self.branches]
+
+    def _rows_of_points(self) -> list[Row]:
+        return [("point", *one) for one in self.points]
 
     def to_dict(self) -> dict[str, Any]:
         """As `gridsight accuracy --json` prints it."""
@@ -114,7 +124,7 @@ def check_reactances(grid: Grid, among: NDArray[np.int64] | None = None) -> None
     if grid.branches.reactance is not None:
         rows = rows[np.isnan(grid.branches.reactance[rows])]
     if len(rows):
-        names = some(rows.tolist(), 20, lambda row: quoted(grid.branches.ids[row]))
+        names = some(rows.tolist(), 20, lambda row: quoted(names_of(grid).label("branch", row)))
         raise InputError(
             f"accuracy needs a reactance for {counted(len(rows), 'branch')}: {names}. "
             'Give each a "reactance", per unit on the grid\'s base_mva',

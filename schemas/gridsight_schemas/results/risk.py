@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
+
+from gridsight_schemas.results.frames import Row, WithFrames
 
 MAX_GOES_DARK = 100
 """Buses named for each critical device. On a radial grid, whole lists would grow quadratically."""
@@ -19,6 +22,13 @@ class CriticalDevice:
     """How many there would be, those of today included."""
     goes_dark: tuple[str, ...]
     """The first 100 of the buses that would become unobservable. A what-if names them all."""
+    darkens: int | None = None
+    """How many electrical buses would become unobservable, where `goes_dark` does not show it:
+    in a node-breaker model, or past 100."""
+
+    @property
+    def buses_darkened(self) -> int:
+        return len(self.goes_dark) if self.darkens is None else self.darkens
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -26,6 +36,7 @@ class CriticalDevice:
             "missing": self.missing,
             "unobservable_buses": self.unobservable_buses,
             "goes_dark": list(self.goes_dark),
+            **({} if self.darkens is None else {"darkens": self.darkens}),
         }
 
 
@@ -44,7 +55,7 @@ class Repair:
 
 
 @dataclass(frozen=True)
-class Risk:
+class Risk(WithFrames):
     """The single failures that would raise `missing`, and the repairs that would lower it."""
 
     critical: tuple[str, ...]
@@ -60,6 +71,37 @@ class Risk:
     critical_sets: tuple[tuple[str, ...], ...] = ()
     """Points of which none is critical, but losing any two of a set raises `missing`. Bad data in
     a set can be noticed, but not located."""
+
+    _TABLES: ClassVar = {
+        "points": ("standing", "critical_set"),
+        "devices": ("missing", "darkens", "goes_dark"),
+        "branches": ("fragile", "critical"),
+        "repairs": ("device", "rank", "missing"),
+    }
+
+    def _rows_of_points(self) -> Iterator[Row]:
+        yield from (("point", point, "critical", None) for point in self.critical)
+        for number, points in enumerate(self.critical_sets, 1):
+            yield from (("point", point, "critical_set", number) for point in points)
+
+    def _rows_of_devices(self) -> Iterator[Row]:
+        for one in self.worst_devices:
+            yield "device", one.id, one.missing, one.buses_darkened, one.goes_dark
+
+    def _rows_of_branches(self) -> Iterator[Row]:
+        fragile, critical = set(self.fragile_branches), set(self.critical_branches)
+        for branch in dict.fromkeys(self.fragile_branches + self.critical_branches):
+            yield "branch", branch, branch in fragile, branch in critical
+
+    def _rows_of_repairs(self) -> Iterator[Row]:
+        for rank, one in enumerate(self.repair_by_device, 1):
+            yield from (("point", point, one.device, rank, one.missing) for point in one.points)
+
+    @property
+    def worst_devices(self) -> tuple[CriticalDevice, ...]:
+        """`critical_devices` by the buses that people count, which are not a model's nodes."""
+        devices = self.critical_devices
+        return tuple(sorted(devices, key=lambda one: (-one.buses_darkened, -one.missing)))
 
     @property
     def repair(self) -> tuple[str, ...]:

@@ -38,10 +38,8 @@ def _entries(text: str, limit: int) -> list[Any]:
 
 
 def worst_devices(risk: RiskUpdate, limit: int) -> list[tuple[str, int]]:
-    """Each with the number of buses that its loss would darken, or past 100 a lower bound."""
-    now = risk.summary["unobservable_bus_count"]
-    devices = first_entries(risk, "critical_devices", limit)
-    return [(d["id"], max(len(d["goes_dark"]), d["unobservable_buses"] - now)) for d in devices]
+    """Each with the number of electrical buses that its loss would darken."""
+    return [(one["id"], one["darkens"]) for one in first_entries(risk, "worst_devices", limit)]
 
 
 def best_repairs(risk: RiskUpdate, limit: int) -> list[Repair]:

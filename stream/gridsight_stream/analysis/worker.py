@@ -19,6 +19,7 @@ from gridsight_stream.settings.grid import Model
 
 _GOES_DARK_IN_A_RECORD = 10
 _SET_MEMBERS_TOGETHER = 64
+_WORST = 50
 _LISTS = (
     "critical",
     "critical_devices",
@@ -66,7 +67,11 @@ class AnalysisWorker:
             "critical_set_count": len(risk.critical_sets),
         }
         head = {key: status[key] for key in ("version", "grid")}
-        return RiskUpdate(summary, changed, orjson.dumps(head | summary | risk.to_dict()))
+        worst = [
+            {"id": one.id, "darkens": one.buses_darkened} for one in risk.worst_devices[:_WORST]
+        ]
+        whole = head | summary | risk.to_dict() | {"worst_devices": worst}
+        return RiskUpdate(summary, changed, orjson.dumps(whole))
 
     def _parts(self, risk: Risk, status: Body) -> list[Body]:
         """Devices are told as differences from the present, so a far-off loss resends none."""

@@ -13,7 +13,7 @@ from gridsight_stream.cli.arguments import add_offline_arguments
 from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
-    from gridsight_schemas.model.grid import Grid
+    from gridsight_engine.interface import LiveGrid
     from gridsight_schemas.results.questions import Explanation, FailedPoint, Remedy
     from gridsight_stream.text.wording import NameOf
 
@@ -23,45 +23,40 @@ _POINTS = 12
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_offline_arguments(parser, events_required=False)
-    parser.add_argument("--bus", required=True, help="its id, or its name if no other bus has it")
+    parser.add_argument(
+        "--bus", required=True, help="its id or name, or a substation for its worst bus"
+    )
 
 
-def _row_of(text: str, grid: Grid) -> int:
-    from gridsight_schemas.text.spelling import quoted, suggestion
-    from gridsight_stream.text import wording
+def _row_of(text: str, live: LiveGrid) -> int:
+    from gridsight_schemas.model.names import names_of
 
-    buses = grid.buses
-    if text in buses.index:
-        return buses.index[text]
-    names = buses.names or ()
-    rows = [row for row, name in enumerate(names) if name and name.casefold() == text.casefold()]
-    if len(rows) > 1:
-        ids = wording.some([buses.ids[row] for row in rows], _LISTED, quoted)
-        raise InputError(f"--bus: several buses are named {quoted(text)}; their ids are {ids}")
-    if not rows:
-        hint = suggestion(text, {*buses.ids, *names})
-        raise InputError(f"--bus: no bus {quoted(text)} in {grid.source}{hint}")
-    return rows[0]
+    try:
+        return names_of(live.grid, live.points).one_bus(text, live.islands.unobservable_buses())
+    except InputError as error:
+        raise InputError(f"--bus: {error}") from None
 
 
 def _point(point: FailedPoint, name_of: NameOf) -> str:
-    from gridsight_stream.text.wording import bus, equipment, plain
+    from gridsight_stream.text.wording import bus, equipment, label
 
     if point.kind == "flow":
-        where = f"on {point.element_kind or 'branch'} {plain(point.element)}"
+        link = point.element_kind or "branch"
+        where = f"on {link} {label(link, point.element, name_of)}"
     elif point.element_kind:
-        where = f"of {equipment(point.element_kind, point.element)}"
+        where = f"of {equipment(point.element_kind, point.element, name_of)}"
     else:
         where = f"at bus {bus(point.element, name_of)}"
     words = {
         "point": "it has failed",
-        "device": f"{plain(point.device or '')} is down",
-        "front_end": f"its front end {plain(point.front_end or '')} is down",
+        "device": f"{label('device', point.device or '', name_of)} is down",
+        "front_end": f"its front end {label('device', point.front_end or '', name_of)} is down",
     }
     causes = " and ".join(words.get(cause, "it is silent") for cause in point.causes)
     since = f" since {point.since}" if point.since else ""
     enough = "; enough by itself" if point.enough else ""
-    return f"{plain(point.id)}, the {point.kind.replace('_', ' ')} {where}: {causes}{since}{enough}"
+    name = label("point", point.id, name_of)
+    return f"{name}, the {point.kind.replace('_', ' ')} {where}: {causes}{since}{enough}"
 
 
 def _remedy(remedy: Remedy, name_of: NameOf) -> str:
@@ -69,7 +64,7 @@ def _remedy(remedy: Remedy, name_of: NameOf) -> str:
 
     steps, entries = [], remedy.restoration
     if remedy.repair:
-        steps.append(f"repair {wording.some(remedy.repair, _LISTED, wording.plain)}")
+        steps.append(f"repair {wording.labels('point', remedy.repair, name_of, _LISTED)}")
     if entries:
         listed = wording.suggestions(entries, name_of, _LISTED, len(entries))
         steps.append(f"add {listed}, cost {sum(entry.cost for entry in entries):g}")
@@ -104,8 +99,8 @@ def run(args: argparse.Namespace) -> int:
 
     offline = OfflineRun(args, may_interpret=True)
     live = offline.live
-    row = _row_of(args.bus, live.grid)
     offline.apply_all()
+    row = _row_of(args.bus, live)
     with compiling():
         found = live.questions.explain(live.situation(with_times=True), row)
     if args.json:

@@ -39,18 +39,19 @@ def _is_outdated(published: Published) -> bool:
 
 
 def _show(published: Published, outdated: bool, as_json: bool) -> None:
+    from gridsight_stream.text.naming import PublishedNaming
     from gridsight_stream.text.render import print_json, report_text
 
     if outdated:
         published = published.unconfirmed()
-    status, names = published.status, published.names()
+    status = published.status
     warning = f"OUT OF DATE: no worker has confirmed this report since {status['time']}"
     if as_json:
         if outdated:
             log.warning("%s", warning)
         print_json(published.to_dict() | {"outdated": outdated})
     else:
-        text = report_text(published.report(), lambda bus: names.get(bus, ""))
+        text = report_text(published.report(), PublishedNaming(list(published.parts.values())))
         if outdated:
             print(warning)
         show(f"{text}\n\nAs of {status['time']}, sequence {status['seq']}")

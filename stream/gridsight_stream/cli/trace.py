@@ -76,17 +76,17 @@ def _final_lines(messages: Messages) -> Iterator[str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from gridsight_schemas.text.spelling import quoted, suggestion
+    from gridsight_schemas.model.names import names_of
     from gridsight_stream.cli.offline import OfflineRun
     from gridsight_stream.text import factor_graph_svg
     from gridsight_stream.text.render import print_json, verdict_now
 
     offline = OfflineRun(args, may_interpret=True)
     live, buses = offline.live, offline.live.grid.buses
-    if args.probe is not None and args.probe not in buses.index:
-        raise InputError(
-            f"--probe: no bus {quoted(args.probe)}{suggestion(args.probe, buses.index)}"
-        )
+    try:
+        probe = None if args.probe is None else names_of(live.grid).find(args.probe, "bus").id
+    except InputError as error:
+        raise InputError(f"--probe: {error}") from None
     if args.svg and len(buses) > factor_graph_svg.MAX_BUSES:
         raise InputError(
             f"--svg draws up to {factor_graph_svg.MAX_BUSES} buses, not {len(buses):,}"
@@ -112,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             print(*_event_lines(line, verdict_now(live), trace), sep="\n")
     try:
-        final = live.passes.variances(args.probe)
+        final = live.passes.variances(probe)
     except ValueError as error:
         raise InputError(f"--probe: {error}") from None
     if args.json:

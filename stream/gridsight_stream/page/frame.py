@@ -51,7 +51,8 @@ class Frame:
 
     @property
     def name_of(self) -> wording.NameOf:
-        return wording.names_with(self.model.grid, lambda: self.states.reported["switch"].value)
+        closed = self.states.reported["switch"].value
+        return wording.names_with(self.model.grid, lambda: closed, self.model.points)
 
 
 def moment_of(session: GridSession) -> Hashable:

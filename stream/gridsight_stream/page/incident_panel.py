@@ -119,7 +119,12 @@ def _repairs(frame: Frame, risk: RiskView | None) -> list[Entry]:
         whole_device = one.device is not None and len(one.points) > 1
         kind, subject = ("device", one.device) if whole_device else ("measurement", one.points[0])
         entries.append(
-            {"text": wording.repair(one), "type": kind, "id": subject, "missing": one.missing}
+            {
+                "text": wording.repair(one, frame.name_of),
+                "type": kind,
+                "id": subject,
+                "missing": one.missing,
+            }
         )
     return entries
 

@@ -17,11 +17,11 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from gridsight_schemas.model.grid import EQUIPMENT_KINDS
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS, SWITCH_KINDS
 from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.stations import Stations, stations_of
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.grid import Model
-from gridsight_stream.text.stations import Stations, stations_of
 
 _POSITIONS = (sys.executable, "-P", "-m", "gridsight_stream.page.positions")
 _ONE_CORE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -83,12 +83,35 @@ class MapModel:
         yield "equipmentKind", np.ascontiguousarray(grid.equipment.kind)
         on_equipment = points.equipment
         yield "pointEquipment", [] if on_equipment is None else np.ascontiguousarray(on_equipment)
+        yield from self._names()
         if stations := stations_of(grid):
             busbar = grid.buses.busbar
             yield "stationNames", stations.names
             yield "stationOf", stations.of_node
             yield "makesABus", stations.makes_a_bus.astype(np.uint8)
             yield "busbar", [] if busbar is None else busbar.astype(np.uint8)
+
+    def _names(self) -> Iterator[tuple[str, Any]]:
+        """A column that the model lacks is empty."""
+        grid, points = self.model.grid, self.model.points
+        links = grid.branches, grid.switches
+        names = [name for part in links for name in part.names or [""] * len(part)]
+        yield "linkNames", names if any(names) else []
+        yield "switchKinds", SWITCH_KINDS
+        yield "equipmentNames", list(grid.equipment.names or ())
+        yield "pointNames", list(points.names or ())
+        yield "deviceNames", list(points.device_names or ())
+        yield "busSubstations", [] if stations_of(grid) else list(grid.buses.substations or ())
+        arrays = {
+            "switchKind": grid.switches.kind,
+            "branchRating": grid.branches.rating,
+            "busKilovolts": grid.buses.nominal_kv,
+            "pointAtToEnd": None if points.at_to_end is None else points.at_to_end.astype(np.uint8),
+            "deviceVia": points.device_via,
+        }
+        for name, column in arrays.items():
+            yield name, [] if column is None else np.ascontiguousarray(column)
+        yield "pointPositions", [[row, *position] for row, position in points.positions.items()]
 
     def _elements(self) -> bytes:
         # A column at a time, because orjson keeps the interpreter's lock until it is done.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
-from gridsight_schemas.results.risk import MAX_GOES_DARK, Repair
+from gridsight_schemas.results.risk import Repair
 from gridsight_stream.analysis.risk_lists import best_repairs, first_entries, worst_devices
 from gridsight_stream.session.pipeline.publisher import RiskUpdate
 from gridsight_stream.text import wording
@@ -36,13 +36,10 @@ def _rows(ids: Iterable[str], index: Mapping[str, int]) -> NDArray[np.int32]:
 
 
 def _devices(risk: RiskUpdate, name_of: wording.NameOf) -> list[dict[str, Any]]:
-    entries, devices = first_entries(risk, "critical_devices", MAX_LISTED), []
-    for entry, (name, nodes) in zip(entries, worst_devices(risk, MAX_LISTED), strict=True):
-        dark = entry["goes_dark"]
-        count = wording.bus_list(dark, name_of, 0, nodes).number
-        is_cut_short = len(dark) == MAX_GOES_DARK and count < nodes
-        devices.append({"id": name, "darkens": count, "atLeast": is_cut_short})
-    return devices
+    return [
+        {"id": id, "name": wording.label("device", id, name_of), "darkens": count, "atLeast": False}
+        for id, count in worst_devices(risk, MAX_LISTED)
+    ]
 
 
 def risk_view(risk: RiskUpdate, grid: Grid, points: Points, name_of: wording.NameOf) -> RiskView:

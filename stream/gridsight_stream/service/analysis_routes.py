@@ -6,7 +6,9 @@ from typing import Any
 
 from aiohttp import web
 
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.events.event import BadEvent, parse_message
+from gridsight_schemas.model.names import names_of
 from gridsight_schemas.results.records import VERSION
 from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.runtime.errors import ServiceError
@@ -77,9 +79,11 @@ class _Routes:
 
     async def explain(self, request: web.Request) -> web.Response:
         session, bus = session_for(self._worker, request), request.query.get("bus", "")
-        row = session.model.grid.buses.index.get(bus)
-        if row is None:
-            raise refusal(web.HTTPNotFound, f"no bus {bus!r}; ask with ?bus=ID")
+        names = names_of(session.model.grid, session.model.points)
+        try:
+            row = names.one_bus(bus, session.live.islands.unobservable_buses())
+        except InputError as error:
+            raise refusal(web.HTTPNotFound, f"{error}; ask with ?bus=ID or ?bus=NAME") from None
         return await self._ask(session, "explain", row, _head(session))
 
     async def accuracy(self, request: web.Request) -> web.Response:

@@ -2,123 +2,70 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import TYPES, bus_label, names_of
+from gridsight_schemas.model.points import Points
+from gridsight_schemas.model.stations import BusRows, stations_of
 from gridsight_schemas.results.records import FederationStanding
-from gridsight_schemas.results.report import Suggestion
+from gridsight_schemas.results.report import Suggestion, UnmeteredEquipment
 from gridsight_schemas.results.risk import Repair
 from gridsight_schemas.text.spelling import counted
 from gridsight_schemas.text.spelling import some as some
-from gridsight_stream.text.stations import BusRows, Stations, stations_of
+from gridsight_stream.text.naming import MAX_NAME_LENGTH as MAX_NAME_LENGTH
+from gridsight_stream.text.naming import BusList as BusList
+from gridsight_stream.text.naming import ModelNaming, Naming, StationNaming
+from gridsight_stream.text.naming import plain as plain
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
 
 NameOf = Callable[[str], str]
-"""A bus's name by its id, or an empty string. Get one from `names_in` where there is a model."""
+"""A bus's name by its id, or an empty string. One from `names_in` also knows all other names."""
 
-MAX_NAME_LENGTH = 80
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
-
-
-def plain(text: str) -> str:
-    """A user's text on one line, with nothing in it that a terminal would act on."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+_MAX_LABEL_LENGTH = 2 * MAX_NAME_LENGTH
 
 
-class BusList(NamedTuple):
-    """Some buses, for a sentence."""
-
-    number: int
-    listed: str
-    noun: str = "bus"
-    joiner: str = ": "
-
-    @property
-    def after_amount(self) -> str:
-        """Such as ": 1, 2 and 3", or " in substation Mill"."""
-        return self.joiner + self.listed
-
-    @property
-    def amount(self) -> str:
-        return counted(self.number, self.noun)
-
-
-class StationNames:
-    """The `NameOf` of a node-breaker model. With it, sentences speak of substations."""
-
-    def __init__(self, grid: Grid, stations: Stations, closed: Callable[[], Any]) -> None:
-        self._grid, self._stations, self._closed = grid, stations, closed
-
-    def __call__(self, bus_id: str) -> str:
-        return self._grid.buses.name_of(bus_id)
-
-    def _name(self, station: int) -> str:
-        return plain(self._stations.names[station][:MAX_NAME_LENGTH])
-
-    def rows(self, ids: Sequence[str]) -> BusRows:
-        return np.fromiter(map(self._grid.buses.index.__getitem__, ids), np.int32, len(ids))
-
-    def place(self, kind: str, ids: Sequence[str]) -> str:
-        """Where these elements stand, as words to append. Nothing for a point or a device."""
-        grid = self._grid
-        if kind == "bus":
-            nodes = self.rows(ids)
-        elif kind == "equipment":
-            nodes = grid.equipment.bus[_rows_in(grid.equipment.index, ids)]
-        elif kind in ("branch", "switch"):
-            links = grid.branches if kind == "branch" else grid.switches
-            nodes = links.ends[_rows_in(links.index, ids)].ravel()
-        else:
-            return ""
-        stations = list(dict.fromkeys(self._stations.of_node[nodes].tolist()))
-        word = "in substation" if len(stations) == 1 else "between"
-        return f" {word} {some(stations, 3, self._name)}" if stations else ""
-
-    def bus_list(self, nodes: BusRows, limit: int) -> BusList:
-        found, noun = self._stations.electrical_buses(nodes, self._closed()), "bus"
-        if len(nodes) and not len(found):  # such as the stub between two open switches
-            found, noun = nodes, "connection node"
-        stations, counts = self._stations.tally(found)
-        if len(stations) == 1:
-            return BusList(len(found), f"in substation {self._name(stations[0])}", noun, " ")
-        parts = [
-            f"{count:,} in {'substation ' * (not place)}{self._name(stations[place])}"
-            for place, count in enumerate(counts[:limit].tolist())
-        ]
-        if len(rest := counts[limit:]):
-            parts.append(f"{rest.sum():,} in {counted(len(rest), 'other substation')}")
-        return BusList(len(found), some(parts, len(parts), str), noun)
-
-
-def _rows_in(index: Mapping[str, int], ids: Sequence[str]) -> list[int]:
-    """An alert that was written under an earlier model may name what this one lacks."""
-    return [index[id] for id in ids if id in index]
-
-
-def names_with(grid: Grid, closed: Callable[[], Any]) -> NameOf:
+def names_with(grid: Grid, closed: Callable[[], Any], points: Points | None = None) -> Naming:
     """`closed` gives the switches' positions."""
-    stations = stations_of(grid)
-    return StationNames(grid, stations, closed) if stations else grid.buses.name_of
+    names, stations = names_of(grid, points), stations_of(grid)
+    return StationNaming(names, stations, closed) if stations else ModelNaming(names)
 
 
-def names_in(live: LiveGrid) -> NameOf:
-    return names_with(live.grid, live.switch_positions)
+def names_in(live: LiveGrid) -> Naming:
+    return names_with(live.grid, live.switch_positions, live.points)
+
+
+def label(type: str, id: str, name_of: NameOf | None) -> str:
+    """What a person reads for an element. `type` is that of an event, or "bus" or "point"."""
+    if isinstance(name_of, Naming) and type in (*TYPES, "measurement"):
+        text = name_of.label(type, id)
+    else:
+        text = bus_label(id, name_of(id)) if name_of and type == "bus" else id
+    return plain(text if text == id else text[:_MAX_LABEL_LENGTH])
+
+
+def labels(type: str, ids: Sequence[str], name_of: NameOf | None, limit: int) -> str:
+    return some(ids, limit, lambda id: label(type, id, name_of))
 
 
 def place(kind: str, ids: Sequence[str], name_of: NameOf | None) -> str:
     """ " in substation Mill", " between Mill and Town", or nothing in a bus-branch model."""
-    return name_of.place(kind, ids) if isinstance(name_of, StationNames) else ""
+    if not isinstance(name_of, Naming):
+        return ""
+    sites = list(dict.fromkeys(site for id in ids for site in name_of.substations(kind, id)))
+    word = "in substation" if len(sites) == 1 else "between"
+    return f" {word} {some(sites, 3, lambda site: plain(site[:MAX_NAME_LENGTH]))}" if sites else ""
+
+
+def _is_node_breaker(name_of: NameOf) -> bool:
+    return isinstance(name_of, Naming) and name_of.is_node_breaker
 
 
 def bus(bus_id: str, name_of: NameOf) -> str:
-    name = name_of(bus_id)[:MAX_NAME_LENGTH]
-    return plain(f"{name} ({bus_id})" if name and name != bus_id else bus_id)
+    return label("bus", bus_id, name_of)
 
 
 def buses(ids: Sequence[str], name_of: NameOf, limit: int, total: int | None = None) -> str:
@@ -127,27 +74,32 @@ def buses(ids: Sequence[str], name_of: NameOf, limit: int, total: int | None = N
 
 def bus_list(ids: Sequence[str], name_of: NameOf, limit: int, total: int | None = None) -> BusList:
     """In a node-breaker model, it counts the electrical buses among `ids`, whatever `total` is."""
-    if isinstance(name_of, StationNames):
-        return name_of.bus_list(name_of.rows(ids), limit)
+    if isinstance(name_of, Naming) and name_of.is_node_breaker:
+        return name_of.electrical_buses(ids, limit)
     return BusList(len(ids) if total is None else total, buses(ids, name_of, limit, total))
 
 
 def bus_list_of_rows(live: LiveGrid, rows: BusRows, limit: int) -> BusList:
-    if isinstance(name_of := names_in(live), StationNames):
-        return name_of.bus_list(rows, limit)
+    if isinstance(name_of := names_in(live), StationNaming):
+        return name_of.among_rows(rows, limit)
     return bus_list(live.islands.bus_ids(rows[:limit]), name_of, limit, len(rows))
 
 
-def equipment(kind: str, id: str) -> str:
-    return f"{'equipment' if kind == 'other' else kind} {plain(id)}"
+def equipment(kind: str, id: str, name_of: NameOf | None = None) -> str:
+    type = "switch" if kind == "switch" else "equipment"
+    return f"{'equipment' if kind == 'other' else kind} {label(type, id, name_of)}"
+
+
+def _pieces(pieces: Sequence[UnmeteredEquipment], name_of: NameOf) -> str:
+    return some(pieces, 3, lambda one: equipment(one.kind, one.id, name_of))
 
 
 def suggestion(entry: Suggestion, name_of: NameOf) -> str:
     where = place("branch" if entry.kind == "flow" else "bus", entry.elements, name_of)
     if entry.kind == "flow":
-        what = f"the flow on branch {plain(entry.elements[0])}{where}"
+        what = f"the flow on branch {label('branch', entry.elements[0], name_of)}{where}"
     elif where and entry.equipment:
-        pieces = some(entry.equipment, 3, lambda one: equipment(one.kind, one.id))
+        pieces = _pieces(entry.equipment, name_of)
         what = f"the power of {pieces}{where}"
     elif where:
         plural = "s" * (len(entry.elements) > 1)
@@ -155,7 +107,7 @@ def suggestion(entry: Suggestion, name_of: NameOf) -> str:
             f"the {entry.kind}{plural} at node{plural} {buses(entry.elements, name_of, 3)}{where}"
         )
     elif entry.equipment:
-        pieces = some(entry.equipment, 3, lambda one: equipment(one.kind, one.id))
+        pieces = _pieces(entry.equipment, name_of)
         if len(entry.elements) == 1:
             what = f"the power of {pieces} at bus {bus(entry.elements[0], name_of)}"
         else:
@@ -164,7 +116,7 @@ def suggestion(entry: Suggestion, name_of: NameOf) -> str:
         what = f"the {entry.kind} at bus {bus(entry.elements[0], name_of)}"
     else:
         what = f"the injections at buses {buses(entry.elements, name_of, 3)}"
-    return f"{what} [{some(entry.points, 3, plain)}]" if entry.points else what
+    return f"{what} [{labels('point', entry.points, name_of, 3)}]" if entry.points else what
 
 
 def suggestions(entries: Sequence[Suggestion], name_of: NameOf, limit: int, total: int) -> str:
@@ -173,25 +125,27 @@ def suggestions(entries: Sequence[Suggestion], name_of: NameOf, limit: int, tota
     only_injections = all(
         (e.kind, len(e.elements), e.points, e.equipment) == ("injection", 1, (), ()) for e in shown
     )
-    if total > 1 and only_injections and not isinstance(name_of, StationNames):
+    if total > 1 and only_injections and not _is_node_breaker(name_of):
         at = buses([entry.elements[0] for entry in shown], name_of, limit, total)
         return f"the injections at buses {at}"
     return some(shown, limit, lambda entry: suggestion(entry, name_of), total)
 
 
-def repair(entry: Repair) -> str:
+def repair(entry: Repair, name_of: NameOf | None = None) -> str:
+    device = label("device", entry.device or "", name_of)
     if entry.device is not None and len(entry.points) > 2:
-        return f"{len(entry.points):,} points on {plain(entry.device)}"
-    points = f"point{'s' * (len(entry.points) > 1)} {some(entry.points, 3, plain)}"
-    return points if entry.device is None else f"{points} on {plain(entry.device)}"
+        return f"{len(entry.points):,} points on {device}"
+    points = f"point{'s' * (len(entry.points) > 1)} {labels('point', entry.points, name_of, 3)}"
+    return points if entry.device is None else f"{points} on {device}"
 
 
 def cause(event: Mapping[str, Any], name_of: NameOf | None = None) -> str:
-    return _happening(event) + place(event["type"], [event.get("id", "")], name_of)
+    return _happening(event, name_of) + place(event["type"], [event.get("id", "")], name_of)
 
 
-def _happening(event: Mapping[str, Any]) -> str:
-    subject = "the feed" if event["type"] == "feed" else f"{event['type']} {plain(event['id'])}"
+def _happening(event: Mapping[str, Any], name_of: NameOf | None) -> str:
+    kind = event["type"]
+    subject = "the feed" if kind == "feed" else f"{kind} {label(kind, event['id'], name_of)}"
     if event["type"] == "area" and "stale" not in event:
         return f"{subject} reported a change"
     if "stale" in event:

@@ -20,6 +20,7 @@ from gridsight_schemas.readers.tables.table import (
     find_header,
     from_rows,
     no_header,
+    under_one_header,
 )
 from gridsight_schemas.readers.text import decode_or_guess, garbled
 from gridsight_schemas.text.spelling import quoted
@@ -57,10 +58,16 @@ def _table(text: str, source: str, layout: Layout) -> Table:
         if header := find_header(top, layout):
             line = header[0]
             body = "".join(text.split("\n", line)[line:])
+            rows = None
+            if f"\n{delimiter.join(header[1][:2])}{delimiter}" in f"\n{body}":
+                header, rows = under_one_header(
+                    header, _rows(body, delimiter, line, source), layout
+                )
             places = column_places(header, source, layout)
-            return _regular(body, delimiter, header, places, source) or from_rows(
-                _rows(body, delimiter, line, source), header, places, Problems(source), delimiter
-            )
+            if rows is None and (table := _regular(body, delimiter, header, places, source)):
+                return table
+            rows = _rows(body, delimiter, line, source) if rows is None else rows
+            return from_rows(rows, header, places, Problems(source), delimiter)
     raise no_header([row for top in tops.values() for row in top], source, layout)
 
 

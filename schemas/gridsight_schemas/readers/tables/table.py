@@ -130,7 +130,7 @@ class Table:
 
 def _word(heading: str) -> str:
     """A heading less its remark: "Role (telemetry/pseudo)" is "role"."""
-    text = _REMARK.sub("", heading).replace("%", " percent")
+    text = _REMARK.sub("", normalize("NFKC", heading)).replace("%", " percent")
     return re.sub(r"[\W_]+", "", folded_word(text))
 
 
@@ -181,6 +181,23 @@ def column_places(header: Row, source: str, layout: Layout) -> dict[str, int]:
         listed = some(unused, _MOST_NAMED, described)
         log.warning("%s line %d: %d %s not used: %s", source, line, len(unused), columns, listed)
     return places
+
+
+def under_one_header(header: Row, rows: list[Row], layout: Layout) -> tuple[Row, list[Row]]:
+    """Lists that were joined end to end may differ in their later columns."""
+    headings = [cell.strip() for cell in header[1]]
+    merged, order = [], None
+    for line, cells in rows:
+        if [cell.strip() for cell in cells[:2]] == headings[:2] and not layout.lacking(cells):
+            own = [cell.strip() for cell in cells]
+            headings += [heading for heading in own if heading not in headings]
+            order = None if own == headings[: len(own)] else list(map(headings.index, own))
+        elif order is None or len(cells) > len(order):
+            merged.append((line, cells))
+        else:
+            placed = dict(zip(order, cells, strict=False))
+            merged.append((line, [placed.get(place, "") for place in range(len(headings))]))
+    return (header[0], headings), merged
 
 
 def from_rows(

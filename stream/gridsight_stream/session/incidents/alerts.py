@@ -8,6 +8,8 @@ from typing import cast
 
 from gridsight_engine.interface import LiveGrid
 from gridsight_schemas.events.event import format_time
+from gridsight_schemas.model.names import names_of
+from gridsight_schemas.model.stations import BusRows, stations_of
 from gridsight_schemas.results.records import (
     VERSION,
     AlertRecord,
@@ -20,7 +22,6 @@ from gridsight_schemas.results.risk import Repair
 from gridsight_stream.runtime.rate_limit import RateLimit
 from gridsight_stream.session.incidents.announced import Announcement
 from gridsight_stream.text import wording
-from gridsight_stream.text.stations import BusRows, stations_of
 
 MAX_BUSES = 50
 MAX_SUGGESTIONS = 20
@@ -56,7 +57,7 @@ def _advice(
         adding = f"{'Failing that' if repairs else 'To restore it'}, add {listed}."
     if not repairs:
         return adding
-    mend = wording.some(repairs, _IN_A_SENTENCE, wording.repair)
+    mend = wording.some(repairs, _IN_A_SENTENCE, partial(wording.repair, name_of=name_of))
     purpose = "To restore part of it" if repairs[-1].missing else "To restore it"
     return f"{purpose}, repair {mend}. {adding}"
 
@@ -82,7 +83,8 @@ class AlertWriter:
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
         self._seconds = RateLimit(per_second=0.01, most=0.5)
-        stations_of(live.grid)  # so that the first alert does not wait for it
+        stations_of(live.grid)  # so that the first alert does not wait for these
+        names_of(live.grid, live.points).prepare()
 
     def _repairs(self) -> tuple[Repair, ...] | None:
         """An alert must not wait for them, so they are left out of a vast loss and of a storm."""

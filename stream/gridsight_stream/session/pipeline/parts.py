@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from gridsight_engine.interface import LiveGrid, SuggestionKey, place_of_suggestion
-from gridsight_stream.text.wording import MAX_NAME_LENGTH
+from gridsight_schemas.model.stations import Stations, stations_of
+from gridsight_schemas.results.report import Suggestion
+from gridsight_stream.text.wording import MAX_NAME_LENGTH, names_in
 
 BUSES_PER_PART = 256
 _ELEMENTS_PER_PART = 512
@@ -25,6 +27,45 @@ def part_count(buses: int) -> int:
 def _names(live: LiveGrid, ids: Iterable[str]) -> dict[str, str]:
     name_of = live.grid.buses.name_of
     return {bus: name[:MAX_NAME_LENGTH] for bus in ids if (name := name_of(bus))}
+
+
+def _labels(live: LiveGrid, elements: Iterable[tuple[str, str]], *, placed: bool) -> Body:
+    """What a reader without the model needs to put these types and ids into words."""
+    naming = names_in(live)
+    labels, substations = {}, {}
+    for type, id in elements:
+        if (text := naming.label(type, id)) != id:
+            labels[f"{type}:{id}"] = text[: 2 * MAX_NAME_LENGTH]
+        if placed and (sites := naming.substations(type, id)):
+            substations[f"{type}:{id}"] = [site[:MAX_NAME_LENGTH] for site in sites]
+    found = {"labels": labels, "substations": substations}
+    return {field: entries for field, entries in found.items() if entries}
+
+
+class _ElectricalBuses:
+    """One node for each electrical bus of a node-breaker model, as the switches now stand."""
+
+    def __init__(self, live: LiveGrid, stations: Stations) -> None:
+        self._live, self._stations = live, stations
+        self._closed = live.switch_positions().copy()
+        self._chosen = stations.representatives(self._closed)
+
+    def update(self) -> set[int]:
+        """Returns the parts that changed."""
+        closed = self._live.switch_positions()
+        if not len(moved := (closed != self._closed).nonzero()[0]):
+            return set()
+        self._closed, nodes = closed.copy(), self._stations.in_yards_of(moved)
+        before, self._chosen[nodes] = self._chosen[nodes], False
+        self._chosen[self._stations.electrical_buses(nodes, closed)] = True
+        return set((nodes[before != self._chosen[nodes]] // BUSES_PER_PART).tolist())
+
+    def substations(self, span: slice) -> dict[str, str]:
+        ids, stations = self._live.grid.buses.ids, self._stations
+        nodes = (self._chosen[span].nonzero()[0] + span.start).tolist()
+        return {
+            ids[node]: stations.names[stations.of_node[node]][:MAX_NAME_LENGTH] for node in nodes
+        }
 
 
 def _rows_in_part(rows: set[int] | None, part: int) -> list[int]:
@@ -44,6 +85,8 @@ class IslandParts:
         self.unobservable: set[int] = set()
         self._branches: dict[int, list[int]] = {}
         self.reactive_unobservable: set[int] | None = None
+        stations = stations_of(live.grid)
+        self._electrical = _ElectricalBuses(live, stations) if stations else None
 
     def changes(self) -> dict[int, Body]:
         live, before = self._live, self.unobservable
@@ -56,6 +99,7 @@ class IslandParts:
             )
             changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
         changed |= self._update_branches()
+        changed |= self._electrical.update() if self._electrical else set()
         changed.update(
             (live.islands.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished
         )
@@ -86,13 +130,19 @@ class IslandParts:
         members.pop(_FOREIGN, None)  # the far ends of an area's ties
         dark = [ids[row] for row in _rows_in_part(self.unobservable, part)]
         reactive_dark = [ids[row] for row in _rows_in_part(self.reactive_unobservable, part)]
+        branches = [branch_ids[row] for row in self._branches.get(part, ())]
+        named = [("branch", id) for id in branches if self._live.grid.branches.names]
         return {
             "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
             "deenergized": deenergized,
             "unobservable_buses": dark,
             "reactive_unobservable_buses": reactive_dark,
-            "unobservable_branches": [branch_ids[row] for row in self._branches.get(part, ())],
+            "unobservable_branches": branches,
             "names": _names(self._live, dark + reactive_dark + deenergized),
+            **(_labels(self._live, named, placed=False) if named else {}),
+            **(
+                {"electrical_buses": self._electrical.substations(span)} if self._electrical else {}
+            ),
         }
 
 
@@ -134,4 +184,11 @@ class RestorationParts:
         return {
             "restoration": [entry.to_dict() for entry in suggestions],
             "names": _names(self._live, buses),
+            **_labels(self._live, chain.from_iterable(map(_named_in, suggestions)), placed=True),
         }
+
+
+def _named_in(entry: Suggestion) -> list[tuple[str, str]]:
+    type = "branch" if entry.kind == "flow" else "bus"
+    named = [(type, id) for id in entry.elements] + [("point", id) for id in entry.points]
+    return named + [("equipment", piece.id) for piece in entry.equipment]
