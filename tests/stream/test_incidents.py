@@ -83,7 +83,7 @@ def test_only_new_loss_pages(settings):
 
 
 def test_an_unknown_watched_bus_is_an_error():
-    with pytest.raises(InputError, match='watch names no bus "7"'):
+    with pytest.raises(InputError, match='watch: no bus or substation "7"'):
         six_bus(watch=("7",))
 
 

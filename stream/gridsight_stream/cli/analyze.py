@@ -8,7 +8,10 @@ from __future__ import annotations
 
 import argparse
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TextIO
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
@@ -26,37 +29,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write a row for each branch and each point, with its standing against one loss: to "
         "the file, or without one to standard output in place of the report",
     )
+    parser.add_argument(
+        "--pseudo",
+        metavar="CSV",
+        help="write the suggested pseudo-measurements, for a state estimator or as a point list",
+    )
 
 
-def _refuse_overwriting_inputs(args: argparse.Namespace) -> None:
-    inputs = {Path(path).resolve() for path in (args.grid, args.points, args.events) if path}
-    if Path(args.csv).resolve() in inputs:
-        raise InputError("is one of the inputs; give --csv another file", source=args.csv)
+def _refuse_overwriting(args: argparse.Namespace) -> None:
+    taken = {Path(path).resolve() for path in (args.grid, args.points, args.events) if path}
+    for flag, path in (("--csv", args.csv), ("--pseudo", args.pseudo)):
+        if path not in (None, "-") and Path(path).resolve() in taken:
+            raise InputError(f"is one of the inputs; give {flag} another file", source=path)
+    if args.pseudo == "-" or (args.pseudo is not None and args.pseudo == args.csv):
+        raise InputError("--pseudo needs a file of its own")
+
+
+def _write(path: str, write: Callable[[TextIO], None]) -> None:
+    try:
+        with open(path, "w", encoding="utf-8") as file:
+            write(file)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", source=path) from None
 
 
 def run(args: argparse.Namespace) -> int:
+    from gridsight_schemas.model.names import names_of
     from gridsight_stream.cli.offline import OfflineRun
+    from gridsight_stream.text.pseudo_measurements import write_pseudo
     from gridsight_stream.text.render import doubt_lines, print_json, report_text
     from gridsight_stream.text.standings import write_standings
 
     if args.csv == "-" and args.json:
         raise InputError("--json and --csv cannot share standard output; write --csv FILE")
-    if args.csv not in (None, "-"):
-        _refuse_overwriting_inputs(args)
+    _refuse_overwriting(args)
     offline = OfflineRun(args, may_interpret=True)
     offline.apply_all()
     report = offline.report(risk=args.risk or args.csv is not None)
+    if args.pseudo is not None:
+        names = names_of(offline.live.grid, offline.live.points)
+        _write(args.pseudo, partial(write_pseudo, report.restoration, names))
     if args.csv == "-":
         for line in doubt_lines(report.doubts):
             print(line, file=sys.stderr)
         write_standings(offline.live, report, sys.stdout)
         return 0
     if args.csv is not None:
-        try:
-            with open(args.csv, "w", encoding="utf-8") as file:
-                write_standings(offline.live, report, file)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", source=args.csv) from None
+        _write(args.csv, partial(write_standings, offline.live, report))
     if args.json:
         print_json(report.to_dict())
     else:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
@@ -79,9 +79,11 @@ class GridSettings:
     weak_above: float | None = option(
         None, options.megawatts, "raise a doubt while a flow's error is past this", "MW"
     )
-    watch: tuple[str, ...] = option((), options.ids, "only these buses open incidents", "BUS")
+    watch: tuple[str, ...] = option(
+        (), options.ids, "only these buses or substations open incidents", "BUS"
+    )
     accept: tuple[str, ...] = option(
-        (), options.ids, "a known blind area: these buses open no incident", "BUS"
+        (), options.ids, "a known blind area: these buses or substations open no incident", "BUS"
     )
     federation: str | None = option(
         None, options.name, "run as one area, exchanging summaries on this topic", "NAME"
@@ -139,25 +141,32 @@ class Model:
 def load_model(settings: GridSettings) -> Model:
     from gridsight_schemas import load_grid, load_points
     from gridsight_schemas.results.accuracy import check_reactances
-    from gridsight_schemas.text.spelling import quoted, suggestion
 
     grid = load_grid(settings.grid, zero_injection=settings.zero_injection)
     points = load_points(settings.points, grid)
-    for key, names, kind, source in (
-        ("watch", settings.watch, "bus", settings.grid),
-        ("accept", settings.accept, "bus", settings.grid),
-        ("device_limits", settings.device_limits, "device", settings.points or settings.grid),
-    ):
-        for name in names:
-            known = grid.buses.index if kind == "bus" else points.device_index
-            if name not in known:
-                hint = suggestion(name, known)
-                raise InputError(f"{key} names no {kind} {quoted(name)} in {source}{hint}")
+    settings = _with_ids(settings, grid, points)
     if settings.federation:
         _check_area(settings, grid, points)
     if settings.keeps_accuracy:
         check_reactances(grid)
     return Model(settings, grid, points)
+
+
+def _with_ids(settings: GridSettings, grid: Grid, points: Points) -> GridSettings:
+    """A name or a substation may stand where the settings want buses or a device."""
+    from gridsight_schemas.model.names import names_of
+
+    names, changed = names_of(grid, points), dict[str, Any]()
+    try:
+        for key in ("watch", "accept"):
+            rows = (row for text in getattr(settings, key) for row in names.buses(text))
+            changed[key] = tuple(grid.buses.ids[row] for row in dict.fromkeys(rows))
+        limits = settings.device_limits.items()
+        key = "device_limits"
+        changed[key] = {names.find(text, "device").id: limit for text, limit in limits}
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return replace(settings, **changed)
 
 
 def _check_area(settings: GridSettings, grid: Grid, points: Points) -> None:

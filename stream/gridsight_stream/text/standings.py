@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TextIO
 
-from gridsight_schemas.model.points import Kind
+from gridsight_schemas.model.names import Names, names_of
+from gridsight_schemas.model.points import Kind, element_of
 from gridsight_schemas.model.writers import csv_cell, point_rows
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.results.risk import Risk
@@ -24,6 +25,8 @@ COLUMNS = (
     "element",
     "device",
 )
+NAME_COLUMNS = ("name", "substation", "element_name", "device_name")
+"""Follow the others, where the model or the point list has names."""
 
 _ACTIVE_KINDS = {kind.word for kind in (Kind.FLOW, Kind.INJECTION, Kind.ZERO_INJECTION, Kind.ANGLE)}
 
@@ -68,10 +71,25 @@ def _point_rows(live: LiveGrid, risk: Risk) -> Iterator[Row]:
         }
 
 
+def _names(row: Row, names: Names) -> Row:
+    type, id = row["type"], row["id"]
+    found = {"name": names.name(type, id), "substation": " - ".join(names.substations(type, id))}
+    if type == "point" and names.points:
+        found["element_name"] = names.name(
+            *element_of(names.points.index[id], names.points, names.grid)
+        )
+        found["device_name"] = names.name("device", row["device"])
+    return found
+
+
 def write_standings(live: LiveGrid, report: Report, stream: TextIO) -> None:
     """`report` is the present one, with its risk. No id can become a spreadsheet formula."""
     assert report.risk is not None
-    stream.write(",".join(COLUMNS) + "\n")
+    names, columns = names_of(live.grid, live.points), list(COLUMNS)
+    if named := bool(live.grid.branches.names or live.grid.switches.names or live.points.names):
+        columns += NAME_COLUMNS
+    stream.write(",".join(columns) + "\n")
     for rows in (_branch_rows(live, report, report.risk), _point_rows(live, report.risk)):
         for row in rows:
-            stream.write(",".join(csv_cell(row.get(column, "")) for column in COLUMNS) + "\n")
+            row |= _names(row, names) if named else {}
+            stream.write(",".join(csv_cell(row.get(column, "")) for column in columns) + "\n")
