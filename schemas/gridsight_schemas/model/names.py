@@ -67,6 +67,7 @@ class Names:
     def __init__(self, grid: Grid, points: Points | None = None) -> None:
         self.grid, self.points = grid, points
         self._columns: dict[str, _Column] = {}
+        self._shared_names: dict[tuple[str, str], dict[str, list[int]]] = {}
         self._by_name: dict[str, dict[str, list[int]]] = {}
 
     def find(self, text: str, *types: str) -> Element:
@@ -99,12 +100,14 @@ class Names:
         site, wanted = folded(substation), _types(types)
         if site not in self._buses_by_substation:
             return []
-
-        def inside(element: Element) -> bool:
-            return site in map(folded, self.substations(element.type, element.row))
-
-        by_id = list(filter(inside, self._with_id(text, wanted)))
-        return by_id or self._exact_first(text, filter(inside, self._alike(text, wanted)))
+        by_id = self._with_id(text, wanted)
+        by_id = [one for one in by_id if site in map(folded, self.substations(one.type, one.row))]
+        alike = (
+            Element(type, row, self._column(type).ids[row])
+            for type in wanted
+            for row in self._by_substation(type, folded(text)).get(site, ())
+        )
+        return by_id or self._exact_first(text, alike)
 
     def buses(self, text: str) -> list[int]:
         """The row of a bus, or the rows of all the buses of a substation."""
@@ -169,7 +172,8 @@ class Names:
         if name == column.ids[row] or (type == "bus" and column.ids[row].isdecimal()):
             return bus_label(column.ids[row], name)
         itself = [Element(type, row, column.ids[row])]
-        if self.matches(name, type) == itself:
+        is_rare = len(self._named(type, folded(name))) <= _MOST_CANDIDATES
+        if is_rare and self.matches(name, type) == itself:
             return name
         sites = self.substations(type, row)
         for site in sites:
@@ -265,13 +269,28 @@ class Names:
         return [one for one in found if self.name(one.type, one.row) == text] or found
 
     def _alike(self, text: str, types: Sequence[str]) -> list[Element]:
-        found = []
-        for type in types:
-            column = self._column(type)
-            if type not in self._by_name:
-                self._by_name[type] = _rows_by_name(column.names)
-            rows = self._by_name[type].get(folded(text), ())
-            found += [Element(type, row, column.ids[row]) for row in rows]
+        name = folded(text)
+        return [
+            Element(type, row, self._column(type).ids[row])
+            for type in types
+            for row in self._named(type, name)
+        ]
+
+    def _named(self, type: str, name: str) -> Sequence[int]:
+        """The rows with a name that is already folded."""
+        if type not in self._by_name:
+            self._by_name[type] = _rows_by_name(self._column(type).names)
+        return self._by_name[type].get(name, ())
+
+    def _by_substation(self, type: str, name: str) -> Mapping[str, list[int]]:
+        """Those rows by their substation. It is kept for a name that many share, such as BB1."""
+        if (found := self._shared_names.get((type, name))) is None:
+            found, rows = defaultdict(list), self._named(type, name)
+            for row in rows:
+                for site in self.substations(type, row):
+                    found[folded(site)].append(row)
+            if len(rows) > _MOST_CANDIDATES:
+                self._shared_names[type, name] = found
         return found
 
     @cached_property

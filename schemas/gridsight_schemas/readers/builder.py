@@ -122,7 +122,7 @@ class Builder:
         self.equipment.append(Piece(piece_id, bus, role, name))
 
     def add_star(self, transformer: str, name: str, windings: Sequence[Winding]) -> None:
-        star = self.add_bus_beside(windings[0].bus, f"{transformer}.star", name)
+        star = self.add_bus_beside(windings[0].bus, f"{transformer}.star", name and f"{name}.star")
         for side, bus, closed, impedance, rating in windings:
             leg = Link(f"{transformer}.{side}", (bus, star), (closed, True))
             leg = leg._replace(name=name and f"{name}.{side}").with_impedance(impedance, rating)

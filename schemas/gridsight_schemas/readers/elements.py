@@ -32,13 +32,19 @@ class Elements:
 
     def matches(self, cell: str, types: Sequence[str], substation: str = "") -> list[Element]:
         """An id that several types have means the first of them."""
+        names = self.names
         for text in spellings(cell):
-            found = self.names.matches(text, *types)
-            if len(found) > 1 and substation and found[0].id != text:
-                found = self.names.matches_in(substation, text, *types) or found
-            if found:
-                return found[:1] if found[0].id == text else found
+            is_id = any(names.has(type, text) for type in types)
+            found = names.matches_in(substation, text, *types) if substation and not is_id else []
+            if found := found or names.matches(text, *types):
+                return found[:1] if is_id or self._is_piece_and_its_bus(found) else found
         return []
+
+    def _is_piece_and_its_bus(self, found: Sequence[Element]) -> bool:
+        """A node is often named after what stands on it."""
+        if len(found) != 2 or {one.type for one in found} != {"equipment", "bus"}:
+            return False
+        return len({self.names.buses_of(one.type, one.row)[0] for one in found}) == 1
 
     def one(self, cell: str, types: Sequence[str], substation: str = "") -> Element:
         found = self.matches(cell, types, substation)
