@@ -21,7 +21,7 @@ from gridsight_schemas.model.grid import (
 )
 from gridsight_schemas.model.points import Kind
 from gridsight_schemas.readers.native import KEYS
-from gridsight_schemas.results import records, summaries
+from gridsight_schemas.results import findings, records, summaries
 from gridsight_schemas.results.report import Report
 from gridsight_stream.kafka.topics import COMPACTED, INPUTS, SETTINGS
 from gridsight_stream.settings.connection import Connection
@@ -34,6 +34,7 @@ OUTPUTS = {
     "restoration": records.RestorationRecord,
     "alerts": records.AlertRecord,
     "rejected": records.RejectedRecord,
+    "findings": findings.FindingsRecord,
 }
 MIXED = {
     "risk": (records.RiskRecord, records.RiskPartRecord),

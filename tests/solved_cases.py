@@ -44,7 +44,7 @@ class Metered:
         buses = np.flatnonzero(rng.random(len(injection)) < share)
         self.truth = np.concatenate([flows[lines, ends], injection[buses]])
         self.bus = np.concatenate([self.grid.branches.ends[lines, ends], buses])
-        self.flows = np.arange(len(lines))
+        self.flows, self.branch_flows = np.arange(len(lines)), flows[:, 0]
         stations, device = np.unique(
             np.array(list(self.grid.buses.substations))[self.bus], return_inverse=True
         )

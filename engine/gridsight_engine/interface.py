@@ -22,6 +22,7 @@ from gridsight_engine.placement.request import find_plan, prepare_placement
 from gridsight_engine.pockets.tracker import Tracked
 from gridsight_engine.risk.what_if import Questions, Situation
 from gridsight_engine.solver.answers import SuggestionKey, place_of_suggestion
+from gridsight_engine.values.rules import ValueRules
 
 __all__ = [
     "MAX_AREAS",
@@ -44,6 +45,7 @@ __all__ = [
     "SuggestionKey",
     "Trace",
     "Tracked",
+    "ValueRules",
     "balanced_areas",
     "find_plan",
     "place_of_suggestion",

@@ -17,6 +17,7 @@ from gridsight_engine.events.reports import DiscardedReport, Notes, Reports
 from gridsight_engine.events.silence import Silence, SilenceLimits, reporting_points
 from gridsight_engine.events.status import StatusPoints
 from gridsight_engine.solver.grid_solver import GridSolver
+from gridsight_engine.values.rules import ValueRules
 from gridsight_schemas.events.damaged import events_within
 from gridsight_schemas.events.event import (
     CHANGED,
@@ -46,6 +47,8 @@ class EventRules:
     max_disorder: float = 10.0
     ignore_doubt: tuple[str, ...] = ()
     silence: SilenceLimits = field(default_factory=SilenceLimits)
+    values: ValueRules | None = None
+    """None if the values are not checked."""
 
 
 class EventState(NamedTuple):
@@ -114,7 +117,7 @@ class EventApplier:
         changes: list[Change] = []
         rejections: list[Rejection] = []
         is_alive = False
-        self.latest.messages += 1
+        self.latest.messages += not arrival.is_rest
         for index, event in enumerate(message if is_array else (message,)):
             try:
                 report = self.resolver.resolve(event, has_record=arrival.recorded != NO_TIME)
@@ -166,6 +169,8 @@ class EventApplier:
         target, row, outcome = report.target, report.row, LATE
         for signal in self.solver.numbering.signals_of(target, row):
             outcome = max(outcome, own := self.reports.take(signal, report, arrival))
+            if own == CHANGED and target > DEVICE:
+                self.latest.switched[signal] = self.latest.messages, arrival.recorded
             if arrival.is_resent and own != LATE and self.awaited is not None:
                 self.awaited[signal] = False
         if outcome == CHANGED:

@@ -95,6 +95,8 @@ class Arrival(NamedTuple):
     """For a record whose stamp cannot be believed: it was written from `recorded` to this."""
     is_resent: bool = False
     """Whether it follows a loss of input, and so helps to make that good."""
+    is_rest: bool = False
+    """Whether it is what is left of the last message, whose other readings were set aside."""
 
 
 WITHOUT_RECORD = Arrival()

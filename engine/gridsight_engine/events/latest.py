@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,19 @@ class LatestReadings:
         """The number of the message that brought it. 0 if none has."""
         self.messages = 0
         """The number of the latest message."""
+        self.switched: dict[int, tuple[int, int]] = {}
+        """By the signal of a position: the message that last changed it, and its record's time."""
+        self.listener: Callable[[Any, Any, Any], None] | None = None
+        """It is told each point, value and time that is kept."""
+
+    def copy(self) -> LatestReadings:
+        """Without the listener."""
+        copy = LatestReadings(0)
+        vars(copy).update(deepcopy(vars(self) | {"listener": None}))
+        return copy
 
     def keep(self, point: Any, value: Any, time: Any, message: Any) -> None:
         """Of one point, or of an array of them."""
         self.value[point], self.time[point], self.message[point] = value, time, message
+        if self.listener:
+            self.listener(point, value, time)

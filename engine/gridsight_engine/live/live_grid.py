@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridsight_engine.events.apply import EventRules
 from gridsight_engine.live.doubt_list import DoubtList
@@ -22,6 +22,7 @@ from gridsight_engine.risk.what_if import Questions, Situation
 from gridsight_engine.solver.answers import Answers
 from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.solver.solver import Solver
+from gridsight_engine.values.rules import ValueRules
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.names import Names
 from gridsight_schemas.model.outages import Outage
@@ -30,6 +31,9 @@ from gridsight_schemas.results.records import FederationStanding, Verdict
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.results.schedule import Schedule
 from gridsight_schemas.results.verdict import Doubt, verdict_of
+
+if TYPE_CHECKING:
+    from gridsight_engine.values.live_values import LiveValues
 
 
 class LiveGrid:
@@ -57,9 +61,26 @@ class LiveGrid:
         self.restoration = Restoration(solver, self._answers)
         self.passes = Passes(solver)
         source = Source(solver.local, self.islands.lost_in_any_order, spare, solver.island_labels)
+        self.values: LiveValues | None = None
+        if rules.values:
+            source = self._check_values(rules.values) or source
         self.pockets = LivePockets(name, source, self._answers)
         self.storage = Storage(self._applier, self.restoration, self.pockets, self.outages)
         self._doubts = DoubtList(self._applier, self._answers, spare, rules.ignore_doubt)
+
+    def _check_values(self, rules: ValueRules) -> Source | None:
+        """Returns what pockets are then found from. These imports load SciPy."""
+        from gridsight_engine.values import behind_positions, live_values
+
+        self.values = live_values.LiveValues(self._applier, rules)
+        if self.federation:
+            return None
+        return behind_positions.BehindPositions(
+            self._solver.local,
+            self.values,
+            lambda signals: self.questions.in_state(signals),
+            lambda: self.pockets.tracker.number_of,
+        ).source
 
     def _spare(self) -> Solver:
         return self.questions.in_state(self._solver.values)
@@ -89,6 +110,8 @@ class LiveGrid:
 
     def doubts(self) -> tuple[Doubt, ...]:
         """Every doubt that is not ignored. Whatever shows a verdict takes it from here."""
+        for kind, doubt in self.values.doubts(self.events.steps).items() if self.values else ():
+            self._doubts.give(kind, doubt)
         return self._doubts.current(self.events.steps)
 
     def report(self) -> Report:
@@ -97,6 +120,7 @@ class LiveGrid:
             reactive=self.islands.reactive.report(self._solver.values),
             federation=self.federation,
             doubts=self.doubts(),
+            findings=self.values.findings if self.values else None,
         )
 
     def schedule(self, outages: Iterable[Outage], now: int) -> Schedule:
@@ -126,6 +150,7 @@ class LiveGrid:
             self._applier.state(copy=copy),
             self.doubts(),
             self.pockets.snapshot(self.outages.expected, copy=copy),
+            suspects=self.values.suspects if self.values else None,
         )
 
     def warm_up(self) -> None:

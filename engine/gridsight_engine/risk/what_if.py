@@ -20,6 +20,7 @@ from gridsight_engine.solver.answers import Answers
 from gridsight_engine.solver.kernels.containers import Bytes, Longs
 from gridsight_engine.solver.reactive import ReactiveModel
 from gridsight_engine.solver.solver import Snapshot, Solver
+from gridsight_engine.values.doubts import Suspects, ValueDoubts
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.accuracy import Accuracy, Improvement
@@ -42,6 +43,7 @@ class Situation(NamedTuple):
     events: EventState
     doubts: tuple[Doubt, ...]
     pockets: PocketsSnapshot
+    suspects: Suspects | None = None
 
 
 class Questions:
@@ -77,6 +79,10 @@ class Questions:
         events = EventApplier(self._solver, self._rules, is_live=False)
         ignored = self._rules.ignore_doubt
         return events, DoubtList(events, self._answers, lambda: self._solver, ignored)
+
+    @cached_property
+    def _value_doubts(self) -> ValueDoubts:
+        return ValueDoubts(self._solver)
 
     def _assess(self, situation: Situation) -> RiskAssessor:
         self._solver.follow(situation.snapshot.signals)
@@ -174,6 +180,9 @@ class Questions:
         other_ids = solver.island_ids[others]
 
         doubt_list.start_from(situation.doubts)
+        if situation.suspects:
+            for kind, doubt in self._value_doubts.of(situation.suspects).items():
+                doubt_list.give(kind, doubt)
         doubts = doubt_list.current(0)
 
         values, pockets = solver.values.copy(), situation.pockets

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from gridsight_engine.values.checks import Checks
-from gridsight_engine.values.meters import MW, Mask, Meters, Rows, Sample, Symptom
+from gridsight_engine.values.meters import MVAR, MW, Mask, Meters, Rows, Sample, Symptom
 from gridsight_schemas.model.grid import index_of
 from gridsight_schemas.model.points import NO_DEVICE
 
@@ -50,7 +50,8 @@ def _seem_at_other_end(meters: Meters) -> Mask:
         pairs = np.tile(device[rows], 2), np.concatenate([here, there])
         touches = coo_array((np.ones(2 * len(rows)), pairs)).tocsr()
         seems[rows] = touches[device[rows], there] > touches[device[rows], here]
-    return seems & meters.on_branch & (meters.unit == MW)
+    flows: Mask = seems & meters.on_branch & (meters.unit == MW)
+    return flows
 
 
 def _has_twin(meters: Meters) -> Mask:
@@ -139,6 +140,14 @@ class _Search:
     def symptoms(self) -> list[Symptom]:
         return Checks(self.meters, ercot=self._ercot).run(self._sample)
 
+    def _likely_unit(self, symptom: Symptom) -> dict[int, float]:
+        """For a power that is hundreds of times too large, even if no sum can confirm it yet."""
+        if symptom.kind != "out_of_range" or symptom.unit not in (MW, MVAR):
+            return {}
+        load = abs(symptom.amount or 0) / self.meters.rating[symptom.place]
+        factor = next((one for one in (1e-3, 1e-6) if 0.02 < load * one < 1.5), None)
+        return {symptom.points[0]: factor} if factor else {}
+
     def correct_single_points(self) -> bool:
         """Those that are the only explanation of their kind for a symptom."""
         far, twins = _seem_at_other_end(self.meters), _has_twin(self.meters)
@@ -146,7 +155,8 @@ class _Search:
         symptoms, values = self.symptoms(), self.meters.values(self._sample)
         shared = Counter(point for symptom in symptoms for point in symptom.evidence)
         for symptom in symptoms:
-            factors, amount = symptom.factors, symptom.amount or 0
+            amount = symptom.amount or 0
+            factors = symptom.factors or self._likely_unit(symptom)
             # A point that another failing sum shares may be the reversed one, and be hidden by it.
             if symptom.kind != "out_of_range" and any(
                 shared[point] > 1 and abs(2 * abs(values[point]) - amount) < _ALIKE * amount

@@ -37,7 +37,7 @@ class Standing:
 
 def _keys(symptom: Symptom) -> list[_Key]:
     """Two symptoms are one and the same if they share a key."""
-    family = "mismatch" if symptom.kind in _MISMATCHES else symptom.kind
+    family: str = "mismatch" if symptom.kind in _MISMATCHES else symptom.kind
     return [(family, True, point) for point in symptom.points] + [
         (family, False, element) for element in symptom.positions
     ]
@@ -57,7 +57,9 @@ class Lasting:
         self._first_seen: dict[_Key, int] = {}
         self.standing: list[Standing] = []
 
-    def update(self, symptoms: Sequence[Symptom], sample: Sample, now: int) -> None:
+    def update(self, symptoms: Sequence[Symptom], sample: Sample, now: int) -> bool:
+        """Whether there is a new finding."""
+        is_new = False
         keyed = [(symptom, _keys(symptom)) for symptom in symptoms]
         seen = {key: self._first_seen.get(key, now) for _, keys in keyed for key in keys}
         self._first_seen = seen
@@ -74,16 +76,19 @@ class Lasting:
                 same.last_seen = now
                 current[same] = None
             elif same or now - since >= self._hold:
+                is_new |= not same
                 current[Standing(symptom, self._word(symptom, since), since, now)] = None
 
         taken = {key for one in current for key in _keys(one.symptom)}
         for one in self.standing:
-            if one not in current and taken.isdisjoint(_keys(one.symptom)):
+            has_closed = sample.closed[list(one.symptom.positions)].any()
+            if one not in current and not has_closed and taken.isdisjoint(_keys(one.symptom)):
                 is_unjudged = one.is_inherited or _lacks_witness(one.symptom, sample)
                 one.last_seen = now if is_unjudged else one.last_seen
                 if is_unjudged or now - one.last_seen < self._hold:
                     current[one] = None
         self.standing = list(current)
+        return is_new
 
     def _lacks_values(self, symptom: Symptom, sample: Sample) -> bool:
         """An entry by hand is judged by its age, and need not be sent again."""
@@ -122,10 +127,10 @@ class Lasting:
 
 
 def _lacks_witness(symptom: Symptom, sample: Sample) -> bool:
-    """Whether the meter that contradicted a position has failed, and the position still stands.
+    """Whether the meter that contradicted a position has failed.
 
     A station behind a wrong breaker must not be taken for dead just because its RTU is lost.
     """
-    if not symptom.contradicts_position or sample.closed[list(symptom.positions)].any():
+    if not symptom.contradicts_position or not symptom.evidence:
         return False
-    return bool(symptom.evidence) and not sample.usable[symptom.evidence[0]]
+    return not sample.usable[symptom.evidence[0]]

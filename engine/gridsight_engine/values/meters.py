@@ -46,7 +46,7 @@ _UNIT_OF = {
 
 
 class Sample(NamedTuple):
-    """A grid at one moment. `read_in` and `switched_in` number the messages in their order."""
+    """A grid at one moment. `read_in` and `switched_in` rise in the order of the messages."""
 
     value: Floats
     """By point, as sent. NaN if it was null."""

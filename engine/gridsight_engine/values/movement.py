@@ -58,10 +58,12 @@ class Movement:
         self._value[point], self._read_at[point] = value, time
 
     def _is_still(self) -> Mask:
-        return (self._read_at - self._since >= self._frozen_after) & (self._since != NO_TIME)
+        still: Mask = (self._read_at - self._since >= self._frozen_after) & (self._since != NO_TIME)
+        return still
 
     def symptoms(self, sample: Sample, values: Floats, now: int) -> Iterator[Symptom]:
-        meters, still = self._meters, np.flatnonzero(self._is_still())
+        meters = self._meters
+        still = np.flatnonzero(self._is_still() | (self._frozen_since == self._since))
         is_large = np.abs(values[still]) > SIGMAS * meters.sigma[still]
         still = still[is_large & ~sample.substituted[still] & (meters.unit[still] <= AMPERES)]
         new = still[self._frozen_since[still] != self._since[still]]

@@ -81,7 +81,8 @@ class OutOfService:
         limit = np.fmax(
             SIGMAS * meters.sigma[rows], voltage * _LIVE_VOLTAGE * meters.nominal_kv[rows]
         )
-        return (power | voltage) & (size > limit)
+        shows: Mask = (power | voltage) & (size > limit)
+        return shows
 
     def symptoms(self, failed: Sequence[Symptom], confirmed: Mask) -> Iterator[Symptom]:
         """Its own, and those of the `failed` sums that they do not account for.

@@ -55,7 +55,8 @@ class Ranges:
     def outside(self, values: Floats, energized: Mask) -> Rows:
         meters, rows = self._meters, np.flatnonzero((values > self.high) | (values < self._low))
         is_dead = (meters.unit[rows] == KV) & ~energized[meters.bus[rows]]
-        return rows[~is_dead | (values[rows] > self.high[rows])]
+        wild: Rows = rows[~is_dead | (values[rows] > self.high[rows])]
+        return wild
 
     def symptom(self, point: int, value: float, factor: float | None) -> Symptom:
         """`factor` is the unit that the sums point to."""

@@ -26,6 +26,7 @@ from gridsight_engine.values.meters import (
     components,
     sum_by,
 )
+from gridsight_schemas.model.grid import LOAD
 
 _LARGEST_LOSS, _UNKNOWN_LOSS = 0.25, 0.05
 """Shares of a branch's flow: the most that it can lose, and the most if it has no resistance."""
@@ -66,7 +67,8 @@ class Sums(NamedTuple):
 
     def excess(self) -> Floats:
         """By zone: the part of the residual that no loss could explain."""
-        return self.residual - self.residual.clip(0, self.unseen_loss)
+        excess: Floats = self.residual - self.residual.clip(0, self.unseen_loss)
+        return excess
 
 
 def _bridges(count: int, tail: Rows, head: Rows) -> Mask:
@@ -125,6 +127,8 @@ class FlowGraph:
 
         bare = np.bincount(place, minlength=len(tail)) == 0
         unknown = ~grid.buses.zero_injection & (np.bincount(equipment, minlength=buses) == 0)
+        sources = np.bincount(equipment[grid.equipment.kind != LOAD], minlength=buses)
+        unknown |= grid.buses.supply & ~grid.buses.zero_injection & (sources == 0)
         if grid.buses.foreign is not None:
             unknown |= grid.buses.foreign
         unlisted = np.flatnonzero(unknown)

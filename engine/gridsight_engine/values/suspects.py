@@ -53,7 +53,8 @@ class _Range(NamedTuple):
     def allows(self, flow: Floats, own_variance: Floats) -> Mask:
         gap = np.maximum(self.low - flow, flow - self.high).clip(0)
         variance = self.variance + own_variance + (RELATIVE_SIGMA * flow) ** 2
-        return gap**2 <= _AGREEING_SIGMAS**2 * variance
+        allowed: Mask = gap**2 <= _AGREEING_SIGMAS**2 * variance
+        return allowed
 
 
 def _bordering(graph: FlowGraph, sums: Sums, failing: Mask, could_be_closed: Rows) -> _Edges:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from gridsight_schemas.results.findings import Finding
 from gridsight_schemas.results.records import Cause, FederationStanding, Verdict
 from gridsight_schemas.results.risk import Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
@@ -192,6 +193,8 @@ class Report:
     """The closed, energized branches whose ends lie in different islands."""
     pockets: tuple[Pocket, ...] = ()
     """The unexpected ones first, and of those the largest."""
+    findings: tuple[Finding, ...] | None = None
+    """None unless the values are checked."""
 
     @property
     def observable(self) -> bool:
@@ -220,6 +223,7 @@ class Report:
             "deenergized": list(self.deenergized),
             "restorable": self.restorable,
             "restoration": [suggestion.to_dict() for suggestion in self.restoration],
+            **({} if self.findings is None else {"findings": [f.to_dict() for f in self.findings]}),
             **({"reactive": self.reactive.to_dict()} if self.reactive else {}),
             **(self.risk.to_dict() if self.risk else {}),
             **({"federation": self.federation} if self.federation else {}),

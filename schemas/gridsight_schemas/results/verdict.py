@@ -18,6 +18,8 @@ CURES = {
     "state_dropped": "It clears when the ids are back in the files. If they are gone on purpose, "
     "it clears with a resync that leaves them out.",
     "position_unknown": "It clears when the positions are reported with good quality.",
+    "position_contradicted": "It clears when the positions and the readings agree.",
+    "suspect_values": "It clears when the readings agree again, or other meters cover them.",
     "never_heard": "It clears when the points report, or are taken out of the files.",
     "reload_refused": "It clears when the files are mended, or put back, and read again.",
     "model": "It clears when the model is corrected and read again.",

@@ -10,11 +10,14 @@ import argparse
 import sys
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import TextIO
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_stream.cli.arguments import add_offline_arguments, add_risk_flag
+from gridsight_stream.cli.arguments import (
+    add_offline_arguments,
+    add_risk_flag,
+    refuse_overwriting_inputs,
+)
 from gridsight_stream.text.terminal import show
 
 
@@ -37,10 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _refuse_overwriting(args: argparse.Namespace) -> None:
-    taken = {Path(path).resolve() for path in (args.grid, args.points, args.events) if path}
-    for flag, path in (("--csv", args.csv), ("--pseudo", args.pseudo)):
-        if path not in (None, "-") and Path(path).resolve() in taken:
-            raise InputError(f"is one of the inputs; give {flag} another file", source=path)
+    refuse_overwriting_inputs(args, "csv")
+    refuse_overwriting_inputs(args, "pseudo")
     if args.pseudo == "-" or (args.pseudo is not None and args.pseudo == args.csv):
         raise InputError("--pseudo needs a file of its own")
 

@@ -2,6 +2,10 @@
 
   gridsight check grid.json --points points.csv
 
+With --check-values and one scan, it also says which signs, ends and scales are wrong:
+
+  gridsight check grid.json --points points.csv --events scan.jsonl --check-values
+
 The exit status is 2 if there is a problem, and otherwise 0.
 Whether the points make the grid observable is a question for `gridsight analyze`.
 """
@@ -15,7 +19,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gridsight_schemas.errors.input_error import InputError
-from gridsight_stream.cli.arguments import POINTS_HELP
+from gridsight_stream.cli.arguments import (
+    EVENTS_HELP,
+    POINTS_HELP,
+    add_value_flags,
+    refuse_overwriting_inputs,
+)
 from gridsight_stream.cli.main import BAD_INPUT
 from gridsight_stream.cli.points import add_grid_arguments, utf8_output
 
@@ -28,6 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
     parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
     parser.add_argument("--map", metavar="CSV", help="the map of `gridsight bridge`")
+    add_value_flags(parser)
+    parser.add_argument("--events", metavar="JSONL", help=f"a scan of the values: {EVENTS_HELP}")
+    parser.add_argument("--corrected", metavar="FILE", help="write the corrected point list")
+    parser.set_defaults(name=None)
     parser.add_argument(
         "--protocol",
         choices=("iec104", "opcua", "dnp3", "c37118"),
@@ -103,27 +116,43 @@ def _warn_of_dead_meters(grid: Grid, points: Points) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.check_values and not args.events:
+        raise InputError("--check-values needs --events, with one scan of the values")
+    if args.corrected and not args.check_values:
+        raise InputError("--corrected needs --check-values")
+    refuse_overwriting_inputs(args, "corrected")
     findings, log = _Findings(), logging.getLogger("gridsight")
     log.addFilter(findings)
     try:
         findings.read(args)
     finally:
         log.removeFilter(findings)
+    values = None
+    if args.check_values and not findings.problems:
+        from gridsight_stream.cli.check_values import check_values
+
+        values = check_values(args, findings.warnings)
+    is_ok = not findings.problems and (values is None or values.ok)
     if args.json:
         problems = [{"file": p.source, "line": p.line, "cause": p.cause} for p in findings.problems]
         result = {
-            "ok": not problems,
+            "ok": is_ok,
             "problems": problems,
             "warnings": findings.warnings,
             "model": findings.counts,
             "unplaced": findings.unplaced,
             "coverage": findings.coverage,
+            **(values.to_dict() if values else {}),
             "map": findings.map,
         }
         print(json.dumps(result))
     else:
-        print("\n".join(_lines(findings, points_given=args.points is not None)), file=utf8_output())
-    return BAD_INPUT if findings.problems else 0
+        lines = list(_lines(findings, points_given=args.points is not None))
+        if values:
+            lines[0] = lines[0] if values.ok else "The files can be read, but the values disagree."
+            lines += values.lines(args.corrected)
+        print("\n".join(lines), file=utf8_output())
+    return 0 if is_ok else BAD_INPUT
 
 
 def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:

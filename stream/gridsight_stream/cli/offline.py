@@ -111,7 +111,7 @@ class OfflineRun:
         if may_interpret and _is_small(model, args.events):
             os.environ.setdefault("NUMBA_DISABLE_JIT", "1")
         with compiling():
-            self.live = model.live_grid()
+            self.live = model.live_grid(has_clock=False)
         self.name, self.weak_above = self.live.name, settings.doubted_above
         self.refusals: list[Refusal] = []
         """Those of the current message."""
@@ -148,7 +148,7 @@ class OfflineRun:
         for line, raw in with_progress(events.lines, "Messages applied"):
             self.refusals.clear()
             for _, rest in router.sift([raw], no_record):
-                router.deliver(raw, WITHOUT_RECORD, rest)
+                router.deliver(raw, WITHOUT_RECORD._replace(is_rest=rest is not None), rest)
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
                 at = "" if refusal.position is None else f", event {refusal.position + 1}"
                 log.warning("%s line %d%s: rejected: %s", events.name, line, at, refusal.reason)

@@ -41,6 +41,8 @@ def _for_programs(offline: OfflineRun, full: bool, risk: bool, live: bool) -> No
             "missing": grid.missing,
             "island_count": grid.islands.count,
         }
+        if grid.values:
+            result["findings"] = [finding.to_dict() for finding in grid.values.findings]
         if full or risk:
             report = offline.report(risk=risk)
             result |= report.risk.to_dict() if report.risk and not full else report.to_dict()

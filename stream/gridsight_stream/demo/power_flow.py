@@ -33,7 +33,7 @@ class PowerFlow:
     def __init__(self, grid: Grid, points: Points) -> None:
         self._grid, self._points = grid, points
         branches, switches, count = grid.branches, grid.switches, len(grid.branches)
-        self.closed: Mask = np.concatenate([branches.closed, switches.closed]).all(axis=1)
+        self.closed: Mask = np.concatenate([branches.closed, switches.closed]).min(axis=1)
         """The true position of each branch, and then of each switch."""
         self._ends = np.concatenate([branches.ends, switches.ends])
         impedance = _known(branches.resistance, count, 0).clip(0) + 1j * _known(
@@ -64,6 +64,7 @@ class PowerFlow:
         bare = np.flatnonzero((supply & ~has_source) | (not len(equipment)))
         self._bus = np.concatenate([equipment.bus, bare])
         self._is_source = np.concatenate([equipment.kind != LOAD, supply[bare]])
+        self._is_source &= supply[self._bus] | ~buses.supply.any()
 
         weakest = np.full(count, np.inf)
         for end in grid.branches.ends.T:
@@ -117,7 +118,9 @@ class PowerFlow:
         power = injection[bus]
         power[on_link] = flows[link[on_link], end[on_link]]
         pieces = self._piece[self._piece != NO_ELEMENT]
-        power[self._piece != NO_ELEMENT] = fed[pieces] * np.where(self._is_source[pieces], 1, -1)
+        power[self._piece != NO_ELEMENT] = fed[pieces] * np.where(
+            grid.equipment.kind[pieces] == LOAD, -1, 1
+        )
         kilovolts = (np.abs(voltage) * _known(grid.buses.nominal_kv, len(voltage), _USUAL_KV))[bus]
         by_kind = {
             (Kind.REACTIVE_FLOW, Kind.REACTIVE_INJECTION): power.imag,

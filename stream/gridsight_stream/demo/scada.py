@@ -41,7 +41,7 @@ class Scada:
         self._rehearsal = Monitor(model.grid, model.points)
         points, branches = model.points, model.grid.branches
         metered = ~points.pseudo & ~np.isin(points.kind, (Kind.ZERO_INJECTION, Kind.STATUS))
-        self._meters = [points.ids[row] for row in metered.nonzero()[0]]
+        self._meters = [points.ids[row] for row in np.flatnonzero(metered).tolist()]
         self._lines = [branches.ids[row] for row in np.flatnonzero(branches.closed.all(1)).tolist()]
         self._field, self._next_scan = Field(model.grid, points, seed), 0.0
 

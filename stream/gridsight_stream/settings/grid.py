@@ -79,6 +79,30 @@ class GridSettings:
     weak_above: float | None = option(
         None, options.megawatts, "raise a doubt while a flow's error is past this", "MW"
     )
+    check_values: bool = option(
+        False, options.switch, "hold the readings against each other, and report findings"
+    )
+    finding_after: float = option(
+        30.0, options.seconds, "a finding must last this long (default 30)", "SECONDS"
+    )
+    frozen_after: float = option(
+        900.0,
+        options.positive_seconds,
+        "a value that stands still this long may be frozen (default 900)",
+        "SECONDS",
+    )
+    manual_after: float = option(
+        86_400.0,
+        options.positive_seconds,
+        "an entry by hand is a finding when it is this old (default 86400)",
+        "SECONDS",
+    )
+    bus_sum_tolerance: str = option(
+        "sigma",
+        options.bus_sum_tolerance,
+        "sigma (default), or ercot: 5 MW or 5%% of a bus's largest rating",
+        "RULE",
+    )
     watch: tuple[str, ...] = option(
         (), options.ids, "only these buses or substations open incidents", "BUS"
     )
@@ -110,8 +134,8 @@ class Model:
     grid: Grid
     points: Points
 
-    def event_rules(self) -> EventRules:
-        from gridsight_engine.interface import EventRules, SilenceLimits
+    def event_rules(self, *, has_clock: bool = True) -> EventRules:
+        from gridsight_engine.interface import EventRules, SilenceLimits, ValueRules
 
         settings = self.settings
         silence = SilenceLimits(
@@ -120,21 +144,31 @@ class Model:
             settings.point_stale_after,
             settings.device_limits,
         )
+        values = ValueRules(
+            settings.finding_after if has_clock else None,
+            settings.frozen_after,
+            settings.manual_after,
+            settings.bus_sum_tolerance == "ercot",
+        )
         return EventRules(
             settings.admit_substituted,
             settings.max_clock_skew,
             settings.max_disorder,
             settings.ignore_doubt,
             silence,
+            values if settings.check_values else None,
         )
 
-    def live_grid(self) -> LiveGrid:
+    def live_grid(self, *, has_clock: bool = True) -> LiveGrid:
         """A new one, in the state that the model's files give."""
         from gridsight_engine.interface import LiveArea, LiveGrid
 
         kind = LiveArea if self.settings.federation else LiveGrid
         return kind(
-            self.settings.name or self.grid.name, self.grid, self.points, self.event_rules()
+            self.settings.name or self.grid.name,
+            self.grid,
+            self.points,
+            self.event_rules(has_clock=has_clock),
         )
 
 

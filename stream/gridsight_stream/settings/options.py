@@ -79,6 +79,12 @@ def doubt_kinds(value: Any) -> tuple[str, ...]:
     return known_kinds(value if isinstance(value, list) else "")
 
 
+def bus_sum_tolerance(value: Any) -> str:
+    if value not in ("sigma", "ercot"):
+        raise ValueError("must be sigma or ercot")
+    return str(value)
+
+
 def name(value: Any) -> str:
     """Grid names and prefixes stand in topics, keys, labels and URLs."""
     if not isinstance(value, str) or not _NAME.fullmatch(value):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import orjson
 
+from gridsight_schemas.results.findings import Finding
 from gridsight_schemas.results.records import FederationStanding
 from gridsight_schemas.results.report import Island, Report, Suggestion, shortfall
 from gridsight_schemas.results.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
@@ -83,6 +84,14 @@ def doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
     ]
 
 
+def finding_lines(findings: Sequence[Finding], limit: int = _ROWS) -> list[str]:
+    def say(finding: Finding) -> str:
+        line = wording.plain(f"{finding.kind}: {finding.summary}")
+        return textwrap.fill(line, 96, subsequent_indent="    ", break_on_hyphens=False)
+
+    return ["", f"Findings: {len(findings) or 'none'}", *rows(findings, say, "finding", limit)]
+
+
 def rows(items: Sequence[T], say: Callable[[T], str], noun: str, limit: int = _ROWS) -> list[str]:
     """An indented line for each of the first few, and a count of the rest."""
     rest = [f"... and {counted(len(items) - limit, 'more ' + noun)}"] if len(items) > limit else []
@@ -124,6 +133,8 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     if report.risk and report.missing:
         lines += _repair_lines(report.risk)
     lines += restoration_lines(report, name_of)
+    if report.findings is not None:
+        lines += finding_lines(report.findings)
     if report.risk:
         lines += _critical_lines(report.risk, len(report.unobservable_buses), name_of)
         lines += _one_loss_lines(report.risk)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, TextIO
 
 from gridsight_schemas.model.names import Names, names_of
@@ -27,6 +28,8 @@ COLUMNS = (
 )
 NAME_COLUMNS = ("name", "substation", "element_name", "device_name")
 """Follow the others, where the model or the point list has names."""
+
+VALUE_COLUMNS = ("value_check", "smallest_mw")
 
 _ACTIVE_KINDS = {kind.word for kind in (Kind.FLOW, Kind.INJECTION, Kind.ZERO_INJECTION, Kind.ANGLE)}
 
@@ -82,14 +85,33 @@ def _names(row: Row, names: Names) -> Row:
     return found
 
 
+def _with_value_checks(
+    live: LiveGrid, branches: Iterator[Row], points: Iterator[Row]
+) -> Iterator[Row]:
+    """Switches and equipment get rows too, for the sake of their positions."""
+    assert live.values is not None
+    grid, covered = live.grid, live.values.coverage()
+    for rows, checks in (
+        (branches, covered.branches),
+        (({"type": "switch", "id": id} for id in grid.switches.ids), covered.switches),
+        (({"type": "equipment", "id": id} for id in grid.equipment.ids), covered.equipment),
+        (points, covered.points),
+    ):
+        for row, (check, smallest) in zip(rows, checks, strict=True):
+            yield row | {"value_check": check, "smallest_mw": str(smallest or "")}
+
+
 def write_standings(live: LiveGrid, report: Report, stream: TextIO) -> None:
     """`report` is the present one, with its risk. No id can become a spreadsheet formula."""
     assert report.risk is not None
     names, columns = names_of(live.grid, live.points), list(COLUMNS)
     if named := bool(live.grid.branches.names or live.grid.switches.names or live.points.names):
         columns += NAME_COLUMNS
-    stream.write(",".join(columns) + "\n")
-    for rows in (_branch_rows(live, report, report.risk), _point_rows(live, report.risk)):
-        for row in rows:
-            row |= _names(row, names) if named else {}
-            stream.write(",".join(csv_cell(row.get(column, "")) for column in columns) + "\n")
+    branches, points = _branch_rows(live, report, report.risk), _point_rows(live, report.risk)
+    rows = _with_value_checks(live, branches, points) if live.values else chain(branches, points)
+    checks = VALUE_COLUMNS if live.values else ()
+    stream.write(",".join([*columns, *checks]) + "\n")
+    for row in rows:
+        row |= _names(row, names) if named else {}
+        cells = [csv_cell(row.get(column, "")) for column in columns]
+        stream.write(",".join([*cells, *(row[column] for column in checks)]) + "\n")
