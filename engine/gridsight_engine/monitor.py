@@ -9,6 +9,7 @@ from typing import Any
 from gridsight_engine.events.apply import EventRules
 from gridsight_engine.live.live_grid import LiveGrid
 from gridsight_engine.live.stored_state import StoredState
+from gridsight_engine.values.rules import ValueRules
 from gridsight_schemas.events.event import Rejection
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
@@ -25,7 +26,8 @@ class Monitor:
 
     Every point starts available, and branches and switches start as the grid has them. With
     `admit_substituted`, a point of quality "substituted" counts as available. Doubts of the kinds
-    in `ignore_doubt` are not raised. Use a monitor from one thread at a time.
+    in `ignore_doubt` are not raised. With `check_values`, a report has the `findings` of each
+    point's last value. Use a monitor from one thread at a time.
 
     >>> from gridsight import load_grid, load_points
     >>> grid = load_grid("examples/six-bus/grid.json")
@@ -45,18 +47,31 @@ class Monitor:
         *,
         admit_substituted: bool = False,
         ignore_doubt: Sequence[str] = (),
+        check_values: bool = False,
     ) -> None:
         self._live = LiveGrid(
             grid.name,
             grid,
             points,
-            EventRules(admit_substituted, ignore_doubt=known_kinds(ignore_doubt)),
+            EventRules(
+                admit_substituted,
+                ignore_doubt=known_kinds(ignore_doubt),
+                values=ValueRules() if check_values else None,
+            ),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy or a pickle is a new engine in the same state, since this one holds addresses."""
         live = self._live
-        return _rebuilt, (type(self), live.grid, live.points, live.rules, live.storage.export())
+        values = live.values and (live.readings.copy(), live.values.save())
+        return _rebuilt, (
+            type(self),
+            live.grid,
+            live.points,
+            live.rules,
+            live.storage.export(),
+            values,
+        )
 
     def apply(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[Rejection]:
         """Apply one event, or a list of events as one step.
@@ -179,9 +194,16 @@ class Monitor:
 
 
 def _rebuilt(
-    kind: type[Monitor], grid: Grid, points: Points, rules: EventRules, state: StoredState
+    kind: type[Monitor],
+    grid: Grid,
+    points: Points,
+    rules: EventRules,
+    state: StoredState,
+    values: Any = None,
 ) -> Monitor:
     monitor = kind.__new__(kind)
     monitor._live = LiveGrid(grid.name, grid, points, rules)
     monitor._live.storage.load(state)
+    if monitor._live.values:
+        monitor._live.values.copy_from(*values)
     return monitor
