@@ -19,6 +19,7 @@ from gridsight_schemas.model.writers import write_points
 from gridsight_schemas.results.records import parse_record
 from gridsight_schemas.results.verdict import MAX_DOUBT_IDS
 from gridsight_schemas.text.spelling import counted
+from gridsight_stream.demo.false_readings import FINDING_AFTER, FROZEN_AFTER, false_readings_story
 from gridsight_stream.demo.scada import Scada, Scene
 from gridsight_stream.demo.weak_line import WEAK_ABOVE, weak_line_story
 from gridsight_stream.kafka.embedded import embedded_broker
@@ -46,32 +47,41 @@ def _substance(report: Report) -> object:
     return report.missing, islands, report.unobservable_buses, report.deenergized, costs
 
 
+def _has_the_findings(report: Report, scene: Scene) -> bool:
+    """One that names the scene's false reading, if it has one, and no other."""
+    false = [scene.frozen] if scene.frozen else [e["id"] for e in scene.events if scene.is_false]
+    return [set(false) <= set(one.suspects) for one in report.findings or ()] == [True] * len(false)
+
+
 class _Stage:
     """Compares what the service publishes with an offline analysis, and prints it."""
 
     def __init__(
         self,
         model: Model,
+        scada: Scada,
         states: Iterator[Rebuilder],
         alerts: LogReader,
         service: tuple[subprocess.Popen[bytes], Path],
     ) -> None:
         self._model, self._states, self._alerts = model, states, alerts
         self._service, self._service_log = service
+        self._scada = scada
         self._history: list[dict[str, object]] = []
         self._alerts_read = 0
 
-    def _published(self) -> Published:
+    def _published(self, scene: Scene) -> Published:
         offline = Monitor(self._model.grid, self._model.points)
         offline.apply(self._history)
         expected, deadline = _substance(offline.report()), time.monotonic() + _PATIENCE
         past = [one.id for one in offline.accuracy().branches if (one.sigma or 0) > WEAK_ABOVE]
         weak = [set(past[:MAX_DOUBT_IDS])] if past else []
         while self._service.poll() is None and time.monotonic() < deadline:
+            self._scada.scan_if_due()
             latest = next(self._states).latest
             if latest is not None and _substance(report := latest.report()) == expected:
                 doubted = [set(doubt.ids) for doubt in report.doubts if doubt.kind == "weak"]
-                if doubted == weak:
+                if doubted == weak and _has_the_findings(report, scene):
                     return latest
         raise ServiceError(
             "the service did not publish the report that an offline analysis gives. Its log:\n"
@@ -86,7 +96,7 @@ class _Stage:
 
     def show(self, scene: Scene, as_json: bool) -> None:
         self._history += scene.events
-        published, alerts = self._published(), self._new_alerts()
+        published, alerts = self._published(scene), self._new_alerts()
         if as_json:
             print_json({"scene": scene.title, "alerts": alerts, "report": published.to_dict()})
         else:
@@ -125,7 +135,7 @@ def run_demo(*, once: bool, as_json: bool) -> None:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridsight-")))
         model, port = _prepare(folder), free_port()
-        weakening = weak_line_story(model)
+        stories = weak_line_story(model) + false_readings_story(model)
         stack.enter_context(embedded_broker(port, folder / "broker"))
         connection, http = Connection(brokers=(("127.0.0.1", port),)), f"127.0.0.1:{free_port()}"
         command = [sys.executable, "-m", "gridsight_stream", "serve", CASE, "--name", NAME]
@@ -133,11 +143,13 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         service_log = folder / "service.log"
         ensure_topics(connection, quietly=True)
         command += ["--http", http, "--risk", "--weak-above", str(WEAK_ABOVE)]
+        command += ["--check-values", "--finding-after", str(FINDING_AFTER)]
+        command += ["--frozen-after", str(FROZEN_AFTER)]
         service = stack.enter_context(child(command, service_log))
         scada = Scada(model, stack.enter_context(closing(Sender(connection))))
         states = stack.enter_context(closing(watch(connection, NAME)))
         alerts = stack.enter_context(closing(LogReader(connection)))
-        stage = _Stage(model, states, alerts, (service, service_log))
+        stage = _Stage(model, scada, states, alerts, (service, service_log))
         where = (
             f"\n  Live map  http://{http}/?accuracy\n  Metrics   http://{http}/metrics\n"
             f"  Report    gridsight status --name {NAME} --brokers {connection.servers[0]}"
@@ -146,7 +158,7 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         stage.show(Scene("The service has caught up", []), as_json)
         log.info("%s", where)
         while True:
-            for scene in scada.story() + weakening:
+            for scene in scada.story() + stories:
                 scada.idle(0.3 if once else 5)
                 scada.play(scene)
                 stage.show(scene, as_json)
