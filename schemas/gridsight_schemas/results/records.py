@@ -80,6 +80,8 @@ class StatusRecord(Result):
     feed_stale: bool
     incident: str | None
     last_event_time: str | None
+    findings_seq: NotRequired[int]
+    """With --check-values: the `seq` of the record on the findings topic that goes with it."""
     federation: NotRequired[FederationStanding]
     checksum: int
 

@@ -6,9 +6,10 @@ import time
 from collections import defaultdict
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from gridsight_schemas.results.findings import finding_from
 from gridsight_schemas.results.records import SEQ_PER_EPOCH, VERSION, parse_record
 from gridsight_schemas.results.report import (
     Island,
@@ -21,7 +22,7 @@ from gridsight_schemas.results.report import (
 )
 from gridsight_schemas.results.verdict import CURES, doubts_in, new_doubt
 from gridsight_stream.kafka.log_reader import LogReader
-from gridsight_stream.kafka.topics import kafka_errors
+from gridsight_stream.kafka.topics import FINDINGS, kafka_errors
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
@@ -40,6 +41,7 @@ class Published:
 
     status: Record
     parts: dict[tuple[str, int], Record]
+    findings: Record | None = None
 
     def unconfirmed(self) -> Published:
         """The same, with the doubt that a status has once its owner has stopped repeating it."""
@@ -47,7 +49,7 @@ class Published:
         doubts = {doubt.kind: doubt for doubt in doubts_in(self.status)}
         doubts.setdefault("input_stalled", new_doubt("input_stalled", summary))
         kinds = [kind for kind in CURES | doubts if kind in doubts]
-        return Published(self.status | {"doubts": [doubts[k].to_dict() for k in kinds]}, self.parts)
+        return replace(self, status=self.status | {"doubts": [doubts[k].to_dict() for k in kinds]})
 
     def names(self) -> dict[str, str]:
         return {bus: name for part in self.parts.values() for bus, name in part["names"].items()}
@@ -69,6 +71,7 @@ class Published:
             restoration=cheapest_first(map(suggestion_from, self._all("restoration"))),
             federation=self.status.get("federation"),
             doubts=doubts_in(self.status),
+            findings=tuple(map(finding_from, self.findings["findings"])) if self.findings else None,
             reactive=(
                 None
                 if self.status["reactive_unobservable_bus_count"] is None
@@ -98,6 +101,7 @@ class Rebuilder:
         self.may_be_old = False
         """Whether the brokers may hold a later status that they cannot hand out yet."""
         self._floor = 0
+        self._findings: dict[int, Record] = {}
         self._statuses: dict[int, Record] = {}
         self._versions: dict[tuple[int, str, int], list[Record]] = defaultdict(list)
 
@@ -112,6 +116,9 @@ class Rebuilder:
         self._statuses = {key: status for key, status in self._statuses.items() if key >= seq}
         for key in [key for key in self._versions if key[0] < seq // SEQ_PER_EPOCH]:
             del self._versions[key]
+
+    def add_findings(self, record: Record) -> None:
+        self._findings[record["seq"]] = record
 
     def add_part(self, topic: str, part: Record) -> None:
         epoch = part["seq"] // SEQ_PER_EPOCH
@@ -131,8 +138,13 @@ class Rebuilder:
                 if epoch == seq // SEQ_PER_EPOCH and versions[0]["seq"] <= seq:
                     parts[topic, number] = next(v for v in reversed(versions) if v["seq"] <= seq)
             total = sum(part["seq"] % SEQ_PER_EPOCH for part in parts.values())
-            if total == self._statuses[seq]["checksum"]:
-                self.latest = Published(self._statuses.pop(seq), parts)
+            # Compaction may have left only later findings than the status's own.
+            wanted = self._statuses[seq].get("findings_seq")
+            later = sorted(key for key in self._findings if wanted and key >= wanted)
+            if total == self._statuses[seq]["checksum"] and (later or not wanted):
+                self._findings = {key: self._findings[key] for key in later} or self._findings
+                findings = self._findings[later[0]] if later else None
+                self.latest = Published(self._statuses.pop(seq), parts, findings)
                 self.ignore_before(seq)
                 return True
         return False
@@ -148,8 +160,12 @@ def _result(record: Any, grid: str) -> Record | None:
 
 
 def recent_statuses(reader: LogReader, grid: str) -> list[Record]:
-    for stretch in reader.backwards("status", _RECENT):
-        if found := [status for record in stretch if (status := _result(record, grid))]:
+    return _recent(reader, "status", grid)
+
+
+def _recent(reader: LogReader, topic: str, grid: str) -> list[Record]:
+    for stretch in reader.backwards(topic, _RECENT):
+        if found := [result for record in stretch if (result := _result(record, grid))]:
             return found
     return []
 
@@ -174,6 +190,10 @@ def watch(connection: Connection, grid: str) -> Generator[Rebuilder, None, None]
             for record in reader.between(topic, first, offsets[topic]):
                 if part := _result(record, grid):
                     rebuilder.add_part(topic, part)
+        if any("findings_seq" in status for status in statuses):
+            offsets[FINDINGS] = reader.bounds(FINDINGS)[1]
+            for record in _recent(reader, FINDINGS, grid):
+                rebuilder.add_findings(record)
         rebuilder.advance()
         rebuilder.may_be_old = reader.may_be_old
         yield rebuilder
@@ -182,6 +202,10 @@ def watch(connection: Connection, grid: str) -> Generator[Rebuilder, None, None]
                 if (result := _result(record, grid)) and topic == "status":
                     rebuilder.add_status(result)
                     rebuilder.may_be_old = False
+                    if "findings_seq" in result and FINDINGS not in offsets:
+                        yield from watch(connection, grid)  # a worker has begun to check values
+                elif result and topic == FINDINGS:
+                    rebuilder.add_findings(result)
                 elif result:
                     rebuilder.add_part(topic, result)
             rebuilder.advance()

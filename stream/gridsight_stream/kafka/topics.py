@@ -41,6 +41,8 @@ SETTINGS = {
 }
 ACCURACY = "accuracy"
 """A compacted topic that only a worker with --accuracy creates or needs rights to."""
+FINDINGS = "findings"
+"""Likewise, with --check-values."""
 _SECOND_BEST = {"max.message.bytes": str(8 * 2**20)}
 _REFUSALS = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 

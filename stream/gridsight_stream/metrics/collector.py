@@ -6,6 +6,7 @@ while this worker owns the grid and has caught up: no value is better than a wro
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from itertools import accumulate
 from typing import Any, Protocol, cast
@@ -20,6 +21,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from gridsight_schemas.events import event as events
+from gridsight_schemas.results.findings import FINDING_KINDS
 from gridsight_schemas.results.records import FederationStanding
 from gridsight_schemas.results.verdict import CURES
 from gridsight_stream.metrics.top_series import top_series
@@ -62,6 +64,16 @@ def _doubts(sessions: Mapping[str, GridSession]) -> Metric:
         counts = {doubt["kind"]: doubt["count"] for doubt in status["doubts"]}
         for kind in CURES:
             family.add_metric([grid, kind], counts.get(kind, 0))
+    return family
+
+
+def _findings(sessions: Mapping[str, GridSession]) -> Metric:
+    family = GaugeMetricFamily("gridsight_findings", "Findings by kind.", labels=["grid", "kind"])
+    for grid, session in sessions.items():
+        if session.live.values:
+            counts = Counter(finding.kind for finding in session.live.values.findings)
+            for kind in FINDING_KINDS:
+                family.add_metric([grid, kind], counts[kind])
     return family
 
 
@@ -133,6 +145,10 @@ GAUGES: dict[str, tuple[str, Reading]] = {
         _accuracy("poorly_checked_count"),
     ),
     "accuracy_lag_seconds": ("How far the errors are behind the events.", _accuracy_lag),
+    "suspect_points": (
+        "Points that a finding suspects.",
+        lambda s: len(s.live.values.suspects.points) if s.live.values else None,
+    ),
     "repair_points": ("Unusable points that are worth repairing.", _risk("repair_count")),
     "federation_settled": (
         "1 if every area is present and agrees.",
@@ -234,6 +250,7 @@ class _WorkerCollector(Collector):
         owned = {grid: grid in sessions for grid in counters}
         yield by_grid("grid_owned", "1 if this worker owns the grid and has caught up.", owned)
         yield _doubts(sessions)
+        yield _findings(sessions)
         yield from top_series(sessions)
         yield from self._counters(counters)
         yield from self._pipeline(counters)

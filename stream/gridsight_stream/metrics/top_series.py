@@ -5,6 +5,7 @@ A grid has at most `TOP` of each, however much of it is dark, so Prometheus is n
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -114,6 +115,16 @@ def _improvements(session: GridSession) -> Samples:
         yield [improvement(Improvement(**entry))], entry["worst_sigma"]
 
 
+def _findings(session: GridSession) -> Samples:
+    """The first of each kind come first, so that every kind's alert has one to quote."""
+    places, ranked = Counter[str](), []
+    for finding in session.live.values.findings if session.live.values else ():
+        places[finding.kind] += 1
+        ranked.append((places[finding.kind], finding))
+    for _, finding in sorted(ranked, key=lambda one: one[0])[:TOP]:
+        yield [finding.kind, wording.plain(finding.summary)], finding.suspect_count
+
+
 class _Family(NamedTuple):
     help: str
     labels: list[str]
@@ -150,6 +161,9 @@ _FAMILIES = {
     ),
     "top_repair_missing_measurements": _Family(
         "Measurements still missing after each of the first ten repairs.", ["repair"], _repairs
+    ),
+    "top_finding_suspects": _Family(
+        "The suspects of each of ten findings.", ["kind", "summary"], _findings
     ),
     "top_flow_error_megawatts": _Family(
         "The error of each of the ten worst flows.", ["branch"], _flow_errors

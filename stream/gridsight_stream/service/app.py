@@ -14,7 +14,7 @@ from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka.topic_check import TopicCheck
-from gridsight_stream.kafka.topics import ACCURACY
+from gridsight_stream.kafka.topics import ACCURACY, FINDINGS
 from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.accuracy_updates import update_accuracy
@@ -48,6 +48,7 @@ def define(
     routes = create_web_app(worker)
     add_analysis_routes(routes, worker, analysis.process)
     optional = [ACCURACY] if any(grid.keeps_accuracy for grid in settings.grids) else []
+    optional += [FINDINGS] if any(grid.check_values for grid in settings.grids) else []
     further = [*worker.feeds, *map(settings.connection.topic, optional)]
     topics = Topics(worker, app.group, TopicCheck(settings.connection, further))
 

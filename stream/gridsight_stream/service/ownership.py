@@ -194,7 +194,7 @@ class Ownership:
         wait = min(interval, _SOONEST_CHECKPOINT) if self.wants_checkpoint else interval
         overdue = time.monotonic() - self._checkpointed_at >= wait
         return self.session.progress.is_live and (
-            unsaved >= _CHECKPOINT_RECORDS or (unsaved != 0 and overdue)
+            unsaved >= _CHECKPOINT_RECORDS or (overdue and (unsaved != 0 or self.wants_checkpoint))
         )
 
     async def checkpoint_if_due(self, interval: float) -> None:

@@ -9,6 +9,7 @@ import orjson
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.metrics.collector import create_registry
@@ -16,6 +17,7 @@ from gridsight_stream.page.accuracy import add_accuracy_layer
 from gridsight_stream.page.routes import add_page
 from gridsight_stream.service.worker import Worker
 from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.session.pipeline.findings import findings_body
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
@@ -81,6 +83,14 @@ class _Routes:
         standing = {field: status[field] for field in ("version", *STATUS_FIELDS)}
         return json_response(self._reports[name][1] | standing)
 
+    async def findings(self, request: web.Request) -> web.Response:
+        session = session_for(self._worker, request)
+        if (values := session.live.values) is None:
+            raise refusal(web.HTTPNotFound, "findings need --check-values")
+        head = {"version": VERSION, "grid": session.live.name, "seq": session.findings.seq}
+        time = format_time(session.progress.now)
+        return json_response(head | {"time": time} | findings_body(values.findings))
+
 
 def create_web_app(worker: Worker) -> web.Application:
     app, routes = web.Application(), _Routes(worker)
@@ -89,6 +99,7 @@ def create_web_app(worker: Worker) -> web.Application:
     app.router.add_get("/readyz", routes.readyz)
     app.router.add_get("/api/grids", routes.grids)
     app.router.add_get("/api/grids/{name}/report", routes.report)
+    app.router.add_get("/api/grids/{name}/findings", routes.findings)
     add_page(app, partial(session_for, worker))
     add_accuracy_layer(app, partial(session_for, worker))
     return app

@@ -253,6 +253,7 @@ class Worker:
         for held in self._owned.values():
             held.last_read.advance(last)
             held.wants_checkpoint |= self.intake.has_guessed_a_time  # so that the guess is kept
+            held.wants_checkpoint |= held.session.findings.take_wish_for_checkpoint()
         self.intake.has_guessed_a_time = False
         self.intake.note_read_until(self._reader.read_until())
 

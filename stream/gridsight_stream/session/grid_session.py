@@ -27,6 +27,7 @@ from gridsight_stream.session.incidents.incident_stage import IncidentStage
 from gridsight_stream.session.pipeline.accuracy_state import AccuracyState
 from gridsight_stream.session.pipeline.areas import OtherAreas
 from gridsight_stream.session.pipeline.counters import GridCounters
+from gridsight_stream.session.pipeline.findings import Findings
 from gridsight_stream.session.pipeline.input_doubts import InputDoubts
 from gridsight_stream.session.pipeline.offsets import Cursor
 from gridsight_stream.session.pipeline.publisher import Emit, ResultPublisher
@@ -58,12 +59,14 @@ class GridSession:
 
         self.input = InputDoubts(self)
         self.accuracy = AccuracyState(self)
+        self.findings = Findings(self)
         self._incident = IncidentStage(self, said)
         self.incidents = self._incident.tracker
         self.stages: list[Stage] = [
             Staleness(self),
             self.input,
             self.accuracy,
+            self.findings,
             *([OtherAreas(self, self.input, connect)] if connect else []),
             DoubtAlerts(self, said, self.input, self.accuracy),
             self._incident,
@@ -174,6 +177,7 @@ class GridSession:
             "complete": self.input.complete,
             "feed_stale": self.live.events.silence.feed_is_silent,
             "incident": incident["id"] if incident else None,
+            **({"findings_seq": self.findings.seq} if self.findings.seq else {}),
         }
         self.publisher.publish_status(progress.now, progress.last_event_time, more)
 

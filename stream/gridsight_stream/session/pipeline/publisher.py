@@ -88,6 +88,12 @@ class ResultPublisher:
         tail = {"time": format_time(now), "checksum": self._checksums[topic]}
         self._emit(topic, self._live.name, head | summary | tail)
 
+    def publish_whole(self, topic: str, body: Body, now: int) -> int:
+        """A record that needs no parts. Returns its `seq`."""
+        head = {"version": VERSION, "grid": self._live.name, "seq": self.next_seq()}
+        self._emit(topic, self._live.name, head | {"time": format_time(now)} | body)
+        return self.seq
+
     def publish_risk(self, update: RiskUpdate, now: int) -> None:
         """The totals, once each of the update's parts has been published."""
         before, self.risk = self.risk, update

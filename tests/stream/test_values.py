@@ -1,0 +1,295 @@
+"""The value checks in the service, and in the commands."""
+
+import csv
+import io
+import json
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gridsight import InputError, Monitor, load_grid, load_points
+from gridsight_schemas.model.starter import starter_points
+from gridsight_schemas.model.writers import write_points
+from gridsight_stream.cli.main import build_parser
+from gridsight_stream.demo.field import Field
+from gridsight_stream.settings.grid import GridSettings, load_model
+from tests.console import run_console_blocks
+from tests.engine.values.test_findings import EXAMPLE, SCAN, readings, switch
+from tests.harness import ROOT, eventually, rtu
+from tests.ops.test_top_series import scrape
+from tests.schemas.published import validate
+from tests.solved_cases import Metered
+from tests.stream.rig import Rig, model_of
+
+FILES = str(EXAMPLE / "grid.json"), str(EXAMPLE / "points.csv")
+
+
+def example(**settings):
+    return load_model(GridSettings("test", *FILES, check_values=True, **settings))
+
+
+def found(rig):
+    return [(one["kind"], *one["suspects"]) for one in rig.on("findings")[-1]["findings"]]
+
+
+def doubts(rig):
+    return [doubt["kind"] for doubt in rig.on("status")[-1]["doubts"]]
+
+
+def feed(rig, seconds, values=(), without=()):
+    scan = {name: value for name, value in (SCAN | dict(values)).items() if name not in without}
+    for at in seconds:
+        rig.batch(readings(scan), at=at)
+
+
+def run(capsys, *words):
+    args = build_parser(words[0]).parse_args(list(map(str, words)))
+    return args.run(args), capsys.readouterr().out
+
+
+def test_a_finding_must_last_and_clears_by_itself():
+    rig, wrong = Rig(example()), {"L1.MW": 150}
+    feed(rig, range(1, 25, 4), wrong)
+    feed(rig, [25])
+    feed(rig, range(29, 59, 4), wrong)
+    assert len(rig.on("findings")) == 1
+    assert found(rig) == []
+    for at in range(61, 80, 4):
+        feed(rig, [at], {"L1.MW": 150 + at % 3})
+    assert found(rig) == [("disagreement", "L1.MW")]
+    assert (len(rig.on("findings")), doubts(rig)) == (2, []), "noise publishes nothing"
+    validate(rig.on("findings")[-1], "findings")
+    assert rig.on("findings")[-1]["findings"][0]["since"] == "2027-01-15T08:00:29.000Z"
+    (series,) = scrape(rig)["top_finding_suspects"]
+    assert "L1.MW should read about" in series.labels["summary"]
+    feed(rig, range(81, 105, 4))
+    assert found(rig)
+    feed(rig, [109])
+    assert found(rig) == []
+
+
+def test_a_healthy_grid_with_standing_faults_stays_quiet_as_load_ramps_and_lines_trip():
+    grid = load_grid("case_ACTIVSg200")
+    points = starter_points(grid)
+    rig = Rig(model_of(grid, points, check_values=True, frozen_after=120, finding_after=20))
+    field, rng, line = Field(grid, points), np.random.default_rng(0), None
+    failures = [{"type": "device", "id": one, "available": False} for one in points.device_ids[:5]]
+    for event in failures:
+        field.happen(event)
+    rig.batch(failures)
+    for at in range(4, 600, 4):
+        events = []
+        if at % 60 == 0:
+            line, is_closed = (line, True) if line else (str(rng.choice(grid.branches.ids)), False)
+            events = [{"type": "branch", "id": line, "closed": is_closed}]
+            field.happen(events[0])
+            line = None if is_closed else line
+        scan = field.scan(at)
+        rig.batch(*filter(None, [scan[::2], events, scan[1::2]]), at=at)
+    assert [record["finding_count"] for record in rig.on("findings")] == [0]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "finding"),
+    [({"L1.MW": 150}, ("disagreement", "L1.MW")), ({"L3.MW": None}, ("no_value", "L3.MW"))],
+)
+def test_a_takeover_keeps_a_finding_until_it_has_been_judged_again(wrong, finding):
+    first = Rig(example())
+    feed(first, range(1, 40, 4), wrong)
+    assert first.session.findings.take_wish_for_checkpoint()
+    second = Rig(example(), first.checkpoint(), epoch=2, at=41)
+    feed(second, range(45, 200, 10), without=wrong)
+    assert (found(second), doubts(second)) == ([finding], doubts(first))
+    feed(second, range(200, 240, 4), wrong)
+    assert all(
+        record["findings"] == first.on("findings")[-1]["findings"]
+        for record in second.on("findings")
+    )
+    feed(second, range(240, 280, 4))
+    assert (found(second), doubts(second)) == ([], [])
+
+
+def swinging(rig, seconds, frozen):
+    for at in seconds:
+        swing = {name: value * (1 + 0.05 * np.sin(at)) for name, value in SCAN.items()}
+        feed(rig, [at], swing | frozen)
+
+
+def test_a_frozen_meter_stays_frozen_through_a_takeover():
+    first = Rig(example(frozen_after=60))
+    swinging(first, range(1, 120, 4), {"L3.MW": 60})
+    assert (found(first), doubts(first)) == ([("frozen", "L3.MW")], ["suspect_values"])
+    assert first.alert_types()[-1] == "doubt"
+    second = Rig(example(frozen_after=900), first.checkpoint(), epoch=2, at=121)
+    feed(second, range(125, 200, 4), {"L3.MW": 60})
+    assert found(second) == [("frozen", "L3.MW")]
+    swinging(second, range(200, 240, 4), {})
+    assert (found(second), doubts(second)) == ([], [])
+
+
+def test_an_entry_by_hand_keeps_its_age_through_a_takeover():
+    model = example(admit_substituted=True, manual_after=100, finding_after=0)
+    first = Rig(model)
+    first.batch(readings({"L3.MW": 20}, "substituted"), at=1)
+    second = Rig(model, first.checkpoint(), epoch=2, at=90)
+    assert found(second) == []
+    second.batch(at=102)
+    assert found(second) == [("manual", "L3.MW")]
+
+
+def test_a_contradicted_position_stands_while_its_witness_is_down():
+    rig = Rig(example())
+    rig.batch(switch("CB1", False), at=1)
+    feed(rig, range(2, 40, 4))
+    assert (found(rig), doubts(rig)) == ([("flow_while_open", "CB1")], ["position_contradicted"])
+    rig.batch([rtu(1, False), rtu(2, False), rtu(3, False)], at=41)
+    rig.batch(at=200)
+    assert doubts(rig) == ["position_contradicted"]
+    rig.batch(switch("CB1", True), at=201)
+    assert doubts(rig) == []
+
+
+def test_values_from_before_a_real_trip_contradict_nothing():
+    rig = Rig(example())
+    feed(rig, [1])
+    rig.batch(switch("CB1", False), at=2)
+    for at in (40, 80):
+        rig.batch(readings({"PLANT.MW": 0, "L1.MW": 0}), at=at)
+    rig.batch(at=120)
+    assert found(rig) == []
+
+
+def test_ercots_tolerance_is_five_percent_of_the_largest_rating():
+    def findings(error, **settings):
+        model = example(finding_after=0, **settings)
+        rig = Rig(replace(model, points=replace(model.points, sigma=np.full(6, 0.1))))
+        feed(rig, [1], {"TOWN.MW": SCAN["TOWN.MW"] + error})
+        return len(found(rig))
+
+    assert findings(8) == findings(11, bus_sum_tolerance="ercot") == 1
+    assert findings(8, bus_sum_tolerance="ercot") == 0
+
+
+def test_a_flood_of_findings_is_bounded_on_the_topic_and_in_the_metrics():
+    metered = Metered("case_ACTIVSg2000")
+    rig = Rig(model_of(metered.grid, metered.points, check_values=True, finding_after=0))
+    rig.batch([event | {"value": None} for event in metered.events(metered.truth)], at=1)
+    record = rig.on("findings")[-1]
+    assert record["counts"]["no_value"] == len(metered.truth) > len(record["findings"]) > 1000
+    assert len(scrape(rig)["top_finding_suspects"]) == 10
+
+
+def test_a_switching_in_the_middle_of_a_scan_is_not_later_than_the_scan(tmp_path, capsys):
+    metered = Metered("case_ACTIVSg200", share=1)
+    with (tmp_path / "points.csv").open("w") as file:
+        write_points(metered.points, metered.grid, file)
+    line = metered.grid.branches.ids[np.abs(metered.truth[metered.flows]).argmax()]
+    events = [{"type": "branch", "id": line, "closed": False}, *metered.events(metered.scan())]
+    (tmp_path / "scan.jsonl").write_text(json.dumps(events))
+    files = "--points", tmp_path / "points.csv", "--events", tmp_path / "scan.jsonl"
+    _, output = run(capsys, "replay", "case_ACTIVSg200", *files, "--check-values", "--json")
+    assert [one["suspects"] for one in json.loads(output)["findings"]] == [[line]]
+
+
+def test_the_coverage_is_what_a_fault_on_each_point_and_branch_gives(tmp_path, capsys):
+    metered = Metered("case_ACTIVSg200", share=0.7)
+    with (tmp_path / "points.csv").open("w") as file:
+        write_points(metered.points, metered.grid, file)
+    arguments = "case_ACTIVSg200", "--points", tmp_path / "points.csv", "--check-values", "--csv"
+    rows = list(csv.DictReader(io.StringIO(run(capsys, "analyze", *arguments)[1])))
+    checks = {(row["type"], row["id"]): row["value_check"] for row in rows}
+    assert {"two_sums", "one_sum", "range", "meter", "sum", "none"} <= set(checks.values())
+    grid = replace(metered.grid, branches=replace(metered.grid.branches, rating=None))
+    monitor = Monitor(grid, metered.points, check_values=True)
+    monitor.apply(metered.events(metered.truth))
+    for name, value in list(zip(metered.points.ids, metered.truth, strict=True))[::3]:
+        monitor.apply(readings({name: value + 300}))
+        assert bool(monitor.report().findings) == checks["point", name].endswith(("sum", "sums"))
+        monitor.apply(readings({name: value}))
+    for row in np.flatnonzero(np.abs(metered.branch_flows) > 40):
+        line = {"type": "branch", "id": grid.branches.ids[row]}
+        monitor.apply([line | {"closed": False}, *metered.events(metered.truth)])
+        is_named = any(line["id"] in one.suspects for one in monitor.report().findings)
+        assert is_named or checks["branch", line["id"]] == "none"
+        monitor.apply(line | {"closed": True})
+
+
+@pytest.mark.parametrize("mistake", ["none", "loads", "kilowatts", "ends", "single"])
+def test_check_writes_the_rows_that_put_a_point_list_right(mistake, tmp_path, capsys):
+    metered = Metered("case_ACTIVSg500", share=1)
+    grid, true_ends, factors = metered.grid, metered.points.at_to_end, np.ones(len(metered.truth))
+    stations = np.array(list(grid.buses.substations))[grid.branches.ends]
+    ends = true_ends.copy()
+    if mistake == "loads":
+        factors[(metered.points.kind == 1) & ~grid.buses.supply[metered.bus]] = -1
+    if mistake == "kilowatts":
+        factors[:] = 1000
+    if mistake == "ends":
+        ends[metered.flows[stations[:, 0] != stations[:, 1]]] = False
+    if mistake == "single":
+        factors[np.flatnonzero(np.abs(metered.truth) > 50)[::60]] = -1
+    given, scan, right = (tmp_path / name for name in ("points.csv", "scan.jsonl", "right.csv"))
+    with given.open("w") as file:
+        write_points(metered.with_points(at_to_end=ends), grid, file)
+    scan.write_text(json.dumps(metered.events(metered.scan() * factors)))
+    command = "check", "case_ACTIVSg500", "--events", scan, "--check-values", "--json", "--points"
+    status, output = run(capsys, *command, given, "--corrected", right)
+    assert (status, json.loads(output)["findings"]) == (0 if mistake == "none" else 2, [])
+    corrected, large = load_points(right, grid), np.abs(metered.truth) > 10
+    scale = np.ones(len(factors)) if corrected.scale is None else corrected.scale
+    assert np.allclose((scale * factors)[large], 1)
+    assert (corrected.at_to_end == true_ends)[large].all()
+    assert run(capsys, *command, right)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ((), "needs --events"),
+        (("--events", ROOT / "examples/six-bus/clock-reset.jsonl"), "no line could be used"),
+        (("--events", EXAMPLE / "scan.jsonl", "--corrected", FILES[1]), "is one of the inputs"),
+        (("--events", EXAMPLE / "scan.jsonl", "--bus-sum-tolerance", "5"), "sigma or ercot"),
+    ],
+)
+def test_check_refuses(flags, cause, capsys):
+    with pytest.raises(InputError, match=cause):
+        run(capsys, "check", FILES[0], "--points", FILES[1], "--check-values", *flags)
+
+
+@pytest.mark.slow
+def test_the_page_prints_what_is_shown():
+    assert run_console_blocks((ROOT / "docs/values.md").read_text(), EXAMPLE)
+
+
+@pytest.mark.slow
+def test_a_worker_serves_its_findings_and_keeps_them_through_a_crash(embedded_pipeline):
+    pipeline = embedded_pipeline
+    arguments = FILES[0], "--points", FILES[1], "--name", "test", "--check-values"
+    arguments += "--finding-after", "1", "--checkpoint-interval", "1"
+    service = pipeline.serve(*arguments).ready()
+    pipeline.send(switch("CB1", False), readings(SCAN))
+    (finding,) = pipeline.report("test", lambda report: bool(report["findings"]))["findings"]
+    assert finding["suspects"] == ["CB1"]
+    served = json.loads(service.get("/api/grids/test/findings")[1])
+    validate(served, "findings")
+    assert served["findings"] == json.loads(service.get("/api/grids/test/report")[1])["findings"]
+    assert service.metric("findings", kind="flow_while_open") == 1
+    saved = service.metric("checkpoints_total")
+    pipeline.send(rtu(3, True))
+    eventually(lambda: service.metric("checkpoints_total") > saved)
+    service.stop(signal.SIGKILL)
+
+    service = pipeline.serve(*arguments).ready()
+    records = pipeline.read("findings")
+    assert all(record["findings"] == [finding] for record in records[1:])
+    pipeline.send(switch("CB1", True), readings(SCAN))
+    pipeline.report("test", findings=[], verdict="observable")
+
+
+def test_in_an_area_every_suspect_is_a_doubt():
+    live = example(federation="f").live_grid(has_clock=False)
+    live.events.apply(readings(SCAN | {"L1.MW": 150}))
+    assert [one.suspects for one in live.report().findings] == [("L1.MW",)]
+    assert "suspect_values" in [doubt.kind for doubt in live.doubts()]
