@@ -19,7 +19,7 @@ from aiokafka import AIOKafkaProducer
 from benchmarks import feed
 from benchmarks.results import require
 from gridsight_stream.kafka.embedded import embedded_broker
-from gridsight_stream.kafka.topics import ensure_topics
+from gridsight_stream.kafka.topics import SETTINGS, admin_client, create_missing, ensure_topics
 from gridsight_stream.runtime.children import free_port
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
@@ -60,9 +60,26 @@ class Rig:
         self._pipeline = Pipeline(self.connection, self.folder)
         ensure_topics(self.connection)
 
-    def serve(self, *flags: str) -> Service:
-        service = self._pipeline.serve(*self._model, "--name", NAME, *flags)
+    def their_topic(self, description: str) -> tuple[str, str]:
+        """From now on records go to a topic that is not ours. Returns the flag that reads it."""
+        self.topic, file = self.connection.topic("theirs"), self.folder / "feed.toml"
+        with admin_client(self.connection, "creating a feed's topic") as admin:
+            create_missing(admin, {self.topic: SETTINGS["measurements"]}, quietly=True)
+        file.write_text(description.format(self.topic))
+        return "--feed", str(file)
+
+    def start(self, *flags: str, grids: int = 1) -> Service:
+        """Further grids have the same model, and a number after their name."""
+        config, (grid, _, points) = self.folder / "grids.toml", self._model
+        table = f'grid = "{grid}"\npoints = "{points}"\n'
+        config.write_text("".join(f"[grids.{NAME}{n or ''}]\n{table}" for n in range(grids)))
+        models = (*self._model, "--name", NAME) if grids == 1 else ("--config", config)
+        service = self._pipeline.serve(*models, *flags)
         self._stack.callback(service.stop, signal.SIGKILL)
+        return service
+
+    def serve(self, *flags: str, grids: int = 1) -> Service:
+        service = self.start(*flags, grids=grids)
         deadline = time.monotonic() + _PATIENCE
         while service.get("/readyz")[0] != 200:
             if service.process.poll() is not None or time.monotonic() > deadline:

@@ -35,6 +35,10 @@ def test_the_risk_page_prints_what_is_shown():
     assert run_console_blocks(page("docs/risk.md"), SIX_BUS)
 
 
+def test_the_feeds_page_prints_what_is_shown():
+    assert run_console_blocks(page("docs/feeds.md"), ROOT / "examples/feeds")
+
+
 def test_the_accuracy_page_prints_what_is_shown():
     assert run_console_blocks(page("docs/accuracy.md"), ROOT / "examples/ring")
 

@@ -14,7 +14,7 @@ from gridsight_engine.events.dropped import DroppedSignal, DroppedState
 from gridsight_engine.events.latest import LatestReadings
 from gridsight_engine.events.order import EventOrder
 from gridsight_engine.events.reports import DiscardedReport, Notes, Reports
-from gridsight_engine.events.silence import Silence, SilenceLimits, reporting_points
+from gridsight_engine.events.silence import Silence, SilenceLimits
 from gridsight_engine.events.status import StatusPoints
 from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.values.rules import ValueRules
@@ -34,6 +34,7 @@ from gridsight_schemas.events.event import (
 )
 from gridsight_schemas.events.resolver import EventResolver
 from gridsight_schemas.model.outages import is_outage
+from gridsight_schemas.model.points import reporting_points
 
 _NO_ROW = -1
 
@@ -102,14 +103,22 @@ class EventApplier:
         self._start(state._replace(notes=state.notes.copy()), None)
         self.silence.notes = self.notes
 
-    def expect_resend(self) -> None:
+    def has_reported(self) -> NDArray[np.bool_]:
+        """By point."""
+        return np.asarray(self.order.arrays.time[: len(self.solver.points)] != NO_TIME)
+
+    def expect_resend(self, *, only_readings: bool = False) -> None:
         numbering, values = self.solver.numbering, self.solver.values
-        self.awaited = awaited = np.zeros(numbering.count, np.bool_)
-        for column in numbering.columns.values():
-            awaited[column.signals] = True
-        awaited[numbering.columns["points"].signals] = reporting_points(self.solver.points)
-        equipment = numbering.columns["equipment"].signals
-        awaited[equipment] = values[equipment] == 0  # to count it as connected is never too hopeful
+        awaited, points = np.zeros(numbering.count, np.bool_), reporting_points(self.solver.points)
+        if not only_readings:
+            for column in numbering.columns.values():
+                awaited[column.signals] = True
+            equipment = numbering.columns["equipment"].signals
+            awaited[equipment] = values[equipment] == 0  # connected is never too hopeful
+        elif self.has_reported().any():
+            points = self.has_reported()
+        awaited[: len(points)] = points
+        self.awaited = awaited if self.awaited is None else awaited | self.awaited
 
     def apply(self, message: Any, arrival: Arrival) -> Applied:
         """One event, or a list of them."""

@@ -117,9 +117,10 @@ class Reports:
         order.keep(order.each, signal, times)
         notes.mark(notes.unknown, signal, not report.is_trusted)
         notes.mark(notes.substituted, signal, report.is_substituted)
+        if moves or is_unknown == report.is_trusted:
+            order.note_change(signal)
         if not moves:
             return UNCHANGED
-        order.note_change(signal)
         notes.mark(notes.silent, signal, False)
         self._set_value(signal, not present)
         return CHANGED

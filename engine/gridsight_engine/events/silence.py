@@ -13,7 +13,7 @@ from gridsight_engine.events.changes import DEVICE_SILENCE, FEED_SILENCE, POINT_
 from gridsight_engine.events.reports import Notes
 from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_schemas.events.event import NO_TIME
-from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
+from gridsight_schemas.model.points import NO_DEVICE, reporting_points
 
 NEVER = 2**62
 _RESOLUTION = 100_000
@@ -28,11 +28,6 @@ class SilenceLimits:
     device: float | None = None
     point: float | None = None
     single_devices: Mapping[str, float] = field(default_factory=dict)
-
-
-def reporting_points(points: Points) -> NDArray[np.bool_]:
-    """Those that a feed speaks of."""
-    return np.asarray(~points.pseudo & (points.kind != Kind.ZERO_INJECTION))
 
 
 def _microseconds(seconds: float | None) -> int:

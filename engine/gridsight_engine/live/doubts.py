@@ -110,7 +110,7 @@ def never_heard(
     if not usable or (spare is not None and not _is_worse(spare(), usable, False)):
         return None
     elements = _in_order(map(solver.numbering.element_of, usable))
-    sentence = "The verdict rests on {}, new in the files and not heard from yet."
+    sentence = "The verdict rests on {}, not heard from yet."
     return _about("never_heard", elements, sentence, names_of(solver.grid, solver.points))
 
 

@@ -14,6 +14,7 @@ from gridsight_engine.pockets.outages import OutagePlan
 from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_schemas.events.event import NO_TIME, YEAR_10000, BadEvent, parse_time
 from gridsight_schemas.events.readings import Readings
+from gridsight_schemas.model.points import reporting_points
 
 
 class Counts(NamedTuple):
@@ -88,9 +89,17 @@ class LiveEvents:
         changes: list[Change] = self.silence.expire(now)
         return self.settle(Applied(changes))
 
-    def expect_resend(self) -> None:
-        """Input was lost, so every element must be reported again."""
-        self.applier.expect_resend()
+    def expect_resend(self, *, only_readings: bool = False) -> None:
+        """Input was lost, so every element must be reported again, or each point that a feed of
+        readings has reported before."""
+        self.applier.expect_resend(only_readings=only_readings)
+
+    def doubt_unreported(self) -> None:
+        """A feed is joined midway, so a point that has not reported may have failed long ago."""
+        notes = self.applier.notes
+        unreported = reporting_points(self._solver.points) & ~self.applier.has_reported()
+        notes.never_heard.update(unreported.nonzero()[0].tolist())
+        notes.revision += 1
 
     @property
     def awaits_resend(self) -> bool:

@@ -17,7 +17,6 @@ from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.events.dropped import DroppedSignal, is_troubled, restore
 from gridsight_engine.events.order import Times
 from gridsight_engine.events.reports import DiscardedReport
-from gridsight_engine.events.silence import reporting_points
 from gridsight_engine.live.islands import Restoration
 from gridsight_engine.pockets.live_pockets import LivePockets
 from gridsight_engine.pockets.outages import OutagePlan
@@ -25,6 +24,7 @@ from gridsight_engine.solver.numbering import SignalColumn
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.events.event import NO_TIME
 from gridsight_schemas.model.grid import Grid, index_of
+from gridsight_schemas.model.points import reporting_points
 
 _MOST_UNTROUBLED_DROPPED = 10_000
 _SETS = ("unknown", "substituted", "never_heard")

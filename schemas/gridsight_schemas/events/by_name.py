@@ -85,7 +85,7 @@ def with_hints(rejections: Any, message: Any, names: Names) -> list[Rejection]:
     """`message` is what `with_ids` gave. The first few unknown names get a suggestion."""
     events, found = message if isinstance(message, list) else [message], list(rejections)
     for place, rejection in enumerate(found[:20]):
-        event = events[rejection.index or 0] if (rejection.index or 0) < len(events) else None
+        event = events[rejection.index or 0] if (rejection.index or 0) < len(events) else {}
         if rejection.reason.startswith("unknown ") and (error := name_error(event, names)):
             hint = error.cause if "could mean" in error.cause else ""
             hint = f": {hint}" if hint else names.hint(as_id(event["id"]) or "", event["type"])

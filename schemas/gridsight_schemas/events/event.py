@@ -162,9 +162,9 @@ def parse_time(value: object, zone: tzinfo = UTC) -> int:
     return min(max(time, 1), YEAR_10000)
 
 
-def format_time(microseconds: int) -> str:
+def format_time(microseconds: int, precision: str = "milliseconds") -> str:
     moment = _EPOCH + min(microseconds, YEAR_10000 - 1) * _MICROSECOND
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
 
 
 def as_word(value: object) -> object:

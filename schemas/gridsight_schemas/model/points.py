@@ -122,6 +122,11 @@ class Points:
         return index_of(self.device_ids)
 
 
+def reporting_points(points: Points) -> NDArray[np.bool_]:
+    """Those that a feed speaks of."""
+    return np.asarray(~points.pseudo & (points.kind != Kind.ZERO_INJECTION))
+
+
 def check_points_fit(points: Points, grid: Grid) -> None:
     """Raise ValueError unless the points' rows mean the same elements in this grid."""
     limits = np.where(on_branches(points.kind), len(grid.branches), len(grid.buses))

@@ -45,7 +45,7 @@ class PointDevices:
         table, ids = self._table, self.ids
         self.of_point = np.where(self.of_point == NO_DEVICE, of_row, self.of_point)
         rows = np.flatnonzero((of_row != NO_DEVICE) & (of_row != self.of_point))
-        via, first = np.full(len(ids), NO_DEVICE, np.int32), {}
+        via, first = np.full(len(ids), NO_DEVICE, np.int32), dict[int, int]()
         columns = rows.tolist(), self.of_point[rows].tolist(), of_row[rows].tolist()
         for row, device, front_end in zip(*columns, strict=True):
             if via[device] == front_end:

@@ -5,10 +5,20 @@ import pickle
 import signal
 import sys
 
-from gridsight_stream.analysis.worker import AnalysisWorker
+
+def _give_a_pulse(pipe: int) -> None:
+    """The signal's handler in C writes to the pipe, so this goes on during a long kernel too."""
+    os.set_blocking(pipe, False)
+    signal.set_wakeup_fd(pipe, warn_on_full_buffer=False)
+    signal.signal(signal.SIGPROF, lambda *_: None)
+    signal.siginterrupt(signal.SIGPROF, False)
+    signal.setitimer(signal.ITIMER_PROF, 0.1, 0.1)
 
 
 def main() -> None:
+    _give_a_pulse(int(sys.argv[1]))
+    from gridsight_stream.analysis.worker import AnalysisWorker
+
     for number in (signal.SIGINT, signal.SIGHUP):  # these are for the worker
         signal.signal(number, signal.SIG_IGN)
     workers: dict[str, AnalysisWorker] = {}

@@ -11,6 +11,7 @@ from gridsight_stream.settings.grid import GridSettings
 
 GRID_HELP = "a grid file, or a MATPOWER case's name such as case_ACTIVSg2000"
 POINTS_HELP = "the point list (default: the model's own measurements); see `gridsight points`"
+FEED_HELP = "describes records that are not in Gridsight's own shape"
 EVENTS_HELP = "one message on each line, or one JSON array; - is standard input"
 
 
@@ -39,6 +40,7 @@ def add_offline_arguments(
         required=events_required,
         help=events_help,
     )
+    parser.add_argument("--feed", metavar="FILE.toml", help=FEED_HELP)
     parser.add_argument("--name", help="the grid's name; events that name another are rejected")
     for key in ("zero_injection", "admit_substituted"):
         help = options.declared(GridSettings)[key]["help"]

@@ -6,6 +6,12 @@ With --check-values and one scan, it also says which signs, ends and scales are 
 
   gridsight check grid.json --points points.csv --events scan.jsonl --check-values
 
+With --feed, it shows how a sample of your own topic is read. With --config, it tells whether a
+worker would start on, or reload, all the files that a configuration names:
+
+  gridsight check grid.json --points points.csv --feed feed.toml --events sample.jsonl
+  gridsight check --config gridsight.toml
+
 The exit status is 2 if there is a problem, and otherwise 0.
 Whether the points make the grid observable is a question for `gridsight analyze`.
 """
@@ -16,11 +22,12 @@ import argparse
 import json
 import logging
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.cli.arguments import (
     EVENTS_HELP,
+    FEED_HELP,
     POINTS_HELP,
     add_value_flags,
     refuse_overwriting_inputs,
@@ -34,11 +41,13 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_grid_arguments(parser)
+    add_grid_arguments(parser, optional=True)
+    parser.add_argument("--config", metavar="FILE.toml", help="that of `gridsight serve`")
     parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
     parser.add_argument("--map", metavar="CSV", help="the map of `gridsight bridge`")
     add_value_flags(parser)
-    parser.add_argument("--events", metavar="JSONL", help=f"a scan of the values: {EVENTS_HELP}")
+    parser.add_argument("--feed", metavar="FILE.toml", help=FEED_HELP)
+    parser.add_argument("--events", metavar="JSONL", help=f"a sample scan: {EVENTS_HELP}")
     parser.add_argument("--corrected", metavar="FILE", help="write the corrected point list")
     parser.set_defaults(name=None)
     parser.add_argument(
@@ -61,6 +70,8 @@ class _Findings(logging.Filter):
         self.counts: GridCounts | None = None
         self.coverage: Coverage | None = None
         self.map: dict[str, str | int] | None = None
+        self.feed: dict[str, Any] | None = None
+        self.feed_lines: list[str] = []
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING:
@@ -84,6 +95,8 @@ class _Findings(logging.Filter):
                 report_left_out(grid.measurements, grid.source)
                 if args.map is not None:
                     raise InputError("--map needs --points, since the model has no measurements")
+                if args.feed is not None:
+                    raise InputError("--feed needs --points, since the model has no measurements")
             else:
                 points, self.problems = check_points(args.points, grid)
                 self.coverage = coverage(grid, points)
@@ -94,10 +107,20 @@ class _Findings(logging.Filter):
                         args.map, grid, points, PROTOCOLS.get(args.protocol)
                     )
                     self.map = {"protocol": protocol, "rows": len(rows)}
+                if args.feed is not None:
+                    self._read_sample(args, points)
         except FileProblems as error:
             self.problems, self.complete = self.problems + error.problems, error.complete
         except InputError as error:
             self.problems.append(error)
+
+    def _read_sample(self, args: argparse.Namespace, points: Points) -> None:
+        from gridsight_stream.cli.check_feed import check_feed, feed_lines
+        from gridsight_stream.settings.feed import load_feed
+
+        self.feed, problems = check_feed(load_feed(args.feed), points, args.events)
+        self.problems += problems
+        self.feed_lines = list(feed_lines(self.feed, points))
 
 
 def _warn_of_dead_meters(grid: Grid, points: Points) -> None:
@@ -116,8 +139,18 @@ def _warn_of_dead_meters(grid: Grid, points: Points) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.config:
+        from gridsight_stream.cli.check_config import check_config
+
+        return check_config(args)
+    if args.grid is None:
+        raise InputError("check needs GRID, or --config")
     if args.check_values and not args.events:
         raise InputError("--check-values needs --events, with one scan of the values")
+    if args.feed and not args.events:
+        raise InputError("--feed needs --events, with a sample of its records")
+    if args.events and not (args.feed or args.check_values):
+        raise InputError("--events needs --feed or --check-values")
     if args.corrected and not args.check_values:
         raise InputError("--corrected needs --check-values")
     refuse_overwriting_inputs(args, "corrected")
@@ -144,6 +177,7 @@ def run(args: argparse.Namespace) -> int:
             "coverage": findings.coverage,
             **(values.to_dict() if values else {}),
             "map": findings.map,
+            "feed": findings.feed,
         }
         print(json.dumps(result))
     else:
@@ -194,6 +228,7 @@ def _lines(findings: _Findings, *, points_given: bool) -> Iterator[str]:
     if findings.map:
         rows, protocol = int(findings.map["rows"]), findings.map["protocol"]
         yield f"Map       {counted(rows, 'row')}, read as {protocol}"
+    yield from findings.feed_lines
 
 
 def _share(part: int, whole: int) -> str:

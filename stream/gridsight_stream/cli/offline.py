@@ -27,8 +27,10 @@ from gridsight_schemas.events.readings import Readings
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.text.spelling import counted
+from gridsight_stream.feeds.mapped import NO_TAG_MATCHES, FeedRouter, MappedFeed
 from gridsight_stream.feeds.router import EventSink, Refusal, Router
 from gridsight_stream.settings import options
+from gridsight_stream.settings.feed import load_feed
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
 from gridsight_stream.text import wording
 from gridsight_stream.text.accuracy import working_out_errors
@@ -101,6 +103,7 @@ class OfflineRun:
     def __init__(self, args: argparse.Namespace, *, may_interpret: bool = False) -> None:
         """`may_interpret` says that the work grows only with the model and the event file."""
         self.events = open_events(args.events)
+        feed = load_feed(args.feed) if args.feed else None
         given: dict[str, Any] = options.from_flags(args, GridSettings) | {
             "risk": False,
             "accuracy": False,
@@ -118,6 +121,8 @@ class OfflineRun:
         self.understood = False
         """Whether any line of the current file has been of use yet."""
         self._router = Router if args.name else _OneGridRouter
+        self._feed = MappedFeed(feed, model.points) if feed else None
+        """The shape of `events`. What is only supposed is always in our own."""
         self.name_of = wording.names_in(self.live)
 
     def messages(self) -> Iterator[int]:
@@ -142,7 +147,12 @@ class OfflineRun:
         from gridsight_engine.interface import WITHOUT_RECORD
 
         no_record = np.zeros(1, np.int64)
-        router = self._router({self.name: target}, [self.name], self.refusals.append)
+        feed = self._feed if events is self.events else None
+        router = (
+            FeedRouter(feed, self.name, target, self.refusals.append)
+            if feed
+            else self._router({self.name: target}, [self.name], self.refusals.append)
+        )
         rejected = line = 0
         self.understood, before = False, self._verdict_now()
         for line, raw in with_progress(events.lines, "Messages applied"):
@@ -155,18 +165,23 @@ class OfflineRun:
             rejected += len(self.refusals)
             # Even a rejected line is of use if it is bad news that applies or raises a doubt.
             self.understood = (
-                self.understood or self._accepted(raw) or self._verdict_now() != before
+                self.understood
+                or (feed.tally.matched > rejected if feed else self._accepted(raw))
+                or self._verdict_now() != before
             )
             yield line
         sys.stdout.flush()
         if line and not self.understood:
-            cause = "no line could be used, so there is no verdict"
+            why = NO_TAG_MATCHES if feed and not feed.tally.matched else "no line could be used"
+            cause = f"{why}, so there is no verdict"
             raise InputError(f"{cause} ({counted(rejected, 'event')} rejected)", source=events.name)
         counts = self.live.events.take_counts()
         if late := sum(outcomes[LATE] for outcomes in counts.outcomes):
             log.info("%s: %s lost to a later time", events.name, counted(late, "report"))
         for word in counts.unknown_qualities:
             log.warning("%s: %s", events.name, wording.unknown_quality(word))
+        for quality, count in feed.tally.unlisted.items() if feed else ():
+            log.warning("%s: %s", events.name, wording.unlisted_quality(quality, count))
         if rejected > _WARNINGS:
             log.warning("%s: %s rejected in all", events.name, counted(rejected, "event"))
         if len(named := getattr(router, "named", ())) > 1:

@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid_arguments(parser)
 
 
-def add_grid_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("grid", metavar="GRID", help=GRID_HELP)
+def add_grid_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    parser.add_argument("grid", metavar="GRID", nargs="?" if optional else None, help=GRID_HELP)
     parser.add_argument(
         "--zero-injection",
         action="store_true",

@@ -17,7 +17,7 @@ import sys
 import time
 import traceback
 
-from gridsight_stream.cli.arguments import GRID_HELP, POINTS_HELP
+from gridsight_stream.cli.arguments import FEED_HELP, GRID_HELP, POINTS_HELP
 from gridsight_stream.runtime import memory
 from gridsight_stream.settings import options
 from gridsight_stream.settings.connection import add_connection_flags
@@ -31,6 +31,7 @@ log = logging.getLogger("gridsight")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("grid", metavar="GRID", nargs="?", help=GRID_HELP)
     parser.add_argument("--points", metavar="CSV", help=POINTS_HELP)
+    parser.add_argument("--feed", metavar="FILE.toml", action="append", help=FEED_HELP)
     parser.add_argument(
         "--name", help="the grid's name in events and results (default: the file's)"
     )

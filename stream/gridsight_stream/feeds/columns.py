@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import repeat
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,33 +12,10 @@ from numpy.typing import NDArray
 from gridsight_schemas.events.event import NO_TIME, YEAR_10000, BadEvent, as_id, as_number
 from gridsight_schemas.events.readings import NO_POINT
 
-ABSENT = -math.inf
-"""The value of a reading that has none. JSON cannot spell it."""
 UNREADABLE_TIME = -1
 
 _MOST_REMEMBERED = 20_000
 _ANCHORS = 64
-
-
-class Columns(NamedTuple):
-    ids: list[Any]
-    grids: list[Any] | None
-    """As the events name them. None if the topic itself says which grid is meant."""
-    quality: NDArray[np.int8]
-    value: NDArray[np.float64]
-    time: NDArray[np.int64]
-
-
-class RecordShape(Protocol):
-    """How the records of one topic are laid out."""
-
-    def decode(self, raw: bytes) -> Any:
-        """One item or a list of them. Raises ValueError for a record that has to go by itself."""
-
-    def columns(self, items: list[Any]) -> Columns: ...
-
-    def event(self, item: Any) -> dict[str, Any]:
-        """In Gridsight's own shape, for an item whose quality is not UNREAD."""
 
 
 class Remembered(dict[Any, Any]):
@@ -55,7 +31,7 @@ class Remembered(dict[Any, Any]):
         return result
 
     def column(self, keys: Sequence[Any], dtype: Any) -> NDArray[Any]:
-        if keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
+        if keys and keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
             return np.full(len(keys), self[keys[0]], dtype)
         return np.fromiter(map(self.__getitem__, keys), dtype, len(keys))
 

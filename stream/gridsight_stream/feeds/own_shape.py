@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+import math
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_schemas.events.event import (
     MAX_MESSAGE_BYTES,
@@ -18,13 +20,14 @@ from gridsight_schemas.events.event import (
 from gridsight_schemas.events.readings import GOOD, SUBSTITUTED, UNREAD, UNUSABLE
 from gridsight_schemas.events.resolver import MISSPELT_QUALITY_KEYS
 from gridsight_stream.feeds.columns import (
-    ABSENT,
     UNREADABLE_TIME,
-    Columns,
     Remembered,
     time_reader,
     value_column,
 )
+
+ABSENT = -math.inf
+"""The value of a reading that has none. JSON cannot spell it."""
 
 _FIELDS: list[Any] = [
     ("type", Literal[tuple(TYPES)]),
@@ -38,6 +41,14 @@ _FIELDS: list[Any] = [
 ]
 _Event = msgspec.defstruct("Event", _FIELDS, gc=False)
 _ABSENT_QUALITY = -1
+
+
+class Columns(NamedTuple):
+    ids: list[Any]
+    grids: list[Any]
+    quality: NDArray[np.int8]
+    value: NDArray[np.float64]
+    time: NDArray[np.int64]
 
 
 def _quality(given: str | None) -> int:
@@ -56,6 +67,7 @@ class OwnShape:
         self._available = Remembered({None: UNREAD, True: GOOD, False: UNUSABLE}.__getitem__)
 
     def decode(self, raw: bytes) -> Any:
+        """One item or a list of them. Raises ValueError for a record that has to go by itself."""
         if len(raw) > MAX_MESSAGE_BYTES:
             raise ValueError
         decoded = self._decode(raw)

@@ -19,7 +19,6 @@ from gridsight_schemas.events.event import (
     parse_message,
     shown_as_json,
 )
-from gridsight_stream.feeds.own_shape import OwnShape
 from gridsight_stream.feeds.sieve import ReadingSink, Rest, Sieve
 
 if TYPE_CHECKING:
@@ -56,17 +55,17 @@ class Router:
         self.targets = targets
         self._grids, self._refuse = grids, refuse
         self._only = next(iter(grids)) if len(grids) == 1 else None
-        self._sieve = Sieve(OwnShape(), self.grid_of)
+        self._sieve = Sieve(self.grid_of)
 
     def sift(
-        self, raws: Sequence[bytes], recorded: NDArray[np.int64]
+        self, raws: Sequence[bytes], recorded: NDArray[np.int64] | None, keys: Sequence[Any] = ()
     ) -> Iterator[tuple[int, Rest | None]]:
         """What is left for `deliver` once the readings that change nothing are set aside."""
         return self._sieve.sift(raws, recorded, self.targets)
 
     def deliver(self, raw: bytes | None, arrival: Arrival, rest: Rest | None = None) -> None:
         if rest is not None:
-            self._deliver_events(*rest, arrival)
+            self._deliver_events(rest.events, rest.places, arrival)
             return
         try:
             message = parse_message(raw)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from gridsight_schemas.events.event import BadEvent, parse_message
 from gridsight_schemas.events.readings import NO_POINT, UNREAD, Readings
-from gridsight_stream.feeds.columns import ABSENT, Columns, PointRows, RecordShape
+from gridsight_stream.feeds.columns import PointRows
+from gridsight_stream.feeds.own_shape import ABSENT, Columns, OwnShape
 
 _FEWEST_BYTES, _FEWEST_READINGS = 1500, 32
 """Less is applied sooner one event at a time."""
@@ -32,40 +33,66 @@ class Rest(NamedTuple):
 
     events: list[Any]
     places: list[int]
+    fault: str | None = None
+    """Why some of a feed's record cannot be read."""
+
+
+def is_worth_sifting(readings: int) -> bool:
+    return readings >= _FEWEST_READINGS
+
+
+def decodable_runs(
+    raws: Sequence[Any], decode: Callable[[Any], Any]
+) -> Iterator[tuple[int, list[Any], Exception | None]]:
+    """Each run's first place, its decoded records, and the error of the one that ends it.
+
+    No reading may be taken ahead of that record, since it may be about any point.
+    """
+    first = 0
+    while first < len(raws):
+        decoded, failure = [], None
+        try:
+            for at in range(first, len(raws)):
+                decoded.append(decode(raws[at]))
+        except (ValueError, RecursionError) as error:
+            failure = error
+        yield first, decoded, failure
+        first += len(decoded) + 1
+
+
+def by_record(left: NDArray[np.intp], message: Any) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """These readings, grouped by the record that each came in."""
+    records, firsts = np.unique(message[left], return_index=True)
+    bounds = pairwise([*firsts.tolist(), len(left)])
+    return zip(records.tolist(), (left[first:stop] for first, stop in bounds), strict=True)
 
 
 class Sieve:
     """`grid_of` gives the grid that an event is for, or raises BadEvent."""
 
-    def __init__(self, shape: RecordShape, grid_of: Callable[[Any], str]) -> None:
-        self._shape, self._grid_of = shape, grid_of
+    def __init__(self, grid_of: Callable[[Any], str]) -> None:
+        self._shape, self._grid_of = OwnShape(), grid_of
         self._rows: dict[str, PointRows] = {}
 
     def sift(
-        self, raws: Sequence[bytes], recorded: NDArray[np.int64], sinks: Mapping[str, ReadingSink]
+        self,
+        raws: Sequence[bytes],
+        recorded: NDArray[np.int64] | None,
+        sinks: Mapping[str, ReadingSink],
     ) -> Iterator[tuple[int, Rest | None]]:
         """The records that are still to be delivered: whole, or their `Rest`.
 
-        Deliver each before asking for the next. No reading is taken ahead of a record that could
-        not be decoded, since that may be about any point.
+        Deliver each before asking for the next. Without `recorded`, nothing is set aside.
         """
-        if sum(map(len, raws)) < _FEWEST_BYTES:
+        if recorded is None or sum(map(len, raws)) < _FEWEST_BYTES:
             yield from ((at, None) for at in range(len(raws)))
             return
-        first, decode = 0, self._shape.decode
-        while first < len(raws):
-            decoded: list[Any] = []
-            try:
-                for at in range(first, len(raws)):
-                    decoded.append(decode(raws[at]))
-            except (ValueError, RecursionError):
-                pass
+        for first, decoded, error in decodable_runs(raws, self._shape.decode):
             stop = first + len(decoded)
             for at, rest in self._sift(raws[first:stop], decoded, recorded[first:stop], sinks):
                 yield first + at, rest
-            if stop < len(raws):
+            if error is not None:
                 yield stop, None
-            first = stop + 1
 
     def _sift(
         self,
@@ -74,17 +101,14 @@ class Sieve:
         recorded: NDArray[np.int64],
         sinks: Mapping[str, ReadingSink],
     ) -> Iterator[tuple[int, Rest | None]]:
-        items, sizes = _flattened(decoded)
-        if len(items) < _FEWEST_READINGS:
+        items, sizes = flattened(decoded)
+        if not is_worth_sifting(len(items)):
             yield from ((at, None) for at in range(len(decoded)))
             return
         message, columns = np.repeat(np.arange(len(sizes)), sizes), self._shape.columns(items)
         is_done, is_plain = self._offer(columns, recorded[message], message, sinks)
-        left = np.flatnonzero(~is_done)
-        records, firsts = np.unique(message[left], return_index=True)
-        starts, bounds = np.cumsum(sizes) - sizes, [*firsts.tolist(), len(left)]
-        for number, at in enumerate(records.tolist()):
-            own = left[bounds[number] : bounds[number + 1]]
+        starts = np.cumsum(sizes) - sizes
+        for at, own in by_record(np.flatnonzero(~is_done), message):
             if len(own) == sizes[at]:
                 yield at, None
                 continue
@@ -121,10 +145,10 @@ class Sieve:
             )
         return is_done, is_plain
 
-    def _by_grid(self, grids: list[Any] | None, count: int) -> dict[str | None, Mask]:
+    def _by_grid(self, grids: list[Any], count: int) -> dict[str | None, Mask]:
         """Under None, those whose grid cannot be told."""
-        if grids is None or grids.count(grids[0]) == count:
-            return {self._name(grids and grids[0]): np.ones(count, np.bool_)}
+        if grids.count(grids[0]) == count:
+            return {self._name(grids[0]): np.ones(count, np.bool_)}
         numbers = {given: number for number, given in enumerate(dict.fromkeys(grids))}
         column = np.fromiter(map(numbers.__getitem__, grids), np.intp, count)
         names = list(map(self._name, numbers))
@@ -137,7 +161,7 @@ class Sieve:
             return None
 
 
-def _flattened(decoded: list[Any]) -> tuple[list[Any], NDArray[np.intp]]:
+def flattened(decoded: list[Any]) -> tuple[list[Any], NDArray[np.intp]]:
     if list not in set(map(type, decoded)):
         return decoded, np.ones(len(decoded), np.intp)
     items: list[Any] = []

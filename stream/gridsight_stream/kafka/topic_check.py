@@ -11,6 +11,7 @@ from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
 from gridsight_stream.kafka.topics import COMPACTED, INPUTS, SETTINGS, admin_client, create_missing
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
@@ -19,8 +20,12 @@ _REMIND_EVERY = 600
 
 
 class TopicCheck:
-    def __init__(self, connection: Connection, compacted: Iterable[str] = ()) -> None:
-        """`compacted` has the full names of any further topics."""
+    def __init__(
+        self, connection: Connection, compacted: Iterable[str] = (), foreign: Iterable[str] = ()
+    ) -> None:
+        """`compacted` has the full names of any further topics. The `foreign` ones are read, but
+        never created or changed."""
+        self._foreign = set(foreign)
         self._connection, self._inputs = connection, set(map(connection.topic, INPUTS))
         self._wanted = {connection.topic(name): settings for name, settings in SETTINGS.items()}
         self._wanted |= dict.fromkeys(compacted, COMPACTED)
@@ -32,7 +37,10 @@ class TopicCheck:
         """Create and mend what needs it. Returns the topics that were replaced since last time."""
         with admin_client(self._connection, "checking the topics") as admin:
             created = create_missing(admin, self._wanted)
-            found = {topic["name"]: topic for topic in admin.describe_topics(list(self._wanted))}
+            if absent := self._foreign and self._foreign.difference(admin.list_topics()):
+                raise ServiceError(f"the feed's topic {min(absent)} does not exist, or is hidden")
+            described = admin.describe_topics([*self._wanted, *self._foreign])
+            found = {topic["name"]: topic for topic in described}
             ids = {name: one.get("topic_id") for name, one in found.items() if one["partitions"]}
             replaced = {
                 name
@@ -43,7 +51,9 @@ class TopicCheck:
         for name in sorted(replaced):
             log.error("The topic %s was deleted while this worker ran, and is new", name)
         self._ids |= ids
-        self.input_partitions = sum(len(found[name]["partitions"]) for name in self._inputs)
+        self.input_partitions = sum(
+            len(found[name]["partitions"]) for name in self._inputs | self._foreign
+        )
         return replaced
 
     def _check_settings(self, admin: KafkaAdminClient, made_by_others: set[str]) -> None:

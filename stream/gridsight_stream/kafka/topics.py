@@ -12,11 +12,10 @@ from kafka import KafkaAdminClient, errors
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.events.event import MAX_MESSAGE_BYTES
 from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.settings.connection import INPUTS as INPUTS
 from gridsight_stream.settings.connection import Connection
 
 log = logging.getLogger("gridsight")
-
-INPUTS = ("measurements", "topology")
 
 _DAY_MS = 86_400_000
 _INPUT = {"cleanup.policy": "delete", "max.message.bytes": str(MAX_MESSAGE_BYTES + 2**16)}
@@ -140,8 +139,8 @@ def _acceptable(
     return _request(kept, replicas)
 
 
-def input_topic_ids(connection: Connection) -> dict[str, str]:
+def topic_ids_of(connection: Connection, names: Iterable[str]) -> dict[str, str]:
     """A topic that is deleted and created again has a new id. Old brokers give none."""
     with admin_client(connection, "describing the input topics") as admin:
-        topics = admin.describe_topics([connection.topic(name) for name in INPUTS])
+        topics = admin.describe_topics(list(names))
     return {topic["name"]: str(topic["topic_id"]) for topic in topics if topic.get("topic_id")}

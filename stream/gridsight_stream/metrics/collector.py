@@ -24,6 +24,8 @@ from gridsight_schemas.events import event as events
 from gridsight_schemas.results.findings import FINDING_KINDS
 from gridsight_schemas.results.records import FederationStanding
 from gridsight_schemas.results.verdict import CURES
+from gridsight_stream.feeds.topics import Feeds
+from gridsight_stream.metrics.feeds import feed_metrics
 from gridsight_stream.metrics.top_series import top_series
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.pipeline.counters import GridCounters, Samples
@@ -222,8 +224,13 @@ def by_grid(name: str, help: str, values: Mapping[str, float | None]) -> Metric:
 
 
 class IntakeCounters(Protocol):
-    rejected: int
     latency: Samples
+
+    @property
+    def rejected(self) -> int: ...
+
+    @property
+    def feeds(self) -> Feeds: ...
 
 
 class Measured(Protocol):
@@ -277,6 +284,7 @@ class _WorkerCollector(Collector):
 
     def _pipeline(self, counters: Mapping[str, GridCounters]) -> Iterator[Metric]:
         intake = self._worker.intake
+        yield from feed_metrics(intake.feeds.of_grid)
         yield CounterMetricFamily(
             "gridsight_rejected",
             "Events and records sent to the rejected topic.",

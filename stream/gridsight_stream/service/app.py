@@ -49,13 +49,15 @@ def define(
     add_analysis_routes(routes, worker, analysis.process)
     optional = [ACCURACY] if any(grid.keeps_accuracy for grid in settings.grids) else []
     optional += [FINDINGS] if any(grid.check_values for grid in settings.grids) else []
-    further = [*worker.feeds, *map(settings.connection.topic, optional)]
-    topics = Topics(worker, app.group, TopicCheck(settings.connection, further))
+    further = [*worker.federations, *map(settings.connection.topic, optional)]
+    topics = Topics(
+        worker, app.group, TopicCheck(settings.connection, further, foreign=worker.feeds.topics)
+    )
 
     app.add_dependency(WebServer(routes, settings, on_listening))
     app.add_dependency(analysis)
     app.add_dependency(topics)
-    for feed in worker.feeds.values():
+    for feed in worker.federations.values():
         app.add_dependency(Federation(feed))
 
     # The agent. Its stream has whole fetches, and an empty one ten times a second when all is

@@ -49,6 +49,10 @@ def share(
     return shares
 
 
+def _partitions(cluster: Any, topics: Collection[str]) -> list[tuple[str, list[int]]]:
+    return [(topic, sorted(cluster.partitions_for_topic(topic) or ())) for topic in sorted(topics)]
+
+
 class GridAssignor:
     """An aiokafka partition assignor. `on_assigned` gets this member's grids and everyone's."""
 
@@ -77,13 +81,11 @@ class GridAssignor:
             {member: about[member]["grids"] for member in about},
             {member: about[member]["holding"] for member in latest_first},
         )
-        topics = sorted({topic for metadata in members.values() for topic in metadata.subscription})
-        partitions = [(t, sorted(cluster.partitions_for_topic(t) or ())) for t in topics]
         everyones = sorted(grid for grids in shares.values() for grid in grids)
         return {
             member: ConsumerProtocolMemberAssignment(
                 0,
-                partitions if grids else [],
+                _partitions(cluster, members[member].subscription) if grids else [],
                 orjson.dumps({"version": _VERSION, "grids": grids, "all": everyones}),
             )
             for member, grids in shares.items()

@@ -16,7 +16,6 @@ from faust.transport.drivers import aiokafka as driver
 from mode import CrashingSupervisor
 
 from gridsight_stream.kafka.probe import bootstrap_if_lost
-from gridsight_stream.kafka.topics import INPUTS
 from gridsight_stream.service.membership import REQUEST_TIMEOUT, Membership
 from gridsight_stream.service.outbox import BATCH_BYTES
 from gridsight_stream.settings.service import ServiceSettings
@@ -125,7 +124,7 @@ class App(faust.App):
             producer_linger=0,
             producer_max_batch_size=BATCH_BYTES,
         )
-        self.topics.add(self.topic(*map(self.connection.topic, INPUTS), value_serializer="raw"))
+        self.topics.add(self.topic(*settings.input_topics, value_serializer="raw"))
 
     def _new_transport(self) -> Any:
         return _Transport(self.conf.broker_consumer, self)

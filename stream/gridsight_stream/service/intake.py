@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,9 @@ from numpy.typing import NDArray
 
 from gridsight_engine.interface import Arrival
 from gridsight_schemas.events.event import NO_TIME
+from gridsight_stream.feeds.mapped import FeedRouter
 from gridsight_stream.feeds.router import Refusal, Router
+from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.service.rejects import Rejects
 from gridsight_stream.session.grid_session import GridSession
@@ -44,11 +48,14 @@ def _in_groups(records: Iterable[Any]) -> Iterator[list[Any]]:
 
 
 class Intake:
-    def __init__(self, cursor: Cursor, outbox: Outbox) -> None:
+    def __init__(self, cursor: Cursor, outbox: Outbox, feeds: Feeds | None = None) -> None:
+        self.feeds = feeds or Feeds()
         self._cursor, self._outbox = cursor, outbox
         self._sessions: Mapping[str, GridSession] = {}
         self._behind: list[GridSession] = []
         self._router = Router({}, (), self._refuse)
+        self._feed_routers: dict[str | None, dict[str, FeedRouter]] = {}
+        """By topic, and then by grid."""
         self._keeper, self._checkpointed_at = "", NO_TIME
         self._latest_in: dict[tuple[str, int], int] = {}
         """By partition, while catching up: the latest time of any record."""
@@ -67,6 +74,11 @@ class Intake:
         """Every owner reads every record. The first grid's answers for those that name no grid."""
         self._sessions, self._keeper, self._behind = sessions, min(all_grids, default=""), []
         self._router = Router(sessions, all_grids, self._refuse)
+        self._feed_routers = {topic: {} for topic in self.feeds.topics}
+        for name, session in sessions.items():
+            for feed in self.feeds.for_model(name, session.model):
+                router = FeedRouter(feed, name, session, self._refuse)
+                self._feed_routers[feed.settings.topic][name] = router
         self._latest_in.clear()
         clocks = (one.progress.now or one.progress.last_event_time for one in sessions.values())
         self._checkpointed_at = min(clocks, default=NO_TIME)
@@ -131,23 +143,44 @@ class Intake:
             self._apply_run(records[first:stop], stamps[first:stop])
             first = stop
 
-    def _apply_run(self, records: Sequence[Any], stamps: Stamps) -> None:
+    def _apply_run(self, records: Sequence[Any], stamps: Stamps, at_most: int = NO_TIME) -> None:
+        """Records of several shapes are taken one topic at a time."""
+        runs = groupby(records, attrgetter("topic")) if self._feed_routers else [("", records)]
+        first = 0
+        for _, own in runs:
+            run = list(own)
+            self._apply_alike(run, stamps[first : first + len(run)], at_most)
+            first += len(run)
+
+    def _apply_alike(self, records: list[Any], stamps: Stamps, at_most: int) -> None:
         self._cursor.group, passed = records, 0
-        for at, rest in self._router.sift([record.value or b"" for record in records], stamps):
-            self._pass(records[passed:at], stamps[passed:at])
-            self._reach(records[at], recorded := int(stamps[at]))
-            self._cursor.advance(records[at])
-            self._router.deliver(records[at].value, Arrival(recorded), rest)
-            passed = at + 1
+        for at, router, rest in self._sift(records, None if at_most else stamps):
+            if at >= passed:
+                self._pass(records[passed:at], stamps[passed:at])
+                self._reach(records[at], int(stamps[at]))
+                self._cursor.advance(records[at])
+                passed = at + 1
+            router.deliver(records[at].value, Arrival(int(stamps[at]), at_most=at_most), rest)
         self._pass(records[passed:], stamps[passed:])
+
+    def _sift(self, records: list[Any], stamps: Stamps | None) -> Iterator[tuple[int, Any, Any]]:
+        """What is left of each record for each router that reads its topic, in order."""
+        raws = [record.value or b"" for record in records]
+
+        def left_by(router: Router | FeedRouter, keys: Sequence[Any]) -> Iterator[Any]:
+            return ((at, router, rest) for at, rest in router.sift(raws, stamps, keys))
+
+        if (of_grids := self._feed_routers.get(records[0].topic)) is None:
+            return left_by(self._router, ())
+        keys, targets = [record.key for record in records], self._router.targets
+        lefts = (left_by(router, keys) for name, router in of_grids.items() if name in targets)
+        return heapq.merge(*lefts, key=itemgetter(0))
 
     def _apply_guessed(self, record: Any) -> None:
         """Read late, it is only known to follow the checkpoint and the record before it."""
         before = self._latest_in.get((record.topic, record.partition), NO_TIME)
         earliest = max(before, self._checkpointed_at) + 1
-        self._reach(record, earliest)
-        self._cursor.advance(record)
-        self._router.deliver(record.value, Arrival(earliest, at_most=self._cursor.now))
+        self._apply_run([record], np.array([earliest]), self._cursor.now)
 
     def _pass(self, records: Sequence[Any], stamps: Stamps) -> None:
         """Nothing is left of these."""

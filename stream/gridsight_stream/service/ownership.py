@@ -17,7 +17,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
 
 from aiokafka import TopicPartition
@@ -127,34 +127,49 @@ class Ownership:
             self._cut.add(missing.topic)
 
     def locate(
-        self, bounds: Mapping[TopicPartition, tuple[int, int]], topic_ids: Mapping[str, str]
+        self,
+        bounds: Mapping[TopicPartition, tuple[int, int]],
+        topic_ids: Mapping[str, str],
+        ours: Collection[str],
     ) -> None:
-        """Fit the start to what the topics hold now, and notice if that skips any record."""
-        progress, start, lost = self.session.progress, {}, []
+        """Fit the start to what the topics hold now, and notice if that skips any record.
+
+        `ours` are the input topics that are no feed's.
+        """
+        progress, start = self.session.progress, {}
+        feeds = {feed.topic: feed for feed in self.model.settings.feeds}
+        lost: list[tuple[str, str]] = []
         ends = as_offsets({partition: end for partition, (_, end) in bounds.items()})
         for topic in ends:
             renewed = self._topic_ids.get(topic, topic_ids.get(topic)) != topic_ids.get(topic)
             seen = progress.known_offsets(topic)
             cut = topic in self._cut or any(_is_beyond(offsets, ends[topic]) for offsets in seen)
             if renewed or cut:
-                lost.append(f"{topic} was replaced or cut short")
+                lost.append((topic, f"{topic} was replaced or cut short"))
                 self.last_read.forget(topic)
                 progress.forget_topic(topic)
-        for partition, (first, _) in bounds.items():
-            known = progress.start.get(partition.topic, [])
-            wanted = known[partition.partition] if partition.partition < len(known) else 0
+        for partition, (first, end) in bounds.items():
+            topic, number = partition
+            known = progress.start.get(topic, [])
+            wanted = known[number] if number < len(known) else 0
+            if topic not in ours and topic not in progress.start:  # it had a life before us
+                is_from_start = topic in feeds and feeds[topic].start == "beginning"
+                wanted = first if is_from_start else end
+                if wanted and topic in feeds:
+                    self.session.live.events.doubt_unreported()
             start[partition] = max(wanted, first)
             if wanted < first:
-                place = f"{partition.topic} partition {partition.partition}"
-                lost.append(f"offsets {wanted} to {first - 1} of {place} were deleted unread")
+                offsets = f"offsets {wanted} to {first - 1} of {topic} partition {number}"
+                lost.append((topic, f"{offsets} were deleted unread"))
         self._topic_ids, self._cut = dict(topic_ids), set()
-        if lost:
-            self.session.input.lose_events(ends, some(lost, 3, str))
+        if reasons := [why for topic, why in lost if topic in ours or topic in feeds]:
+            only_readings = not any(topic in ours for topic, _ in lost)
+            self.session.input.lose_events(ends, some(reasons, 3, str), only_readings=only_readings)
             self._checkpointed_at, self._checkpointed = -float("inf"), -1
             log.error(
                 "%s: STATE INCOMPLETE: %s. The verdict may be wrong until a full resend",
                 self.name,
-                "; ".join(lost),
+                "; ".join(reasons),
             )
         progress.start_at(as_offsets(start))
         self._target = ends

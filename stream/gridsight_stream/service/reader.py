@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 from aiokafka import TopicPartition
 
+from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.service.backlog import Backlog
 from gridsight_stream.service.checksums import RecordChecksum
 from gridsight_stream.service.membership import Assignment, Fetch, Membership
@@ -32,7 +33,9 @@ class InputReader:
         bounds: Mapping[TopicPartition, tuple[int, int]],
         stalls: StallDetector,
         last_read: Callable[[TopicPartition], Iterable[RecordChecksum]],
+        feeds: Feeds,
     ) -> None:
+        self._feeds = feeds
         self._group, self._assignment, self._cursor = group, assignment, cursor
         self._bounds, self._stalls, self._last_read = bounds, stalls, last_read
         self.backlog = Backlog({partition: end for partition, (_, end) in bounds.items()})
@@ -62,7 +65,10 @@ class InputReader:
 
     async def fetch(self, wait: float) -> None:
         """Add to the backlog what has arrived, after `wait` seconds if nothing has."""
-        paused = self.backlog.full
+        paused = [
+            *self.backlog.full,
+            *(tp for tp in self._bounds if self._feeds.is_waiting(tp.topic)),
+        ]
         fetch = await self._group.fetch(self._assignment, paused, wait)
         self._stalls.hear(fetch, paused)
         # A log can be cut only when its leader changes or restarts.
@@ -70,6 +76,8 @@ class InputReader:
         for partition, answer in fetch.items():
             if self._leaders.setdefault(partition, answer.leader) != answer.leader:
                 doubtful.append(partition)
+            elif not self._feeds.can_read(partition.topic, answer.records):
+                doubtful.append(partition)  # it is fetched again once the registry has answered
         if doubtful:
             fetch = {tp: answer for tp, answer in fetch.items() if tp not in doubtful}
             await self.rewind(doubtful)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from gridsight_stream.analysis.process import AnalysisProcess
+from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.pipeline.publisher import RiskUpdate
 
@@ -31,4 +32,9 @@ async def update_risk(
     publisher, live = session.publisher, session.live
     if session.model.settings.risk:
         question = live.situation(), publisher.status, publisher.epoch
-        await publish_paced(session, await analysis.ask(session.model, "risk", *question), held)
+        try:
+            update = await analysis.ask(session.model, "risk", *question)
+        except ServiceError:
+            publisher.risk = None  # no answer is better than one for an earlier state
+            raise
+        await publish_paced(session, update, held)

@@ -41,6 +41,8 @@ class StallDetector:
         self._samples: deque[tuple[float, Ends]] = deque()
         """When the partitions had reached these ends. Only what is still unread is kept."""
         self._behind = False
+        self.absent: str | None = None
+        """An input topic that does not exist."""
 
     def _advance(self) -> float:
         """The time that the worker has run. A frozen process had no chance to hear anything."""
@@ -108,6 +110,8 @@ class StallDetector:
         self._advance()
         overdue = self._overdue(offsets)
         if silent := self._silent_for(STALLED_AFTER):
+            if self.absent:
+                return f"the topic {self.absent} does not exist"
             return f"the worker gets no answer from the leader of {_named(silent)}"
         if not overdue:
             return None

@@ -17,8 +17,9 @@ from aiokafka import TopicPartition, errors
 from faust.exceptions import ProducerSendError
 
 from gridsight_stream.federation.feed import FederationFeed
+from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.kafka.probe import wait_for_broker
-from gridsight_stream.kafka.topics import INPUTS, ensure_topics, input_topic_ids
+from gridsight_stream.kafka.topics import INPUTS, ensure_topics, topic_ids_of
 from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.checksums import RecordChecksum
@@ -63,11 +64,14 @@ class Worker:
         """Replace an entry, and the grid is taken over again with the new one."""
         self.counters = {name: GridCounters() for name in models}
         topics = {grid.federation for grid in settings.grids if grid.federation}
-        self.feeds = {topic: FederationFeed(settings.connection, topic) for topic in topics}
+        self.federations = {topic: FederationFeed(settings.connection, topic) for topic in topics}
         self._cursor = Cursor()
         self._lease = Lease(group, self._follow, self.wait_for_broker)
         self._outbox = Outbox(settings.connection, send, self._lease.hold)
-        self.intake = Intake(self._cursor, self._outbox)
+        self.feeds = Feeds(settings.grids)
+        self.intake = Intake(self._cursor, self._outbox, self.feeds)
+        for name, model in models.items():  # so that a faulty schema file is told at once
+            self.feeds.for_model(name, model)
         self._owned: dict[str, Ownership] = {}
         self._reader: InputReader | None = None
         """None when the consumer must seek."""
@@ -103,7 +107,7 @@ class Worker:
         return self.current().keys() == assignment.tenures.keys()
 
     def lag(self) -> Mapping[str, int]:
-        idle = dict.fromkeys(map(self._settings.connection.topic, INPUTS), 0)
+        idle = dict.fromkeys(self._settings.input_topics, 0)
         return idle | (self._stalls.lag(self._cursor.offsets) if self._owned else {})
 
     async def wait_for_broker(self) -> str:
@@ -132,7 +136,7 @@ class Worker:
                 await self._outbox.make_room()
                 reader = await self._keep_up()
                 if not (reader.backlog.ready or self._ready_to_go_live()):
-                    await reader.fetch(_WAIT_IN_A_FEDERATION if self.feeds else FETCH_WAIT)
+                    await reader.fetch(_WAIT_IN_A_FEDERATION if self.federations else FETCH_WAIT)
                 if reader.looks_cut_short:
                     raise Reassigned  # the seek will find out
                 return reader.backlog.drain()
@@ -171,7 +175,7 @@ class Worker:
         replaced, self._replaced = self._replaced, set()
         if replaced:
             self._stop_reading()
-        republish = bool(replaced.difference(map(self._settings.connection.topic, INPUTS)))
+        republish = bool(replaced.difference(self._settings.input_topics))
         for name, held in list(self._owned.items()):
             reloaded = held.model is not self.models[name]
             if republish or reloaded or held.session.publisher.nearly_out_of_numbers:
@@ -208,7 +212,7 @@ class Worker:
             raise Reassigned
         for held in taken:
             handover = handovers[held.name]
-            feed = self.feeds.get(held.model.settings.federation or "")
+            feed = self.federations.get(held.model.settings.federation or "")
             if feed:
                 await feed.wait_until_read()
             parts = self._cursor, self.counters[held.name], feed.neighbours if feed else None
@@ -218,14 +222,16 @@ class Worker:
     async def _seek(self, assignment: Assignment) -> InputReader:
         connection = self._settings.connection
         topics = {partition.topic for partition in assignment.partitions}
-        if self._owned and len(topics) < len(INPUTS):
+        if self._owned and (absent := set(self._settings.input_topics) - topics):
+            self._stalls.absent = min(absent)
             await asyncio.to_thread(ensure_topics, connection)
             await asyncio.sleep(0.5)
             raise Reassigned  # the group will be, once it sees the topic again
+        self._stalls.absent = None
         bounds = await self._group.bounds(assignment)
-        topic_ids = await asyncio.to_thread(input_topic_ids, connection) if self._owned else {}
+        topic_ids = await asyncio.to_thread(topic_ids_of, connection, topics) if self._owned else {}
         for held in self._owned.values():
-            held.locate(bounds, topic_ids)
+            held.locate(bounds, topic_ids, set(map(connection.topic, INPUTS)))
         sessions = {name: held.session for name, held in self._owned.items()}
         positions = {
             partition: min(
@@ -236,7 +242,7 @@ class Worker:
         self._cursor.offsets = as_offsets(positions)
         self.intake.serve(sessions, assignment.all_grids)
         self._stalls.watch({partition: end for partition, (_, end) in bounds.items()})
-        parts = self._cursor, bounds, self._stalls, self._last_read
+        parts = self._cursor, bounds, self._stalls, self._last_read, self.feeds
         reader = InputReader(self._group, assignment, *parts)
         await reader.rewind(bounds)
         return reader
@@ -303,8 +309,8 @@ class Worker:
         stall = self._stalls.check(self._cursor.offsets) if self._owned else None
         before, self.stalled = self.stalled, {}
         for name, held in self._owned.items():
-            feed = self.feeds.get(held.model.settings.federation or "")
-            reason = stall or (feed.stall if feed else None)
+            feed = self.federations.get(held.model.settings.federation or "")
+            reason = (stall and self.feeds.trouble) or stall or (feed.stall if feed else None)
             held.session.input.set_stalled(reason)
             held.session.input.set_refused_reload(self.refused_reloads.get(name))
             if reason:

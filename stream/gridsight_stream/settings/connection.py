@@ -20,6 +20,8 @@ from gridsight_stream.settings.options import option
 if TYPE_CHECKING:
     from gridsight_stream.settings.oauth import TokenSource
 
+INPUTS = ("measurements", "topology")
+"""The input topics of our own, without their prefix."""
 PASSWORD_VARIABLE = "GRIDSIGHT_SASL_PASSWORD"
 KEY_PASSWORD_VARIABLE = "GRIDSIGHT_TLS_KEY_PASSWORD"
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")

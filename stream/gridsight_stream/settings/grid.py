@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
+from gridsight_stream.settings.feed import FeedSettings
 from gridsight_stream.settings.options import option
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ class GridSettings:
     )
     device_limits: Mapping[str, float] = field(default_factory=dict)
     """`device_stale_after` for single devices."""
+    feeds: tuple[FeedSettings, ...] = ()
     open_after: float = option(
         0.0,
         options.seconds,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.settings import options
-from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.connection import INPUTS, Connection
+from gridsight_stream.settings.feed import FeedSettings, load_feed
 from gridsight_stream.settings.grid import GridSettings
 from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.options import option
@@ -39,6 +40,29 @@ class ServiceSettings:
     )
     access: HttpAccess = field(default_factory=HttpAccess)
 
+    @property
+    def input_topics(self) -> list[str]:
+        feeds = {str(feed.topic) for grid in self.grids for feed in grid.feeds}
+        return [*map(self.connection.topic, INPUTS), *sorted(feeds)]
+
+
+def _feed_files(value: Any) -> list[str]:
+    try:
+        return list(map(options.text, value if isinstance(value, list) else [value]))
+    except ValueError:
+        raise ValueError("must be a list of files") from None
+
+
+def _feeds(files: Iterable[str], connection: Connection) -> tuple[FeedSettings, ...]:
+    feeds = tuple(load_feed(file, needs_topic=True) for file in files)
+    taken: set[str | None] = set(map(connection.topic, INPUTS))
+    for feed in feeds:
+        if feed.topic in taken:
+            cause = f"the grid reads {feed.topic} already; for a second shape, list further paths"
+            raise InputError(cause, source=feed.source)
+        taken.add(feed.topic)
+    return feeds
+
 
 def _device_limits(value: Any) -> dict[str, float]:
     try:
@@ -52,6 +76,7 @@ _GRID_KEYS = readers_of(GridSettings) | {
     "grid": options.text,
     "points": options.text,
     "device_limits": _device_limits,
+    "feeds": _feed_files,
 }
 
 
@@ -61,6 +86,7 @@ def _grid_from_file(file: TomlFile, name: str, table: Mapping[str, Any]) -> dict
         raise file.error(f"[grids.{name}] needs grid = ...", name)
     for key in values.keys() & {"grid", "points"}:
         values[key] = file.beside(values[key], may_be_case=key == "grid")
+    values["feeds"] = list(map(file.beside, values.get("feeds", ())))
     return {"points": None} | values | {"name": name}
 
 
@@ -69,12 +95,12 @@ def _grid_from_flags(args: argparse.Namespace) -> dict[str, Any]:
         raise InputError("serve needs GRID, or --config")
     name = args.name or re.sub(r"[^A-Za-z0-9._-]+", "-", Path(args.grid).stem)
     name = options.read_flag("name", options.name, name)
-    return {"name": name, "grid": args.grid, "points": args.points}
+    return {"name": name, "grid": args.grid, "points": args.points, "feeds": args.feed or ()}
 
 
 def settings_from(args: argparse.Namespace) -> ServiceSettings:
-    if args.config and (args.grid or args.points or args.name):
-        raise InputError("with --config, the grids, points and names come from the file")
+    if args.config and (args.grid or args.points or args.name or args.feed):
+        raise InputError("with --config, the grids, points, feeds and names come from the file")
     file = TomlFile(args.config, _TOP_KEYS, "grids.texas", _GRID_KEYS) if args.config else None
 
     def merged(settings: type) -> dict[str, Any]:
@@ -88,8 +114,11 @@ def settings_from(args: argparse.Namespace) -> ServiceSettings:
         if file
         else [_grid_from_flags(args)]
     )
+    connection = Connection(**merged(Connection))
+    for grid in grids:
+        grid["feeds"] = _feeds(grid["feeds"], connection)
     return ServiceSettings(
-        connection=Connection(**merged(Connection)),
+        connection=connection,
         grids=tuple(GridSettings(**grid | for_every_grid) for grid in grids),
         access=HttpAccess(**merged(HttpAccess)),
         **merged(ServiceSettings),

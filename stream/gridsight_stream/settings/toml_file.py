@@ -26,16 +26,21 @@ def _hint(cause: str, line: str) -> str:
 
 
 class TomlFile:
-    """`example` is the header of one table, such as `grids.texas`. Errors name their line."""
+    """`example` is the header of a table, such as `grids.texas`. Errors name their line."""
 
     def __init__(
-        self, source: str, top_keys: Mapping[str, Reader], example: str, table_keys: Collection[str]
+        self,
+        source: str,
+        top_keys: Mapping[str, Reader],
+        example: str = "",
+        table_keys: Collection[str] = (),
     ) -> None:
         from gridsight_schemas.readers.text import read_text
 
         self.source, self.folder = source, Path(source).parent
         self._example, self._section = example, example.partition(".")[0]
-        self._top_keys, self._table_keys = {**top_keys, self._section: self._tables}, table_keys
+        self._top_keys = {**top_keys, self._section: self._tables} if example else top_keys
+        self._table_keys = table_keys
         self._text = re.sub(r"\r\n?", "\n", read_text(source))
         try:
             self.top = self.read(tomllib.loads(self._text), self._top_keys, after="")

@@ -158,6 +158,12 @@ def _happening(event: Mapping[str, Any], name_of: NameOf | None) -> str:
     return f"{subject} {'returned' if event['available'] else 'failed'}"
 
 
+def unlisted_quality(quality: str, readings: int) -> str:
+    """`quality` is in JSON."""
+    what = "no quality" if quality == "null" else f"the quality {plain(quality)}"
+    return f"{counted(readings, 'reading')} with {what}, taken as unusable"
+
+
 def unknown_quality(word: str) -> str:
     return f"the quality {plain(word)} is not known, so it counts as not usable"
 

@@ -140,7 +140,7 @@ class Script:
         return record
 
     def _send(self, element, value, stamp=None):
-        if self.state[element]:
+        if isinstance(value, bytes) or value.get("available"):
             self._note_life(element)
         return self._write(self._partition[element], value, stamp)
 
@@ -175,7 +175,11 @@ class Script:
 
     def repeat(self):
         # A repeat is a sign of life, but its stamp does not say when it came.
-        if self._repeatable and not self.model.settings.device_stale_after:
+        if self.is_healthy:  # as after the restart of a mirror
+            earlier = [record for step in self.steps for record in step.records]
+            for record in earlier[self.rng.randrange(len(earlier)) :]:
+                self._write(record.partition, record.value, record.timestamp)
+        elif self._repeatable and not self.model.settings.device_stale_after:
             element, record = self.rng.choice(self._repeatable)
             self._send(element, record.value, record.timestamp)
 

@@ -8,6 +8,7 @@ import argparse
 import random
 import time
 from contextlib import suppress
+from functools import reduce
 
 from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS, Announced
 from tests.stream.rig import START
@@ -39,6 +40,9 @@ class Run:
                 outcome = self._outcome()
                 if not self._rng:
                     return outcome
+        Clock.now += 7  # a crash starts the hold of a doubt's alert again
+        worker.turn()
+        self._check_doubts_announced()
         self._check_alerts()
         assert worker.status["doubts"] == [], "a doubt outlasts its cure"
         self._check_exact(script.steps[-1])
@@ -57,6 +61,7 @@ class Run:
         if step.model:
             worker.model = step.model
             worker.start()
+            worker.checkpoint()  # a crash before this would start the holds again
         elif rng and worker.session and rng.random() < 0.2:
             worker.writes_left = rng.randrange(4)
         for record in step.records:
@@ -92,13 +97,19 @@ class Run:
         if self.script.is_healthy:
             assert status["doubts"] == [], "a healthy feed raised a doubt"
             self._check_exact(step)
-        said = Announced()
-        for alert in self.worker.alerts:
-            said = said.after(alert)
-        kinds = said.doubts | (set() if said.has_all_events else {"events_lost"})
-        assert kinds == {doubt["kind"] for doubt in status["doubts"]}, "a doubt was not announced"
+        if not (self.script.model.settings.open_after or self.script.model.settings.resolve_after):
+            self._check_doubts_announced()
+        said = self._said()
         incident = said.incident["id"] if said.incident and said.incident["open"] else None
         assert incident == status["incident"], "an incident was not announced"
+
+    def _said(self):
+        return reduce(Announced.after, self.worker.alerts, Announced())
+
+    def _check_doubts_announced(self):
+        said, doubts = self._said(), self.worker.status["doubts"]
+        kinds = said.doubts | (set() if said.has_all_events else {"events_lost"})
+        assert kinds == {doubt["kind"] for doubt in doubts}, "a doubt was not announced"
 
     def _check_exact(self, step):
         islands = {frozenset(one.buses) for one in self.worker.session.live.report().islands}
@@ -129,13 +140,13 @@ class Run:
                 open_id = None if alert["type"] == "restored" else own
 
     def _outcome(self):
+        if self.script.has_future_records:
+            return None  # when those arrived is not on record, so the next worker has to guess
         worker, report = self.worker, self.worker.session.live.report()
         outcome = {
             "islands": [island.buses for island in report.islands],
             "doubts": [(doubt.kind, doubt.ids) for doubt in report.doubts],
         }
-        if self.script.has_future_records:
-            return outcome  # their place among the other partitions' records is not on record
         told = [alert for alert in worker.alerts if alert["type"] in ("lost", "restored")]
         return outcome | {"alerts": [(one["type"], one["incident"]["id"]) for one in told]}
 

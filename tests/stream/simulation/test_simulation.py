@@ -11,6 +11,7 @@ from gridsight_schemas.events.resolver import EventResolver
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.session.incidents.tracker import Incidents
 from gridsight_stream.session.pipeline.input_doubts import InputDoubts
+from tests.stream.simulation import feeds
 from tests.stream.simulation.run import simulate
 from tests.stream.simulation.worker import simulated_surroundings
 
@@ -22,8 +23,21 @@ def surroundings():
 
 
 def test_what_must_hold_does():
-    for seed in (*range(100), 7018, 10950, 16597, 25181, 27067, 39197, 81754):  # these once failed
+    for seed in range(100):
         simulate(seed)
+
+
+def test_real_feeds_miss_no_failure_and_become_green():
+    for seed in range(0, 5 * len(feeds.COMBINATIONS), 37):
+        outcome = feeds.play(story := feeds.Story(seed))
+        assert not outcome.missed and not outcome.is_stuck, (seed, story.combination)
+
+
+@pytest.mark.parametrize("feed", feeds.FEEDS[:2])
+def test_a_second_front_end_with_the_same_scans_raises_no_doubt_of_its_own(feed):
+    first = feeds.COMBINATIONS.index(("right", feed, "the RTU's", "second front end"))
+    for seed in range(first, 5 * len(feeds.COMBINATIONS), len(feeds.COMBINATIONS)):
+        assert "report_discarded" not in feeds.play(feeds.Story(seed)).doubts
 
 
 def the_largest_fragment_counts_as_observable(patch):

@@ -9,7 +9,9 @@ from unittest import mock
 import numpy as np
 import orjson
 
+from gridsight_engine.events import routine
 from gridsight_engine.solver.solver import Solver
+from gridsight_stream.feeds import sieve
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.grid_session import GridSession
@@ -54,6 +56,9 @@ def simulated_surroundings():
     try:
         with (
             mock.patch("time.time_ns", Clock.time_ns),
+            # However few the readings, those that change nothing are set aside in columns.
+            mock.patch.multiple(sieve, _FEWEST_BYTES=0, _FEWEST_READINGS=2),
+            mock.patch.object(routine, "_SMALLEST_ROUND", 1),
             mock.patch("gridsight_engine.live.live_grid.Solver", _as_new("live")),
             mock.patch("gridsight_engine.risk.what_if.Solver", _as_new("what-if")),
         ):
@@ -117,6 +122,8 @@ class SimulatedWorker:
     def _read(self):
         offsets = self._cursor.offsets["in"]
         unread = [records[at:] for records, at in zip(self.input, offsets, strict=True)]
+        if not any(unread):  # as a worker finds ten times a second
+            self.session.progress.note_read_until(Clock.time_ns() // 1000)
         merged = heapq.merge(*unread, key=lambda record: record.timestamp)
         self._intake.apply(merged)
         while offsets != list(map(len, self.input)):

@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
-_SIDES = {"ONE": 1, "TWO": 2, "THREE": 3, "NONE": ""}
+_SIDES: dict[str, int | str] = {"ONE": 1, "TWO": 2, "THREE": 3, "NONE": ""}
 _PERMANENT = -1
 _NO_LIMIT = 1e9
 

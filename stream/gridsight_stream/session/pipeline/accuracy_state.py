@@ -37,7 +37,8 @@ class AccuracyState(Stage):
         self._behind_since = asked_at
 
     def note_failure(self) -> None:
-        self._has_failed = True
+        """The figures of an earlier state are withdrawn."""
+        self.latest, self._has_failed = None, True
 
     def update_doubts(self) -> None:
         now = self._progress.now

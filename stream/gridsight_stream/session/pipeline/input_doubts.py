@@ -49,11 +49,11 @@ class InputDoubts(Stage):
         self.heard_at = max(self.heard_at, now)
         self._progress.note_event(recorded)
 
-    def lose_events(self, after: Offsets, reason: str) -> None:
+    def lose_events(self, after: Offsets, reason: str, *, only_readings: bool = False) -> None:
         """Input was deleted or cut unread. What survived may be older than what did not, so only
         records from `after` on count as resent."""
         self._lost_after, self._lost_because = after, reason
-        self._live.events.expect_resend()
+        self._live.events.expect_resend(only_readings=only_readings)
 
     def may_be_resent(self, records: Iterable[Any]) -> bool:
         return self.awaits_resend and not all(
