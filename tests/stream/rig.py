@@ -81,7 +81,12 @@ class Rig:
         self.session.flush_counts()
 
     def on(self, topic):
-        return [record for name, _, record in self.sent if name == topic]
+        """Less the alerts about pockets and supply, which `all_alerts` has."""
+        records = (record for name, _, record in self.sent if name == topic)
+        return [record for record in records if not {"pocket", "supply"} & record.keys()]
+
+    def all_alerts(self):
+        return [record for name, _, record in self.sent if name == "alerts"]
 
     def alert_types(self):
         return [alert["type"] for alert in self.on("alerts")]

@@ -24,7 +24,7 @@ from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.solver.solver import Solver
 from gridsight_engine.values.rules import ValueRules
 from gridsight_schemas.model.grid import Grid
-from gridsight_schemas.model.names import Names
+from gridsight_schemas.model.names import names_of
 from gridsight_schemas.model.outages import Outage
 from gridsight_schemas.model.points import Points, check_points_fit
 from gridsight_schemas.results.records import FederationStanding, Verdict
@@ -52,7 +52,7 @@ class LiveGrid:
         self._solver = solver = solver or Solver(grid, points)
         self._answers = Answers(solver, grid, points)
         spare = None if solver.federation else self._spare
-        self.names = Names(grid, points)
+        self.names = names_of(grid, points)
         self.outages = OutagePlan(self.names, spare or self._spare_of_area)
         self.events = LiveEvents(solver, rules, self.outages)
         self._applier = self.events.applier
@@ -119,6 +119,7 @@ class LiveGrid:
             self._answers.report(self.name),
             reactive=self.islands.reactive.report(self._solver.values),
             federation=self.federation,
+            pockets=self.pockets.report(self.outages.expected),
             doubts=self.doubts(),
             findings=self.values.findings if self.values else None,
         )

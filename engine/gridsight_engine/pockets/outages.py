@@ -76,7 +76,7 @@ class OutagePlan:
         """By bus. It is a new array whenever it changes."""
         self.now, self.due = NO_TIME, NEVER
         """The latest time that it was told, and the next at which something starts or ends."""
-        self.revision = 0
+        self.expects_any, self.revision = False, 0
 
     def leave_out(self, buses: Flags) -> None:
         """Expect these to be dark for good, as the settings may."""
@@ -135,7 +135,7 @@ class OutagePlan:
         self.expected = np.array(self._unwatched)
         for buses in self.in_force.values():
             self.expected[buses] = True
-        self.revision += 1
+        self.expects_any, self.revision = bool(self.expected.any()), self.revision + 1
 
     def _darkened(self, outage: Outage) -> Ints:
         if not outage.elements:

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gridsight_engine.live.lost_buses import LostBuses
 from gridsight_engine.pockets.outages import Flags, signals_of
 from gridsight_engine.risk.assessment import RiskAssessor
 from gridsight_engine.solver.answers import Answers
@@ -42,6 +43,7 @@ class _Study:
         self._solver, self._present = solver, present
         self._answers = Answers(solver, solver.grid, solver.points)
         self._answers.order_buses()
+        self._lost = LostBuses(solver, lambda: solver)
         self._assessor = RiskAssessor(solver, self._answers, solver.grid, solver.points)
         self._dark_before, self._dead_before = self._dark(frozenset()), solver.island_ids == 0
         self._critical_before = [set(ids) for ids in self._critical()]
@@ -53,7 +55,7 @@ class _Study:
         values[[signal for _, signal in out]] = 0
         self._solver.follow(values)
         dark = np.zeros(len(self._solver.grid.buses), np.bool_)
-        dark[self._solver.unobservable_buses()] = True
+        dark[self._lost.find()] = True
         return dark
 
     def _critical(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -82,6 +84,7 @@ class _Study:
     def window(self, start: int, end: int, out: InForce) -> Window:
         dark = self._dark(out)
         missing, dead = self._solver.missing, self._solver.island_ids == 0
+        unobservable = self._answers.ids(self._answers.unobservable_buses())
         points, devices = (
             tuple(id for id in ids if id not in before)
             for ids, before in zip(self._critical(), self._critical_before, strict=True)
@@ -91,7 +94,7 @@ class _Study:
             end=end,
             outages=_ids(out),
             missing=missing,
-            unobservable_buses=self._buses(dark),
+            unobservable_buses=unobservable,
             goes_dark=self._buses(dark & ~self._dark_before),
             loses_supply=self._buses(dead & ~self._dead_before),
             clashes=tuple(self._clashes(out, dark & ~self._dark_before)),

@@ -203,6 +203,7 @@ class Questions:
                 reactive,
                 doubts=doubts,
                 unobservable_branches=answers.branch_ids(branches),
+                pockets=self._pockets.report_after(pockets) if missing else (),
             )
 
         return Forecast(

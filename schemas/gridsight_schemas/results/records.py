@@ -118,10 +118,11 @@ class SuggestionEntry(TypedDict):
 
 
 class RestorationRecord(Result):
-    """Some of the suggestions, keyed `grid/epoch/part`."""
+    """Some of the suggestions, and a share of the pockets, keyed `grid/epoch/part`."""
 
     part: int
     restoration: list[SuggestionEntry]
+    pockets: NotRequired[list["PocketShare"]]
     names: dict[str, str]
 
 
@@ -159,6 +160,45 @@ class RepairEntry(TypedDict):
     missing: int
 
 
+class PocketShare(TypedDict):
+    """Part of a pocket. Join the lists of all the shares with one `id`, in the order of `part`."""
+
+    id: str
+    buses: list[str]
+    substations: list[str]
+    missing: int
+    causes: list[Cause]
+    owners: list[str]
+    expected: bool
+    repairs: list[RepairEntry] | None
+    restoration: list[SuggestionEntry]
+
+
+POCKET_LISTS = ("substations", "causes", "owners", "repairs", "restoration")
+"""Beside its buses."""
+
+
+class PocketEntry(PocketShare):
+    """A pocket in an alert. Each list is cut to 500 entries."""
+
+    since: str
+    bus_count: int
+    expected_buses: NotRequired[list[str]]
+    outages: NotRequired[list[str]]
+    absorbed: NotRequired[list[str]]
+    """The pockets that have merged into it. They get no `pocket_closed`."""
+    reason: NotRequired[Literal["observable", "supply_lost", "removed"]]
+    """Why it has closed."""
+
+
+class SupplyEntry(TypedDict):
+    """The first 500 of the buses that lost supply, or got it back."""
+
+    buses: list[str]
+    bus_count: int
+    expected: bool
+
+
 AlertType = Literal[
     "lost",
     "worsened",
@@ -169,6 +209,11 @@ AlertType = Literal[
     "federation",
     "doubt",
     "doubt_cleared",
+    "pocket_opened",
+    "pocket_grew",
+    "pocket_closed",
+    "supply_lost",
+    "supply_restored",
 ]
 
 
@@ -184,6 +229,8 @@ class AlertRecord(Result):
     doubts: NotRequired[list[DoubtEntry]]
     doubt: NotRequired[str]
     """The kind that a `doubt` or `doubt_cleared` alert is about."""
+    pocket: NotRequired[PocketEntry]
+    supply: NotRequired[SupplyEntry]
     complete: bool
     missing: int
     unobservable_bus_count: int

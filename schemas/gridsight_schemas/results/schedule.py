@@ -26,8 +26,9 @@ class Window:
     outages: tuple[str, ...]
     missing: int
     unobservable_buses: tuple[str, ...]
-    """Those that are dark without any outage included."""
+    """As a report would list them."""
     goes_dark: tuple[str, ...]
+    """The buses that would be in a pocket, and are in none without any outage."""
     loses_supply: tuple[str, ...]
     clashes: tuple[Clash, ...]
     becomes_critical: tuple[str, ...]

@@ -10,15 +10,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gridsight_schemas.results.findings import finding_from
-from gridsight_schemas.results.records import SEQ_PER_EPOCH, VERSION, parse_record
+from gridsight_schemas.results.records import POCKET_LISTS, SEQ_PER_EPOCH, VERSION, parse_record
 from gridsight_schemas.results.report import (
     Island,
+    Pocket,
     Reactive,
     Report,
     cheapest_first,
     largest_first,
     natural_key,
+    pocket_from,
     suggestion_from,
+    worst_first,
 )
 from gridsight_schemas.results.verdict import CURES, doubts_in, new_doubt
 from gridsight_stream.kafka.log_reader import LogReader
@@ -30,6 +33,8 @@ Record = dict[str, Any]
 
 _RECENT = 200
 """How many of the last statuses are looked at, since a former owner's can be the very last."""
+
+_POCKET_LISTS = ("buses", *POCKET_LISTS)
 
 STATUS_FIELDS = ("seq", "time", "complete", "feed_stale", "incident", "last_event_time")
 """What the service knows of a grid beyond its report."""
@@ -57,6 +62,16 @@ class Published:
     def _all(self, field: str) -> list[Any]:
         return [item for part in self.parts.values() for item in part.get(field, ())]
 
+    def _pockets(self) -> tuple[Pocket, ...]:
+        entries: dict[str, Record] = {}
+        for _, part in sorted(self.parts.items()):
+            for share in part.get("pockets", ()):
+                entry = entries.setdefault(share["id"], share | {key: [] for key in _POCKET_LISTS})
+                for key in _POCKET_LISTS:
+                    entry[key] = None if share[key] is None else entry[key] + share[key]
+        whole = (entry | {"buses": _ordered(entry["buses"])} for entry in entries.values())
+        return worst_first(map(pocket_from, whole))
+
     def report(self) -> Report:
         members: dict[int, list[str]] = defaultdict(list)
         for share in self._all("islands"):
@@ -72,6 +87,7 @@ class Published:
             federation=self.status.get("federation"),
             doubts=doubts_in(self.status),
             findings=tuple(map(finding_from, self.findings["findings"])) if self.findings else None,
+            pockets=self._pockets(),
             reactive=(
                 None
                 if self.status["reactive_unobservable_bus_count"] is None

@@ -79,6 +79,15 @@ def _findings(sessions: Mapping[str, GridSession]) -> Metric:
     return family
 
 
+def _points_down(session: GridSession) -> float:
+    return int((~session.live.element_states().usable_points & ~session.live.points.pseudo).sum())
+
+
+def _devices_down(session: GridSession) -> float:
+    states = session.live.element_states()
+    return int((~states.reported["device"].value | states.silent_devices).sum())
+
+
 def _reactive_observable(session: GridSession) -> float | None:
     count = _status("reactive_unobservable_bus_count")(session)
     return None if count is None else count == 0
@@ -110,6 +119,25 @@ GAUGES: dict[str, tuple[str, Reading]] = {
         lambda s: int(s.live.events.silence.silent_devices.sum()),
     ),
     "incident_open": ("1 while an incident is open.", lambda s: s.incidents.open is not None),
+    "pockets": ("Unobservable places, each with its own causes.", lambda s: len(s.pockets.present)),
+    "expected_pockets": (
+        "Pockets that are accepted, or dark by a planned outage.",
+        lambda s: sum(pocket.expected for pocket in s.pockets.present.values()),
+    ),
+    "unpaged_pockets": (
+        "Pockets of a storm that are only counted.",
+        lambda s: s.pockets.announced.count_unsent(),
+    ),
+    "outages_in_force": (
+        "Planned outages and accepted places.",
+        lambda s: len(s.live.outages.in_force),
+    ),
+    "points_down": ("Telemetry points that are not usable.", _points_down),
+    "devices_down": ("Devices that have failed or are silent.", _devices_down),
+    "unsupplied_buses": (
+        "Buses that can draw power and have lost supply, planned outages aside.",
+        lambda s: len(s.supply.unexpected()),
+    ),
     "reactive_observable": ("1 if every energized bus's voltage is known.", _reactive_observable),
     "reactive_unobservable_buses": (
         "Energized buses whose reactive island holds no usable voltage.",

@@ -1,6 +1,6 @@
 """Series that name things: the incident, the largest islands, the suggestions and the risks.
 
-A grid has at most `TOP` of each, however much of it is dark, so Prometheus is never flooded.
+Each has a limit for a grid, however much of it is dark, so Prometheus is never flooded.
 """
 
 from __future__ import annotations
@@ -16,8 +16,10 @@ from gridsight_schemas.results.accuracy import Improvement
 from gridsight_schemas.results.verdict import doubts_in
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.analysis.risk_lists import best_repairs, worst_devices
+from gridsight_stream.metrics import pages
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS
+from gridsight_stream.session.incidents.incident_repairs import advice_on, repairs_of
 from gridsight_stream.session.incidents.tracker import first_and_peak_size
 from gridsight_stream.text import wording
 from gridsight_stream.text.accuracy import improvement
@@ -41,10 +43,8 @@ def _present_state(session: GridSession, since: str) -> str:
     live, buses = session.live, session.incidents.buses()
     if not len(buses):
         return f"{live.name} has recovered, and the incident resolves if that lasts."
-    name_of, offered = wording.names_in(live), live.restoration.count
     lost = wording.bus_list_of_rows(live, buses, _NAMED)
-    listed = wording.suggestions(live.restoration.first(_NAMED), name_of, _NAMED, offered)
-    advice = f" It helps to add {listed}." if offered else ""
+    advice = " " + advice_on(live, repairs_of(live, buses))
     dark = counted(lost.number, f"unobservable {lost.noun}")
     return f"{live.name} lost observability at {since}. It has {dark}{lost.after_amount}.{advice}"
 
@@ -141,6 +141,21 @@ _FAMILIES = {
         ["incident", "factor"],
         _growth,
         ranked=False,
+    ),
+    "pocket_page": _Family(
+        "1 for each page of a pocket, and 0 just after its end.",
+        pages.PAGE_LABELS,
+        pages.pages,
+        ranked=False,
+    ),
+    "supply_info": _Family(
+        "The buses that have lost supply, in a sentence.",
+        ["summary"],
+        pages.lost_supply,
+        ranked=False,
+    ),
+    "top_pocket_missing_measurements": _Family(
+        "What each of the twenty largest pockets lacks.", pages.POCKET_LABELS, pages.largest_pockets
     ),
     "doubt_info": _Family(
         "Each doubt, with its cause and its cure.",

@@ -85,7 +85,7 @@ class Ownership:
         self._target: Offsets = {}
         self._topic_ids = handover.owner.topic_ids
         self.last_read = LastRead(handover.owner.fingerprints)
-        self.wants_checkpoint = False
+        self.wants_checkpoint, self._outages = False, -1
         """Set it to have the next one soon."""
         self._cut: set[str] = set()
 
@@ -206,10 +206,12 @@ class Ownership:
         if self._encoding is not None:
             return self._encoding.done()
         unsaved = _total(self.session.progress.offsets) - self._checkpointed
-        wait = min(interval, _SOONEST_CHECKPOINT) if self.wants_checkpoint else interval
+        # `gridsight outage` reads the declared outages from the checkpoint.
+        is_wanted = self.wants_checkpoint or self._outages != self.session.live.outages.revision
+        wait = min(interval, _SOONEST_CHECKPOINT) if is_wanted else interval
         overdue = time.monotonic() - self._checkpointed_at >= wait
         return self.session.progress.is_live and (
-            unsaved >= _CHECKPOINT_RECORDS or (overdue and (unsaved != 0 or self.wants_checkpoint))
+            unsaved >= _CHECKPOINT_RECORDS or ((unsaved != 0 or is_wanted) and overdue)
         )
 
     async def checkpoint_if_due(self, interval: float) -> None:
@@ -229,6 +231,7 @@ class Ownership:
         alerts_end = await self._alerts_end()
         await self._outbox.flush()
         self._number, self.wants_checkpoint = self._number + 1, False
+        self._outages = self.session.live.outages.revision
         checkpoint, seq = self.session.save(), self.session.publisher.seq
         owner = self.name, self._epoch, self._number, seq, alerts_end, self._topic_ids
         checkpoint.save(OwnerSection(*owner, self.last_read.stored()))

@@ -17,13 +17,16 @@ from numpy.typing import NDArray
 from gridsight_engine.interface import Applied, Arrival, StoredState
 from gridsight_schemas.events.event import NO_TIME, Rejection
 from gridsight_schemas.events.readings import Readings
-from gridsight_schemas.results.records import AlertType
+from gridsight_schemas.results.records import AlertType, Cause
 from gridsight_stream.federation.exchange import Connect
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.incidents.alerts import AlertWriter
 from gridsight_stream.session.incidents.announced import Announced, Announcement
 from gridsight_stream.session.incidents.doubt_alerts import DoubtAlerts
 from gridsight_stream.session.incidents.incident_stage import IncidentStage
+from gridsight_stream.session.incidents.outage_stage import OutageStage
+from gridsight_stream.session.incidents.pocket_stage import PocketStage
+from gridsight_stream.session.incidents.supply_stage import SupplyStage
 from gridsight_stream.session.pipeline.accuracy_state import AccuracyState
 from gridsight_stream.session.pipeline.areas import OtherAreas
 from gridsight_stream.session.pipeline.counters import GridCounters
@@ -62,6 +65,7 @@ class GridSession:
         self.findings = Findings(self)
         self._incident = IncidentStage(self, said)
         self.incidents = self._incident.tracker
+        self.pockets, self.supply = PocketStage(self, said), SupplyStage(self, said)
         self.stages: list[Stage] = [
             Staleness(self),
             self.input,
@@ -69,7 +73,10 @@ class GridSession:
             self.findings,
             *([OtherAreas(self, self.input, connect)] if connect else []),
             DoubtAlerts(self, said, self.input, self.accuracy),
+            OutageStage(self, self._incident.look_again),
             self._incident,
+            self.pockets,
+            self.supply,
         ]
 
     # Apply
@@ -117,6 +124,7 @@ class GridSession:
         self.live.events.restart_cold()
         self.publisher.forget_parts()
         self._incident.look_again()
+        self.pockets.look_again()
         self._unpublished = True
 
     # Judge
@@ -155,21 +163,31 @@ class GridSession:
 
     def announce(self, news: Announcement) -> None:
         self.update_doubts()
+        news = news._replace(incident=news.incident or self.incidents.open)
         seq, now, offsets = self.publisher.next_seq(), self.progress.now, self.progress.offsets
         alert = self._alerts.write(news, seq=seq, now=now, complete=self.input.complete, at=offsets)
         self.publisher.publish_alert(alert)
 
-    def tell(self, kind: AlertType, sentence: str, doubt: str | None = None) -> None:
-        incident, buses = self.incidents.open, self.incidents.buses()
-        self.announce(Announcement(kind, incident, buses, [], 0, wording.plain(sentence), doubt))
+    def tell(
+        self,
+        kind: AlertType,
+        sentence: str,
+        doubt: str | None = None,
+        *,
+        causes: Sequence[Cause] = (),
+        fields: Mapping[str, Any] | None = None,
+    ) -> None:
+        about = self.incidents.buses(), list(causes), len(causes)
+        self.announce(
+            Announcement(kind, None, *about, wording.plain(sentence), doubt, fields or {})
+        )
 
     def publish_changes(self) -> None:
         """The batch is over: send the alerts that could wait, and the parts that changed."""
         for stage in self.stages:
             stage.end_batch()
-        if self._unpublished:
-            self._unpublished = False
-            self.publisher.publish_parts()
+        islands_may_differ, self._unpublished = self._unpublished, False
+        self.publisher.publish_parts(islands_may_differ=islands_may_differ)
 
     def publish_status(self) -> None:
         incident, progress = self.incidents.open, self.progress

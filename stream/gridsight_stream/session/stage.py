@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from gridsight_engine.interface import NEVER, Applied, Change, LiveGrid
-from gridsight_schemas.results.records import AlertType
+from gridsight_schemas.results.records import AlertType, Cause
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.incidents.announced import Announcement
 from gridsight_stream.session.pipeline.counters import GridCounters
@@ -39,7 +39,15 @@ class Session(Protocol):
 
     def announce(self, news: Announcement) -> None: ...
 
-    def tell(self, kind: AlertType, sentence: str, doubt: str | None = None) -> None:
+    def tell(
+        self,
+        kind: AlertType,
+        sentence: str,
+        doubt: str | None = None,
+        *,
+        causes: Sequence[Cause] = (),
+        fields: Mapping[str, Any] | None = None,
+    ) -> None:
         """Announce something that is not about the incident's buses."""
 
 

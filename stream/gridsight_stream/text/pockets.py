@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gridsight_schemas.results.records import Cause
-from gridsight_schemas.results.report import Pocket, Suggestion
+from gridsight_schemas.results.report import Pocket
 from gridsight_schemas.results.risk import Repair
 from gridsight_stream.text import wording
 from gridsight_stream.text.wording import NameOf
@@ -34,23 +34,19 @@ def buses_that(buses: Sequence[str], name_of: NameOf, one: str, many: str) -> st
     return f"{listed.amount} {one if listed.number == 1 else many}{listed.after_amount}"
 
 
-def repair_advice(repairs: Sequence[Repair], name_of: NameOf, *, is_whole: bool) -> str:
-    mend = wording.some(repairs, _NAMED, wording.repair)
-    return f"To restore {'it' if is_whole else 'part of it'}, repair {mend}."
-
-
 def advice(
-    repairs: Sequence[Repair], suggestions: Sequence[Suggestion], missing: int, name_of: NameOf
+    repairs: Sequence[Repair], to_add: str, short: int, name_of: NameOf, *, is_whole: bool
 ) -> str:
-    listed = wording.suggestions(suggestions, name_of, _NAMED, len(suggestions))
-    if short := missing - len(suggestions):
-        helps = f" It helps to add {listed}." if suggestions else ""
+    """`to_add` are the suggestions, which fall `short`. `is_whole`: the repairs do it all."""
+    if short:
+        helps = f" It helps to add {to_add}." if to_add else ""
         adding = f"The pseudo-measurements on offer fall {short:,} short of restoring it.{helps}"
     else:
-        adding = f"{'Failing that' if repairs else 'To restore it'}, add {listed}."
+        adding = f"{'Failing that' if repairs else 'To restore it'}, add {to_add}."
     if not repairs:
         return adding
-    return f"{repair_advice(repairs, name_of, is_whole=not repairs[-1].missing)} {adding}"
+    mend = wording.some(repairs, _NAMED, lambda repair: wording.repair(repair, name_of))
+    return f"To restore {'it' if is_whole else 'part of it'}, repair {mend}. {adding}"
 
 
 def sentence(pocket: Pocket, name_of: NameOf, *, in_area: bool = False) -> str:
@@ -61,7 +57,10 @@ def sentence(pocket: Pocket, name_of: NameOf, *, in_area: bool = False) -> str:
     else:
         parts.append(f"No failure {'in this area ' * in_area}bears on it.")
     if not in_area:
-        parts.append(advice(pocket.repairs or (), pocket.restoration, pocket.missing, name_of))
+        repairs, offered = pocket.repairs or (), len(pocket.restoration)
+        to_add = wording.suggestions(pocket.restoration, name_of, _NAMED, offered)
+        is_whole = bool(repairs) and not repairs[-1].missing
+        parts.append(advice(repairs, to_add, pocket.missing - offered, name_of, is_whole=is_whole))
     return " ".join(parts)
 
 

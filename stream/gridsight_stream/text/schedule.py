@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
 
 _NAMED = 3
-_WIDEST = 30
+_WIDEST = 20
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:

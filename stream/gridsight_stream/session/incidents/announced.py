@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from gridsight_schemas.results.records import AlertType, Cause, IncidentEntry, O
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 
 INCIDENT_ALERTS = ("lost", "worsened", "changed", "restored")
-
+MAX_CAUSES = 20
+MAX_LISTED = 500
+"""Of each list of a pocket, and of the buses that lost supply, in one record."""
 
 Buses = NDArray[np.int32]
 
@@ -31,6 +34,10 @@ class Announcement(NamedTuple):
     sentence: str = ""
     """Its summary, where that is not about the buses."""
     doubt: str | None = None
+    fields: Mapping[str, Any] = MappingProxyType({})
+    """Of the record, beside or in place of the grid's own."""
+    without_supply: Sequence[int] = ()
+    """The buses that left the incident by losing their supply."""
 
 
 @dataclass
@@ -47,13 +54,16 @@ class _Saved:
 @dataclass(frozen=True)
 class Announced:
     offsets: Offsets = field(default_factory=dict)
-    """The incident's alerts answer for the input up to here, ..."""
+    """The alerts about buses answer for the input up to here, ..."""
     time: int = NO_TIME
     """... and for the silences up to this time. NO_TIME if none came after the checkpoint."""
     incident: IncidentEntry | None = None
     has_all_events: bool = True
     doubts: frozenset[str] = frozenset()
     """The kinds that have had a `doubt` alert, and no `doubt_cleared` since."""
+    pocket_alerts: tuple[Mapping[str, Any], ...] = ()
+    supply_alerts: tuple[Mapping[str, Any], ...] = ()
+    """Those that came after the checkpoint."""
 
     @classmethod
     def at(cls, checkpoint: Checkpoint) -> Announced:
@@ -62,11 +72,18 @@ class Announced:
         has_all_events = saved.incomplete_after is None if complete is None else complete
         return cls(saved.offsets, NO_TIME, saved.incident, has_all_events, saved.announced_doubts)
 
+    def _up_to(self, alert: Mapping[str, Any]) -> Announced:
+        time = parse_time(alert["time"]) + 999  # alerts give whole milliseconds
+        return replace(self, offsets=alert["offsets"], time=time)
+
     def after(self, alert: Mapping[str, Any]) -> Announced:
         kind = alert["type"]
         if kind in INCIDENT_ALERTS:
-            time = parse_time(alert["time"]) + 999  # alerts give whole milliseconds
-            return replace(self, offsets=alert["offsets"], time=time, incident=alert["incident"])
+            return replace(self._up_to(alert), incident=alert["incident"])
+        if "pocket" in alert:
+            return replace(self._up_to(alert), pocket_alerts=(*self.pocket_alerts, alert))
+        if "supply" in alert:
+            return replace(self._up_to(alert), supply_alerts=(*self.supply_alerts, alert))
         if kind in ("incomplete", "complete"):
             return replace(self, has_all_events=kind == "complete")
         if kind == "doubt":

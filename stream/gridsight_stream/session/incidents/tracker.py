@@ -12,11 +12,9 @@ import numpy as np
 from gridsight_engine.interface import NEVER, Change, LiveGrid
 from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import AlertType, Cause, IncidentEntry
-from gridsight_stream.session.incidents.announced import Announcement, Buses
+from gridsight_stream.session.incidents.announced import MAX_CAUSES, Announcement, Buses
 from gridsight_stream.session.incidents.storm import StormLimit
 from gridsight_stream.settings.grid import GridSettings
-
-MAX_CAUSES = 20
 
 _NO_BUSES: Buses = np.empty(0, np.int32)
 
@@ -44,15 +42,10 @@ class Incidents:
     def __init__(
         self, live: LiveGrid, settings: GridSettings, announced: IncidentEntry | None
     ) -> None:
-        buses, self._live = live.grid.buses, live
+        self._live = live
         self.open = announced if announced and announced["open"] else None
         self._open_after = round(settings.open_after * 1e6)
         self._resolve_after = round(settings.resolve_after * 1e6)
-        self._cared_for = None
-        if settings.watch or settings.accept or settings.federation:
-            self._cared_for = np.full(len(buses), not settings.watch)
-            self._cared_for[[buses.index[bus] for bus in settings.watch]] = True
-            self._cared_for[[buses.index[bus] for bus in settings.accept]] = False
         self._held = _Unannounced()
         self._announced: set[int] = set()
         self._lost, self._lost_at_step = _NO_BUSES, -1
@@ -62,13 +55,17 @@ class Incidents:
         self.short_losses = 0
         self._storm = StormLimit()
 
+    @property
+    def _has_all_buses(self) -> bool:
+        """Whether the grid's `missing` is the incident's too."""
+        return not (self._live.federation or self._live.outages.expects_any)
+
     def buses(self) -> Buses:
         """The lost buses that users care about, in natural order."""
         live = self._live
         if self._lost_at_step != live.events.steps or self._may_have_improved:
             lost = live.islands.lost_buses() if live.missing else _NO_BUSES
-            if self._cared_for is not None:
-                lost = lost[self._cared_for[lost]]
+            lost = lost[~live.outages.expected[lost]]
             if len(self._lost) and not self._may_have_improved:
                 lost = live.islands.in_order(np.union1d(lost, self._lost))
             self._lost, self._lost_at_step, self._may_have_improved = lost, live.events.steps, False
@@ -95,7 +92,7 @@ class Incidents:
         Other changes are looked at once for each batch, which bounds the alerts of a storm.
         """
         missing = self._live.missing
-        if self._cared_for is not None or self._held.difference is not None:
+        if not self._has_all_buses or self._held.difference is not None:
             return False
         return 0 < missing <= self.open["missing"] if self.open else missing == 0
 
@@ -106,7 +103,7 @@ class Incidents:
     def look(self, now: int, origin: str) -> Announcement | None:
         """`origin` names the record that led here, so that a replay gives the same incident id."""
         buses, held = self.buses(), self._held
-        missing = self._live.missing if self._cared_for is None else 0
+        missing = self._live.missing if self._has_all_buses else 0
         fingerprint = zlib.crc32(
             "\n".join(self._live.islands.bus_ids(buses)).encode(errors="replace")
         )
@@ -115,7 +112,9 @@ class Incidents:
         elif not len(buses):
             difference = "recovery"
         else:
-            same = (missing, fingerprint) == (self.open["missing"], self.open["fingerprint"])
+            is_counted = missing and self.open["missing"]
+            same = fingerprint == self.open["fingerprint"]
+            same = same and (not is_counted or missing == self.open["missing"])
             difference = None if same or not self._live.missing else "change"
 
         if difference != held.difference:
@@ -141,7 +140,7 @@ class Incidents:
         if before is None:
             kind = "lost"
         elif bus_count:
-            worse = missing > before["missing"] or bus_count > before["bus_count"]
+            worse = 0 < before["missing"] < missing or bus_count > before["bus_count"]
             kind = "worsened" if worse else "changed"
         first, peak = first_and_peak_size(before) if before else (bus_count, 0)
         incident: IncidentEntry = {
@@ -156,10 +155,13 @@ class Incidents:
         }
         rows = buses.tolist()
         newest_first = np.array(sorted(rows, key=self._announced.__contains__), np.int32)
+        dead = [] if bus_count else [b for b in self._announced if not self._live.islands.ids[b]]
         self._announced = set(rows)
         self.open = incident if bus_count else None
         self._held, self.due = _Unannounced(), NEVER
-        return Announcement(kind, incident, newest_first, held.causes, held.cause_count)
+        return Announcement(
+            kind, incident, newest_first, held.causes, held.cause_count, without_supply=dead
+        )
 
     def export_state(self) -> dict[str, Any]:
         return {"held": asdict(self._held), "buses": list(self._live.islands.bus_ids(self.buses()))}
@@ -168,7 +170,7 @@ class Incidents:
         """The hold is over if an alert about the incident was written after this state."""
         rows = self._live.grid.buses.index
         lost = np.array([rows[bus] for bus in state["buses"] if bus in rows], np.int32)
-        self._lost = lost if self._cared_for is None else lost[self._cared_for[lost]]
+        self._lost = lost[~self._live.outages.expected[lost]]
         self._announced, self._may_have_improved = set(self._lost.tolist()), False
         if with_hold:
             self._held = _Unannounced(**state["held"])

@@ -10,6 +10,7 @@ from typing import Any
 from gridsight_engine.interface import LiveGrid, SuggestionKey, place_of_suggestion
 from gridsight_schemas.model.stations import Stations, stations_of
 from gridsight_schemas.results.report import Suggestion
+from gridsight_stream.session.pipeline.pocket_shares import PocketShares
 from gridsight_stream.text.wording import MAX_NAME_LENGTH, names_in
 
 BUSES_PER_PART = 256
@@ -147,7 +148,8 @@ class IslandParts:
 
 
 class RestorationParts:
-    """A suggestion goes into a part that has room, and stays there while it lasts."""
+    """A suggestion goes into a part that has room, and stays there while it lasts. The pockets
+    travel with them."""
 
     def __init__(self, live: LiveGrid) -> None:
         self._live = live
@@ -155,8 +157,14 @@ class RestorationParts:
         self._part_of: dict[SuggestionKey, int] = {}
         self._entries: dict[int, dict[SuggestionKey, None]] = defaultdict(dict)
         self._load = [0] * self._count
+        self._pockets = PocketShares(live, BUSES_PER_PART)
 
-    def changes(self) -> dict[int, Body]:
+    def changes(self, *, suggestions_may_differ: bool) -> dict[int, Body]:
+        changed = self._pockets.changed_parts()
+        changed |= self._update_suggestions() if suggestions_may_differ else set()
+        return {part: self._body(part) for part in sorted(changed)}
+
+    def _update_suggestions(self) -> set[int]:
         entries = set(self._live.restoration.keys())
         changed = set()
         for entry in self._part_of.keys() - entries:
@@ -169,7 +177,7 @@ class RestorationParts:
             self._entries[part][entry] = None
             self._load[part] += place_of_suggestion(entry)[1]
             changed.add(part)
-        return {part: self._body(part) for part in sorted(changed)}
+        return changed
 
     def _place(self, entry: SuggestionKey) -> int:
         place, size = place_of_suggestion(entry)
@@ -180,11 +188,14 @@ class RestorationParts:
 
     def _body(self, part: int) -> Body:
         suggestions = list(map(self._live.restoration.suggestion, self._entries[part]))
+        shares = list(self._pockets.in_part[part].values())
+        causes = ((c["type"], c["id"]) for share in shares for c in share["causes"] if "id" in c)
         buses = (bus for entry in suggestions if entry.kind != "flow" for bus in entry.elements)
         return {
             "restoration": [entry.to_dict() for entry in suggestions],
+            "pockets": shares,
             "names": _names(self._live, buses),
-            **_labels(self._live, chain.from_iterable(map(_named_in, suggestions)), placed=True),
+            **_labels(self._live, chain(*map(_named_in, suggestions), causes), placed=True),
         }
 
 

@@ -55,15 +55,19 @@ class ResultPublisher:
         return self.seq % SEQ_PER_EPOCH > SEQ_PER_EPOCH - 10**6
 
     def publish_alert(self, alert: AlertRecord) -> None:
-        self.recent_alerts.append(alert)
+        if "pocket" not in alert:  # they repeat the incident's, and a storm has hundreds
+            self.recent_alerts.append(alert)
         self._emit("alerts", self._live.name, alert)
 
     def forget_parts(self) -> None:
         """Send every part of the islands again."""
         self._islands = IslandParts(self._live)
 
-    def publish_parts(self) -> None:
-        changes = {"islands": self._islands.changes(), "restoration": self._restoration.changes()}
+    def publish_parts(self, *, islands_may_differ: bool) -> None:
+        changes = {
+            "islands": self._islands.changes() if islands_may_differ else {},
+            "restoration": self._restoration.changes(suggestions_may_differ=islands_may_differ),
+        }
         if not any(changes.values()):
             return
         self.next_seq()
