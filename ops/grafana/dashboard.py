@@ -144,12 +144,23 @@ def observability() -> list[Any]:
     doubts.override_by_name("Kind", [narrow])
     islands = {"rank": "#", "island": "Island", "Value": "Size", "state": "State", "buses": "Buses"}
     suggestions = {"rank": "#", "suggestion": "Add", "Value": "Cost"}
+    columns = {"rank": "#", "pocket": "Pocket", "state": "State", "place": "Where"}
+    columns |= {"causes": "Causes", "owners": "Owners", "Value": "Missing"}
+    pockets = listing("Pockets", "top_pocket_missing_measurements", columns, "None")
+    pockets.override_by_name("Where", [wrapped]).override_by_name("Causes", [wrapped])
     return [
         verdict(),
         count("Unobservable buses", "unobservable_buses", "Outside their component's main island."),
         count("Missing measurements", "missing_measurements", "Needed to make it observable."),
         count("Islands", "islands", "A physical split also makes islands, and is no loss."),
         count("De-energized buses", "deenergized_buses", "Cut off from supply, and so not judged."),
+        count("Pockets", "pockets", "Unobservable places, each with its own causes."),
+        count("Expected pockets", "expected_pockets", "Accepted, or dark by a planned outage."),
+        count("Pockets without a page", "unpaged_pockets", "A storm's, which are only counted."),
+        count("Planned outages", "outages_in_force", "In force now, accepted places included."),
+        count("Points down", "points_down", "Telemetry that is not usable, for any reason."),
+        count("Devices down", "devices_down", "Failed or silent themselves."),
+        pockets.span(24),
         incident.span(24).height(5),
         doubts.span(24).height(5),
         graph("Unobservable buses over time", {"buses": gauge("unobservable_buses")}),
@@ -161,7 +172,7 @@ def observability() -> list[Any]:
 
 
 def risk() -> list[Any]:
-    repairs = {"rank": "#", "repair": "Repair", "Value": "Then missing"}
+    repairs = {"rank": "#", "repair": "Repair", "Value": "Missing after this and those above"}
     devices = {"rank": "#", "device": "Device", "Value": "Buses that would go dark"}
     empty = "None reported (needs --risk)"
     critical = {name: gauge(f"critical_{name}") for name in ("points", "devices", "sets")}

@@ -30,6 +30,59 @@ tests:
               description: "An incident was open when a worker last answered for six."
               runbook: docs/runbook.md#gridsightobservabilitylost
 
+  - name: a pocket pages, outlasts a long takeover, and ends on the sentence that closes it
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_incident_open{grid="six", instance="a"}', values: '0 1 1 stale _x8 1 0 0'}
+      - {series: 'gridsight_pockets{grid="six", instance="a"}', values: '0 1 1 stale _x8 1 0 0'}
+      - series: 'gridsight_pocket_page{grid="six", pocket="six-1", page="1", substation="MILL", owner="east", cause="device", summary="Dark."}'
+        values: '_ 1 1 stale _x8 1 stale'
+      - series: 'gridsight_pocket_page{grid="six", pocket="six-1", page="1", substation="MILL", owner="east", cause="device", summary="Back."}'
+        values: '_x13 0 0'
+    alert_rule_test:
+      - {alertname: GridsightPocket, eval_time: 0m, exp_alerts: []}
+      - {alertname: GridsightPocket, eval_time: 14m, exp_alerts: []}
+      - alertname: GridsightPocket
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: &mill {grid: six, pocket: six-1, page: "1", substation: MILL, owner: east, cause: device, severity: critical}
+            exp_annotations:
+              summary: Pocket six-1 at MILL
+              description: Dark.
+              runbook: docs/runbook.md#gridsightpocket
+      - alertname: GridsightPocket
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: *mill
+            exp_annotations:
+              summary: Pocket six-1 at MILL
+              description: No worker tells of this pocket now. It was open when one last did.
+              runbook: docs/runbook.md#gridsightpocket
+      - alertname: GridsightPocket
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: *mill
+            exp_annotations:
+              summary: Pocket six-1 at MILL
+              description: Back.
+              runbook: docs/runbook.md#gridsightpocket
+
+  - name: a loss of supply warns until it ends
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_unsupplied_buses{grid="six", instance="a"}', values: '0 2 0'}
+      - {series: 'gridsight_supply_info{grid="six", summary="2 buses have no supply."}', values: '_ 1 stale'}
+    alert_rule_test:
+      - {alertname: GridsightSupplyLost, eval_time: 2m, exp_alerts: []}
+      - alertname: GridsightSupplyLost
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: warning}
+            exp_annotations:
+              summary: Buses of six have lost supply
+              description: 2 buses have no supply.
+              runbook: docs/runbook.md#gridsightsupplylost
+
   - name: an accepted blind area does not page
     interval: 1m
     input_series:

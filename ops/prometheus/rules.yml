@@ -22,8 +22,50 @@ groups:
         expr: max by (grid, incident, factor) (gridsight_incident_grown)
       - record: grid_incident:gridsight_incident_info:timestamp
         expr: max by (grid, incident) (timestamp(gridsight_incident_info))
+      - record: grid:gridsight_unsupplied_buses:max
+        expr: max by (grid) (gridsight_unsupplied_buses)
 
-      # No `for`: the service has already applied its hold times, and --watch and --accept.
+      # No `for`: the service has already applied its hold times and its planned outages. The rule
+      # stands before the one that records, and so sees a page for one evaluation after its end.
+      # That puts the sentence which ends it into the resolution.
+      - alert: GridsightPocket
+        expr: |
+          max by (grid, pocket, page, substation, owner, cause) (gridsight_pocket_page) == 1
+          or page:gridsight_pocket_page:held
+        labels:
+          severity: critical
+        annotations:
+          summary: "Pocket {{ $labels.pocket }}{{ with $labels.substation }} at {{ . }}{{ end }}"
+          description: >-
+            {{ with printf "gridsight_pocket_page{grid=%q,pocket=%q,page=%q}" $labels.grid $labels.pocket $labels.page | query -}}
+            {{ . | first | label "summary" }}
+            {{- else -}}
+            No worker tells of this pocket now. It was open when one last did.
+            {{- end }}
+          runbook: docs/runbook.md#gridsightpocket
+
+      # A page stands while no worker answers for its grid.
+      - record: page:gridsight_pocket_page:held
+        expr: |
+          max by (grid, pocket, page, substation, owner, cause) (gridsight_pocket_page) == 1
+          or (page:gridsight_pocket_page:held unless on (grid) gridsight_pockets)
+            and on (grid) last_over_time(grid:gridsight_incident_open:max[1d])
+
+      - alert: GridsightSupplyLost
+        expr: last_over_time(grid:gridsight_unsupplied_buses:max[1d]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Buses of {{ $labels.grid }} have lost supply"
+          description: >-
+            {{ with printf "gridsight_supply_info{grid=%q}" $labels.grid | query -}}
+            {{ . | first | label "summary" }}
+            {{- else -}}
+            They had none when a worker last answered for {{ $labels.grid }}.
+            {{- end }}
+          runbook: docs/runbook.md#gridsightsupplylost
+
+      # The shipped routing sends this and the next only while no pocket pages.
       - alert: GridsightObservabilityLost
         expr: last_over_time(grid:gridsight_incident_open:max[1d]) == 1
         labels:

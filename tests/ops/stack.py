@@ -56,6 +56,7 @@ class Stack(ExitStack):
             "#   - url: https://pager.example/gridsight": f"  - url: {pager}",
             "#     send_resolved:": "    send_resolved:",
             "group_interval: 15s": "group_interval: 1s",
+            "group_interval: 1m": "group_interval: 1s\n      group_wait: 3s",
         }
         scraping = {"gridsight:8650": target, "alertmanager:9093": manager, ": 5s": ": 1s"}
         shutil.copy(OPS / "prometheus/rules.yml", folder)

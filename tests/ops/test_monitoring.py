@@ -119,7 +119,7 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
             eventually(lambda: [VERDICTS[int(v)][0] for v in stack.values(VERDICT)] == [text])
 
         def pages():
-            return stack.pages("GridsightObservabilityLost")
+            return stack.pages("GridsightPocket")
 
         stack.start(tmp_path, address)
         verdict_becomes("UNCONFIRMED")
@@ -130,7 +130,7 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
         pipeline.send(rtu(1, False))
         (page,) = eventually(pages)
         assert (page["status"], page["labels"]["grid"]) == ("firing", "six")
-        assert page["annotations"]["description"] == pipeline.read("alerts")[0]["summary"]
+        assert page["annotations"]["description"] in pipeline.read("alerts")[1]["summary"]
         assert "device RTU1 failed" in page["annotations"]["description"]
 
         verdict_becomes("NOT OBSERVABLE")
@@ -143,7 +143,8 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
         service.stop()
         verdict_becomes("NO VERDICT")
         eventually(lambda: stack.values('ALERTS{alertname="GridsightGridUnowned"}'))
-        assert stack.values('ALERTS{alertname="GridsightObservabilityLost"}') == [1]
+        for alert in ("GridsightPocket", "GridsightObservabilityLost"):
+            assert stack.values(f'ALERTS{{alertname="{alert}"}}') == [1]
         pipeline.serve(*arguments).ready()
         verdict_becomes("NOT OBSERVABLE")
         assert pages() == [page]
@@ -168,11 +169,12 @@ def test_an_incident_that_grows_from_1_to_199_buses_pages_again(embedded_pipelin
     with Stack() as stack:
         stack.start(tmp_path, address)
         embedded_pipeline.send(rtu(1, False))
-        (first,) = eventually(lambda: stack.pages("GridsightObservabilityLost"))
+        (first,) = eventually(lambda: stack.pages("GridsightPocket"))
         assert "1 bus is unobservable" in first["annotations"]["description"]
-        assert stack.pages("GridsightIncidentGrew") == []
 
         embedded_pipeline.send(rtu(2, False))
-        again = eventually(lambda: stack.pages("GridsightIncidentGrew"))[-1]
-        assert (again["status"], again["labels"]["severity"]) == ("firing", "critical")
+        (again,) = eventually(lambda: stack.pages("GridsightPocket")[1:])
+        assert (again["status"], again["labels"]["page"]) == ("firing", "2")
+        assert again["labels"]["pocket"] == first["labels"]["pocket"]
+        eventually(lambda: stack.values('ALERTS{alertname="GridsightIncidentGrew"}'))
         assert "device RTU2 failed" in again["annotations"]["description"]
