@@ -36,6 +36,7 @@ SECTIONS = (
     "startup",
     "throughput",
     "latency",
+    "pockets",
     "recovery",
     "bridge",
     "peak",

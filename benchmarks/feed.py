@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import islice
@@ -29,6 +29,8 @@ class Feed(NamedTuple):
     missing: list[int]
     """After each event, by the reference, like `island_count`."""
     island_count: list[int]
+    standing: Sequence[Event] = ()
+    """The faults that come before them all."""
 
     def check(self, report: dict[str, Any], count: int) -> None:
         """That a report in JSON form is right after this many events."""
@@ -40,7 +42,7 @@ class Feed(NamedTuple):
 
     def answer(self, count: int) -> Answer:
         reference = Reference(case(), points())
-        reference.apply(self.events[: count % len(self.events)])
+        reference.apply([*self.standing, *self.events[: count % len(self.events)]])
         return reference.solve()
 
 
@@ -55,11 +57,12 @@ def model_arguments(folder: Path) -> list[str]:
     return [LARGEST, "--points", str(folder / "points.csv")]
 
 
-def _feed(events: Iterable[Event]) -> Feed:
+def feed_of(events: Iterable[Event], standing: Sequence[Event] = ()) -> Feed:
     listed = list(islice(events, _LENGTH))
     latest = {(one["type"], one["id"]): True in one.values() for one in listed}
     listed += [event(*key, True) for key, healthy in latest.items() if not healthy]
-    reference, feed = Reference(case(), points()), Feed(listed, [], [])
+    reference, feed = Reference(case(), points()), Feed(listed, [], [], standing)
+    reference.apply(list(standing))
     for one in listed:
         reference.apply(one)
         answer = reference.solve()
@@ -71,7 +74,7 @@ def _feed(events: Iterable[Event]) -> Feed:
 @cache
 def mixed() -> Feed:
     """Eight in ten are of points, the others of devices and branches. Each changes the state."""
-    return _feed(outages(case(), points(), ["measurement"] * 8 + ["device", "branch"]))
+    return feed_of(outages(case(), points(), ["measurement"] * 8 + ["device", "branch"]))
 
 
 @cache
@@ -79,4 +82,4 @@ def critical() -> Feed:
     """Critical points fail and return, so that nearly every event changes the islands."""
     monitor = Monitor(case(), points())
     ids = monitor._live.questions.critical_points(monitor._live.situation())
-    return _feed(outages(case(), replace(points(), ids=ids), ["measurement"]))
+    return feed_of(outages(case(), replace(points(), ids=ids), ["measurement"]))

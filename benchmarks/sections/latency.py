@@ -27,11 +27,11 @@ _MAY_CANCEL = 100
 _PATIENCE = 60
 
 
-def _time_of_status(result: Any) -> int:
+def time_of_status(result: Any) -> int:
     return parse_time(result["last_event_time"] or 0) // 1000
 
 
-async def _round(one: Rig, time_of: Callable[[Any], int]) -> list[float]:
+async def measure_round(one: Rig, time_of: Callable[[Any], int]) -> list[float]:
     """The latency of each event that changes `missing`, and so is owed a result."""
     consumer = await reader(one.address, one.connection.topic("status"))
     rows = (one.sent + np.arange(-1, _ROUND)) % len(one.feed.events)
@@ -100,12 +100,12 @@ def _race(address: str, rounds: int) -> dict[str, list[float]]:
         for number in range(1 + rounds):
             _wait_for_risk(with_risk)
             for name, one in rigs.items():
-                time_of = (lambda result: result["time"]) if one is relay else _time_of_status
-                taken = uvloop.run(_round(one, time_of))
+                time_of = (lambda result: result["time"]) if one is relay else time_of_status
+                taken = uvloop.run(measure_round(one, time_of))
                 latencies[name] += taken if number else []
                 if name == "plain":
                     with viewers(plain.address, NAME):
-                        taken = uvloop.run(_round(one, time_of))
+                        taken = uvloop.run(measure_round(one, time_of))
                     latencies["watched"] += taken if number else []
         rigs["plain"].check()
         rigs["risk"].check()
