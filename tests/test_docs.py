@@ -25,7 +25,8 @@ def page(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/federation.md", "docs/verdict.md", "docs/method.md"]
+    "name",
+    ["README.md", "docs/federation.md", "docs/verdict.md", "docs/method.md", "docs/pockets.md"],
 )
 def test_the_commands_print_what_is_shown(name, tmp_path):
     assert run_console_blocks(page(name), shutil.copytree(SIX_BUS, tmp_path / "six-bus"))
