@@ -4,7 +4,6 @@ import io
 import json
 import random
 import signal
-import ssl
 from contextlib import closing
 from dataclasses import replace
 
@@ -244,8 +243,7 @@ def test_avro_from_confluents_serializer_outlasts_a_registry_that_is_down(embedd
     pipeline, schema = embedded_pipeline, json.loads((EXAMPLES / "reading.avsc").read_text())
     (pipeline.folder / "password").write_text(PASSWORD + "\n")
     with closing(Registry(pipeline.folder)) as registry:
-        tls = ssl.create_default_context(cafile=registry.ca)
-        login = {"basic.auth.user.info": f"{USER}:{PASSWORD}", "ssl.ca.location": tls}
+        login = {"basic.auth.user.info": f"{USER}:{PASSWORD}", "ssl.ca.location": str(registry.ca)}
         client = SchemaRegistryClient({"url": registry.url, **login})
 
         def serialized(quality):

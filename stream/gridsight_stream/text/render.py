@@ -19,7 +19,7 @@ from gridsight_schemas.results.risk import MAX_GOES_DARK, CriticalDevice, Repair
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.text import pockets, wording
-from gridsight_stream.text.stations import stations_of
+from gridsight_schemas.model.stations import stations_of
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
