@@ -10,15 +10,20 @@ from gridsight_engine.events.apply import EventRules
 from gridsight_engine.live.live_grid import LiveGrid
 from gridsight_engine.live.stored_state import StoredState
 from gridsight_engine.values.rules import ValueRules
+from gridsight_schemas.events.by_name import with_hints, with_ids
 from gridsight_schemas.events.event import Rejection
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.accuracy import Accuracy
+from gridsight_schemas.results.frames import named_by
 from gridsight_schemas.results.questions import Explanation, Forecast
 from gridsight_schemas.results.records import Verdict
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.results.variances import Messages
 from gridsight_schemas.results.verdict import Doubt, known_kinds
+
+Message = Mapping[str, Any] | Sequence[Mapping[str, Any]] | Any
+"""The last is a DataFrame, with one event in each row."""
 
 
 class Monitor:
@@ -73,13 +78,16 @@ class Monitor:
             values,
         )
 
-    def apply(self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> list[Rejection]:
-        """Apply one event, or a list of events as one step.
+    def apply(self, message: Message) -> list[Rejection]:
+        """Apply one event, or a list or DataFrame of events as one step. An id may be a name.
 
         Returns the events that could not be used. The others still apply, and one that may have
         been bad news raises a doubt. An event's `grid` is not looked at.
         """
-        return list(self._live.events.apply(message).rejections)
+        live = self._live
+        events = with_ids(message, live.names)
+        rejections = live.events.apply(events).rejections
+        return with_hints(rejections, events, live.names) if rejections else []
 
     @property
     def verdict(self) -> Verdict:
@@ -120,9 +128,10 @@ class Monitor:
         ('P1',)
         """
         live = self._live
-        if not risk:
-            return live.report()
-        return replace(live.report(), risk=live.questions.risk(live.situation(copy=False)))
+        report = live.report()
+        if risk:
+            report = replace(report, risk=live.questions.risk(live.situation(copy=False)))
+        return named_by(live.names, report)
 
     def messages(self, probe: str) -> Messages:
         """Every variance message and marginal variance of the paper's pass that probes this bus.
@@ -138,7 +147,7 @@ class Monitor:
         >>> marginals["bus 2"], marginals["bus 3"]
         (0.0, inf)
         """
-        return self._live.passes.variances(probe)
+        return self._live.passes.variances(self._live.names.find(probe, "bus").id)
 
     def accuracy(self) -> Accuracy:
         """Each flow's error in MW, and each point's redundancy. Later calls reuse the work.
@@ -156,13 +165,11 @@ class Monitor:
         """
         return self._live.questions.accuracy(self._live.situation(copy=False))
 
-    def what_if(
-        self, message: Mapping[str, Any] | Sequence[Mapping[str, Any]], *, accuracy: bool = False
-    ) -> Forecast:
+    def what_if(self, message: Message, *, accuracy: bool = False) -> Forecast:
         """What `apply` would lead to. The monitor is left as it is.
 
         The events are supposed to happen next, so none is too late for the present state. With
-        `accuracy`, the forecast also has the worst error of any flow.
+        `accuracy`, the forecast also has the worst error of any flow. An unknown name is a doubt.
 
         >>> from gridsight import load_grid, load_points
         >>> grid = load_grid("examples/six-bus/grid.json")
@@ -188,9 +195,8 @@ class Monitor:
         [('P1', ('device',))]
         """
         live = self._live
-        return live.questions.explain(
-            live.situation(copy=False, with_times=True), live.grid.buses.index[bus]
-        )
+        row = live.names.one_bus(bus, live.islands.unobservable_buses())
+        return live.questions.explain(live.situation(copy=False, with_times=True), row)
 
 
 def _rebuilt(

@@ -21,9 +21,12 @@ from gridsight_engine.solver.kernels.containers import Bytes, Longs
 from gridsight_engine.solver.reactive import ReactiveModel
 from gridsight_engine.solver.solver import Snapshot, Solver
 from gridsight_engine.values.doubts import Suspects, ValueDoubts
+from gridsight_schemas.events.by_name import unknown_names, with_hints, with_ids
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import BadName, names_of
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.accuracy import Accuracy, Improvement
+from gridsight_schemas.results.frames import named_by
 from gridsight_schemas.results.questions import Explanation, Forecast
 from gridsight_schemas.results.report import Report, cheapest_first
 from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
@@ -63,7 +66,7 @@ class Questions:
         spare_cores: int = 0,
     ) -> None:
         self._grid, self._points, self._rules = grid, points, rules
-        self._solver = Solver(grid, points)
+        self._solver, self._names = Solver(grid, points), names_of(grid, points)
         self._answers = Answers(self._solver, grid, points)
         self._answers.order_buses()
         self.reactive = reactive or ReactiveModel(grid, points, self._answers)
@@ -97,7 +100,7 @@ class Questions:
         )
 
     def risk(self, situation: Situation) -> Risk:
-        return self._assess(situation).risk()
+        return named_by(self._names, self._assess(situation).risk())
 
     def critical_points(self, situation: Situation) -> tuple[str, ...]:
         return self._assess(situation).critical_points()
@@ -136,7 +139,8 @@ class Questions:
         return self._flow_errors.follow(situation.snapshot.signals).improvements()
 
     def accuracy(self, situation: Situation) -> Accuracy:
-        return self.figures(situation).accuracy(self.improvements(situation), situation.doubts)
+        found = self.figures(situation).accuracy(self.improvements(situation), situation.doubts)
+        return named_by(self._names, found)
 
     def what_if_with_errors(
         self, situation: Situation, message: Any, weak_above: float | None = None
@@ -152,18 +156,22 @@ class Questions:
             doubts=kept,
             worst_error_before=before.worst(),
             worst_error=after.worst(),
-            _build_report=lambda: replace(forecast.report, doubts=kept),
+            _build_report=lambda: named_by(self._names, replace(forecast.report, doubts=kept)),
         )
 
     def what_if(self, situation: Situation, message: Any) -> Forecast:
         """`message` is an event or a list of them. Their times order them among themselves only."""
         solver, answers, snapshot = self._solver, self._answers, situation.snapshot
+        names = self._names
         solver.load_snapshot(snapshot)
         missing_before, dark_before = solver.missing, answers.unobservable_buses()
         reactive_before = self.reactive.report(snapshot.signals)
         events, doubt_list = self._supposing
         events.suppose(situation.events)
-        rejections = tuple(events.apply(message, WITHOUT_RECORD).rejections)
+        message = with_ids(message, names)
+        rejections = tuple(
+            with_hints(events.apply(message, WITHOUT_RECORD).rejections, message, names)
+        )
         solver.settle()
 
         missing, dark = solver.missing, answers.unobservable_buses()
@@ -183,7 +191,7 @@ class Questions:
         if situation.suspects:
             for kind, doubt in self._value_doubts.of(situation.suspects).items():
                 doubt_list.give(kind, doubt)
-        doubts = doubt_list.current(0)
+        doubts = _with_unknown(doubt_list.current(0), unknown_names(rejections, message, names))
 
         values, pockets = solver.values.copy(), situation.pockets
         pockets = pockets._replace(signals=pockets.signals.copy()) if missing else pockets
@@ -193,7 +201,7 @@ class Questions:
             by_bus = np.full(len(self._grid.buses), common)
             by_bus[others] = other_ids
             islands, dead = answers.islands(by_bus)
-            return Report(
+            report = Report(
                 self._grid.name,
                 missing,
                 islands,
@@ -205,6 +213,7 @@ class Questions:
                 unobservable_branches=answers.branch_ids(branches),
                 pockets=self._pockets.report_after(pockets) if missing else (),
             )
+            return named_by(names, report)
 
         return Forecast(
             missing_before=missing_before,
@@ -223,6 +232,16 @@ class Questions:
             doubts=doubts,
             _build_report=build_report,
         )
+
+
+def _with_unknown(doubts: tuple[Doubt, ...], errors: list[BadName]) -> tuple[Doubt, ...]:
+    """A what-if on a slip of the pen has supposed nothing, and must not read as a yes."""
+    if not errors:
+        return doubts
+    summary = f"The what-if leaves out what it could not find: {errors[0]}."
+    left_out = Doubt("report_discarded", len(errors), (), summary, "Ask again by its id or name.")
+    kinds = {doubt.kind: doubt for doubt in (*doubts, left_out)}
+    return tuple(kinds[kind] for kind in CURES if kind in kinds)
 
 
 def _without(ids: tuple[str, ...], others: tuple[str, ...]) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from gridsight_schemas.errors.extras import import_extra
 from gridsight_schemas.text.spelling import quoted
@@ -22,11 +22,6 @@ class WithFrames:
         _TABLES: ClassVar[Mapping[str, Sequence[str]]]
         """The columns that each has after `id`, `name` and `substation`."""
 
-    def _named_by(self, names: Names) -> Self:
-        """The model is no field of the result, so it is neither compared nor copied."""
-        object.__setattr__(self, "_names", names)
-        return self
-
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_names"}
 
@@ -40,6 +35,15 @@ class WithFrames:
         rows = _with_names(getattr(self, f"_rows_of_{table}")(), vars(self).get("_names"))
         columns = ["id", "name", "substation", *self._TABLES[table]]
         return pandas.DataFrame(list(rows), columns=columns)
+
+
+Result = TypeVar("Result", bound=WithFrames)
+
+
+def named_by(names: Names, result: Result) -> Result:
+    """The model is no field of the result, so it is neither compared nor copied."""
+    object.__setattr__(result, "_names", names)
+    return result
 
 
 def _with_names(rows: Iterable[Row], names: Names | None) -> Iterator[Row]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 from gridsight_schemas.results.findings import Finding
+from gridsight_schemas.results.frames import Row, WithFrames
 from gridsight_schemas.results.records import Cause, FederationStanding, Verdict
 from gridsight_schemas.results.risk import Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
@@ -168,7 +169,7 @@ class Reactive:
 
 
 @dataclass(frozen=True)
-class Report:
+class Report(WithFrames):
     """The observability of one grid at one moment."""
 
     grid: str
@@ -195,6 +196,31 @@ class Report:
     """The unexpected ones first, and of those the largest."""
     findings: tuple[Finding, ...] | None = None
     """None unless the values are checked."""
+
+    _TABLES: ClassVar = {
+        "buses": ("status", "island", "pocket"),
+        "branches": (),
+        "restoration": ("kind", "cost", "suggestion"),
+    }
+
+    def _rows_of_buses(self) -> Iterator[Row]:
+        dark = set(self.unobservable_buses)
+        pockets = {bus: pocket.id for pocket in self.pockets for bus in pocket.buses}
+        for island in self.islands:
+            for bus in island.buses:
+                status = "unobservable" if bus in dark else "observable"
+                yield "bus", bus, status, island.id, pockets.get(bus)
+        yield from (("bus", bus, "deenergized", None, None) for bus in self.deenergized)
+
+    def _rows_of_branches(self) -> Iterator[Row]:
+        return (("branch", branch) for branch in self.unobservable_branches)
+
+    def _rows_of_restoration(self) -> Iterator[Row]:
+        for number, one in enumerate(self.restoration, 1):
+            type = "branch" if one.kind == "flow" else "bus"
+            elements = [("equipment", piece.id) for piece in one.equipment]
+            for element in elements or [(type, id) for id in one.elements]:
+                yield *element, one.kind, one.cost, number
 
     @property
     def observable(self) -> bool:

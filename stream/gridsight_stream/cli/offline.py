@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_schemas.errors.input_error import InputError
+from gridsight_schemas.events.by_name import with_hints, with_ids
 from gridsight_schemas.events.event import (
     LATE,
     NO_TIME,
@@ -23,7 +24,7 @@ from gridsight_schemas.events.event import (
     parse_message,
     shown_as_json,
 )
-from gridsight_schemas.events.readings import Readings
+from gridsight_schemas.events.readings import NO_POINT, UNREAD, Readings
 from gridsight_schemas.readers.event_file import read_event_lines
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.text.spelling import counted
@@ -78,6 +79,22 @@ class _Applied:
         self._events.apply_refused(events, reason, arrival, apply_failures=apply_failures)
 
 
+class _AppliedByName(_Applied):
+    """For a study. `replay` takes ids alone, as the service does."""
+
+    def __init__(self, live: LiveGrid) -> None:
+        super().__init__(live)
+        self._names = live.names
+
+    def set_aside(self, readings: Readings) -> NDArray[np.bool_]:
+        may_be_names = (readings.point == NO_POINT) & (readings.quality != UNREAD)
+        return np.zeros_like(may_be_names) if may_be_names.any() else super().set_aside(readings)
+
+    def take(self, message: Any, arrival: Arrival) -> Sequence[Rejection]:
+        events = with_ids(message, self._names)
+        return with_hints(super().take(events, arrival), events, self._names)
+
+
 class EventFile(NamedTuple):
     name: str
     lines: Iterator[tuple[int, bytes]]
@@ -125,14 +142,14 @@ class OfflineRun:
         """The shape of `events`. What is only supposed is always in our own."""
         self.name_of = wording.names_in(self.live)
 
-    def messages(self) -> Iterator[int]:
+    def messages(self, *, by_name: bool = False) -> Iterator[int]:
         """Apply each message, and yield its line number."""
-        for line in self.deliver(self.events, _Applied(self.live)):
+        for line in self.deliver(self.events, (_AppliedByName if by_name else _Applied)(self.live)):
             self._judge_errors()
             yield line
 
     def apply_all(self) -> None:
-        for _ in self.deliver(self.events, _Applied(self.live)):
+        for _ in self.deliver(self.events, _AppliedByName(self.live)):
             pass
         with working_out_errors():
             self._judge_errors()

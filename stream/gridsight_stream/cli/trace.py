@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
     if not args.json:
         print(f"at the start: {verdict_now(live)}")
     tracer = live.passes.tracer()
-    for line in offline.messages():
+    for line in offline.messages(by_name=True):
         trace = tracer()
         if args.json:
             passes = [

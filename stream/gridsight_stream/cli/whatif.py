@@ -12,7 +12,7 @@ from __future__ import annotations
 import argparse
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors.input_error import InputError
@@ -42,8 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ID",
         help="suppose that these devices or points fail, that these branches or switches open, and "
-        "that this equipment is disconnected; write device:ID, measurement:ID, branch:ID, "
-        "switch:ID or equipment:ID where ids clash",
+        "that this equipment is disconnected. Give an id, a name or SUBSTATION/NAME, and device:, "
+        "measurement:, branch:, switch: or equipment: before it where they clash",
     )
     parser.add_argument(
         "--accuracy", action="store_true", help="also the worst error of any flow that would follow"
@@ -51,33 +51,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--after", metavar="JSONL", help="the events that led to the present state")
 
 
-def _loss(text: str, model: LiveGrid) -> dict[str, Any]:
-    from gridsight_schemas.text.spelling import quoted, suggestion
+def _loss(text: str, live: LiveGrid) -> dict[str, Any]:
+    from gridsight_schemas.events.event import STATE_KEYS
 
-    kinds: dict[str, Mapping[str, int]] = {
-        "device": model.points.device_index,
-        "measurement": model.points.index,
-        "branch": model.grid.branches.index,
-        "switch": model.grid.switches.index,
-    }
-    prefix, colon, name = text.partition(":")
-    equipment = model.grid.equipment.index
-    if prefix == "equipment" and name in equipment:
-        return {"type": "equipment", "id": name, "connected": False}
-    if colon and prefix in kinds and name in kinds[prefix]:
-        found = [prefix]
-    else:
-        found, name = [kind for kind, ids in kinds.items() if text in ids], text
-    if not found and text in equipment:
-        return {"type": "equipment", "id": text, "connected": False}
-    if not found:
-        hint = suggestion(name, {id for ids in (*kinds.values(), equipment) for id in ids})
-        raise InputError(f"--lose: no device, point, branch or switch {quoted(text)}{hint}")
-    if len(found) > 1:
-        choices = " or ".join(quoted(f"{kind}:{name}") for kind in found)
-        raise InputError(f"--lose: {quoted(text)} names several things; write {choices}")
-    state = "closed" if found[0] in ("branch", "switch") else "available"
-    return {"type": found[0], "id": name, state: False}
+    names, types = live.names, ("device", "point", "branch", "switch")
+    try:
+        # Equipment often has the id of its meter, which is then what is meant.
+        is_equipment = not any(one.id == text for one in names.matches(text, *types))
+        found = names.find(text, *types, *["equipment"] * is_equipment)
+    except InputError as error:
+        raise InputError(f"--lose: {error}") from None
+    kind = "measurement" if found.type == "point" else found.type
+    return {"type": kind, "id": found.id, STATE_KEYS[kind]: False}
 
 
 class _Supposed:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import orjson
 
+from gridsight_schemas.model.stations import stations_of
 from gridsight_schemas.results.findings import Finding
 from gridsight_schemas.results.records import FederationStanding
 from gridsight_schemas.results.report import Island, Report, Suggestion, shortfall
@@ -19,7 +20,6 @@ from gridsight_schemas.results.risk import MAX_GOES_DARK, CriticalDevice, Repair
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.text import pockets, wording
-from gridsight_schemas.model.stations import stations_of
 
 if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
