@@ -173,7 +173,7 @@ def observability() -> list[Any]:
 
 def risk() -> list[Any]:
     repairs = {"rank": "#", "repair": "Repair", "Value": "Missing after this and those above"}
-    devices = {"rank": "#", "device": "Device", "Value": "Buses that would go dark"}
+    devices = {"rank": "#", "name": "Device", "Value": "Buses that would go dark"}
     empty = "None reported (needs --risk)"
     critical = {name: gauge(f"critical_{name}") for name in ("points", "devices", "sets")}
     branches = {name: gauge(f"{name}_branches") for name in ("unobservable", "fragile", "critical")}
@@ -194,7 +194,7 @@ def risk() -> list[Any]:
 
 
 def accuracy() -> list[Any]:
-    flows = {"rank": "#", "branch": "Branch", "Value": "Error (MW)"}
+    flows = {"rank": "#", "name": "Branch", "Value": "Error (MW)"}
     steps = {"rank": "#", "improvement": "Do this", "Value": "Then the worst error (MW)"}
     empty = "None reported (needs --accuracy)"
     errors = {name: gauge(f"{name}_flow_error_megawatts") for name in ("worst", "median")}

@@ -107,3 +107,23 @@ def test_a_study_takes_names_and_replay_takes_ids_as_the_service_does(files, tmp
 def test_any_id_leaves_the_picture_well_formed(files, tmp_path):
     assert gridsight("trace", *files, "--svg", tmp_path / "graph.svg").returncode == 0
     assert ET.parse(tmp_path / "graph.svg").getroot().tag.endswith("svg")
+
+
+def test_the_risk_is_told_by_name(files):
+    text = gridsight("analyze", *files, "--risk").stdout
+    assert "Critical points: 2: L1 MW and L2 MW" in text
+    assert "Fragile branches: 2: L1 and L2" in text
+
+
+def test_a_what_if_counts_buses_after_the_switching_that_it_supposes(tmp_path):
+    nodes = [{"id": one, "substation": "TOWN", "busbar": True} for one in "BCD"]
+    grid = {
+        "buses": [{"id": "A", "substation": "MILL", "supply": True, "busbar": True}, *nodes],
+        "branches": [{"id": "L", "from": "A", "to": "B"}],
+        "switches": [{"id": "S1", "from": "B", "to": "C"}, {"id": "S2", "from": "C", "to": "D"}],
+    }
+    (tmp_path / "grid.json").write_text(json.dumps(grid))
+    (tmp_path / "points.csv").write_text("id,kind,element\nP,flow,L\n")
+    model = tmp_path / "grid.json", "--points", tmp_path / "points.csv"
+    text = gridsight("whatif", *model, "--lose", "S1", "S2").stdout
+    assert "Would lose supply: 2 buses in substation TOWN" in text

@@ -155,7 +155,8 @@ def faulty_model(grid: Grid, cut_off: Sequence[str]) -> Doubt | None:
         listed = some(cut_off, 3, partial(names_of(grid).label, "bus"))
         sentences.append(
             f"No switching can energize {counted(len(cut_off), 'bus')} with telemetry "
-            f"({listed}), so the model may lack a connection or a supply."
+            f"({listed}), so the model may lack a connection or a supply. If it is a spare bay, "
+            "report its equipment as disconnected."
         )
     return (
         new_doubt("model", " ".join(sentences), [*grid.unplaced, *cut_off]) if sentences else None

@@ -231,6 +231,7 @@ class Questions:
             rejections=rejections,
             doubts=doubts,
             _build_report=build_report,
+            switch_positions=values[solver.numbering.columns["switches"].signals],
         )
 
 

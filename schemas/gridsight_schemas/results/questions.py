@@ -37,6 +37,8 @@ class Forecast:
     worst_error_before: WorstError | None = None
     worst_error: WorstError | None = None
     """Only when accuracy is asked for."""
+    switch_positions: Any = field(default=None, repr=False)
+    """Private to Gridsight: by switch, 0 if it would be open. Buses are counted by these."""
 
     @property
     def observable(self) -> bool:

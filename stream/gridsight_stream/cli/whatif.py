@@ -99,10 +99,11 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
         verdict_of_report,
     )
 
-    report = forecast.report
+    report, live = forecast.report, offline.live
+    name_of = wording.names_with(live.grid, lambda: forecast.switch_positions, live.points)
     lines = [
-        f"{wording.plain(offline.name)} would be {verdict_of_report(report, offline.name_of)}",
-        f"Now it is {verdict_now(offline.live)}",
+        f"{wording.plain(offline.name)} would be {verdict_of_report(report, name_of)}",
+        f"Now it is {verdict_now(live)}",
         *doubt_lines(report.doubts),
     ]
     if forecast.worst_error and forecast.worst_error_before:
@@ -121,29 +122,30 @@ def _text(forecast: Forecast, offline: OfflineRun, rejected: int) -> str:
     }
     lines += [
         "",
-        *(bus_lists(changes, offline.name_of) or ["No bus would go dark or lose supply."]),
+        *(bus_lists(changes, name_of) or ["No bus would go dark or lose supply."]),
     ]
-    return "\n".join(lines + restoration_lines(report, offline.name_of))
+    return "\n".join(lines + restoration_lines(report, name_of))
 
 
-def _contradicted(events: Sequence[Any]) -> list[str]:
-    """The ids of the elements that the events put in more than one state."""
+def _contradicted(events: Sequence[Any]) -> list[tuple[str, str]]:
+    """The types and ids of the elements that the events put in more than one state."""
     from gridsight_schemas.events.event import QUALITIES, STATE_KEYS, as_id
 
-    states: defaultdict[tuple[str, str], set[bool]] = defaultdict(set)
+    states: defaultdict[tuple[str, str, str], set[bool]] = defaultdict(set)
     for event in events:
         if isinstance(event, dict) and (key := STATE_KEYS.get(str(event.get("type")))):
             state = event.get(key, QUALITIES.get(str(event.get("quality"))))
             if isinstance(state, bool) and (id := as_id(event.get("id"))):
-                states[id, f"{event['type']} {event.get('end')}"].add(state)
-    return [id for (id, _), seen in states.items() if len(seen) > 1]
+                states[event["type"], id, str(event.get("end"))].add(state)
+    return [(type, id) for (type, id, _), seen in states.items() if len(seen) > 1]
 
 
 def run(args: argparse.Namespace) -> int:
+    from gridsight_schemas.events.by_name import with_ids
     from gridsight_stream.cli.offline import OfflineRun, open_events
     from gridsight_stream.text.accuracy import working_out_errors
     from gridsight_stream.text.render import print_json
-    from gridsight_stream.text.wording import plain, some
+    from gridsight_stream.text.wording import label, some
 
     if not args.events and not args.lose:
         raise InputError("nothing to suppose: give --lose ID or --events JSONL")
@@ -168,11 +170,11 @@ def run(args: argparse.Namespace) -> int:
             forecast = questions.what_if_with_errors(*question, offline.weak_above)
     else:
         forecast = questions.what_if(*question)
-    if cancelled := _contradicted(supposed.events + losses):
+    if cancelled := _contradicted(with_ids(supposed.events + losses, live.names)):
         log.warning(
             "the events on %s cancel each other, since a what-if is one step; "
             "`gridsight schedule` studies outages over time",
-            some(cancelled, 3, plain),
+            some(cancelled, 3, lambda one: label(*one, offline.name_of)),
         )
     if args.json:
         print_json(forecast.to_dict() | {"grid": offline.name, "rejected": rejected})

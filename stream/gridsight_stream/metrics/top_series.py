@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 
+from gridsight_schemas.model.stations import stations_of
 from gridsight_schemas.results.accuracy import Improvement
 from gridsight_schemas.results.verdict import doubts_in
 from gridsight_schemas.text.spelling import counted
@@ -23,7 +24,6 @@ from gridsight_stream.session.incidents.incident_repairs import advice_on, repai
 from gridsight_stream.session.incidents.tracker import first_and_peak_size
 from gridsight_stream.text import wording
 from gridsight_stream.text.accuracy import improvement
-from gridsight_stream.text.stations import stations_of
 
 TOP = 10
 MAX_LABEL_LENGTH = 1500
@@ -95,24 +95,31 @@ def _suggestions(session: GridSession) -> Samples:
         yield [wording.suggestion(entry, name_of)], entry.cost
 
 
+def _id_and_name(session: GridSession, type: str, id: str) -> list[str]:
+    return [wording.plain(id), wording.label(type, id, wording.names_in(session.live))]
+
+
 def _devices(session: GridSession) -> Samples:
     if risk := session.publisher.risk:
-        yield from (([wording.plain(name)], buses) for name, buses in worst_devices(risk, TOP))
+        for device, buses in worst_devices(risk, TOP):
+            yield _id_and_name(session, "device", device), buses
 
 
 def _repairs(session: GridSession) -> Samples:
     if risk := session.publisher.risk:
-        yield from (([wording.repair(one)], one.missing) for one in best_repairs(risk, TOP))
+        for one in best_repairs(risk, TOP):
+            yield [wording.repair(one, wording.names_in(session.live))], one.missing
 
 
 def _flow_errors(session: GridSession) -> Samples:
     for entry in latest.summary["worst"][:TOP] if (latest := session.accuracy.latest) else ():
-        yield [wording.plain(entry["id"])], entry["sigma"]
+        yield _id_and_name(session, "branch", entry["id"]), entry["sigma"]
 
 
 def _improvements(session: GridSession) -> Samples:
     for entry in latest.summary["improvements"] if (latest := session.accuracy.latest) else ():
-        yield [improvement(Improvement(**entry))], entry["worst_sigma"]
+        name_of = wording.names_in(session.live)
+        yield [improvement(Improvement(**entry), name_of)], entry["worst_sigma"]
 
 
 def _findings(session: GridSession) -> Samples:
@@ -171,7 +178,7 @@ _FAMILIES = {
     ),
     "top_critical_device_buses": _Family(
         "Buses that would go dark with each of the ten worst devices.",
-        ["device"],
+        ["device", "name"],
         _devices,
     ),
     "top_repair_missing_measurements": _Family(
@@ -181,7 +188,7 @@ _FAMILIES = {
         "The suspects of each of ten findings.", ["kind", "summary"], _findings
     ),
     "top_flow_error_megawatts": _Family(
-        "The error of each of the ten worst flows.", ["branch"], _flow_errors
+        "The error of each of the ten worst flows.", ["branch", "name"], _flow_errors
     ),
     "top_improvement_megawatts": _Family(
         "The worst error after each of the best few repairs and new meters.",

@@ -16,7 +16,7 @@ from gridsight_schemas.model.stations import stations_of
 from gridsight_schemas.results.findings import Finding
 from gridsight_schemas.results.records import FederationStanding
 from gridsight_schemas.results.report import Island, Report, Suggestion, shortfall
-from gridsight_schemas.results.risk import MAX_GOES_DARK, CriticalDevice, Repair, Risk
+from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.text import pockets, wording
@@ -114,7 +114,7 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     lists = {"Unobservable": report.unobservable_buses, "De-energized": report.deenergized}
     lines += bus_lists(lists, name_of)
     if branches := report.unobservable_branches:
-        listed = wording.some(branches, _BUSES, wording.plain)
+        listed = wording.labels("branch", branches, name_of, _BUSES)
         lines += [f"Flow not known: {counted(len(branches), 'branch')}: {listed}"]
     if report.reactive:
         unknown = {"Reactive model: NOT OBSERVABLE": report.reactive.unobservable_buses}
@@ -131,13 +131,13 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
 
         lines += ["", "Islands", *rows(report.islands, say, "island")]
     if report.risk and report.missing:
-        lines += _repair_lines(report.risk)
+        lines += _repair_lines(report.risk, name_of)
     lines += restoration_lines(report, name_of)
     if report.findings is not None:
         lines += finding_lines(report.findings)
     if report.risk:
-        lines += _critical_lines(report.risk, len(report.unobservable_buses), name_of)
-        lines += _one_loss_lines(report.risk)
+        lines += _critical_lines(report.risk, name_of)
+        lines += _one_loss_lines(report.risk, name_of)
     return "\n".join(lines)
 
 
@@ -157,10 +157,10 @@ def restoration_lines(report: Report, name_of: wording.NameOf) -> list[str]:
     return ["", _restoration_title(report), *rows(report.restoration, say, "measurement")]
 
 
-def _repair_lines(risk: Risk) -> list[str]:
+def _repair_lines(risk: Risk, name_of: wording.NameOf) -> list[str]:
     def say(repair: Repair) -> str:
-        device = "no device" if repair.device is None else wording.plain(repair.device)
-        points = wording.some(repair.points, _BUSES, wording.plain)
+        device = wording.label("device", repair.device, name_of) if repair.device else "no device"
+        points = wording.labels("point", repair.points, name_of, _BUSES)
         return f"{device}: {points}; leaves {repair.missing:,} missing"
 
     if not risk.repair_by_device:
@@ -172,16 +172,19 @@ def _repair_lines(risk: Risk) -> list[str]:
     ]
 
 
-def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> list[str]:
+def _critical_lines(risk: Risk, name_of: wording.NameOf) -> list[str]:
     def say(device: CriticalDevice) -> str:
-        count = max(len(device.goes_dark), device.unobservable_buses - unobservable)
+        count = device.buses_darkened
         dark = wording.bus_list(device.goes_dark, name_of, _BUSES - 1, count)
-        amount = "at least " * (len(device.goes_dark) == MAX_GOES_DARK) + dark.amount
-        effect = f"darkens {amount}{dark.after_amount}" if dark.number else "darkens no other bus"
-        return f"{wording.plain(device.id)}: {device.missing:,} missing, {effect}"
+        effect = f"{dark.amount}{dark.after_amount}" if dark.number else "no other bus"
+        if dark.number < count:  # `goes_dark` was cut short
+            effect = f"{counted(count, 'bus')}, among them {dark.amount}{dark.after_amount}"
+        name = wording.label("device", device.id, name_of)
+        return f"{name}: {device.missing:,} missing, darkens {effect}"
 
-    points, devices = risk.critical, risk.critical_devices
-    listed = f"{len(points):,}: {wording.some(points, _ROWS, wording.plain)}" if points else "none"
+    points, devices = risk.critical, risk.worst_devices
+    named = wording.labels("point", points, name_of, _ROWS)
+    listed = f"{len(points):,}: {named}" if points else "none"
     title = f"{len(devices):,}, worst first" if devices else "none"
     return [
         "",
@@ -191,13 +194,13 @@ def _critical_lines(risk: Risk, unobservable: int, name_of: wording.NameOf) -> l
     ]
 
 
-def _one_loss_lines(risk: Risk) -> list[str]:
+def _one_loss_lines(risk: Risk, name_of: wording.NameOf) -> list[str]:
     def branch_lines(title: str, ids: Sequence[str], meaning: str) -> list[str]:
-        listed = wording.some(ids, _ROWS, wording.plain)
+        listed = wording.labels("branch", ids, name_of, _ROWS)
         return [f"{title}: {len(ids):,}: {listed}", f"  {meaning}"] if ids else [f"{title}: none"]
 
     def say(points: Sequence[str]) -> str:
-        return wording.some(points, _ROWS, wording.plain)
+        return wording.labels("point", points, name_of, _ROWS)
 
     fragile = "The loss of a single point would leave the flow on each unknown."
     critical = "If one of these trips, the control room also loses sight of part of the grid."
