@@ -1,1 +1,1 @@
-"""Gridsight's benchmark. Run `python -m benchmarks` in the checkout; see docs/performance.md."""
+"""Gridsight's benchmark. Run `python -m benchmarks` in the checkout; see benchmarks/README.md."""

@@ -1,7 +1,7 @@
 """Measure Gridsight against its targets, and check every answer that is timed.
 
 Prints a table, writes build/benchmark.json, and redraws the tables and plots of
-docs/performance.md. The exit status is 1 if an answer is wrong; a missed target is only reported.
+benchmarks/README.md. The exit status is 1 if an answer is wrong; a missed target is only reported.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Rewrite the marked parts of docs/performance.md."""
+"""Rewrite the marked parts of benchmarks/README.md."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.results import DOCS, Row
+from benchmarks.results import BENCHMARKS, Row
 
-PAGE = DOCS / "performance.md"
+PAGE = BENCHMARKS / "README.md"
 
 
 def table(rows: Sequence[Row]) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from benchmarks.results import DOCS
+from benchmarks.results import BENCHMARKS
 
 _COLOURS = ("#9ecae1", "#fdae6b", "#a1d99b")
 
@@ -41,4 +41,4 @@ def box_plot(name: str, title: str, series: Mapping[str, Mapping[str, Sequence[f
     pairs = zip(series, _COLOURS, strict=False)
     patches = [Patch(facecolor=colour, edgecolor="black", label=label) for label, colour in pairs]
     figure.legend(handles=patches, loc="outside lower center", ncols=len(series), frameon=False)
-    figure.savefig(DOCS / f"{name}.png", dpi=110, metadata={"Software": None})
+    figure.savefig(BENCHMARKS / f"{name}.png", dpi=110, metadata={"Software": None})

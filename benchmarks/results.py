@@ -14,7 +14,7 @@ import numpy as np
 T = TypeVar("T")
 
 ROOT = Path(__file__).resolve().parent.parent
-BUILD, DOCS = ROOT / "build", ROOT / "docs"
+BUILD, BENCHMARKS = ROOT / "build", ROOT / "benchmarks"
 
 
 class WrongAnswer(Exception):

@@ -17,7 +17,11 @@ from tests.harness import ROOT, SIX, SIX_BUS, gridsight, rtu
 from tests.schemas.published import validate
 from tests.stream.rig import Rig, six_bus
 
-PAGES = {path: path.read_text() for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
+PAGES = {
+    path: path.read_text()
+    for pattern in ("*.md", "docs/*.md", "benchmarks/*.md")
+    for path in ROOT.glob(pattern)
+}
 
 
 def page(name):
