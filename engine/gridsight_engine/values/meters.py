@@ -79,6 +79,8 @@ class Symptom:
     """By suspect point: what the other readings say that it should read."""
     factors: dict[int, float] = field(default_factory=dict)
     """By suspect point: the sign or unit that would explain everything."""
+    closing_explains: bool = True
+    """False if a suspect position would explain it only together with another fault."""
 
     @property
     def contradicts_position(self) -> bool:

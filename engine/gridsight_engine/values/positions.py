@@ -96,7 +96,8 @@ class OutOfService:
             groups[(True, area) if area >= 0 else (False, element)].append(point)
         by_suspect = defaultdict[tuple[bool, int], list[int]](list)
         for number, one in enumerate(failed if groups else ()):
-            for key in (*((True, p) for p in one.points), *((False, e) for e in one.positions)):
+            closing = one.positions if one.closing_explains else ()
+            for key in (*((True, p) for p in one.points), *((False, e) for e in closing)):
                 by_suspect[key].append(number)
         borders, explained = self._borders() if groups else {}, set()
         for (is_area, label), points in groups.items():

@@ -78,7 +78,7 @@ def _explanation(meters: Meters, symptom: Symptom) -> list[str]:
     elif symptom.points and len(symptom.evidence) > 1:
         sentences.append(f"The suspect is {point_name(meters, symptom.points[0])}.")
     causes = [_mistake(meters, point, factor) for point, factor in symptom.factors.items()]
-    if len(symptom.positions) == 1:
+    if len(symptom.positions) == 1 and symptom.closing_explains:
         causes.append(f"{element_name(meters, symptom.positions[0])} being closed")
     if causes:
         sentences.append(f"It would all be explained by {', or by '.join(causes[:2])}.")

@@ -135,7 +135,7 @@ def failed_sums(
     """`could_be_closed` are the open elements that no meter of their own shows to be open."""
     if not sums.failing.any():
         return
-    failing, outside = _judged(graph, sums, sample), sums.zones.outside
+    failing = _judged(graph, sums, sample)
     edges = _bordering(graph, sums, failing, could_be_closed)
     if not len(edges.meter):
         return
@@ -148,11 +148,9 @@ def failed_sums(
     expected = np.where(tail.variance < head.variance, tail.best, head.best)
     factors = _factors(graph, edges, (tail, head), expected)
 
-    # The best evidence first. With none, several things are wrong at once.
+    # The best evidence first. A zone that fails for a reason of its own clears nothing beside it.
     joins_two = failing[edges.tail] & failing[edges.head]
-    is_unchecked = (edges.tail == outside) | (edges.head == outside)
-    is_meter = edges.meter >= 0
-    tiers = [explains & joins_two, explains, is_meter & (joins_two | is_unchecked), is_meter]
+    tiers = [explains & joins_two, explains | joins_two, edges.meter >= 0]
     tier = np.select(tiers, range(len(tiers)), len(tiers))
     pairs = tiers[0]
     group = components(sums.zones.size, edges.tail[pairs], edges.head[pairs])
@@ -196,7 +194,7 @@ class _Describer:
         )
         zone = max(dead_ends or busless or zones, key=lambda one: abs(self._excess[one]))
         evidence = dict.fromkeys(point[row] for one in (zone, *zones) for row in read[one])
-        single = [row for row in meters if not np.isnan(self._expected[row])]
+        single = [row for row in suspects if not np.isnan(self._expected[row])]
         return Symptom(
             kind,
             abs(float(self._residual[zone])),
@@ -204,10 +202,11 @@ class _Describer:
             positions,
             tuple(evidence),
             int(self._bus[zone]) if kind == "imbalance" else element[read[zone][-1]],
-            expected={point[row]: self._expected[row] for row in single},
+            expected={point[row]: self._expected[row] for row in single if point[row] >= 0},
             factors={
                 point[row]: self._factors[row] for row in meters if not np.isnan(self._factors[row])
             },
+            closing_explains=bool(dead_ends) or any(point[row] < 0 for row in single),
         )
 
 

@@ -211,6 +211,18 @@ def test_an_unmetered_breaker_is_found_by_the_sums_on_both_sides(build):
     assert found(monitor) == []
 
 
+def test_a_standing_fault_on_its_busbar_does_not_hide_a_wrong_breaker(build):
+    rows = "PA,injection,A, PB,injection,B, F1,flow,L1, T1,flow,L1,to F2,flow,L2,"
+    monitor = build("ABaz", RING, rows)
+    scan = readings({"PA": 300, "PB": -90, "F1": 50, "T1": -50, "F2": 40})
+    monitor.apply(scan)
+    assert found(monitor) == [("imbalance", "PA")]
+    monitor.apply([switch("CB", False), *scan])
+    assert found(monitor) == [("flow_while_open", "CB"), ("imbalance", "CB", "PA")]
+    assert ["being closed" in one.summary for one in monitor.report().findings] == [True, False]
+    assert doubts(monitor) == {"position_contradicted": ("CB",)}
+
+
 def test_where_nothing_tells_a_meter_from_a_position_both_are_named(build):
     monitor = build("ABaz", RING, "F1,flow,L1, F2,flow,L2,")
     monitor.apply([switch("CB", False), *readings({"F1": 50, "F2": 40})])
