@@ -10,6 +10,7 @@ from typing import Any
 from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka.topics import COMPACTED, INPUTS, SETTINGS, admin_client, create_missing
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.settings.connection import Connection
@@ -21,14 +22,22 @@ _REMIND_EVERY = 600
 
 class TopicCheck:
     def __init__(
-        self, connection: Connection, compacted: Iterable[str] = (), foreign: Iterable[str] = ()
+        self,
+        connection: Connection,
+        compacted: Iterable[str] = (),
+        foreign: Iterable[str] = (),
+        optional: Mapping[str, dict[str, str]] | None = None,
     ) -> None:
         """`compacted` has the full names of any further topics. The `foreign` ones are read, but
-        never created or changed."""
-        self._foreign = set(foreign)
+        never created or changed. The worker can go without the `optional` ones, which come with
+        their settings."""
+        self._foreign, self._optional = set(foreign), dict(optional or {})
+        self.missing: frozenset[str] = frozenset()
+        """The optional topics that the broker would not create."""
         self._connection, self._inputs = connection, set(map(connection.topic, INPUTS))
-        self._wanted = {connection.topic(name): settings for name, settings in SETTINGS.items()}
-        self._wanted |= dict.fromkeys(compacted, COMPACTED)
+        self._needed = {connection.topic(name): settings for name, settings in SETTINGS.items()}
+        self._needed |= dict.fromkeys(compacted, COMPACTED)
+        self._wanted = self._needed
         self._ids: dict[str, Any] = {}
         self._said_at: dict[tuple[str, str], float] = {}
         self.input_partitions = 0
@@ -36,7 +45,7 @@ class TopicCheck:
     def run(self) -> set[str]:
         """Create and mend what needs it. Returns the topics that were replaced since last time."""
         with admin_client(self._connection, "checking the topics") as admin:
-            created = create_missing(admin, self._wanted)
+            created = create_missing(admin, self._needed) | self._create_optional(admin)
             if absent := self._foreign and self._foreign.difference(admin.list_topics()):
                 raise ServiceError(f"the feed's topic {min(absent)} does not exist, or is hidden")
             described = admin.describe_topics([*self._wanted, *self._foreign])
@@ -55,6 +64,18 @@ class TopicCheck:
             len(found[name]["partitions"]) for name in self._inputs | self._foreign
         )
         return replaced
+
+    def _create_optional(self, admin: KafkaAdminClient) -> set[str]:
+        created, missing = set(), set()
+        for topic, settings in self._optional.items():
+            try:
+                created |= create_missing(admin, {topic: settings})
+            except (InputError, ServiceError) as refusal:
+                missing.add(topic)
+                self._say(topic, f"could not be created, so the worker goes without it: {refusal}")
+        self.missing = frozenset(missing)
+        self._wanted = self._needed | {t: s for t, s in self._optional.items() if t not in missing}
+        return created
 
     def _check_settings(self, admin: KafkaAdminClient, made_by_others: set[str]) -> None:
         resources = [ConfigResource(ConfigResourceType.TOPIC, topic) for topic in self._wanted]

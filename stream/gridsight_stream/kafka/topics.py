@@ -41,7 +41,7 @@ SETTINGS = {
 ACCURACY = "accuracy"
 """A compacted topic that only a worker with --accuracy creates or needs rights to."""
 FINDINGS = "findings"
-"""Likewise, with --check-values."""
+"""Likewise, with --check-values. A worker that may not create it goes on without it."""
 _SECOND_BEST = {"max.message.bytes": str(8 * 2**20)}
 _REFUSALS = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 

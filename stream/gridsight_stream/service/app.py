@@ -14,7 +14,7 @@ from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka.topic_check import TopicCheck
-from gridsight_stream.kafka.topics import ACCURACY, FINDINGS
+from gridsight_stream.kafka.topics import ACCURACY, COMPACTED, FINDINGS
 from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.accuracy_updates import update_accuracy
@@ -36,6 +36,13 @@ _OBJECTS_PER_COLLECTION = 30_000
 """More than a fetch makes. Its records hold no cycles, so looking them over would be wasted."""
 
 
+def _topic_check(settings: ServiceSettings, worker: Worker) -> TopicCheck:
+    named, grids = settings.connection.topic, settings.grids
+    further = [*worker.federations, *(named(ACCURACY) for one in grids if one.keeps_accuracy)]
+    optional = {named(FINDINGS): COMPACTED for one in grids if one.check_values}
+    return TopicCheck(settings.connection, further, worker.feeds.topics, optional)
+
+
 def define(
     app: App,
     settings: ServiceSettings,
@@ -47,12 +54,7 @@ def define(
 
     routes = create_web_app(worker)
     add_analysis_routes(routes, worker, analysis.process)
-    optional = [ACCURACY] if any(grid.keeps_accuracy for grid in settings.grids) else []
-    optional += [FINDINGS] if any(grid.check_values for grid in settings.grids) else []
-    further = [*worker.federations, *map(settings.connection.topic, optional)]
-    topics = Topics(
-        worker, app.group, TopicCheck(settings.connection, further, foreign=worker.feeds.topics)
-    )
+    topics = Topics(worker, app.group, _topic_check(settings, worker))
 
     app.add_dependency(WebServer(routes, settings, on_listening))
     app.add_dependency(analysis)

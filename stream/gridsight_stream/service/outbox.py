@@ -44,6 +44,8 @@ class Outbox:
         self._in_flight: set[asyncio.Future[Any]] = set()
         self._failure: BaseException | None = None
         self._sending = asyncio.Lock()
+        self.missing: frozenset[str] = frozenset()
+        """The full names of the optional topics that do not exist. Their records are dropped."""
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -55,7 +57,11 @@ class Outbox:
             self.put_raw(topic, key, orjson.dumps(record))
 
     def put_raw(self, topic: str, key: str, value: bytes | None) -> None:
-        self._waiting.append((self._topic(topic), key, value))
+        if self.has_topic(topic):
+            self._waiting.append((self._topic(topic), key, value))
+
+    def has_topic(self, topic: str) -> bool:
+        return self._topic(topic) not in self.missing
 
     def put_shared(self, topic: str, key: str, record: Mapping[str, Any]) -> None:
         """On a topic outside our prefix."""

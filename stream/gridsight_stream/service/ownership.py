@@ -27,6 +27,7 @@ from gridsight_schemas.results.records import VERSION, Offsets
 from gridsight_schemas.text.spelling import some
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours
+from gridsight_stream.kafka.topics import FINDINGS
 from gridsight_stream.service.checksums import LastRead, RecordChecksum
 from gridsight_stream.service.handover import Handover
 from gridsight_stream.service.outbox import Outbox
@@ -115,6 +116,7 @@ class Ownership:
         self.session = GridSession(
             self.model, self._epoch, put, cursor, counters, handover.announced, connect
         )
+        self.session.findings.has_topic = self._outbox.has_topic(FINDINGS)
         if handover.checkpoint:
             self.session.load(handover.checkpoint)
         self.session.live.warm_up()

@@ -68,6 +68,7 @@ class Topics(Service):
                 log.warning("%s; trying again", error)
                 self._worker.watchdog.note_progress()
                 await asyncio.sleep(2)
+        self._worker.note_missing(self._check.missing)
         self._group.partition_count = self._check.input_partitions
         if cluster == embedded.CLUSTER_ID:
             # It never drops a dead member, but it lets one of the same name take its place.
@@ -77,6 +78,7 @@ class Topics(Service):
         """Mend what has happened to the topics since."""
         try:
             self._worker.note_replaced(await asyncio.to_thread(self._check.run))
+            self._worker.note_missing(self._check.missing)
         except (InputError, ServiceError) as error:  # if it matters, the agent will meet it too
             log.warning("%s", error)
 

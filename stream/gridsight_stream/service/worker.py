@@ -170,6 +170,11 @@ class Worker:
         """These topics were deleted, and all that they held is gone."""
         self._replaced.update(topics)
 
+    def note_missing(self, topics: frozenset[str]) -> None:
+        """The optional topics that do not exist. One that comes to exist is then filled."""
+        self.note_replaced(topics ^ self._outbox.missing)
+        self._outbox.missing = topics
+
     async def _release_outdated(self) -> None:
         """Taking a grid over again publishes all its parts and a checkpoint afresh."""
         replaced, self._replaced = self._replaced, set()

@@ -12,9 +12,12 @@ from kafka import KafkaAdminClient
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 from kafka.admin import ACLResourcePatternType as PatternType
 
+from gridsight_stream.kafka.topics import COMPACTED, create_missing, ensure_topics
 from gridsight_stream.runtime.children import child
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.settings.options import addresses
 from ops.kafka.broker import ApacheKafka
-from tests.harness import GRIDSIGHT, SIX, Service, eventually, gridsight, rtu
+from tests.harness import GRIDSIGHT, SIX, Pipeline, Service, eventually, gridsight, rtu
 from tests.stream.bridge.outstation import Outstation, load, position, running, value
 
 pytestmark = pytest.mark.kafka
@@ -189,6 +192,28 @@ def test_the_documented_acls_are_enough_and_their_lack_is_explained(broker, fold
     assert refused()
     allow(ResourceType.GROUP, connection[3], PatternType.LITERAL, ACLOperation.READ)
     exercise(connection, folder)
+
+
+def test_a_worker_that_may_not_create_the_findings_topic_goes_on_without_it(broker, folder):
+    words = "SASL --tls-ca @ca.pem --sasl-username limited --sasl-mechanism PLAIN"
+    limited = flags(broker, folder, f"{words} --sasl-password-file @password")
+    pipeline = Pipeline(Connection(addresses(broker.address), limited[3]), folder)
+    ensure_topics(pipeline.connection)
+    topics = ResourcePattern(ResourceType.TOPIC, f"{limited[3]}.", PatternType.PREFIXED)
+    group = ResourcePattern(ResourceType.GROUP, limited[3], PatternType.LITERAL)
+    rights = (ACLOperation.READ, topics), (ACLOperation.WRITE, topics), (ACLOperation.READ, group)
+    with closing(KafkaAdminClient(bootstrap_servers=broker.address)) as admin, closing(pipeline):
+        admin.create_acls(
+            [ACL("User:limited", "*", o, ACLPermissionType.ALLOW, r) for o, r in rights]
+        )
+        service = pipeline.serve(*SIX, *limited, "--check-values", "--finding-after", "0").ready()
+        assert "findings could not be created, so the worker goes without it" in service.log
+        pipeline.send({"type": "measurement", "id": "P1", "quality": "good", "value": None})
+        assert "findings" not in pipeline.report(verdict="unconfirmed")
+        assert service.metric("findings", kind="no_value") == 1
+        create_missing(admin, {pipeline.connection.topic("findings"): COMPACTED})
+        (finding,) = pipeline.report(until=lambda report: "findings" in report)["findings"]
+        assert finding["suspects"] == ["P1"]
 
 
 def test_a_bridge_needs_only_to_write_its_topic(broker, folder, tmp_path):

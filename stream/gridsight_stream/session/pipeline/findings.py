@@ -42,6 +42,7 @@ class Findings(Stage):
         self._judged_at = NO_TIME
         self._published: tuple[Finding, ...] | None = None
         self._has_unsaved = False
+        self.has_topic = True
         self.seq: int | None = None
         """Of the latest record on the findings topic."""
 
@@ -58,7 +59,8 @@ class Findings(Stage):
 
     def end_batch(self) -> None:
         self._judge_if_due()
-        if self._values and (findings := self._values.findings) is not self._published:
+        findings = self._values.findings if self._values and self.has_topic else None
+        if findings is not None and findings is not self._published:
             self._published, body = findings, findings_body(findings, _MOST_BYTES)
             self.seq = self._session.publisher.publish_whole("findings", body, self._progress.now)
 
