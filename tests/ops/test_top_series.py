@@ -44,7 +44,8 @@ def test_they_name_the_incident_the_islands_and_the_suggestions():
     (inherited,) = scrape(Rig(six_bus(), rig.checkpoint(), epoch=2))["incident_info"]
     assert inherited.labels == incident.labels | {
         "summary": "six lost observability at 2027-01-15T08:00:00.000Z. It has 3 unobservable "
-        "buses: 1, 2 and 3. It helps to add the injection at bus 1."
+        "buses: 1, 2 and 3. To restore it, repair point P1 on RTU1. Failing that, add the "
+        "injection at bus 1."
     }
 
 
@@ -52,7 +53,7 @@ def test_a_grid_in_pieces_has_no_more_series():
     grid = load_grid("case118")
     rig = Rig(model_of(grid, starter_points(grid), feed_stale_after=1))
     rig.batch(at=2)
-    assert rig.session.live.island_count == 118
+    assert len(rig.session.live.report().islands) == 118
     series = scrape(rig)
     assert len(series["top_island_buses"]) == len(series["top_suggestion_cost"]) == TOP
 

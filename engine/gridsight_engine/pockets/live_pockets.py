@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gridsight_engine.pockets.cures import MAX_MISSING_FOR_REPAIRS, Restorer, repairs_of
 from gridsight_engine.pockets.outages import Flags
+from gridsight_engine.pockets.repairs import MAX_MISSING_FOR_REPAIRS, Restorer, repairs_of
 from gridsight_engine.pockets.search import Shape
 from gridsight_engine.pockets.tracker import PocketTracker, Source, Tracked
 from gridsight_engine.solver.answers import Answers

@@ -179,7 +179,7 @@ POCKET_LISTS = ("substations", "causes", "owners", "repairs", "restoration")
 
 
 class PocketEntry(PocketShare):
-    """A pocket in an alert. Each list is cut to 500 entries."""
+    """A pocket in an alert. `repairs` and `restoration` are cut to 20, other lists to 500."""
 
     since: str
     bus_count: int

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import reduce
 
 from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS, Announced
+from tests.stream.pocket_checks import check_pockets
 from tests.stream.rig import START
 from tests.stream.simulation.field import Script, truth
 from tests.stream.simulation.worker import Clock, Killed, SimulatedWorker, simulated_surroundings
@@ -21,7 +22,8 @@ class Run:
 
     def __init__(self, script, rng=None):
         self.script, self._rng, self.worker = script, rng, SimulatedWorker(script.model)
-        self._dark_since = None
+        self._dark_since, settings = None, script.model.settings
+        self._has_holds = bool(settings.open_after or settings.resolve_after)
 
     def play(self):
         """Returns the outcome of the troubled steps, before the feed is well again."""
@@ -44,6 +46,7 @@ class Run:
         worker.turn()
         self._check_doubts_announced()
         self._check_alerts()
+        check_pockets(worker.alerts, worker.session)
         assert worker.status["doubts"] == [], "a doubt outlasts its cure"
         self._check_exact(script.steps[-1])
         return outcome
@@ -97,11 +100,12 @@ class Run:
         if self.script.is_healthy:
             assert status["doubts"] == [], "a healthy feed raised a doubt"
             self._check_exact(step)
-        if not (self.script.model.settings.open_after or self.script.model.settings.resolve_after):
+        if not self._has_holds:
             self._check_doubts_announced()
         said = self._said()
         incident = said.incident["id"] if said.incident and said.incident["open"] else None
         assert incident == status["incident"], "an incident was not announced"
+        check_pockets(self.worker.alerts, self.worker.session)
 
     def _said(self):
         return reduce(Announced.after, self.worker.alerts, Announced())
@@ -148,6 +152,11 @@ class Run:
             "doubts": [(doubt.kind, doubt.ids) for doubt in report.doubts],
         }
         told = [alert for alert in worker.alerts if alert["type"] in ("lost", "restored")]
+        outcome["pockets"] = {(one.buses, one.expected) for one in report.pockets}
+        if not self._has_holds:  # within a hold, a split that was not announced yet may go unseen
+            outcome["pocket alerts"] = [
+                (one["type"], one["pocket"]["id"]) for one in worker.alerts if "pocket" in one
+            ]
         return outcome | {"alerts": [(one["type"], one["incident"]["id"]) for one in told]}
 
 

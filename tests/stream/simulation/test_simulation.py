@@ -9,6 +9,7 @@ from gridsight_engine.live.islands import Islands
 from gridsight_schemas.events.event import DEVICE, BadEvent
 from gridsight_schemas.events.resolver import EventResolver
 from gridsight_stream.service.intake import Intake
+from gridsight_stream.session.incidents.pocket_stage import PocketStage
 from gridsight_stream.session.incidents.tracker import Incidents
 from gridsight_stream.session.pipeline.input_doubts import InputDoubts
 from tests.stream.simulation import feeds
@@ -101,6 +102,20 @@ def lost_input_goes_unnoticed(patch):
     patch(InputDoubts, "lose_events", lambda *_: None)
 
 
+def a_standing_pocket_hides_the_next(patch):
+    hold = PocketStage._hold
+
+    def only_the_first(self, number, now, **more):
+        if number in self.announced.open or not self.announced.open:
+            hold(self, number, now, **more)
+
+    patch(PocketStage, "_hold", only_the_first)
+
+
+def a_new_owner_announces_the_pockets_again(patch):
+    patch(PocketStage, "_take_recorded", lambda self: None)
+
+
 FAULTS = {
     the_largest_fragment_counts_as_observable: 812,
     a_record_from_the_future_counts_as_new_when_read_again: 98,
@@ -111,6 +126,8 @@ FAULTS = {
     a_reload_forgets_the_ids_that_it_lacks: 32,
     a_checkpoint_forgets_a_hold: 365,
     lost_input_goes_unnoticed: 28,
+    a_standing_pocket_hides_the_next: 46,
+    a_new_owner_announces_the_pockets_again: 26,
 }
 """Each with the first seed that finds it. The search starts there, to save time."""
 

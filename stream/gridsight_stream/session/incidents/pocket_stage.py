@@ -25,13 +25,15 @@ from gridsight_stream.session.incidents.announced import (
     Announcement,
 )
 from gridsight_stream.session.incidents.announced_pockets import AnnouncedPocket, AnnouncedPockets
-from gridsight_stream.session.incidents.incident_repairs import repair_fields
+from gridsight_stream.session.incidents.incident_repairs import MAX_ENTRIES, repair_fields
 from gridsight_stream.session.incidents.pocket_checkpoint import PocketSection
 from gridsight_stream.session.stage import Session, Stage, Step
 from gridsight_stream.text import pockets as text
 from gridsight_stream.text import wording
 
 _RETRY_AFTER = 10**6
+_MOST_LISTED = dict.fromkeys(("buses", "substations", "causes", "owners"), MAX_LISTED)
+_MOST_LISTED |= dict.fromkeys(("repairs", "restoration"), MAX_ENTRIES)
 
 
 class Hold(NamedTuple):
@@ -307,8 +309,11 @@ class PocketStage(Stage):
         sentence: str,
         more: Mapping[str, Any],
     ) -> None:
-        lists = ("buses", "substations", "causes", "owners", "repairs", "restoration")
-        cut: dict[str, Any] = {k: v[:MAX_LISTED] for k in lists if (v := getattr(pocket, k))}
+        cut: dict[str, Any] = {
+            key: items[:most]
+            for key, most in _MOST_LISTED.items()
+            if (items := getattr(pocket, key))
+        }
         entry = replace(pocket, **cut).to_dict() | {
             "since": format_time(told.since),
             "bus_count": len(pocket.buses),
