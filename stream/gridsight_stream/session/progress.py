@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from gridsight_schemas.events.event import NO_TIME
 from gridsight_schemas.results.records import Offsets
-from gridsight_stream.session.incidents.announced import Announced
+from gridsight_stream.session.incidents.announced import Announced, Reach, Subject
 from gridsight_stream.session.pipeline.offsets import Cursor, furthest
 
 
@@ -30,7 +30,7 @@ class Progress:
     def __init__(self, cursor: Cursor, said: Announced) -> None:
         self.cursor = cursor
         self._start: Offsets = {}
-        self._answered_before, self._answered_until = said.offsets, said.time
+        self._checkpoint, self._later = Reach(said.offsets, NO_TIME), dict(said.later)
         self._is_live = False
         self.now = self.last_event_time = self._read_until = NO_TIME
 
@@ -50,10 +50,11 @@ class Progress:
     def forget_topic(self, topic: str) -> None:
         """It was replaced or cut short, so no offset in it means what it did."""
         self._start = self._start | {topic: []}
-        self._answered_before, self._answered_until = {}, NO_TIME
+        self._checkpoint, self._later = Reach({}, NO_TIME), {}
 
     def reach_end(self) -> None:
-        self._answered_before = {}
+        self._checkpoint = Reach({}, NO_TIME)
+        self._later = {subject: Reach({}, one.time) for subject, one in self._later.items()}
 
     def go_live(self) -> None:
         self._is_live, self._read_until = True, self.now
@@ -82,24 +83,29 @@ class Progress:
 
     def known_offsets(self, topic: str) -> list[list[int]]:
         """Those that the topic has been seen to reach."""
-        return [self._start.get(topic, []), self._answered_before.get(topic, [])]
+        reached = (one.offsets for one in (self._checkpoint, *self._later.values()))
+        return [offsets.get(topic, []) for offsets in (self._start, *reached)]
 
-    @property
-    def has_later_alerts(self) -> bool:
-        """Whether an alert about the incident was written after the checkpoint."""
-        return self._answered_until != NO_TIME
+    def has_later_alerts(self, subject: Subject) -> bool:
+        """Whether one was written after the checkpoint."""
+        return subject in self._later
 
-    @property
-    def is_answered_for(self) -> bool:
-        """Whether an earlier owner's alerts cover this moment."""
-        return not self._is_live and (
-            self.cursor.is_before(self._answered_before) or self.now < self._answered_until
-        )
+    def was_announced(self, subject: Subject) -> bool:
+        """Whether an earlier owner's alerts on this subject cover this moment.
+
+        An alert on another does not count: a hold on this one may have been running then.
+        """
+        if self._is_live:
+            return False
+        reach = self._later.get(subject, self._checkpoint)
+        return self.cursor.is_before(reach.offsets) or self.now < reach.time
 
     def not_before_the_alerts(self, now: int) -> int:
         """Past the records that were answered for, it is at least as late as the last alert."""
-        is_past = self._answered_until > now and not self.cursor.is_before(self._answered_before)
-        return self._answered_until if is_past else now
+        for offsets, time in self._later.values():
+            if time > now and not self.cursor.is_before(offsets):
+                now = time
+        return now
 
     def heard_until(self, now: int) -> int:
         """Up to when silence can be judged. Input that is waiting unread may break it."""

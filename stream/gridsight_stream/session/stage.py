@@ -55,7 +55,7 @@ class Stage:
     """Each method does nothing unless a stage has its own."""
 
     def take_step(self, step: Step) -> None:
-        """Also while catching up. `progress.is_answered_for` says whether to keep quiet."""
+        """Also while catching up. `progress.was_announced` says whether to keep quiet."""
 
     @property
     def due(self) -> int:

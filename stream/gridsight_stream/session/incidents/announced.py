@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.events.event import NO_TIME, parse_time
+from gridsight_schemas.events.event import parse_time
 from gridsight_schemas.results.records import AlertType, Cause, IncidentEntry, Offsets
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 
@@ -20,6 +20,14 @@ MAX_LISTED = 500
 """Of each list of a pocket, and of the buses that lost supply, in one record."""
 
 Buses = NDArray[np.int32]
+Subject = Literal["incident", "pocket", "supply"]
+
+
+class Reach(NamedTuple):
+    """An alert answers for the input before its offsets, and for the silences up to its time."""
+
+    offsets: Offsets
+    time: int
 
 
 class Announcement(NamedTuple):
@@ -54,9 +62,9 @@ class _Saved:
 @dataclass(frozen=True)
 class Announced:
     offsets: Offsets = field(default_factory=dict)
-    """The alerts about buses answer for the input up to here, ..."""
-    time: int = NO_TIME
-    """... and for the silences up to this time. NO_TIME if none came after the checkpoint."""
+    """The checkpoint's. All that the input before them called for has been announced."""
+    later: Mapping[Subject, Reach] = field(default_factory=dict)
+    """Of the last alert on each subject, if it came after the checkpoint."""
     incident: IncidentEntry | None = None
     has_all_events: bool = True
     doubts: frozenset[str] = frozenset()
@@ -70,20 +78,20 @@ class Announced:
         saved = checkpoint.load(_Saved)
         complete = saved.announced_complete
         has_all_events = saved.incomplete_after is None if complete is None else complete
-        return cls(saved.offsets, NO_TIME, saved.incident, has_all_events, saved.announced_doubts)
+        return cls(saved.offsets, {}, saved.incident, has_all_events, saved.announced_doubts)
 
-    def _up_to(self, alert: Mapping[str, Any]) -> Announced:
+    def _up_to(self, subject: Subject, alert: Mapping[str, Any]) -> Announced:
         time = parse_time(alert["time"]) + 999  # alerts give whole milliseconds
-        return replace(self, offsets=alert["offsets"], time=time)
+        return replace(self, later={**self.later, subject: Reach(alert["offsets"], time)})
 
     def after(self, alert: Mapping[str, Any]) -> Announced:
         kind = alert["type"]
         if kind in INCIDENT_ALERTS:
-            return replace(self._up_to(alert), incident=alert["incident"])
+            return replace(self._up_to("incident", alert), incident=alert["incident"])
         if "pocket" in alert:
-            return replace(self._up_to(alert), pocket_alerts=(*self.pocket_alerts, alert))
+            return replace(self._up_to("pocket", alert), pocket_alerts=(*self.pocket_alerts, alert))
         if "supply" in alert:
-            return replace(self._up_to(alert), supply_alerts=(*self.supply_alerts, alert))
+            return replace(self._up_to("supply", alert), supply_alerts=(*self.supply_alerts, alert))
         if kind in ("incomplete", "complete"):
             return replace(self, has_all_events=kind == "complete")
         if kind == "doubt":

@@ -35,7 +35,7 @@ class IncidentStage(Stage):
             return
         self._missing, self._unseen = missing, True
         self.tracker.note_step(changes, missing < before)
-        if self._progress.is_answered_for:
+        if self._progress.was_announced("incident"):
             self.tracker.buses()
             return
         self.tracker.blame(changes)
@@ -49,7 +49,7 @@ class IncidentStage(Stage):
         if self._is_kept_open and not self._has_dropped_state():
             self._is_kept_open = False
             self.look_again()
-            if not self._progress.is_answered_for:
+            if not self._progress.was_announced("incident"):
                 self._look(self._progress.cursor.record)
 
     def look_again(self) -> None:
@@ -87,7 +87,7 @@ class IncidentStage(Stage):
         if saved.incident_state is None:
             return
         self.tracker.import_state(
-            saved.incident_state, with_hold=not self._progress.has_later_alerts
+            saved.incident_state, with_hold=not self._progress.has_later_alerts("incident")
         )
         # New files or settings can end an incident, but not by leaving out what had failed.
         if (model_changed or missing != saved.missing or not missing) and not self._is_kept_open:

@@ -100,7 +100,7 @@ class PocketStage(Stage):
         self._missing, self._unseen = self._live.missing, True
 
     def _look(self) -> None:
-        self._has_skipped = self._progress.is_answered_for
+        self._has_skipped = self._progress.was_announced("pocket")
         if self._has_skipped:
             self._holds.clear()
             return
@@ -383,5 +383,5 @@ class PocketStage(Stage):
     def load(self, checkpoint: Checkpoint, model_changed: bool) -> None:
         saved, self._missing = checkpoint.load(PocketSection), self._live.missing
         saved.restore(self.announced, self._live.grid)
-        if not self._progress.has_later_alerts:
+        if not self._progress.has_later_alerts("pocket"):
             self._holds = {hold[0]: Hold(*hold[1:]) for hold in saved.pocket_holds}

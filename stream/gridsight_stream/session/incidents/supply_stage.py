@@ -80,7 +80,7 @@ class SupplyStage(Stage):
             self._look()
 
     def _look(self) -> None:
-        self._has_skipped = self._progress.is_answered_for
+        self._has_skipped = self._progress.was_announced("supply")
         if self._has_skipped:
             return
         dead, now, self._unseen = self._dead(), self._progress.now, False
