@@ -171,6 +171,19 @@ def observability() -> list[Any]:
     ]
 
 
+def values() -> list[Any]:
+    columns = {"rank": "#", "kind": "Kind", "summary": "Finding", "Value": "Suspects"}
+    empty = "None reported (needs --check-values)"
+    findings = listing("Findings", "top_finding_suspects", columns, empty)
+    wrapped = parts.DynamicConfigValue(id_val="custom.wrapText", value=True)
+    by_kind = {"{{kind}}": f"max by (kind) (gridsight_findings{GRID})"}
+    return [
+        findings.override_by_name("Finding", [wrapped]).span(24),
+        graph("Findings by kind", by_kind).span(12),
+        graph("Suspect points", {"points": gauge("suspect_points")}).span(12),
+    ]
+
+
 def risk() -> list[Any]:
     repairs = {"rank": "#", "repair": "Repair", "Value": "Missing after this and those above"}
     devices = {"rank": "#", "name": "Device", "Value": "Buses that would go dark"}
@@ -289,6 +302,7 @@ def render() -> str:
     )
     rows = {
         "Observability": observability(),
+        "Values": values(),
         "Risk": risk(),
         "Accuracy": accuracy(),
         "Pipeline": pipeline(),

@@ -311,6 +311,32 @@ tests:
               description: "12k records are waiting, so its verdicts are late."
               runbook: docs/runbook.md#gridsightconsumerlag
 
+  - name: a finding that lasts warns, through a takeover, until it clears
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_findings{grid="six",kind="frozen"}', values: '0 1 1 0 2x8 stale _ _ 2 0x5'}
+      - {series: 'gridsight_top_finding_suspects{grid="six",rank="02",kind="frozen",summary="P2 is still."}', values: '_x4 1x8 stale'}
+      - {series: 'gridsight_top_finding_suspects{grid="six",rank="01",kind="frozen",summary="P1 is still."}', values: '_x4 1x8 stale'}
+    alert_rule_test:
+      - {alertname: GridsightFinding, eval_time: 7m, exp_alerts: []}
+      - {alertname: GridsightFinding, eval_time: 19m, exp_alerts: []}
+      - alertname: GridsightFinding
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {grid: six, kind: frozen, severity: warning}
+            exp_annotations:
+              summary: "Readings of six cannot all be right: frozen"
+              description: "Findings of this kind: 2. P1 is still."
+              runbook: docs/runbook.md#gridsightfinding
+      - alertname: GridsightFinding
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {grid: six, kind: frozen, severity: warning}
+            exp_annotations:
+              summary: "Readings of six cannot all be right: frozen"
+              description: "Findings of this kind: 2."
+              runbook: docs/runbook.md#gridsightfinding
+
   - name: a stray reject is quiet, and a steady trickle warns until it ends
     interval: 1m
     input_series:

@@ -16,6 +16,8 @@ groups:
         expr: max by (grid) (gridsight_critical_points)
       - record: grid:gridsight_feed_silent:max
         expr: max by (grid) (gridsight_doubts{kind="feed_silent"} > bool 0)
+      - record: grid_kind:gridsight_findings:max
+        expr: max by (grid, kind) (gridsight_findings)
       - record: grid_kind:gridsight_doubts:max
         expr: max by (grid, kind) (gridsight_doubts)
       - record: grid_incident_factor:gridsight_incident_grown:max
@@ -115,6 +117,21 @@ groups:
             The doubt stood when a worker last answered for {{ $labels.grid }}.
             {{- end }}
           runbook: "docs/runbook.md#{{ $labels.kind }}"
+
+      # For the day shift. A finding that the verdict rests on raises GridsightDoubt too.
+      - alert: GridsightFinding
+        expr: last_over_time(grid_kind:gridsight_findings:max[1d]) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Readings of {{ $labels.grid }} cannot all be right: {{ $labels.kind }}"
+          description: >-
+            Findings of this kind: {{ $value }}.
+            {{- with printf "gridsight_top_finding_suspects{grid=%q,kind=%q}" $labels.grid $labels.kind | query }}
+            {{ . | sortByLabel "rank" | first | label "summary" }}
+            {{- end }}
+          runbook: docs/runbook.md#gridsightfinding
 
       - alert: GridsightNotRestorable
         expr: |

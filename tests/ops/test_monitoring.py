@@ -111,6 +111,7 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
     pipeline, address, points = embedded_pipeline, f"127.0.0.1:{free_port()}", tmp_path / "list.csv"
     points.write_text((SIX_BUS / "points.csv").read_text() + "V4,voltage,4,RTU4\n")
     flags = "--points", points, "--risk", "--accuracy", "--http", address
+    flags += "--check-values", "--finding-after", "0"
     arguments = *six_with_reactances(tmp_path), *flags
     service = pipeline.serve(*arguments).ready()
     with Stack() as stack:
@@ -135,7 +136,9 @@ def test_an_event_pages_once_fills_the_dashboard_and_resolves(embedded_pipeline,
 
         verdict_becomes("NOT OBSERVABLE")
         pipeline.send(rtu(2, "perhaps"))  # a doubt, for the dashboard's table of them
+        pipeline.send({"type": "measurement", "id": "V4", "quality": "good", "value": None})
         check_panels(stack, of_the_bridge=False)
+        eventually(lambda: stack.values('ALERTS{alertname="GridsightFinding",kind="no_value"}'))
         assert stack.api("label/grid/values", **{"match[]": "gridsight_grid_owned"}) == ["six"]
         groups = stack.api("rules")["groups"]
         assert {rule["health"] for group in groups for rule in group["rules"]} == {"ok"}

@@ -96,6 +96,8 @@ class Rig:
         for topic in ("islands", "restoration"):
             for part in self.on(topic):
                 rebuilder.add_part(topic, part)
+        for record in self.on("findings"):
+            rebuilder.add_findings(record)
         rebuilder.add_status(self.on("status")[-1])
         assert rebuilder.advance()
         return rebuilder.latest.report()

@@ -151,6 +151,65 @@ def test_a_contradicted_position_stands_while_its_witness_is_down():
     assert doubts(rig) == []
 
 
+def pocket_news(rig):
+    return [
+        (alert["type"], *alert["pocket"]["buses"], alert["pocket"].get("reason"))
+        for alert in rig.all_alerts()
+        if "pocket" in alert
+    ]
+
+
+def shown(rig):
+    return [pocket.buses for pocket in rig.rebuilt().pockets]
+
+
+@pytest.mark.parametrize("lost_at", [10, 50])
+def test_a_loss_behind_a_wrong_breaker_is_announced(lost_at):
+    rig = Rig(example())
+    rig.batch(switch("CB1", False), at=1)
+    feed(rig, range(2, lost_at, 4))
+    rig.batch(rtu(3, False), at=lost_at)
+    feed(rig, range(lost_at + 1, 90, 4), without=["L3.MW"])
+    assert (pocket_news(rig), shown(rig)) == ([("pocket_opened", "FARM", None)], [("FARM",)])
+    assert (rig.on("status")[-1]["missing"], doubts(rig)) == (0, ["position_contradicted"])
+    assert [series.value for series in scrape(rig)["pocket_page"]] == [1]
+    rig.batch(rtu(3, True), at=91)
+    feed(rig, range(92, 200, 4))
+    assert (pocket_news(rig)[1:], shown(rig)) == ([("pocket_closed", "FARM", "observable")], [])
+
+
+@pytest.mark.parametrize("taken_over_at", [None, 20, 100])
+@pytest.mark.parametrize("is_true", [False, True])
+def test_only_a_true_opening_closes_a_pocket(is_true, taken_over_at):
+    rig, values = Rig(example()), dict.fromkeys(SCAN, 0) if is_true else {}
+    rig.batch(rtu(3, False), at=1)
+    rig.batch(switch("CB1", False), at=10)
+    news = []
+    for at in range(12, 300, 4):
+        if at == taken_over_at:
+            news, rig = pocket_news(rig), Rig(example(), rig.checkpoint(), epoch=2, at=at)
+        feed(rig, [at], values, without=["L3.MW"])
+    closed = [("pocket_closed", "FARM", "supply_lost")] * is_true
+    assert news + pocket_news(rig) == [("pocket_opened", "FARM", None), *closed]
+    assert shown(rig) == [("FARM",)] * (not is_true)
+
+
+def test_a_station_that_is_really_dead_gets_no_pocket_for_the_sake_of_another():
+    lines = [{"id": f"L{town}", "from": "PLANT", "to": town} for town in "ABC"]
+    buses = [{"id": name, "supply": name == "PLANT"} for name in ("PLANT", *"ABC")]
+    grid = load_grid({"buses": buses, "branches": lines})
+    rows = [
+        {"id": f"F{n}", "kind": "flow", "element": f"L{t}", "device": f"RTU{n}"}
+        for n, t in enumerate("ABC", 1)
+    ]
+    model = model_of(grid, load_points(rows, grid), check_values=True)
+    rig, opens = Rig(model), {"type": "branch", "closed": False}
+    rig.batch(opens | {"id": "LB"}, rtu(2, False), rtu(1, False), at=1)
+    rig.batch(opens | {"id": "LA"}, at=10)
+    rig = Rig(model, rig.checkpoint(), epoch=2, at=20)
+    assert (shown(rig), pocket_news(rig)) == ([("A",)], [])
+
+
 def test_values_from_before_a_real_trip_contradict_nothing():
     rig = Rig(example())
     feed(rig, [1])

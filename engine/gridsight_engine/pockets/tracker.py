@@ -28,6 +28,10 @@ class Source(NamedTuple):
     """A second solver in the same state, on which to suppose things. An area has none."""
     island: Ints
     """By bus, as in `kernels.Search`. It is up to date once `dark` has been called."""
+    overruled_at: Callable[[], int | None] = lambda: None
+    """While `solver` may keep closed what is reported open: when the values were last judged.
+
+    The pockets can then change with no step, and whatever the grid's `missing` is."""
 
 
 @dataclass(frozen=True, eq=False)

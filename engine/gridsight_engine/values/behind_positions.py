@@ -34,18 +34,31 @@ class BehindPositions:
         self._answers = Answers(solver, live.grid, live.points)
         self._lost = LostBuses(solver, in_same_state := lambda: spare(solver.values))
         self._held: dict[int, int] = {}
-        """By signal: when a finding will have had the time to contradict its opening."""
+        """By signal: when it opened, or 0 if the clock had not begun."""
         self._overruled: list[int] = []
-        self.source = Source(solver, self._lost_buses, in_same_state, solver.island_labels)
+        labels = solver.island_labels
+        self.source = Source(solver, self._lost_buses, in_same_state, labels, self._overruled_at)
+
+    def _overruled_at(self) -> int | None:
+        values = self._values
+        is_apart = (
+            self._overruled or self._held or values.cutting_off(values.contradicted_signals())
+        )
+        return values.now if is_apart else None
 
     def _hold_new_openings(self) -> None:
         """Those that would close a pocket by cutting off its supply. It waits for the readings."""
         live, values, positions = self._live, self._values, self._live.numbering.positions
         is_opened = self._solver.values[positions] > live.values[positions]
         opened = set((positions.start + np.flatnonzero(is_opened)).tolist()) - {*self._overruled}
-        if opened and self._in_pocket()[live.island_ids == 0].any():
-            self._held |= dict.fromkeys(opened, values.now + values.time_to_contradict)
-        self._held = {signal: end for signal, end in self._held.items() if end > values.now}
+        if opened:
+            self._held |= dict.fromkeys(values.cutting_off([*opened], self._in_pocket() != 0), 0)
+        began = {signal: since or values.now for signal, since in self._held.items()}
+        self._held = {
+            signal: since
+            for signal, since in began.items()
+            if values.now - since < values.time_to_contradict and not live.values[signal]
+        }
 
     def _lost_buses(self) -> Ints:
         live, doubted = self._live, self._values.contradicted_signals()

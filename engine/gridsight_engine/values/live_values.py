@@ -16,7 +16,7 @@ from gridsight_engine.values.corrections import corrected
 from gridsight_engine.values.coverage import ValueCoverage, coverage
 from gridsight_engine.values.doubts import NO_SUSPECTS, Suspects, ValueDoubts, still_open
 from gridsight_engine.values.lasting import Lasting, StoredFinding
-from gridsight_engine.values.meters import Meters, Sample, Symptom
+from gridsight_engine.values.meters import Mask, Meters, Sample, Symptom, components
 from gridsight_engine.values.movement import Movement, StoredStillness
 from gridsight_engine.values.rules import ValueRules
 from gridsight_schemas.events.event import format_time
@@ -186,12 +186,17 @@ class LiveValues:
         positions = still_open(self.suspects, self._solver.values)
         return sorted({signal for one in positions for signal in one})
 
-    def cutting_off(self, signals: list[int]) -> list[int]:
-        """Of these positions, those that have a de-energized bus on one side."""
+    def cutting_off(self, signals: list[int], buses: Mask | None = None) -> list[int]:
+        """Of these positions, those beside a de-energized area, or one with any of these buses."""
         if not signals:
             return []
-        ends = self._meters.ends[self._elements_of(signals)]
-        return list(compress(signals, (self._solver.island_ids[ends] == 0).any(axis=1).tolist()))
+        dead, ends = self._solver.island_ids == 0, self._meters.ends
+        if buses is not None:
+            if not (dead & buses).any():
+                return []
+            area = components(len(dead), *ends[dead[ends].all(axis=1)].T)
+            dead = np.isin(area, area[dead & buses])
+        return list(compress(signals, dead[ends[self._elements_of(signals)]].any(axis=1).tolist()))
 
     def coverage(self) -> ValueCoverage:
         return coverage(self._checks, self._sample())

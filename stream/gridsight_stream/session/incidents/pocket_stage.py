@@ -63,6 +63,7 @@ class PocketStage(Stage):
         self._recorded = said.pocket_alerts
         self._missing, self._expected, self._unseen = self._live.missing, -1, True
         self._has_skipped = False
+        self._overruled: tuple[int, int] | None = None
 
     # When to look
 
@@ -83,12 +84,19 @@ class PocketStage(Stage):
         self._look()
 
     def after_tick(self) -> None:
-        if self._has_skipped:
+        if self._has_skipped or self._has_moved_behind_a_position():
             self._look()
 
     def end_batch(self) -> None:
+        self._unseen |= self._has_moved_behind_a_position()
         if self._unseen or self._expected != self._outages.revision:
             self._look()
+
+    def _has_moved_behind_a_position(self) -> bool:
+        """One that the readings contradict. `missing` shows nothing of what happens there."""
+        before, judged_at = self._overruled, self._tracker.source.overruled_at()
+        self._overruled = None if judged_at is None else (judged_at, self._live.events.steps)
+        return self._overruled != before
 
     def since(self, id: str) -> int | None:
         """When a pocket went dark. None for one that is not open."""
@@ -246,7 +254,7 @@ class PocketStage(Stage):
     def _why_gone(self, buses: set[int]) -> tuple[str, str]:
         if not buses:
             return "removed", "None of its buses is left."
-        dead = {bus for bus in buses if not self._live.islands.ids[bus]}
+        dead = {bus for bus in buses if not self._tracker.source.solver.island_ids[bus]}
         parts = (dead, "has lost supply"), (buses - dead, "is observable again")
         sentence = " ".join(self._say(some, what) for some, what in parts if some)
         return "supply_lost" if dead else "observable", sentence

@@ -32,14 +32,15 @@ class PocketShares:
     def __init__(self, live: LiveGrid, buses_per_part: int) -> None:
         self._live, self._buses_per_part = live, buses_per_part
         self._seen: dict[int, Tracked] = {}
-        self._moment = -1, -1
+        self._moment: tuple[int, int, int | None] = -1, -1, None
         self._shares: dict[int, dict[int, dict[str, Any]]] = {}
         self.in_part: defaultdict[int, dict[int, dict[str, Any]]] = defaultdict(dict)
         """By part, and then by pocket."""
 
     def changed_parts(self) -> set[int]:
         live, seen, changed = self._live, self._seen, set[int]()
-        before, self._moment = self._moment, (live.events.steps, live.outages.revision)
+        before, overruled_at = self._moment, live.pockets.tracker.source.overruled_at()
+        self._moment = live.events.steps, live.outages.revision, overruled_at
         if before == self._moment:
             return changed
         live.pockets.tracker.update()
