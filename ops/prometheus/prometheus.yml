@@ -1,6 +1,9 @@
 global:
   scrape_interval: 5s
   evaluation_interval: 5s
+  external_labels:
+    # Where people open Gridsight. Without it, an alert links to the worker's scrape address.
+    gridsight_url: http://127.0.0.1:8650
 
 rule_files:
   - rules.yml

@@ -49,6 +49,7 @@ tests:
             exp_annotations:
               summary: Pocket six-1 at MILL
               description: Dark.
+              link: http://a/?grid=six&pocket=six-1
               runbook: docs/runbook.md#gridsightpocket
       - alertname: GridsightPocket
         eval_time: 11m
@@ -57,6 +58,7 @@ tests:
             exp_annotations:
               summary: Pocket six-1 at MILL
               description: No worker tells of this pocket now. It was open when one last did.
+              link: /?grid=six&pocket=six-1
               runbook: docs/runbook.md#gridsightpocket
       - alertname: GridsightPocket
         eval_time: 13m
@@ -65,6 +67,23 @@ tests:
             exp_annotations:
               summary: Pocket six-1 at MILL
               description: Back.
+              link: http://a/?grid=six&pocket=six-1
+              runbook: docs/runbook.md#gridsightpocket
+
+  - name: the page that counts a storm's others links to the grid, at the address that people use
+    interval: 1m
+    external_labels: {gridsight_url: "https://gridsight.example"}
+    input_series:
+      - {series: 'gridsight_pocket_page{grid="six", pocket="more", page="1", summary="180 more."}', values: '1'}
+    alert_rule_test:
+      - alertname: GridsightPocket
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {grid: six, pocket: more, page: "1", severity: critical}
+            exp_annotations:
+              summary: More pockets in six
+              description: 180 more.
+              link: https://gridsight.example/?grid=six
               runbook: docs/runbook.md#gridsightpocket
 
   - name: a loss of supply warns until it ends

@@ -37,13 +37,20 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "Pocket {{ $labels.pocket }}{{ with $labels.substation }} at {{ . }}{{ end }}"
+          summary: >-
+            {{ if eq $labels.pocket "more" }}More pockets in {{ $labels.grid }}
+            {{- else }}Pocket {{ $labels.pocket }}{{ with $labels.substation }} at {{ . }}{{ end }}{{ end }}
           description: >-
             {{ with printf "gridsight_pocket_page{grid=%q,pocket=%q,page=%q}" $labels.grid $labels.pocket $labels.page | query -}}
             {{ . | first | label "summary" }}
             {{- else -}}
             No worker tells of this pocket now. It was open when one last did.
             {{- end }}
+          link: >-
+            {{ with $externalLabels.gridsight_url }}{{ . }}
+            {{- else }}{{ with printf "gridsight_pockets{grid=%q}" $labels.grid | query }}http://{{ . | first | label "instance" }}{{ end }}
+            {{- end }}/?grid={{ urlquery $labels.grid }}
+            {{- if ne $labels.pocket "more" }}&pocket={{ urlquery $labels.pocket }}{{ end }}
           runbook: docs/runbook.md#gridsightpocket
 
       # A page stands while no worker answers for its grid.

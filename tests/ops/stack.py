@@ -59,6 +59,7 @@ class Stack(ExitStack):
             "group_interval: 1m": "group_interval: 1s\n      group_wait: 3s",
         }
         scraping = {"gridsight:8650": target, "alertmanager:9093": manager, ": 5s": ": 1s"}
+        scraping["127.0.0.1:8650"] = target
         shutil.copy(OPS / "prometheus/rules.yml", folder)
         self._run(
             tool("prometheus-alertmanager", "alertmanager"),

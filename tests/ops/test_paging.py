@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from gridsight_stream.runtime.children import free_port
-from tests.harness import eventually, gridsight
+from tests.harness import eventually, gridsight, http_get
 from tests.ops.stack import Stack
 from tests.stations_for_crews import down, up, write_model
 
@@ -38,6 +38,8 @@ def test_each_loss_pages_its_crew_once_and_resolves_by_itself(embedded_pipeline,
         stack.start(tmp_path, address)
         pipeline.send(down("CORNER"))
         assert page_for("CORNER")[0] == "east"
+        link = pages()[0]["annotations"]["link"]
+        assert link == f"http://{address}/?grid=north&pocket=north-1" and http_get(link)[0] == 200
 
         pipeline.send([down("PLANT"), down("MILL")])
         owner, sentence = page_for("PLANT")
@@ -67,4 +69,9 @@ def test_each_loss_pages_its_crew_once_and_resolves_by_itself(embedded_pipeline,
         pipeline.send(*map(up, stations))
         for station in stations:
             assert "observable again" in page_for(station, "resolved")[1]
-        assert [page["labels"]["alertname"] for page in pages()] == ["GridsightPocket"] * 5
+
+        pipeline.send({"type": "device", "id": "FE", "available": False})
+        (front_end,) = eventually(lambda: pages()[5:])
+        assert "3 buses are unobservable" in front_end["annotations"]["description"]
+        assert "Cause: device FE failed." in front_end["annotations"]["description"]
+        assert [page["labels"]["alertname"] for page in pages()] == ["GridsightPocket"] * 6
