@@ -16,6 +16,7 @@ from gridsight_stream.cli.main import build_parser
 from gridsight_stream.kafka.embedded import embedded_broker
 from gridsight_stream.runtime.children import child, free_port
 from gridsight_stream.settings.connection import Connection
+from tests.engine.values.test_findings import EXAMPLE, SCAN
 from tests.harness import GRIDSIGHT, Pipeline, http_get
 from tests.schemas.published import validate
 from tests.schemas.samples import refusal
@@ -75,6 +76,48 @@ def test_a_point_fails_a_breaker_opens_and_the_link_drops_and_returns(pipeline, 
     log = (tmp_path / "bridge.log").read_text()
     assert "Published: switch CB open\n" in log
     assert "Traceback" not in log
+
+
+@pytest.mark.slow
+def test_the_bridge_s_values_show_a_wrong_breaker_and_a_wrong_meter(embedded_pipeline, tmp_path):
+    pipeline, outstation, addresses = embedded_pipeline, Outstation(), dict(enumerate(SCAN, 1))
+    rows = [f"1,{address},measurement,{name}" for address, name in addresses.items()]
+    (tmp_path / "map.csv").write_text(
+        "\n".join(["station,address,type,id", *rows, "1,9,switch,CB1"])
+    )
+    files = EXAMPLE / "grid.json", "--points", EXAMPLE / "points.csv", "--name", "town"
+    pipeline.serve(*files, "--check-values", "--finding-after", "1")
+    outstation.data = {at: value(SCAN[name]) for at, name in addresses.items()} | {
+        9: position("ON")
+    }
+
+    def scan(level):
+        for address, name in addresses.items():
+            do(outstation.change(address, value(SCAN[name] * level)))
+
+    def finds(verdict, *expected):
+        def match(report):
+            return tuple((one["kind"], *one["suspects"]) for one in report["findings"]) == expected
+
+        pipeline.report("town", until=match, verdict=verdict)
+
+    with running(outstation) as do:
+        link = "--map", tmp_path / "map.csv", "--outstation", f"127.0.0.1:{outstation.port}"
+        flags = "--values", "--values-every", "0.1", "--http", "127.0.0.1:0", *pipeline.flags
+        command = map(str, (*GRIDSIGHT, "bridge", *files, *link, *flags))
+        with child(list(command), tmp_path / "bridge.log"):
+            finds("observable")
+            do(outstation.change(9, position("OFF")))
+            scan(1.02)
+            finds("unconfirmed", ("flow_while_open", "CB1"))
+            do(outstation.change(9, position("ON")))
+            scan(1)
+            finds("observable")
+            do(outstation.change(2, value(150.0)))
+            finds("observable", ("disagreement", "L1.MW"))
+            do(outstation.change(2, value(150.0, invalid=True)))
+            finds("observable")
+    assert pipeline.read("rejected") == []
 
 
 @pytest.mark.parametrize("protocol", FRONT_ENDS)
