@@ -27,6 +27,7 @@ SECTIONS = (
     "stations",
     "risk",
     "losses",
+    "values",
     "accuracy",
     "placement",
     "federation",

@@ -11,7 +11,7 @@ import uvloop
 from benchmarks import feed
 from benchmarks.grids import LARGEST
 from benchmarks.results import Row, at_most, median, p99, require, timed, versus
-from benchmarks.sections.latency import _round, _time_of_status
+from benchmarks.sections.latency import measure_round, time_of_status
 from benchmarks.service import BROKER, NAME, Rig, broker
 from gridsight_engine.interface import Arrival, EventRules, LiveGrid, ValueRules
 from gridsight_schemas.events.event import format_time
@@ -142,7 +142,7 @@ def _latency(rounds: int) -> Row:
             one.send_records(_one_scan(), 0)
         for number in range(-2, rounds):
             for name, one in rigs.items():
-                taken = uvloop.run(_round(one, _time_of_status))
+                taken = uvloop.run(measure_round(one, time_of_status))
                 latencies[name] += taken if number >= 0 else []
         require(checked.metric("suspect_points"), "the service has no findings")
     on, off = p99(latencies["checked"]), p99(latencies["plain"])
