@@ -22,6 +22,7 @@ from tests.harness import GRIDSIGHT
 
 _PER_ARRAY, _CHANGING = 1000, 0.001
 FEED = 'topic = "{}"\nid = "MRID"\nvalue = "Value"\nquality = "Quality"\ngood = [0]\ntime = "Time"'
+FEED += "\nbad = [4]"
 
 
 def own_shape(name: str, is_good: bool, value: float, time: str) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ from gridsight_schemas.results.report import Report
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.feeds.mapped import NO_TAG_MATCHES, FeedRouter, MappedFeed
 from gridsight_stream.feeds.router import EventSink, Refusal, Router
+from gridsight_stream.feeds.sieve import in_groups
 from gridsight_stream.settings import options
 from gridsight_stream.settings.feed import load_feed
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
@@ -161,9 +163,6 @@ class OfflineRun:
 
     def deliver(self, events: EventFile, target: EventSink) -> Iterator[int]:
         """Hand each message to the target, warn of what it refuses, and yield the line number."""
-        from gridsight_engine.interface import WITHOUT_RECORD
-
-        no_record = np.zeros(1, np.int64)
         feed = self._feed if events is self.events else None
         router = (
             FeedRouter(feed, self.name, target, self.refusals.append)
@@ -172,10 +171,7 @@ class OfflineRun:
         )
         rejected = line = 0
         self.understood, before = False, self._verdict_now()
-        for line, raw in with_progress(events.lines, "Messages applied"):
-            self.refusals.clear()
-            for _, rest in router.sift([raw], no_record):
-                router.deliver(raw, WITHOUT_RECORD._replace(is_rest=rest is not None), rest)
+        for line, raw in self._each_delivered(events, router):
             for refusal in self.refusals[: max(0, _WARNINGS - rejected)]:
                 at = "" if refusal.position is None else f", event {refusal.position + 1}"
                 log.warning("%s line %d%s: rejected: %s", events.name, line, at, refusal.reason)
@@ -207,6 +203,25 @@ class OfflineRun:
                 events.name,
                 ", ".join(sorted(map(shown_as_json, named))),
             )
+
+    def _each_delivered(
+        self, events: EventFile, router: Router | FeedRouter
+    ) -> Iterator[tuple[int, bytes]]:
+        """Lines are sifted many at a time, unless they are typed or each one's values matter."""
+        from gridsight_engine.interface import WITHOUT_RECORD
+
+        lines = with_progress(events.lines, "Messages applied")
+        rest_of_one = WITHOUT_RECORD._replace(is_rest=True)
+        is_singly = self.live.values is not None or not os.path.isfile(events.name)
+        for group in ([one] for one in lines) if is_singly else in_groups(lines, itemgetter(1)):
+            left = router.sift([raw for _, raw in group], np.zeros(len(group), np.int64))
+            place, rest = next(left, (None, None))
+            for at, (line, raw) in enumerate(group):
+                self.refusals.clear()
+                if at == place:
+                    router.deliver(raw, WITHOUT_RECORD if rest is None else rest_of_one, rest)
+                    place, rest = next(left, (None, None))
+                yield line, raw
 
     def _verdict_now(self) -> object:
         return self.live.missing, self.live.islands.count, self.live.doubts()

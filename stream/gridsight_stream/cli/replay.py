@@ -87,12 +87,10 @@ def _for_people(offline: OfflineRun, full: bool, risk: bool, live: bool) -> None
 
 def run(args: argparse.Namespace) -> int:
     from gridsight_stream.cli.offline import OfflineRun
+    from gridsight_stream.runtime import memory
 
     replay = _for_programs if args.json else _for_people
-    replay(
-        OfflineRun(args, may_interpret=not (args.full or args.risk)),
-        args.full,
-        args.risk,
-        live=args.events == "-",
-    )
+    offline = OfflineRun(args, may_interpret=not (args.full or args.risk))
+    memory.collect_seldom()
+    replay(offline, args.full, args.risk, live=args.events == "-")
     return 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from itertools import repeat
 from typing import Any
@@ -18,22 +19,27 @@ _MOST_REMEMBERED = 20_000
 _ANCHORS = 64
 
 
-class Remembered(dict[Any, Any]):
+class Remembered:
     """A function's results. A scan has few different qualities, and often few different times."""
 
-    def __init__(self, work_out: Callable[[Any], Any]) -> None:
-        self._work_out = work_out
+    def __init__(self, work_out: Callable[[Any], Any], dtype: Any) -> None:
+        self._work_out, self._dtype = work_out, dtype
+        self._known: dict[Any, Any] = {}
 
-    def __missing__(self, key: Any) -> Any:
-        if len(self) >= _MOST_REMEMBERED:
-            self.clear()
-        result = self[key] = self._work_out(key)
-        return result
-
-    def column(self, keys: Sequence[Any], dtype: Any) -> NDArray[Any]:
+    def column(self, keys: Sequence[Any]) -> NDArray[Any]:
         if keys and keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
-            return np.full(len(keys), self[keys[0]], dtype)
-        return np.fromiter(map(self.__getitem__, keys), dtype, len(keys))
+            return self._each(keys[:1]).repeat(len(keys))
+        return self._each(keys)
+
+    def _each(self, keys: Sequence[Any]) -> NDArray[Any]:
+        known = self._known
+        try:
+            return np.fromiter(map(known.__getitem__, keys), self._dtype, len(keys))
+        except KeyError:
+            if len(known) > _MOST_REMEMBERED:
+                known.clear()
+            known.update((key, self._work_out(key)) for key in set(keys).difference(known))
+            return self._each(keys)
 
 
 def time_reader(parse: Callable[[Any], int]) -> Remembered:
@@ -44,12 +50,12 @@ def time_reader(parse: Callable[[Any], int]) -> Remembered:
             return UNREADABLE_TIME
         return time if time < YEAR_10000 else UNREADABLE_TIME
 
-    return Remembered(read)
+    return Remembered(read, np.int64)
 
 
 def value_column(values: Sequence[Any]) -> NDArray[np.float64]:
     try:
-        return np.fromiter(values, np.float64, len(values))
+        return np.frombuffer(array("d", values))
     except (TypeError, ValueError, OverflowError):
         return np.fromiter(map(as_number, values), np.float64, len(values))
 

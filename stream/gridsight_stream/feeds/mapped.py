@@ -99,8 +99,10 @@ class MappedFeed:
         self.tally, self._finder = FeedTally(reporting_points(points)), ReadingFinder(feed)
         self.tags = _tags(points)
         self._rows, zone, qualities = PointRows(self.tags), ZoneInfo(feed.zone), Qualities(feed)
-        self._qualities, self._positions = Remembered(qualities.of), Remembered(qualities.position)
-        self._times, self._flags = time_reader(lambda one: _time(one, zone)), Remembered(is_raised)
+        self._qualities = Remembered(qualities.of, np.int8)
+        self._positions = Remembered(qualities.position, np.float64)
+        self._flags = Remembered(is_raised, np.bool_)
+        self._times = time_reader(lambda one: _time(one, zone))
         self._is_status = np.zeros(len(points), np.bool_)
         self._is_status[list(points.positions)] = True
 
@@ -125,7 +127,7 @@ class MappedFeed:
         self.tally.note_points(point)
         value = self._values(field_of(items, feed.value), point)
         quality, has_value = self._quality(items, value), np.full(len(items), bool(feed.value))
-        time = self._times.column(hashable(field_of(items, feed.time)), np.int64)
+        time = self._times.column(hashable(field_of(items, feed.time)))
         columns = point, quality, value, has_value, time, recorded[matched], message[matched]
         return Read(matched, Readings(*columns), untagged)
 
@@ -135,7 +137,7 @@ class MappedFeed:
         value = np.empty(len(given))
         value[~is_status] = value_column(list(compress(given, (~is_status).tolist())))
         positions = hashable(list(compress(given, is_status.tolist())))
-        value[is_status] = self._positions.column(positions, np.float64)
+        value[is_status] = self._positions.column(positions)
         return value
 
     def _quality(self, items: list[Any], value: NDArray[np.float64]) -> NDArray[np.int8]:
@@ -143,7 +145,7 @@ class MappedFeed:
         feed = self.settings
         if feed.quality:
             given = hashable(field_of(items, feed.quality))
-            quality = self._qualities.column(given, np.int8)
+            quality = self._qualities.column(given)
             if (is_unlisted := quality == UNLISTED).any():
                 self.tally.note_unlisted(compress(given, is_unlisted.tolist()))
                 quality[is_unlisted] = UNUSABLE
@@ -151,7 +153,7 @@ class MappedFeed:
             quality = np.where(np.isfinite(value), GOOD, UNUSABLE).astype(np.int8)
         for paths, meaning in ((feed.substituted_if, SUBSTITUTED), (feed.bad_if, UNUSABLE)):
             for path in paths:
-                raised = self._flags.column(hashable(field_of(items, (path,))), np.bool_)
+                raised = self._flags.column(hashable(field_of(items, (path,))))
                 quality[raised & (quality != UNUSABLE)] = meaning
         return quality
 

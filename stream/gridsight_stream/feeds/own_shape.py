@@ -63,8 +63,8 @@ class OwnShape:
 
     def __init__(self) -> None:
         self._decode = msgspec.json.Decoder(_Event | list[_Event]).decode  # type: ignore[valid-type]
-        self._qualities, self._times = Remembered(_quality), time_reader(parse_time)
-        self._available = Remembered({None: UNREAD, True: GOOD, False: UNUSABLE}.__getitem__)
+        self._qualities, self._times = Remembered(_quality, np.int8), time_reader(parse_time)
+        self._available = Remembered({None: UNREAD, True: GOOD, False: UNUSABLE}.get, np.int8)
 
     def decode(self, raw: bytes) -> Any:
         """One item or a list of them. Raises ValueError for a record that has to go by itself."""
@@ -76,9 +76,9 @@ class OwnShape:
         return decoded
 
     def columns(self, items: list[Any]) -> Columns:
-        quality = self._qualities.column([one.quality for one in items], np.int8)
-        available = self._available.column([one.available for one in items], np.int8)
-        time = self._times.column([one.time for one in items], np.int64)
+        quality = self._qualities.column([one.quality for one in items])
+        available = self._available.column([one.available for one in items])
+        time = self._times.column([one.time for one in items])
         quality[(available == UNUSABLE) & (quality > UNUSABLE)] = UNREAD  # they disagree
         quality = np.where(quality == _ABSENT_QUALITY, available, quality)
         quality[time == UNREADABLE_TIME] = UNREAD

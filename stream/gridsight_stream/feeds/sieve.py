@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import compress, pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,11 @@ from gridsight_stream.feeds.own_shape import ABSENT, Columns, OwnShape
 _FEWEST_BYTES, _FEWEST_READINGS = 1500, 32
 """Less is applied sooner one event at a time."""
 
+_GROUP_RECORDS, _GROUP_BYTES = 2048, 2**20
+"""What is decoded at one time. A worker looks at the clock between two groups."""
+
 Mask = NDArray[np.bool_]
+T = TypeVar("T")
 
 
 class ReadingSink(Protocol):
@@ -35,6 +39,19 @@ class Rest(NamedTuple):
     places: list[int]
     fault: str | None = None
     """Why some of a feed's record cannot be read."""
+
+
+def in_groups(records: Iterable[T], raw_of: Callable[[T], bytes | None]) -> Iterator[list[T]]:
+    """The caller may stop after any group."""
+    group, room = [], _GROUP_BYTES
+    for record in records:
+        group.append(record)
+        room -= len(raw_of(record) or b"")
+        if room < 0 or len(group) == _GROUP_RECORDS:
+            yield group
+            group, room = [], _GROUP_BYTES
+    if group:
+        yield group
 
 
 def is_worth_sifting(readings: int) -> bool:

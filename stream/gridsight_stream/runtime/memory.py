@@ -1,4 +1,4 @@
-"""Give memory back after a model has been replaced. Only glibc needs to be asked."""
+"""Python's cycle collector, and giving memory back, for which only glibc needs to be asked."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import gc
 import sys
 
 _M_ARENA_MAX = -8
+_OBJECTS_PER_COLLECTION = 30_000
+"""More than a fetch makes. Its records hold no cycles, so looking them over would be wasted."""
 _LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
@@ -20,3 +22,9 @@ def release_unused() -> None:
     gc.collect()
     if trim := getattr(_LIBC, "malloc_trim", None):
         trim(0)
+
+
+def collect_seldom() -> None:
+    """Call it once the models are loaded, so that no collection walks them again."""
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)

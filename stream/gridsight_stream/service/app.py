@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import gc
 import logging
 import signal
 import sys
@@ -32,8 +31,6 @@ from gridsight_stream.settings.service import ServiceSettings
 log = logging.getLogger("gridsight")
 
 _STOP_TIMEOUT = 8
-_OBJECTS_PER_COLLECTION = 30_000
-"""More than a fetch makes. Its records hold no cycles, so looking them over would be wasted."""
 
 
 def _topic_check(settings: ServiceSettings, worker: Worker) -> TopicCheck:
@@ -136,8 +133,7 @@ async def serve(
         analysis = Analysis()
         define(app, settings, worker, analysis, on_listening)
         memory.release_unused()
-        gc.freeze()
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        memory.collect_seldom()
         try:
             # After a failure the state is not trusted, so nothing is checkpointed.
             await _run_until_signal(app)

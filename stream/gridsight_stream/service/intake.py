@@ -16,6 +16,7 @@ from gridsight_engine.interface import Arrival
 from gridsight_schemas.events.event import NO_TIME
 from gridsight_stream.feeds.mapped import FeedRouter
 from gridsight_stream.feeds.router import Refusal, Router
+from gridsight_stream.feeds.sieve import in_groups
 from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.service.rejects import Rejects
@@ -26,25 +27,10 @@ from gridsight_stream.session.pipeline.offsets import Cursor, is_before
 _SLICE = 0.05
 """Seconds of applying after which results go out and HTTP gets its turn."""
 _OUTBOX_FULL = 2000
-_GROUP_RECORDS, _GROUP_BYTES = 2048, 2**19
-"""What is decoded and applied between two looks at the clock."""
 _FUTURE = 60 * 10**6
 """A stamp further ahead than this is not believed, or its producer's clock would freeze points."""
 
 Stamps = NDArray[np.int64]
-
-
-def _in_groups(records: Iterable[Any]) -> Iterator[list[Any]]:
-    """The caller may stop after any group."""
-    group, room = [], _GROUP_BYTES
-    for record in records:
-        group.append(record)
-        room -= len(record.value or b"")
-        if room < 0 or len(group) == _GROUP_RECORDS:
-            yield group
-            group, room = [], _GROUP_BYTES
-    if group:
-        yield group
 
 
 class Intake:
@@ -90,7 +76,7 @@ class Intake:
         self._behind = [session for session in sessions if not session.progress.is_live]
         is_even = all(session.progress.offsets == cursor.offsets for session in sessions)
         self.note_read_until(NO_TIME)
-        for group in _in_groups(records):
+        for group in in_groups(records, attrgetter("value")):
             for targets, run in [(self._sessions, group)] if is_even else self._by_targets(group):
                 self._router.targets = targets
                 self._apply_group(run)
