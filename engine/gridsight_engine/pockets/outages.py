@@ -151,10 +151,24 @@ class OutagePlan:
         return np.array(rows, np.int32)
 
     def export(self) -> list[dict[str, Any]]:
-        """Each one's event, and with it the ids of its `buses` while it is in force."""
-        ids = self._names.grid.buses.ids
-        buses = {id: [ids[row] for row in rows.tolist()] for id, rows in self.in_force.items()}
-        return [one.to_dict() | {"buses": buses.get(id)} for id, one in self.declared.items()]
+        """Each one's event, with the ids of its `buses` while it is in force. For a reader who has
+        no model, it also has their `substations` and the `labels` of its elements."""
+        return list(map(self._exported, self.declared.values()))
+
+    def _exported(self, outage: Outage) -> dict[str, Any]:
+        buses, found = self._names.grid.buses, self.in_force.get(outage.id)
+        rows = [] if found is None else found.tolist()
+        sites = {buses.substations[row] for row in rows} if buses.substations else set()
+        return outage.to_dict() | {
+            "buses": None if found is None else [buses.ids[row] for row in rows],
+            "substations": sorted(sites - {""}),
+            "labels": list(map(self._label, outage.elements)),
+        }
+
+    def _label(self, typed: str) -> str:
+        if element := element_with(typed, self._names):
+            return self._names.label(element.type, element.id)
+        return f"{typed} (not in the model)"
 
     def load(self, stored: Iterable[Mapping[str, Any]], is_new: Flags) -> None:
         """`is_new` marks the buses that the stored model lacked. An outage may cover them too."""

@@ -17,17 +17,13 @@ if TYPE_CHECKING:
     from gridsight_engine.interface import LiveGrid
 
 _NAMED = 3
-_WIDEST = 20
+_WRAPPER = textwrap.TextWrapper(20, break_long_words=False, break_on_hyphens=False)
 
 
 def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
     """A long cell goes on over several lines."""
     wrapped = [
-        [
-            textwrap.wrap(wording.plain(cell), _WIDEST, break_on_hyphens=False) or ["-"]
-            for cell in row
-        ]
-        for row in (headings, *rows)
+        [_WRAPPER.wrap(wording.plain(cell)) or ["-"] for cell in row] for row in (headings, *rows)
     ]
     lines = [line for row in wrapped for line in zip_longest(*row, fillvalue="")]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
@@ -83,12 +79,13 @@ def outages_text(outages: Sequence[Mapping[str, Any]]) -> str:
 
     def row(one: Mapping[str, Any]) -> list[str]:
         accepted = [f"accept {place}" for place in one.get("accept", ())]
-        buses = one["buses"]
+        buses, sites = one["buses"], wording.some(one["substations"], _NAMED, str)
+        dark = f"buses in {sites}" if sites else counted(len(buses or ()), "bus")
         return [
             one["id"],
-            wording.some([*one.get("elements", ()), *accepted], _NAMED, str),
+            wording.some([*one["labels"], *accepted], _NAMED, str),
             *(_minute(one.get(key, "")) for key in ("start", "end")),
-            "not begun" if buses is None else counted(len(buses), "bus"),
+            "not begun" if buses is None else dark,
         ]
 
     headings = "Outage", "Of", "From (UTC)", "Until", "Expected to be dark"
