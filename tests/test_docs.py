@@ -128,7 +128,7 @@ def test_every_public_name_command_flag_and_topic_is_documented():
 
 
 def test_the_index_lists_every_page():
-    listed = re.findall(r"^\| \[.*?\]\(([\w-]+\.md)\)", page("docs/README.md"), re.MULTILINE)
+    listed = re.findall(r"\]\(([\w-]+\.md)\)", page("docs/README.md"))
     assert sorted([*listed, "README.md"]) == sorted(path.name for path in ROOT.glob("docs/*.md"))
 
 

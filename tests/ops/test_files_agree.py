@@ -12,6 +12,7 @@ import pytest
 from gridsight_schemas.results.verdict import CURES
 from gridsight_stream.bridge.monitoring import BridgeCollector
 from gridsight_stream.cli.main import build_parser
+from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.session.pipeline.counters import SECONDS, GridCounters, Samples
 from ops.grafana import dashboard as generator
@@ -164,7 +165,7 @@ def test_each_kind_of_doubt_has_a_runbook_entry(kind):
 
 
 def test_the_reference_lists_every_metric_and_the_rules_use_no_other():
-    intake = SimpleNamespace(rejected=0, latency=Samples(SECONDS))
+    intake = SimpleNamespace(rejected=0, latency=Samples(SECONDS), feeds=Feeds())
     worker = SimpleNamespace(
         current=dict, lag=dict, counters={"six": GridCounters()}, intake=intake
     )
@@ -173,11 +174,10 @@ def test_the_reference_lists_every_metric_and_the_rules_use_no_other():
         for family in create_registry(worker).collect()
         if family.name.startswith("gridsight_")
     }
-    table = re.findall(
-        r"^\| `(gridsight_\w+)` \| (\w+) ", (ROOT / "docs/monitoring.md").read_text(), re.M
-    )
-    assert dict(table) == exported
-    used = re.findall(r"(?<!:)gridsight_\w+", (OPS / "prometheus/rules.yml").read_text())
+    row = r"^\| `(gridsight_\w+)` \| (counter|histogram|)"
+    table = re.findall(row, (ROOT / "docs/monitoring.md").read_text(), re.M)
+    assert {name: type or "gauge" for name, type in table} == exported
+    used = re.findall(r"(?<![:.])gridsight_\w+", (OPS / "prometheus/rules.yml").read_text())
     families = BridgeCollector(
         [], SimpleNamespace(grid="", is_connected=0, events_sent=0)
     ).collect()
