@@ -110,7 +110,12 @@ def test_the_demo_tells_the_story_that_the_readme_shows():
     assert "matched an offline analysis" in result.stderr
     (shown,) = blocks((ROOT / "README.md").read_text(), "text")
     assert matches(f"...\n{shown}...\n", result.stdout), result.stdout
-    assert "lost more observability after branch" in result.stdout
+    at_once, planned, overrun = (
+        result.stdout.partition(title)[2].partition("\n== ")[0]
+        for title in ("fail at once", "as planned", "is still out")
+    )
+    assert at_once.count("\nALERT texas-") == 2 and at_once.count("(expected)") == 1
+    assert "ALERT" not in planned and "The planned outage WO-1 is over" in overrun
     weak = (
         "...\ntexas: UNCONFIRMED, 1 island, 1 doubt\n...\ngoes dark...\ntexas: NOT OBSERVABLE...\n"
     )

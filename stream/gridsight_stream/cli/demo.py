@@ -1,7 +1,8 @@
 """Run the whole pipeline on case_ACTIVSg2000: an embedded broker, the service, and simulated SCADA.
 
-An RTU drops out, a line trips, and things return. Then a line gets weak before it goes dark. Each
-report is read back from Kafka and checked against an offline analysis. It runs until Ctrl-C.
+An RTU drops out, a line trips, and things return. Beside a standing dark corner come two pockets at
+once and a planned outage. Then a line gets weak before it goes dark. Each report is read back from
+Kafka and checked against an offline analysis. It runs until Ctrl-C.
 """
 
 from __future__ import annotations

@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from gridsight_engine import Monitor
 from gridsight_schemas import Report, load_grid
@@ -20,6 +21,7 @@ from gridsight_schemas.results.records import parse_record
 from gridsight_schemas.results.verdict import MAX_DOUBT_IDS
 from gridsight_schemas.text.spelling import counted
 from gridsight_stream.demo.false_readings import FINDING_AFTER, FROZEN_AFTER, false_readings_story
+from gridsight_stream.demo.pockets import pockets_story
 from gridsight_stream.demo.scada import Scada, Scene
 from gridsight_stream.demo.weak_line import WEAK_ABOVE, weak_line_story
 from gridsight_stream.kafka.embedded import embedded_broker
@@ -29,6 +31,7 @@ from gridsight_stream.kafka.sender import Sender
 from gridsight_stream.kafka.topics import ensure_topics, kafka_errors
 from gridsight_stream.runtime.children import child, free_port
 from gridsight_stream.runtime.errors import ServiceError
+from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
 from gridsight_stream.text.accuracy import working_out_errors
@@ -38,13 +41,15 @@ log = logging.getLogger("gridsight")
 
 CASE, NAME = "case_ACTIVSg2000", "texas"
 _PATIENCE = 120
+_WRAPPER = textwrap.TextWrapper(100, subsequent_indent=" " * 6, break_on_hyphens=False)
 
 
 def _substance(report: Report) -> object:
     """All of a report that does not depend on history."""
     islands = [island.buses for island in report.islands]
     costs = [entry.cost for entry in report.restoration]
-    return report.missing, islands, report.unobservable_buses, report.deenergized, costs
+    pockets = {(pocket.buses, pocket.expected) for pocket in report.pockets}
+    return report.missing, islands, report.unobservable_buses, report.deenergized, costs, pockets
 
 
 def _has_the_findings(report: Report, scene: Scene) -> bool:
@@ -88,21 +93,24 @@ class _Stage:
             + self._service_log.read_text()
         )
 
-    def _new_alerts(self) -> list[str]:
+    def _new_alerts(self) -> list[dict[str, Any]]:
         with kafka_errors("reading the alerts"):
             start, self._alerts_read = self._alerts_read, self._alerts.bounds("alerts")[1]
             records = self._alerts.between("alerts", start, self._alerts_read)
-            return [alert["summary"] for r in records if (alert := parse_record(r.value))]
+            return [alert for r in records if (alert := parse_record(r.value))]
 
     def show(self, scene: Scene, as_json: bool) -> None:
         self._history += scene.events
         published, alerts = self._published(scene), self._new_alerts()
         if as_json:
-            print_json({"scene": scene.title, "alerts": alerts, "report": published.to_dict()})
+            summaries = [alert["summary"] for alert in alerts]
+            print_json({"scene": scene.title, "alerts": summaries, "report": published.to_dict()})
         else:
             print(f"\n== {scene.title}")
-            for summary in alerts:
-                print(textwrap.fill(f"ALERT {summary}", 100, subsequent_indent=" " * 6))
+            # As in the shipped routing, the pockets speak for the incident.
+            for alert in (one for one in alerts if one["type"] not in INCIDENT_ALERTS):
+                label = "QUIET" if alert.get("pocket", {}).get("expected") else "ALERT"
+                print(_WRAPPER.fill(f"{label} {alert['summary']}"))
             print(report_text(published.report(), self._model.grid.buses.name_of))
         sys.stdout.flush()
 
@@ -158,7 +166,7 @@ def run_demo(*, once: bool, as_json: bool) -> None:
         stage.show(Scene("The service has caught up", []), as_json)
         log.info("%s", where)
         while True:
-            for scene in scada.story() + stories:
+            for scene in scada.story() + pockets_story(model) + stories:
                 scada.idle(0.3 if once else 5)
                 scada.play(scene)
                 stage.show(scene, as_json)
