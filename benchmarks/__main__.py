@@ -38,6 +38,7 @@ SECTIONS = (
     "throughput",
     "latency",
     "pockets",
+    "whole",
     "recovery",
     "bridge",
     "peak",

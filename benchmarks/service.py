@@ -49,14 +49,16 @@ def broker() -> Iterator[str]:
 class Rig:
     """One prefix's topics and workers, and how far into a feed they are."""
 
-    def __init__(self, address: str, prefix: str, events: feed.Feed) -> None:
+    def __init__(
+        self, address: str, prefix: str, events: feed.Feed, model: list[str] | None = None
+    ) -> None:
         self.address, self.feed, self.sent = address, events, 0
         self.connection = Connection(brokers=addresses(address), prefix=prefix)
         self.topic = self.connection.topic("measurements")
         self._encoded = list(map(orjson.dumps, events.events))
         self._stack = ExitStack()
         self.folder = Path(self._stack.enter_context(TemporaryDirectory()))
-        self._model = feed.model_arguments(self.folder)
+        self._model = model or feed.model_arguments(self.folder)
         self._pipeline = Pipeline(self.connection, self.folder)
         ensure_topics(self.connection)
 
