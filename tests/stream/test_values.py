@@ -303,6 +303,21 @@ def test_check_writes_the_rows_that_put_a_point_list_right(mistake, tmp_path, ca
     assert run(capsys, *command, right)[0] == 0
 
 
+def test_a_wrong_unit_does_not_put_the_blame_for_a_sign_on_the_line_s_other_end():
+    lines = [{"id": f"L{end}", "from": end, "to": "B", "rating": 200} for end in "AC"]
+    buses = [{"id": name, "supply": name == "A", "zero_injection": name == "B"} for name in "ABC"]
+    grid = load_grid({"buses": buses, "branches": lines})
+    scan = {"FA": 90, "TA": 90, "TC": 90_000, "FC": -90, "FC2": -90}
+    rows = [
+        {"id": id, "kind": "flow", "element": f"L{id[1]}", "end": {"F": "from", "T": "to"}[id[0]]}
+        for id in scan
+    ]
+    live = model_of(grid, load_points(rows, grid), check_values=True).live_grid(has_clock=False)
+    live.events.apply(readings(scan))
+    _, corrections, left = live.values.corrections()
+    assert ({one["id"]: one["scale"] for one in corrections}, left) == ({"TA": -1, "TC": 0.001}, [])
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

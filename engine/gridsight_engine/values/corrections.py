@@ -154,7 +154,9 @@ class _Search:
         changes: dict[float, set[int]] = {}
         symptoms, values = self.symptoms(), self.meters.values(self._sample)
         shared = Counter(point for symptom in symptoms for point in symptom.evidence)
-        for symptom in symptoms:
+        # A value that is far too large drowns its sums, so their other points wait for a round.
+        wild = [one for one in symptoms if one.kind == "out_of_range"]
+        for symptom in [one for one in wild if one.factors or self._likely_unit(one)] or symptoms:
             amount = symptom.amount or 0
             factors = symptom.factors or self._likely_unit(symptom)
             # A point that another failing sum shares may be the reversed one, and be hidden by it.
