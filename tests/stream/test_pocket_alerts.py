@@ -12,6 +12,7 @@ from gridsight_stream.settings.grid import GridSettings, load_model
 from tests.engine.test_supply import FAULTS
 from tests.random_grids import lose
 from tests.stations_for_crews import down, up, write_model
+from tests.stream.pocket_checks import check_pockets
 from tests.stream.rig import START, Rig
 
 
@@ -121,6 +122,18 @@ def test_a_storm_gives_a_bounded_number_of_pages_and_counts_the_rest(north):
     assert ("north-201", "1", "PLANT", "east") in paging(rig)
     rig.batch(list(map(up, stations[:-2])), at=710)
     assert [page[2] for page in paging(rig)] == ["S199-", "S200-", "PLANT"]
+
+
+def test_endless_flapping_writes_few_alerts_and_hides_no_loss_that_lasts(north):
+    rig, flaps = Rig(north()), [down("FARM"), up("FARM")] * 400
+    rig.batch(*flaps, down("PLANT"), at=1)
+    assert len(told(rig)) < 510 and rig.rebuilt().pockets[0].buses == ("PLANT1",)
+    rig.batch(at=1.11)
+    assert told(rig)[-1][2:] == ("PLANT1",)
+    check_pockets(rig.all_alerts(), rig.session)
+    before = len(told(rig))
+    rig.batch(*flaps[:20], at=60)
+    assert len(told(rig)) == before + 20
 
 
 def test_a_planned_outage_pages_nobody_until_it_overruns_even_across_a_restart(north):

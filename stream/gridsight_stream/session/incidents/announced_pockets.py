@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from gridsight_schemas.model.names import Names
 from gridsight_schemas.results.records import Cause
@@ -118,15 +119,19 @@ class AnnouncedPockets:
         page = Page(told.id, told.pages_made, self._place(buses), owner, cause, buses)
         if self._room(now):
             self._send(page, now)
-        elif not self.count_unsent() or now - self.storm_began >= NEW_PAGES_WITHIN:
+        elif not any(self._unsent()) or now - self.storm_began >= NEW_PAGES_WITHIN:
             self.storm, self.storm_began = self.storm + 1, now
         told.pages.append(page)
 
     def send_the_rest(self, now: int) -> None:
         """Once there is room for all the pages that are only counted."""
-        unsent = [page for page in self._pages() if not page.is_sent]
-        for page in unsent if len(unsent) <= self._room(now) else ():
+        room = self._room(now)
+        unsent = list(islice(self._unsent(), room + 1))
+        for page in unsent if len(unsent) <= room else ():
             self._send(page, now)
+
+    def _unsent(self) -> Iterator[Page]:
+        return (page for page in self._pages() if not page.is_sent)
 
     def _send(self, page: Page, now: int) -> None:
         page.is_sent = True

@@ -3,6 +3,9 @@
 Buses that have gone dark, or are no longer expected to be, are held for `open_after`. Any other
 difference from what was announced is held for `resolve_after`, from its latest change. A difference
 that goes away in that time is never told, and a pocket that comes back keeps its id.
+
+It looks after each step that can move a bus. A look costs far more than a step, so in a storm one
+look serves all the steps of a tenth of a second.
 """
 
 from __future__ import annotations
@@ -27,6 +30,7 @@ from gridsight_stream.session.incidents.announced import (
 from gridsight_stream.session.incidents.announced_pockets import AnnouncedPocket, AnnouncedPockets
 from gridsight_stream.session.incidents.incident_repairs import MAX_ENTRIES, repair_fields
 from gridsight_stream.session.incidents.pocket_checkpoint import PocketSection
+from gridsight_stream.session.incidents.storm import StormLimit
 from gridsight_stream.session.stage import Session, Stage, Step
 from gridsight_stream.text import pockets as text
 from gridsight_stream.text import wording
@@ -62,7 +66,8 @@ class PocketStage(Stage):
         self._holds: dict[int, Hold] = {}
         self._recorded = said.pocket_alerts
         self._missing, self._expected, self._unseen = self._live.missing, -1, True
-        self._has_skipped = False
+        self._has_skipped = self._is_put_off = False
+        self._storm = StormLimit(burst=500, then_every=10**5)
         self._overruled: tuple[int, int] | None = None
 
     # When to look
@@ -74,14 +79,25 @@ class PocketStage(Stage):
         # A point or device that leaves `missing` as it was can change only causes, which can wait.
         is_one_way = len(step.changes) == 1 and step.changes[0].is_of_a_point_or_device
         if missing != before or (missing and not is_one_way):
+            self._look_or_put_off()
+
+    def _look_or_put_off(self) -> None:
+        self._is_put_off = self._storm.is_reached(self._progress.now)
+        if not self._is_put_off:
+            self._storm.count(self._progress.now)
             self._look()
 
     @property
     def due(self) -> int:
+        if self._is_put_off:
+            return self._storm.reached_until + 1
         return min((hold.due for hold in self._holds.values()), default=NEVER)
 
     def reach_due(self) -> None:
-        self._look()
+        if self._is_put_off:
+            self._look_or_put_off()
+        else:
+            self._look()
 
     def after_tick(self) -> None:
         if self._has_skipped or self._has_moved_behind_a_position():
@@ -89,7 +105,7 @@ class PocketStage(Stage):
 
     def end_batch(self) -> None:
         self._unseen |= self._has_moved_behind_a_position()
-        if self._unseen or self._expected != self._outages.revision:
+        if (self._unseen or self._expected != self._outages.revision) and not self._is_put_off:
             self._look()
 
     def _has_moved_behind_a_position(self) -> bool:
