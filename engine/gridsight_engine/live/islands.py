@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import groupby
+from operator import itemgetter
 
 from gridsight_engine.live.lost_buses import LostBuses
 from gridsight_engine.solver.answers import Answers, SuggestionKey
@@ -66,6 +68,8 @@ class Islands:
 class Restoration:
     def __init__(self, solver: GridSolver, answers: Answers) -> None:
         self._solver, self._answers = solver, answers
+        self._taken_rows: set[tuple[int, ...]] = set()
+        self._taken: dict[int, SuggestionKey] = {}
 
     @property
     def count(self) -> int:
@@ -78,6 +82,17 @@ class Restoration:
     def keys(self, limit: int | None = None) -> list[SuggestionKey]:
         """The cheapest first. A key stays equal while its suggestion does, and is quick to get."""
         return self._answers.suggestion_keys(self._solver.restoration(), limit)
+
+    def take_changes(self) -> tuple[list[SuggestionKey], list[SuggestionKey]]:
+        """The keys that have gone since the last call, and those that have come."""
+        table = list(zip(*(column.tolist() for column in self._solver.restoration()), strict=True))
+        before, self._taken_rows = self._taken_rows, set(table)
+        factors = {row[0] for row in before ^ self._taken_rows}
+        gone = [self._taken.pop(factor) for factor in factors & self._taken.keys()]
+        rows = [row for row in table if row[0] in factors]
+        come = {factor: tuple(own) for factor, own in groupby(rows, key=itemgetter(0))}
+        self._taken |= come
+        return gone, list(come.values())
 
     def suggestion(self, key: SuggestionKey) -> Suggestion:
         return self._answers.suggestion(key)

@@ -84,7 +84,8 @@ class IslandParts:
         self._live = live
         self._unpublished = set(range(part_count(len(live.grid.buses))))
         self.unobservable: set[int] = set()
-        self._branches: dict[int, list[int]] = {}
+        self._branches: set[int] = set()
+        self._branches_in: defaultdict[int, set[int]] = defaultdict(set)
         self.reactive_unobservable: set[int] | None = None
         stations = stations_of(live.grid)
         self._electrical = _ElectricalBuses(live, stations) if stations else None
@@ -109,14 +110,12 @@ class IslandParts:
 
     def _update_branches(self) -> set[int]:
         """An unobservable branch is told in its from bus's part. Returns the parts that changed."""
-        rows, before = self._live.islands.unobservable_branches(), self._branches
-        rows.sort()
-        parts = self._live.grid.branches.ends[rows, 0] // BUSES_PER_PART
-        now: dict[int, list[int]] = {}
-        for part, row in zip(parts.tolist(), rows.tolist(), strict=True):
-            now.setdefault(part, []).append(row)
-        self._branches = now
-        return {part for part in before.keys() | now if before.get(part) != now.get(part)}
+        before, ends, parts = self._branches, self._live.grid.branches.ends, set()
+        self._branches = set(self._live.islands.unobservable_branches().tolist())
+        for row in before ^ self._branches:
+            parts.add(part := ends.item(row, 0) // BUSES_PER_PART)
+            self._branches_in[part] ^= {row}
+        return parts
 
     def _body(self, part: int) -> Body:
         branch_ids = self._live.grid.branches.ids
@@ -131,7 +130,7 @@ class IslandParts:
         members.pop(_FOREIGN, None)  # the far ends of an area's ties
         dark = [ids[row] for row in _rows_in_part(self.unobservable, part)]
         reactive_dark = [ids[row] for row in _rows_in_part(self.reactive_unobservable, part)]
-        branches = [branch_ids[row] for row in self._branches.get(part, ())]
+        branches = [branch_ids[row] for row in sorted(self._branches_in[part])]
         named = [("branch", id) for id in branches if self._live.grid.branches.names]
         return {
             "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
@@ -165,14 +164,13 @@ class RestorationParts:
         return {part: self._body(part) for part in sorted(changed)}
 
     def _update_suggestions(self) -> set[int]:
-        entries = set(self._live.restoration.keys())
-        changed = set()
-        for entry in self._part_of.keys() - entries:
+        (gone, come), changed = self._live.restoration.take_changes(), set()
+        for entry in gone:
             part = self._part_of.pop(entry)
             del self._entries[part][entry]
             self._load[part] -= place_of_suggestion(entry)[1]
             changed.add(part)
-        for entry in sorted(entries - self._part_of.keys()):
+        for entry in sorted(come):
             part = self._part_of[entry] = self._place(entry)
             self._entries[part][entry] = None
             self._load[part] += place_of_suggestion(entry)[1]
