@@ -1,5 +1,6 @@
 """Pockets, pages, planned outages and supply in the service, with no broker."""
 
+from dataclasses import replace
 from functools import reduce
 
 import pytest
@@ -154,6 +155,17 @@ def test_a_planned_outage_pages_nobody_until_it_overruns_even_across_a_restart(n
     assert sentences(rig)["YARD"].startswith("The planned outage WO-1 is over. 1 bus")
     rig.batch(outage("WO-1", "RTU-YARD", start=10, end=200), at=110)
     assert sentences(rig)["YARD"] == "1 bus is now expected to be dark: YARD1."
+
+
+def test_an_outage_elsewhere_does_not_end_an_incident_that_new_files_hide(north):
+    rig = Rig(model := north())
+    rig.batch(down("PLANT"))
+    ids = [id.replace("PLANT", "PLNAT") for id in model.points.device_ids]
+    mistyped = replace(model, points=replace(model.points, device_ids=ids))
+    rig = Rig(mistyped, rig.checkpoint(), epoch=2)
+    rig.batch(outage("WO-1", "RTU-YARD"))
+    rig.batch(at=5)
+    assert rig.alert_types() == ["doubt"] and [page[2] for page in paging(rig)] == ["PLANT"]
 
 
 def test_an_accepted_substation_stays_accepted_when_it_gains_a_bay(north):

@@ -24,6 +24,7 @@ class IncidentStage(Stage):
         self._session, self._live, self._progress = session, session.live, session.progress
         self.tracker = Incidents(session.live, session.model.settings, said.incident)
         self._missing, self._unseen = self._live.missing, True
+        self._outages = self._live.outages.revision
         self._is_kept_open = False
         """For the sake of troubled ids that the files lack."""
 
@@ -64,6 +65,8 @@ class IncidentStage(Stage):
         self._look()
 
     def end_batch(self) -> None:
+        before, self._outages = self._outages, self._live.outages.revision
+        self._unseen |= before != self._outages
         if self._unseen and not self.tracker.must_wait(self._progress.now):
             self._look()
 

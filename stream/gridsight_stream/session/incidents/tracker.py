@@ -48,7 +48,7 @@ class Incidents:
         self._resolve_after = round(settings.resolve_after * 1e6)
         self._held = _Unannounced()
         self._announced: set[int] = set()
-        self._lost, self._lost_at_step = _NO_BUSES, -1
+        self._lost, self._lost_at = _NO_BUSES, (-1, -1)
         self._may_have_improved = True
         self.due = NEVER
         """When the hold ends."""
@@ -63,12 +63,13 @@ class Incidents:
     def buses(self) -> Buses:
         """The lost buses that users care about, in natural order."""
         live = self._live
-        if self._lost_at_step != live.events.steps or self._may_have_improved:
+        moment = live.events.steps, live.outages.revision
+        if self._lost_at != moment or self._may_have_improved:
             lost = live.islands.lost_buses() if live.missing else _NO_BUSES
-            lost = lost[~live.outages.expected[lost]]
             if len(self._lost) and not self._may_have_improved:
                 lost = live.islands.in_order(np.union1d(lost, self._lost))
-            self._lost, self._lost_at_step, self._may_have_improved = lost, live.events.steps, False
+            self._lost = lost[~live.outages.expected[lost]]
+            self._lost_at, self._may_have_improved = moment, False
         return self._lost
 
     def allow_recovery(self) -> None:
