@@ -6,6 +6,8 @@
 'observable'
 """
 
+from typing import TYPE_CHECKING, Any
+
 from gridsight._placement import place
 from gridsight_engine import Monitor
 from gridsight_schemas import (
@@ -28,12 +30,16 @@ from gridsight_schemas import (
 )
 from gridsight_schemas.results.plan import Plan
 
+if TYPE_CHECKING:
+    from gridsight_stream.history.past import History
+
 __all__ = [
     "Accuracy",
     "Doubt",
     "Explanation",
     "Forecast",
     "Grid",
+    "History",
     "InputError",
     "Island",
     "Messages",
@@ -49,3 +55,12 @@ __all__ = [
     "load_points",
     "place",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`History` belongs to the service, which a study need not load."""
+    if name != "History":
+        raise AttributeError(f"module 'gridsight' has no attribute {name!r}")
+    from gridsight_stream.history.past import History
+
+    return History

@@ -55,6 +55,8 @@ class Notes:
     """The points that were last reported as usable, but too long ago. Their signal is 0."""
     revision: int = 0
     """It grows whenever any of the above changes."""
+    marked: set[int] = field(default_factory=set)
+    """The signals that `mark` has changed, since whoever follows them last emptied it."""
 
     def copy(self) -> Notes:
         return Notes(
@@ -69,6 +71,7 @@ class Notes:
     def mark(self, signals: set[int], signal: int, is_member: bool) -> None:
         if is_member != (signal in signals):
             signals ^= {signal}
+            self.marked.add(signal)
             self.revision += 1
 
 

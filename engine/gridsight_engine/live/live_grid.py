@@ -13,6 +13,7 @@ from gridsight_engine.live.element_states import ElementStates, element_states
 from gridsight_engine.live.islands import Islands, Restoration
 from gridsight_engine.live.live_events import LiveEvents
 from gridsight_engine.live.passes import Passes
+from gridsight_engine.live.signal_flags import SignalFlags
 from gridsight_engine.live.stored_state import Storage
 from gridsight_engine.pockets.live_pockets import LivePockets
 from gridsight_engine.pockets.outages import OutagePlan
@@ -56,7 +57,7 @@ class LiveGrid:
         self.outages = OutagePlan(self.names, spare or self._spare_of_area)
         self.events = LiveEvents(solver, rules, self.outages)
         self._applier = self.events.applier
-        self.readings = self._applier.latest
+        self.readings, self.signal_flags = self._applier.latest, SignalFlags(self._applier)
         self.islands = Islands(solver, self._answers, spare)
         self.restoration = Restoration(solver, self._answers)
         self.passes = Passes(solver)

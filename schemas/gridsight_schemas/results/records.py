@@ -80,6 +80,9 @@ class StatusRecord(Result):
     feed_stale: bool
     incident: str | None
     last_event_time: str | None
+    model: NotRequired[str]
+    """The id of the grid and points that it was worked out on."""
+    history: NotRequired[Literal["on", "off", "failing"]]
     findings_seq: NotRequired[int]
     """With --check-values: the `seq` of the record on the findings topic that goes with it."""
     federation: NotRequired[FederationStanding]

@@ -36,6 +36,8 @@ COMMANDS = {
     "send": "publish an event file to Kafka",
     "outage": "declare, cancel and list planned outages in the running service",
     "status": "show the current report, rebuilt from the output topics",
+    "history": "the handover: what went dark, for how long, and why",
+    "availability": "how much of the time the telemetry was usable, and who let it down",
     "simulate": "publish a simulated SCADA feed, until Ctrl-C",
     "broker": "run the embedded broker alone, on loopback",
     "bridge": "turn IEC 104, OPC UA, DNP3 and C37.118 links into events",

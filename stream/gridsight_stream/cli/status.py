@@ -1,6 +1,7 @@
 """Show a grid's current report, rebuilt from the output topics alone.
 
 gridsight status --name texas --brokers 127.0.0.1:9092 --follow
+gridsight status --name texas --at 03:12
 """
 
 from __future__ import annotations
@@ -12,8 +13,9 @@ import time
 from contextlib import closing
 from typing import TYPE_CHECKING
 
+from gridsight_stream.cli import past
 from gridsight_stream.settings import options
-from gridsight_stream.settings.connection import add_connection_flags, connection_from
+from gridsight_stream.settings.connection import connection_from
 from gridsight_stream.text.terminal import show
 
 if TYPE_CHECKING:
@@ -27,9 +29,9 @@ _SILENT_AFTER = 25
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--name", required=True, help="the grid's name")
+    parser.add_argument("--at", metavar="TIME", help=f"the report as it was then: {past.TIME_HELP}")
     parser.add_argument("--follow", action="store_true", help="keep watching, and show each change")
-    add_connection_flags(parser)
+    past.add_source_arguments(parser)
 
 
 def _is_outdated(published: Published) -> bool:
@@ -54,8 +56,24 @@ def _show(published: Published, outdated: bool, as_json: bool) -> None:
         text = report_text(published.report(), PublishedNaming(list(published.parts.values())))
         if outdated:
             print(warning)
-        show(f"{text}\n\nAs of {status['time']}, sequence {status['seq']}")
+        if status.get("history") == "failing":
+            print("HISTORY IS NOT BEING KEPT: the worker's log says why")
+        model = f", on model {status['model']}" if "model" in status else ""
+        show(f"{text}\n\nAs of {status['time']}, sequence {status['seq']}{model}")
     sys.stdout.flush()
+
+
+def _show_the_past(args: argparse.Namespace) -> None:
+    from gridsight_stream.history.times import local
+    from gridsight_stream.text.render import print_json, report_text
+
+    moment = past.open_history(args).at(args.at)
+    if args.json:
+        print_json(moment.to_dict())
+    else:
+        then = f"{local(moment.time):%Y-%m-%d %H:%M:%S %Z}"
+        print(f"NOT LIVE: as it was at {then}, on model {moment.model}")
+        show(report_text(moment.report, moment.naming()))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -64,6 +82,13 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_stream.kafka.report_reader import watch
     from gridsight_stream.runtime.errors import ServiceError
 
+    if args.at is not None:
+        if args.follow:
+            raise InputError("--follow shows the present, so it cannot go with --at")
+        _show_the_past(args)
+        return 0
+    if past.is_offline(args) or not args.name:
+        raise InputError("status needs --name; files go with --at, or with `gridsight analyze`")
     connection, name = connection_from(args), options.read_flag("name", options.name, args.name)
     require_broker(connection)
     shown, deadline = None, None

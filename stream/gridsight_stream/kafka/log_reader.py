@@ -24,7 +24,10 @@ class LogReader:
     `allow_old`, what it is willing to hand out counts as the whole log, and `may_be_old` is set.
     """
 
-    def __init__(self, connection: Connection, *, allow_old: bool = False) -> None:
+    def __init__(
+        self, connection: Connection, *, allow_old: bool = False, check_crcs: bool = True
+    ) -> None:
+        self._check_crcs = check_crcs
         self._connection, self._allow_old = connection, allow_old
         self.may_be_old = False
         self._consumer = self._connect()
@@ -36,6 +39,7 @@ class LogReader:
             allow_auto_create_topics=False,
             auto_offset_reset="earliest",
             enable_incremental_fetch_sessions=False,
+            check_crcs=self._check_crcs,
             fetch_max_wait_ms=20,
             max_poll_records=5000,
         )
@@ -61,6 +65,12 @@ class LogReader:
                 raise
         self.may_be_old = True
         return first, self._high_watermark(name, first)
+
+    def offset_at(self, name: str, milliseconds: int) -> int | None:
+        """That of the first record which was written at this time or later."""
+        partition = self._partition(name)
+        found = self._consumer.offsets_for_times({partition: max(0, milliseconds)})[partition]
+        return None if found is None else int(found.offset)
 
     def _high_watermark(self, name: str, first: int) -> int:
         self._seek({name: first})

@@ -36,8 +36,17 @@ _RECENT = 200
 
 _POCKET_LISTS = ("buses", *POCKET_LISTS)
 
-STATUS_FIELDS = ("seq", "time", "complete", "feed_stale", "incident", "last_event_time")
-"""What the service knows of a grid beyond its report."""
+STATUS_FIELDS = (
+    "seq",
+    "time",
+    "complete",
+    "feed_stale",
+    "incident",
+    "last_event_time",
+    "model",
+    "history",
+)
+"""What the service knows of a grid beyond its report. Earlier releases lack the last two."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +105,7 @@ class Published:
         )
 
     def to_dict(self) -> Record:
-        return self.report().to_dict() | {field: self.status[field] for field in STATUS_FIELDS}
+        return self.report().to_dict() | {field: self.status.get(field) for field in STATUS_FIELDS}
 
 
 def _ordered(ids: list[str]) -> tuple[str, ...]:

@@ -42,6 +42,13 @@ ACCURACY = "accuracy"
 """A compacted topic that only a worker with --accuracy creates or needs rights to."""
 FINDINGS = "findings"
 """Likewise, with --check-values. A worker that may not create it goes on without it."""
+HISTORY = "history"
+HISTORY_SETTINGS = {
+    "cleanup.policy": "delete",
+    # A week more than 400 days, because the model is stored once a week.
+    "retention.ms": str(407 * _DAY_MS),
+    "retention.bytes": "-1",
+}
 _SECOND_BEST = {"max.message.bytes": str(8 * 2**20)}
 _REFUSALS = (errors.PolicyViolationError, errors.InvalidConfigurationError)
 

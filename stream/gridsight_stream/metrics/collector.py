@@ -114,6 +114,10 @@ GAUGES: dict[str, tuple[str, Reading]] = {
     "restorable": ("1 if the candidates on offer can restore the grid.", _status("restorable")),
     "state_complete": ("0 while events are lost or are waiting unread.", _status("complete")),
     "feed_stale": ("1 while the feed is past its staleness limit.", _status("feed_stale")),
+    "history_failing": (
+        "1 while history cannot be written.",
+        lambda s: None if s.history_standing == "off" else s.recorder.is_failing,
+    ),
     "stale_devices": (
         "Devices past their staleness limit.",
         lambda s: int(s.live.events.silence.silent_devices.sum()),

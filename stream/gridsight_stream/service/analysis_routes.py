@@ -13,9 +13,10 @@ from gridsight_schemas.results.records import VERSION
 from gridsight_stream.analysis.process import AnalysisProcess
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.runtime.rate_limit import RateLimit
-from gridsight_stream.service.web import encoded_response, refusal, session_for
+from gridsight_stream.service.web import session_for
 from gridsight_stream.service.worker import Worker
 from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.web.answers import encoded_response, refusal, takes
 
 MAX_EVENTS = 1000
 MAX_BYTES = 2**17
@@ -72,11 +73,13 @@ class _Routes:
         finally:
             self._waiting -= 1
 
+    @takes("events", "report")
     async def what_if(self, request: web.Request) -> web.Response:
         events = await _events(request)
         session, whole = session_for(self._worker, request), request.query.get("report") != "false"
         return await self._ask(session, "what_if", events, _head(session), whole)
 
+    @takes("bus")
     async def explain(self, request: web.Request) -> web.Response:
         session, bus = session_for(self._worker, request), request.query.get("bus", "")
         names = names_of(session.model.grid, session.model.points)

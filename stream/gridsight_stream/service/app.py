@@ -13,7 +13,7 @@ from typing import Any
 
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka.topic_check import TopicCheck
-from gridsight_stream.kafka.topics import ACCURACY, COMPACTED, FINDINGS
+from gridsight_stream.kafka.topics import ACCURACY, COMPACTED, FINDINGS, HISTORY, HISTORY_SETTINGS
 from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.accuracy_updates import update_accuracy
@@ -37,6 +37,7 @@ def _topic_check(settings: ServiceSettings, worker: Worker) -> TopicCheck:
     named, grids = settings.connection.topic, settings.grids
     further = [*worker.federations, *(named(ACCURACY) for one in grids if one.keeps_accuracy)]
     optional = {named(FINDINGS): COMPACTED for one in grids if one.check_values}
+    optional |= {named(HISTORY): HISTORY_SETTINGS for one in grids if not one.no_history}
     return TopicCheck(settings.connection, further, worker.feeds.topics, optional)
 
 
@@ -49,7 +50,7 @@ def define(
 ) -> None:
     # Services. They start in this order, and Faust's producer and consumer after them.
 
-    routes = create_web_app(worker)
+    routes = create_web_app(worker, settings.connection)
     add_analysis_routes(routes, worker, analysis.process)
     topics = Topics(worker, app.group, _topic_check(settings, worker))
 

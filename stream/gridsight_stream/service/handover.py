@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+from gridsight_schemas.events.event import NO_TIME, parse_time
 from gridsight_schemas.results.records import SEQ_PER_EPOCH, parse_record
 from gridsight_stream.kafka.log_reader import LogReader
 from gridsight_stream.kafka.report_reader import recent_statuses
@@ -29,6 +30,8 @@ class Handover:
     owner: OwnerSection
     """The checkpoint's, or a blank."""
     announced: Announced
+    alive_until: int = NO_TIME
+    """The time of the last status."""
 
 
 def _claims(reader: LogReader, grid: str) -> dict[int, Claim]:
@@ -60,9 +63,11 @@ def _handover(reader: LogReader, grid: str) -> Handover:
     owner = checkpoint.load(OwnerSection) if checkpoint else OwnerSection(grid, 0, 0, 0)
     announced = _announced(reader, owner, checkpoint)
     # The claims alone decide the epoch, unless someone has deleted their topic.
-    published = (status["seq"] // SEQ_PER_EPOCH for status in recent_statuses(reader, grid))
+    statuses = recent_statuses(reader, grid)
+    published = (status["seq"] // SEQ_PER_EPOCH for status in statuses)
     epoch = max(owner.epoch, 0, *claims, *published)
-    return Handover(epoch, claims, checkpoint, owner, announced)
+    alive_until = max((parse_time(status["time"]) for status in statuses), default=NO_TIME)
+    return Handover(epoch, claims, checkpoint, owner, announced, alive_until)
 
 
 def read_handovers(connection: Connection, grids: Collection[str]) -> dict[str, Handover]:

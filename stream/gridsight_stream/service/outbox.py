@@ -60,6 +60,11 @@ class Outbox:
         if self.has_topic(topic):
             self._waiting.append((self._topic(topic), key, value))
 
+    async def deliver(self, topic: str, key: str, value: bytes) -> None:
+        """Send one record by itself, and wait for the broker. Only the caller sees it fail."""
+        await self._hold_lease()
+        await (await self._send(self._topic(topic), key.encode(), value))
+
     def has_topic(self, topic: str) -> bool:
         return self._topic(topic) not in self.missing
 

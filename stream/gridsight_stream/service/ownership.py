@@ -27,9 +27,12 @@ from gridsight_schemas.results.records import VERSION, Offsets
 from gridsight_schemas.text.spelling import some
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours
+from gridsight_stream.history.recorder import Earlier, HistoryRecorder
+from gridsight_stream.history.records import Record
 from gridsight_stream.kafka.topics import FINDINGS
 from gridsight_stream.service.checksums import LastRead, RecordChecksum
 from gridsight_stream.service.handover import Handover
+from gridsight_stream.service.history_writer import HistoryWriter
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.session.checkpoints import records as checkpoint_records
 from gridsight_stream.session.checkpoints.checkpoint import OwnerSection
@@ -89,6 +92,7 @@ class Ownership:
         self.wants_checkpoint, self._outages = False, -1
         """Set it to have the next one soon."""
         self._cut: set[str] = set()
+        self._history: HistoryWriter | None = None
 
     def claim(self) -> None:
         claim = {
@@ -108,6 +112,7 @@ class Ownership:
         cursor: Cursor,
         counters: GridCounters,
         neighbours: Neighbours | None,
+        history_tail: Record | None,
     ) -> None:
         settings, put, connect = self.model.settings, self._outbox.put, None
         if neighbours:
@@ -117,11 +122,19 @@ class Ownership:
             self.model, self._epoch, put, cursor, counters, handover.announced, connect
         )
         self.session.findings.has_topic = self._outbox.has_topic(FINDINGS)
+        if not settings.no_history:
+            recorder = HistoryRecorder(self.session, Earlier(history_tail, handover.alive_until))
+            self.session.record_with(recorder)
+            self._history = HistoryWriter(self.name, recorder, self._outbox)
         if handover.checkpoint:
             self.session.load(handover.checkpoint)
         self.session.live.warm_up()
         origin = f"checkpoint {self._number}" if handover.checkpoint else "the start of the topics"
         log.info("%s: taking it over as epoch %d, from %s", self.name, self._epoch, origin)
+
+    def send_history(self) -> None:
+        if self._history:
+            self._history.send()
 
     def note_cut(self, missing: RecordChecksum) -> None:
         """If the state rests on this record, which is gone, the next `locate` counts a loss."""
@@ -186,6 +199,7 @@ class Ownership:
     async def go_live(self) -> None:
         session = self.session
         session.finish_catching_up(time.time_ns() // 1000)
+        self.send_history()
         await self._outbox.flush()
         session.publish_status()
         await self._outbox.flush()
@@ -224,6 +238,8 @@ class Ownership:
             )
 
     async def checkpoint_now(self) -> None:
+        if self._history:
+            await self._history.flush()
         await self._finish_checkpoint()
         await self._begin_checkpoint()
         await self._finish_checkpoint()

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import orjson
 from aiohttp import web
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
@@ -15,24 +14,12 @@ from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.metrics.collector import create_registry
 from gridsight_stream.page.accuracy import add_accuracy_layer
 from gridsight_stream.page.routes import add_page
+from gridsight_stream.service.history_routes import HistoryRoutes
 from gridsight_stream.service.worker import Worker
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.pipeline.findings import findings_body
-
-_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
-
-
-def encoded_response(json: bytes) -> web.Response:
-    return web.Response(body=json, content_type="application/json", headers=_HEADERS)
-
-
-def json_response(body: Any) -> web.Response:
-    return encoded_response(orjson.dumps(body))
-
-
-def refusal(kind: type[web.HTTPException], reason: str) -> web.HTTPException:
-    text = orjson.dumps({"error": reason}).decode()
-    return kind(text=text, content_type="application/json", headers=_HEADERS)
+from gridsight_stream.settings.connection import Connection
+from gridsight_stream.web.answers import HEADERS, json_response, refusal, takes
 
 
 def session_for(worker: Worker, request: web.Request) -> GridSession:
@@ -48,7 +35,8 @@ def session_for(worker: Worker, request: web.Request) -> GridSession:
 
 
 class _Routes:
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, past: HistoryRoutes) -> None:
+        self._past = past
         self._worker, self._registry = worker, create_registry(worker)
         self._reports: dict[str, tuple[int, dict[str, Any]]] = {}
 
@@ -65,7 +53,7 @@ class _Routes:
         if self._worker.ready:
             return web.Response(text="ready\n")
         reasons = "".join(f"{name}: {why}\n" for name, why in self._worker.stalled.items())
-        return web.Response(text=f"not ready\n{reasons}", status=503, headers=_HEADERS)
+        return web.Response(text=f"not ready\n{reasons}", status=503, headers=HEADERS)
 
     async def grids(self, request: web.Request) -> web.Response:
         current = self._worker.current()
@@ -75,7 +63,10 @@ class _Routes:
         ]
         return json_response({"version": VERSION, "grids": grids})
 
+    @takes("at")
     async def report(self, request: web.Request) -> web.Response:
+        if "at" in request.query:
+            return await self._past.report_at(request)
         session = session_for(self._worker, request)
         name, status = session.live.name, dict(session.publisher.status or {})
         if name not in self._reports or self._reports[name][0] != session.publisher.seq:
@@ -92,14 +83,17 @@ class _Routes:
         return json_response(head | {"time": time} | findings_body(values.findings))
 
 
-def create_web_app(worker: Worker) -> web.Application:
-    app, routes = web.Application(), _Routes(worker)
+def create_web_app(worker: Worker, connection: Connection) -> web.Application:
+    past = HistoryRoutes(worker.models, connection)
+    app, routes = web.Application(), _Routes(worker, past)
     app.router.add_get("/metrics", routes.metrics)
     app.router.add_get("/healthz", routes.healthz)
     app.router.add_get("/readyz", routes.readyz)
     app.router.add_get("/api/grids", routes.grids)
     app.router.add_get("/api/grids/{name}/report", routes.report)
     app.router.add_get("/api/grids/{name}/findings", routes.findings)
+    app.router.add_get("/api/grids/{name}/history", past.history)
+    app.router.add_get("/api/grids/{name}/availability", past.availability)
     add_page(app, partial(session_for, worker))
     add_accuracy_layer(app, partial(session_for, worker))
     return app

@@ -24,6 +24,7 @@ from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.checksums import RecordChecksum
 from gridsight_stream.service.handover import read_handovers
+from gridsight_stream.service.history_writer import read_tails
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.service.lease import Lease
 from gridsight_stream.service.membership import (
@@ -198,7 +199,11 @@ class Worker:
         self.intake.serve({}, assignment.all_grids)  # lets go of the sessions that were released
         memory.release_unused()
         await self._outbox.flush()  # so that the handovers have our own last alerts
-        handovers = await asyncio.to_thread(read_handovers, self._settings.connection, names)
+        recorded = [name for name in names if not self.models[name].settings.no_history]
+        handovers, tails = await asyncio.gather(
+            asyncio.to_thread(read_handovers, self._settings.connection, names),
+            read_tails(self._settings.connection, recorded, self._outbox),
+        )
         alerts_end = partial(self._group.end_of, self._settings.connection.topic("alerts"))
         taken = [
             Ownership(
@@ -221,7 +226,7 @@ class Worker:
             if feed:
                 await feed.wait_until_read()
             parts = self._cursor, self.counters[held.name], feed.neighbours if feed else None
-            await asyncio.to_thread(held.load, handover, *parts)
+            await asyncio.to_thread(held.load, handover, *parts, tails.get(held.name))
             self._owned[held.name] = held
 
     async def _seek(self, assignment: Assignment) -> InputReader:
@@ -293,6 +298,8 @@ class Worker:
             for held in self._ready_to_go_live():
                 await held.go_live()
         await self._outbox.send()
+        for held in self._owned.values():
+            held.send_history()
         self.intake.note_published()
         self.watchdog.note_progress()
         if self._failures and self.ready:

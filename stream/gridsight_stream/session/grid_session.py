@@ -36,7 +36,7 @@ from gridsight_stream.session.pipeline.offsets import Cursor
 from gridsight_stream.session.pipeline.publisher import Emit, ResultPublisher
 from gridsight_stream.session.pipeline.staleness import Staleness
 from gridsight_stream.session.progress import Progress, ProgressSection
-from gridsight_stream.session.stage import Stage, Step
+from gridsight_stream.session.stage import Recorder, Stage, Step
 from gridsight_stream.settings.grid import Model
 from gridsight_stream.text import wording
 
@@ -78,6 +78,12 @@ class GridSession:
             self.pockets,
             self.supply,
         ]
+        self.recorder = Recorder()
+
+    def record_with(self, recorder: Recorder) -> None:
+        """Before `load`."""
+        self.recorder = recorder
+        self.stages.append(recorder)
 
     # Apply
 
@@ -87,6 +93,8 @@ class GridSession:
 
     def set_aside(self, readings: Readings) -> NDArray[np.bool_]:
         progress = self.progress
+        if len(readings.recorded):
+            self.recorder.before_record(int(readings.recorded[0]))
         taken, recorded, heard_at = self.live.events.set_aside(
             readings,
             (progress.now, progress.cursor.now),
@@ -101,6 +109,7 @@ class GridSession:
         return Arrival(arrival.recorded, self.progress.now, arrival.at_most, is_resent)
 
     def take(self, message: Any, arrival: Arrival) -> Sequence[Rejection]:
+        self.recorder.before_record(arrival.recorded)
         started = perf_counter()
         applied = self.live.events.apply(message, self._as_met(arrival))
         if applied.changes:
@@ -114,6 +123,7 @@ class GridSession:
     def take_refused(
         self, events: Sequence[Any], reason: str, arrival: Arrival, *, apply_failures: bool
     ) -> None:
+        self.recorder.before_record(arrival.recorded)
         applied = self.live.events.apply_refused(
             events, reason, self._as_met(arrival), apply_failures=apply_failures
         )
@@ -132,8 +142,8 @@ class GridSession:
     def judge(self, applied: Applied, record: Any = None) -> None:
         if applied.changes:
             self.counters.message_updates.recent.append(self.live.passes.take_sent_count())
-            self._unpublished = self._unpublished or self.live.islands.may_have_changed
-            step = Step(applied.changes, record)
+            step = Step(applied.changes, record, self.live.islands.may_have_changed)
+            self._unpublished |= step.islands_may_differ
             for stage in self.stages:
                 stage.take_step(step)
 
@@ -147,10 +157,12 @@ class GridSession:
         progress = self.progress
         now = max(progress.not_before_the_alerts(now), progress.now)
         while (due := self.due) <= now:
-            progress.now = max(progress.now or now, due)
+            self.recorder.before_tick(time := max(progress.now or now, due))
+            progress.now = time
             for stage in self.stages:
                 if stage.due <= progress.now:
                     stage.reach_due()
+        self.recorder.before_tick(now)
         progress.now = now
         for stage in self.stages:
             stage.after_tick()
@@ -189,12 +201,20 @@ class GridSession:
         islands_may_differ, self._unpublished = self._unpublished, False
         self.publisher.publish_parts(islands_may_differ=islands_may_differ)
 
+    @property
+    def history_standing(self) -> str:
+        if self.recorder not in self.stages:
+            return "off"
+        return "failing" if self.recorder.is_failing else "on"
+
     def publish_status(self) -> None:
         incident, progress = self.incidents.open, self.progress
         more = {
             "complete": self.input.complete,
             "feed_stale": self.live.events.silence.feed_is_silent,
             "incident": incident["id"] if incident else None,
+            "model": self.model.id,
+            "history": self.history_standing,
             **({"findings_seq": self.findings.seq} if self.findings.seq else {}),
         }
         self.publisher.publish_status(progress.now, progress.last_event_time, more)

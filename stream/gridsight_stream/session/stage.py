@@ -21,6 +21,7 @@ class Step(NamedTuple):
     changes: Sequence[Change]
     record: Any
     """The one that did it, or None if it was the clock or another area."""
+    islands_may_differ: bool = True
 
 
 class Session(Protocol):
@@ -79,3 +80,17 @@ class Stage:
 
     def load(self, checkpoint: Checkpoint, model_changed: bool) -> None:
         """The grid's state has been loaded already."""
+
+
+class Recorder(Stage):
+    """The last stage, which is also told the time of whatever may come next. This one does
+    nothing, for a grid that keeps no history."""
+
+    is_failing = False
+    """Whether what it records cannot be stored. The service sets it."""
+
+    def before_record(self, recorded: int) -> None:
+        """A record with this stamp is about to be applied."""
+
+    def before_tick(self, now: int) -> None:
+        """The clock is about to move on."""

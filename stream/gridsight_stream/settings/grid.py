@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gridsight_schemas.errors.input_error import InputError
@@ -105,6 +108,7 @@ class GridSettings:
         "sigma (default), or ercot: 5 MW or 5%% of a bus's largest rating",
         "RULE",
     )
+    no_history: bool = option(False, options.switch, "keep no history in Kafka")
     watch: tuple[str, ...] = option(
         (), options.ids, "only these buses or substations open incidents", "BUS"
     )
@@ -135,6 +139,21 @@ class Model:
     settings: GridSettings
     grid: Grid
     points: Points
+
+    def _columns(self) -> bytes:
+        from gridsight_schemas.model.packed import pack_model
+
+        return pack_model(self.grid, self.points)
+
+    @cached_property
+    def id(self) -> str:
+        """The same for the same grid and points, whatever their files are called."""
+        return hashlib.sha256(self._columns()).hexdigest()[:12]
+
+    @cached_property
+    def packed(self) -> bytes:
+        """As history stores it."""
+        return zlib.compress(self._columns(), 1)
 
     def event_rules(self, *, has_clock: bool = True) -> EventRules:
         from gridsight_engine.interface import EventRules, SilenceLimits, ValueRules
@@ -176,10 +195,14 @@ class Model:
 
 def load_model(settings: GridSettings) -> Model:
     from gridsight_schemas import load_grid, load_points
-    from gridsight_schemas.results.accuracy import check_reactances
 
     grid = load_grid(settings.grid, zero_injection=settings.zero_injection)
-    points = load_points(settings.points, grid)
+    return checked_model(settings, grid, load_points(settings.points, grid))
+
+
+def checked_model(settings: GridSettings, grid: Grid, points: Points) -> Model:
+    from gridsight_schemas.results.accuracy import check_reactances
+
     settings = _with_ids(settings, grid, points)
     if settings.federation:
         _check_area(settings, grid, points)

@@ -18,6 +18,7 @@ from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.readers.text import read_bytes
 from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.options import joined
+from gridsight_stream.web.answers import refuse_unknown_parameters
 from gridsight_stream.web.users import Users
 
 log = logging.getLogger("gridsight")
@@ -102,6 +103,7 @@ async def listening(
     """Yields the address, with the port that was chosen if 0 was asked for."""
     guard = Guard(access)
     app.middlewares.insert(0, guard.check)
+    app.middlewares.append(refuse_unknown_parameters)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:

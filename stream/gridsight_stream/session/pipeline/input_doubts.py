@@ -49,6 +49,11 @@ class InputDoubts(Stage):
         self.heard_at = max(self.heard_at, now)
         self._progress.note_event(recorded)
 
+    @property
+    def silent_from(self) -> int:
+        """When the feed counts as silent, unless it is heard before."""
+        return self.heard_at + self._silence_limit
+
     def lose_events(self, after: Offsets, reason: str, *, only_readings: bool = False) -> None:
         """Input was deleted or cut unread. What survived may be older than what did not, so only
         records from `after` on count as resent."""
@@ -98,7 +103,7 @@ class InputDoubts(Stage):
 
     def update_doubts(self) -> None:
         live, until = self._live, self._progress.heard_until(self._progress.now)
-        silent = self._silent if until - self.heard_at >= self._silence_limit else None
+        silent = self._silent if until >= self.silent_from else None
         live.set_doubt("feed_silent", self._never_heard if self.heard_at == NO_TIME else silent)
         live.set_doubt("events_lost", None if self.has_all_events else self._events_lost())
 
