@@ -34,6 +34,7 @@ from numba.extending import (
 )
 
 from gridsight_engine.jit.cache import CHECKS_BOUNDS, keep_on_disk, load
+from gridsight_engine.jit.linking import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -191,10 +192,17 @@ class _AnnotatedDispatcher(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         return super().get_call_template(_signature(self.py_func), {})
 
+    def add_overload(self, result: Any) -> None:
+        """Callers look a kernel up by its entry point. With no machine code, it needs a stand-in."""
+        if result.entry_point is None:
+            result = result._replace(entry_point=self.py_func)
+            self.targetctx.insert_user_function(self.py_func, result.fndesc, [result.library])
+        self.overloads[result.signature.args] = result
+
 
 def _dispatcher(function: Callable[..., Any], **options: bool) -> Any:
     fixed = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return _AnnotatedDispatcher(function, locals={}, targetoptions=fixed | options)
+    return _AnnotatedDispatcher(function, {}, fixed | options, KernelCompiler)
 
 
 def kernel(function: F) -> F:
