@@ -102,14 +102,14 @@ def test_the_errors_are_the_scatter_of_estimates_from_simulated_noisy_readings()
     )
 
 
-def test_each_change_redoes_only_what_it_must_and_ends_as_a_cold_run_on_two_threads_does():
+def test_each_change_redoes_only_what_it_must_and_ends_as_a_cold_run_does():
     grid, points = fully_metered("case300")
     solver, errors = Solver(grid, points), FlowErrors(grid, points)
     signals, numbering = solver.state.signals.value.copy(), solver.numbering
 
     def work_for(changed, value):
         signals[changed], before = value, Counter(errors.work)
-        warm, cold = errors.follow(signals), FlowErrors(grid, points, threads=2).follow(signals)
+        warm, cold = errors.follow(signals), FlowErrors(grid, points).follow(signals)
         np.testing.assert_allclose(warm.flows()[0], cold.flows()[0], rtol=1e-6)
         np.testing.assert_allclose(warm.redundancies()[1], cold.redundancies()[1], atol=1e-6)
         return errors.work - before

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridsight_engine.accuracy import passes, solves
-from gridsight_engine.accuracy.ordering import Ints
 from gridsight_engine.accuracy.passes import EquationRows, Factor
-from gridsight_engine.accuracy.tree import Tree, schedule
+from gridsight_engine.accuracy.tree import Tree, front_offsets
 from gridsight_engine.jit.arithmetic import Flags, Numbers
 
 TOLERANCE = 2e-5
@@ -42,9 +40,10 @@ class Change(NamedTuple):
 
 
 class Covariance:
-    def __init__(self, tree: Tree, variables: int, typical: float, threads: int = 1) -> None:
+    def __init__(self, tree: Tree, variables: int, typical: float) -> None:
         """`typical` is a meter's variance. After the `variables` come the multipliers."""
-        self.tree, self._typical, self._schedule = tree, typical, schedule(tree, threads)
+        self.tree, self._typical = tree, typical
+        self._offset, self._space = front_offsets(tree)
         self._multipliers = tree.place[variables:]
         self.floor = _FLOOR * typical
 
@@ -89,35 +88,14 @@ class Covariance:
         return bool((self.variance[exact] <= 4 * self.error[exact] + self.floor / 1000).all())
 
     def _pass_messages(self, least_pivot: Numbers) -> None:
-        tree, rows, plan, dtype = self.tree, self.rows, self._schedule, self._precision.dtype
-        factor = Factor(np.empty(tree.panel[-1], dtype), self._zeros(), least_pivot)
-        space: Numbers = np.zeros(plan.space, dtype)
-        waits = np.zeros(len(tree.parent), np.bool_)
-        waits[plan.roots] = True
-        self._factor, self.variance = factor, np.zeros(len(rows.weight))
+        tree, rows, dtype = self.tree, self.rows, self._precision.dtype
+        self._factor = Factor(np.empty(tree.panel[-1], dtype), self._zeros(), least_pivot)
+        space: Numbers = np.zeros(self._space, dtype)
+        self.variance = np.zeros(len(rows.weight))
         self.error = np.zeros(len(rows.weight))
         """By row: how far rounding may have moved its variance."""
-
-        def up(nodes: Ints) -> None:
-            passes.upward(tree, rows, factor, nodes, waits, plan.offset, space)
-
-        def down(nodes: Ints) -> None:
-            passes.downward(
-                tree, rows, factor, nodes, plan.offset, space, self.variance, self.error
-            )
-
-        self._share(up, plan.shares)
-        if len(plan.top):
-            passes.send_up(tree, plan.roots, plan.offset, space)
-            up(plan.top)
-            down(plan.top)
-        self._share(down, plan.shares)
-
-    def _share(self, work: Callable[[Ints], None], shares: Sequence[Ints]) -> None:
-        if len(self._schedule.shares) == 1:
-            return work(shares[0])
-        with ThreadPoolExecutor(len(shares)) as threads:
-            list(threads.map(work, shares))
+        passes.upward(tree, rows, self._factor, self._offset, space)
+        passes.downward(tree, rows, self._factor, self._offset, space, self.variance, self.error)
 
     def _bound_errors(self) -> None:
         """Draw states as the messages would have them scatter, and estimate each from its own
@@ -125,17 +103,12 @@ class Covariance:
         variance = self._factor.variance.real
         spread, misses = np.sqrt(np.maximum(variance, 0)), []
         spread[self._multipliers] = 0
-
-        def try_states(seeds: Ints) -> None:
-            for seed in seeds.tolist():
-                state, product = self._backward(self._draw(seed) * spread), self._zeros()
-                readings = self._read(state)[0]
-                solves.multiply(self.tree, self.rows, state, readings, product)
-                solves.forward(self.tree, self._factor, product, -1)
-                misses.append(np.abs(self._read(self._backward(product))[0] - readings))
-
-        seeds = np.arange(_TRIALS, dtype=np.int32)
-        self._share(try_states, np.array_split(seeds, len(self._schedule.shares)))
+        for seed in range(_TRIALS):
+            state, product = self._backward(self._draw(seed) * spread), self._zeros()
+            readings = self._read(state)[0]
+            solves.multiply(self.tree, self.rows, state, readings, product)
+            solves.forward(self.tree, self._factor, product, -1)
+            misses.append(np.abs(self._read(self._backward(product))[0] - readings))
         missed = np.max(misses, axis=0)
         self.error *= self._precision.rounding
         self.error += missed * np.maximum(np.sqrt(np.abs(self.variance)), missed)

@@ -34,8 +34,8 @@ _IMPROVEMENTS = 5
 class FlowErrors:
     """Call `follow` with an engine's signals, and then read the figures of that state."""
 
-    def __init__(self, grid: Grid, points: Points, threads: int = 1) -> None:
-        self._grid, self._points, self._threads = grid, points, threads
+    def __init__(self, grid: Grid, points: Points) -> None:
+        self._grid, self._points = grid, points
         given = grid.branches.reactance
         reactance = np.full(len(grid.branches), np.nan) if given is None else given
         self._model = model = ShortsAsSwitches(grid, points, reactance)
@@ -146,7 +146,7 @@ class FlowErrors:
             indptr, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
             anchors = np.where(self._is_cautious, np.int32(-1), equations.anchors())
             tree = build_tree(indptr, indices, equations.variables, equations.exact_rows, anchors)
-            self._covariance = Covariance(tree, equations.variables, self._typical, self._threads)
+            self._covariance = Covariance(tree, equations.variables, self._typical)
             self._equations, self._is_current = equations, False
             self.work["trees"] += 1
 

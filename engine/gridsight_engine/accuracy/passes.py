@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.accuracy.ordering import Ints
 from gridsight_engine.accuracy.tree import Tree
 from gridsight_engine.jit.arithmetic import (
     Flags,
@@ -61,24 +60,10 @@ def _send_up(tree: Tree, node: int, offset: Indices, space: Numbers) -> None:
 
 
 @compiled
-def send_up(tree: Tree, nodes: Ints, offset: Indices, space: Numbers) -> None:
-    for node in nodes:
-        _send_up(tree, node, offset, space)
-
-
-@compiled
-def upward(
-    tree: Tree,
-    rows: EquationRows,
-    factor: Factor,
-    nodes: Ints,
-    waits: Flags,
-    offset: Indices,
-    space: Numbers,
-) -> None:
-    """`space` starts as zeros. A node that `waits` keeps its message for `send_up`."""
+def upward(tree: Tree, rows: EquationRows, factor: Factor, offset: Indices, space: Numbers) -> None:
+    """`space` starts as zeros."""
     one = space.dtype.type(1)
-    for node in nodes:
+    for node in range(len(offset)):
         base, size = offset[node], tree.front_start[node + 1] - tree.front_start[node]
         for listed in range(tree.row_start[node], tree.row_start[node + 1]):
             row = tree.rows[listed]
@@ -104,7 +89,7 @@ def upward(
                 add_multiple(space, to, factor.lower, column + b, size - b, -space[line + b])
             for b in range(a, size):
                 space[np.uint64(line + b)] = 0
-        if tree.parent[node] >= 0 and not waits[node]:
+        if tree.parent[node] >= 0:
             _send_up(tree, node, offset, space)
 
 
@@ -113,7 +98,6 @@ def downward(
     tree: Tree,
     rows: EquationRows,
     factor: Factor,
-    nodes: Ints,
     offset: Indices,
     space: Numbers,
     variance: Numbers,
@@ -121,8 +105,7 @@ def downward(
 ) -> None:
     """By row: the variance of its estimate, and the size of the terms that summed to that."""
     zero = space.dtype.type(0)
-    for turn in range(len(nodes) - 1, -1, -1):
-        node = nodes[turn]
+    for node in range(len(offset) - 1, -1, -1):
         base, begin, parent = offset[node], tree.front_start[node], tree.parent[node]
         size, own = tree.front_start[node + 1] - begin, tree.first[node + 1] - tree.first[node]
         width = tree.front_start[parent + 1] - tree.front_start[parent]

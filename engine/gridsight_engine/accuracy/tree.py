@@ -7,15 +7,12 @@ belongs to the node of its first variable, whose front holds all the others.
 
 from __future__ import annotations
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from gridsight_engine.accuracy.ordering import Ints, minimum_degree, neighbours
-from gridsight_engine.jit.arithmetic import Indices, allocating
-
-_MOST_SUBTREES = 200
+from gridsight_engine.jit.arithmetic import Indices, allocating, compiled
 
 
 class Tree(NamedTuple):
@@ -39,18 +36,6 @@ class Tree(NamedTuple):
     """Row r has the variables columns[indptr[r] : indptr[r + 1]], in the caller's order."""
     in_front: Ints
     """Beside `columns`: the position in the front of the row's node."""
-
-
-class Schedule(NamedTuple):
-    """Subtrees share no message, so each thread takes some. The nodes above them are the top."""
-
-    shares: list[Ints]
-    top: Ints
-    roots: Ints
-    """Of the subtrees."""
-    offset: Indices
-    """By node: where its front's square matrix lies in the working space."""
-    space: int
 
 
 def build_tree(
@@ -203,62 +188,16 @@ def _nodes(
     )
 
 
-@allocating
-def _subtrees(tree: Tree) -> tuple[Indices, Ints]:
-    """By node: the work in its subtree, and the subtree's first node."""
-    work, begin = np.zeros(len(tree.parent), np.int64), np.empty(len(tree.parent), np.int32)
-    for node in range(len(begin)):
-        begin[node] = node
-    for node, parent in enumerate(tree.parent):
-        size = tree.front_start[node + 1] - tree.front_start[node]
-        work[node] += (tree.first[node + 1] - tree.first[node] + 4) * size * (size + 16)
-        if parent >= 0:
-            work[parent] += work[node]
-            begin[parent] = min(begin[parent], begin[node])
-    return work, begin
+def front_offsets(tree: Tree) -> tuple[Indices, int]:
+    """By node: where its front's square matrix lies in the working space. And that space's size."""
+    areas = np.diff(tree.front_start).astype(np.int64) ** 2
+    _stack(tree.parent, areas, offset := np.zeros_like(areas))
+    return offset, int((offset + areas).max(initial=0))
 
 
-@allocating
-def _stack(tree: Tree, nodes: Ints, offset: Indices, base: int) -> int:
+@compiled
+def _stack(parent: Ints, areas: Indices, offset: Indices) -> None:
     """Only the fronts on one path are needed at a time, so each lies just after its parent's."""
-    end = base
-    for at in range(len(nodes) - 1, -1, -1):
-        node, parent = nodes[at], tree.parent[nodes[at]]
-        if offset[node] < 0:
-            offset[node] = base
-            if parent >= 0 and offset[parent] >= base:
-                size = tree.front_start[parent + 1] - tree.front_start[parent]
-                offset[node] = offset[parent] + size * size
-            size = tree.front_start[node + 1] - tree.front_start[node]
-            end = max(end, offset[node] + size * size)
-    return end
-
-
-def schedule(tree: Tree, threads: int) -> Schedule:
-    count = len(tree.parent)
-    shares, top, roots = [np.arange(count, dtype=np.int32)], list[int](), list[int]()
-    if threads > 1 and count:
-        work, begin = _subtrees(tree)
-        heap = [(-int(work[root]), root) for root in np.flatnonzero(tree.parent < 0).tolist()]
-        heapq.heapify(heap)
-        fair = -sum(load for load, _ in heap) / threads
-        while heap and -heap[0][0] > fair / 2 and len(top) < _MOST_SUBTREES:
-            top.append(node := heapq.heappop(heap)[1])
-            child = node - 1
-            while child >= begin[node]:
-                heapq.heappush(heap, (-int(work[child]), child))
-                child = int(begin[child]) - 1
-        loads, thread_of = [0] * threads, np.full(count, -1)
-        for load, root in sorted(heap):
-            thread_of[begin[root] : root + 1] = thread = loads.index(min(loads))
-            loads[thread] -= load
-            roots += [root] * bool(tree.parent[root] >= 0)
-        shares = [np.flatnonzero(thread_of == one).astype(np.int32) for one in range(threads)]
-    offset, apart = np.full(count, -1, np.int64), np.array(top + roots, np.int32)
-    areas = np.diff(tree.front_start)[apart].astype(np.int64) ** 2
-    offset[apart], space = areas.cumsum() - areas, int(areas.sum())
-    for nodes in shares:
-        space = _stack(tree, nodes, offset, space)
-    return Schedule(
-        shares, np.array(sorted(top), np.int32), np.array(roots, np.int32), offset, space
-    )
+    for node in range(len(parent) - 1, -1, -1):
+        if parent[node] >= 0:
+            offset[node] = offset[parent[node]] + areas[parent[node]]

@@ -145,6 +145,12 @@ def keep_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _Cache(dispatcher)
 
 
+def would_store(dispatcher: Any, signature: Any) -> bool:
+    """Whether there is a cache, and it lacks this."""
+    stored, codegen = dispatcher._cache, dispatcher.targetctx.codegen()
+    return isinstance(stored, _Cache) and not stored._path(signature, codegen).exists()
+
+
 def load(dispatcher: Any, signature: Any) -> Any:
     """The stored compile result, or None.
 

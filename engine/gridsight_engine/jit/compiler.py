@@ -33,7 +33,8 @@ from numba.extending import (
     unbox,
 )
 
-from gridsight_engine.jit.cache import CHECKS_BOUNDS, keep_on_disk, load
+from gridsight_engine.jit.block import Block
+from gridsight_engine.jit.cache import CHECKS_BOUNDS, keep_on_disk, load, would_store
 from gridsight_engine.jit.linking import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -134,15 +135,25 @@ def _item_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.inttoptr(_word(builder, args[0], 0), pointer_type), [index])
 
 
+def _apart_from_other_types(access: Any, column: _ColumnType) -> Any:
+    """Tell LLVM that arrays of different types never overlap, so counters can stay in registers."""
+    node = access.module.add_metadata
+    kind = node([column.name, node(["columns"]), _WORD(0)])
+    access.set_metadata("tbaa", node([kind, kind, _WORD(0)]))
+    return access
+
+
 @lower_builtin(operator.getitem, _ColumnType, types.Integer)
 def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_item_pointer(context, builder, signature, args))
+    value = builder.load(_item_pointer(context, builder, signature, args))
+    return _apart_from_other_types(value, signature.args[0])
 
 
 @lower_builtin(operator.setitem, _ColumnType, types.Integer, types.Any)
 def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     value = context.cast(builder, args[2], signature.args[2], signature.args[0].item)
-    builder.store(value, _item_pointer(context, builder, signature, args))
+    store = builder.store(value, _item_pointer(context, builder, signature, args))
+    _apart_from_other_types(store, signature.args[0])
     return context.get_dummy_value()
 
 
@@ -175,10 +186,18 @@ class _Handle(int):
 
 def by_reference(group: T) -> T:
     """What to pass to an `entry` kernel in place of `group`."""
-    table = np.array(_add_words(group, []), np.int64)
+    return cast(T, _handle(np.array(_add_words(group, []), np.int64), group))
+
+
+def reference_to(block: Block[T]) -> T:
+    """`by_reference(block.views())`, without making those."""
+    return cast(T, _handle(block.table, block))
+
+
+def _handle(table: Any, owner: object) -> _Handle:
     handle = _Handle(table.ctypes.data)
-    handle.owned = (table, group)
-    return cast(T, handle)
+    handle.owned = (table, owner)
+    return handle
 
 
 def _signature(function: Callable[..., Any]) -> tuple[Any, ...]:
@@ -193,7 +212,7 @@ class _AnnotatedDispatcher(CPUDispatcher):
         return super().get_call_template(_signature(self.py_func), {})
 
     def add_overload(self, result: Any) -> None:
-        """Callers look a kernel up by its entry point. With no machine code, it needs a stand-in."""
+        """Callers find a kernel by its entry point, so one without any needs a stand-in."""
         if result.entry_point is None:
             result = result._replace(entry_point=self.py_func)
             self.targetctx.insert_user_function(self.py_func, result.fndesc, [result.library])
@@ -213,6 +232,12 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A `kernel` so small or so hot that its callers should hold a copy."""
     return cast(F, _dispatcher(function, no_cpython_wrapper=True, forceinline=True))
+
+
+def waits_for_compiling(function: Callable[..., Any], *, long: bool) -> bool:
+    """Whether `entry` would compile it, and keep it on disk."""
+    keep_on_disk(dispatcher := _dispatcher(function, nogil=long))
+    return would_store(dispatcher, _signature(function))
 
 
 _loaded: list[Any] = []

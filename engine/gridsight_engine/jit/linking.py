@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase
@@ -32,10 +33,24 @@ _PASSES = (
 
 
 class _Translated(JITCodeLibrary):
+    called_apart: tuple[str, ...] = ()
+    """The kernel's symbol, unless it is `inlined`. Each copy would be optimised anew."""
+
     def _optimize_functions(self, module: Any) -> None:
+        """Numba's output is long-winded, and every entry that reaches it would have to tidy it."""
         module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.run(module, self._codegen._pass_builder())
 
     def finalize(self) -> None:
+        self.called_apart = tuple(
+            function.name
+            for function in self.get_defined_functions()
+            if not any(b"alwaysinline" in one for one in function.attributes)
+        )
         self._finalized = True
 
 
@@ -47,6 +62,7 @@ class _Linked(_Translated):
             is_ours = isinstance(library, _Translated)
             called = dict.fromkeys(library._linking_libraries if is_ours else ())
             reached += [one for one in called if one not in reached]
+        called_apart = {name for one in reached for name in getattr(one, "called_apart", ())}
         # Numba's own helpers come last, as they are linked only where something calls them.
         for library in sorted(reached, key=lambda one: not isinstance(one, _Translated)):
             is_ours = isinstance(library, _Translated)
@@ -56,6 +72,8 @@ class _Linked(_Translated):
         for function in module.functions:
             if not function.is_declaration and function.name not in exported:
                 function.linkage = "internal"
+                if function.name in called_apart:
+                    function.add_function_attribute("noinline")
         passes, builder = self._codegen._module_pass_manager()
         passes.run(module, builder)
         module.verify()

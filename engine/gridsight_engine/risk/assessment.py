@@ -49,7 +49,7 @@ class RiskAssessor:
         self._answers, self._grid, self._points = answers, grid, points
         self._solver, self._helpers = solver, list[Solver]()
         self.threads = _threads(grid, spare_cores)
-        """How many share the sweeps over devices and branches."""
+        """How many share the sweep over the devices."""
 
     @cached_property
     def failures(self) -> repair.Failures:
@@ -75,7 +75,7 @@ class RiskAssessor:
         return Risk(
             critical=self._point_ids(points),
             critical_branches=self.critical_branches(dependencies.branches_worth_tripping()),
-            critical_devices=self.critical_devices(),
+            critical_devices=self.critical_devices(points),
             repair_by_device=self.repairs(),
             fragile_branches=self._answers.branch_ids(critical.fragile_branches(solver, points)),
             critical_sets=tuple(tuple(map(ids.__getitem__, rows)) for rows in sets),
@@ -90,7 +90,7 @@ class RiskAssessor:
         return self._point_ids(rows[Dependencies(self._solver).are_redundant(rows)])
 
     def critical_branches(self, among: Ints) -> tuple[str, ...]:
-        return self._answers.branch_ids(sweeps.critical_branches(self._engines(), among))
+        return self._answers.branch_ids(sweeps.critical_branches(self._solver, among))
 
     def _describe(self, rows: sweeps.DeviceRows) -> tuple[sweeps.DeviceRows, list[CriticalDevice]]:
         columns = (rows.devices, rows.missing, rows.unobservable, rows.start[:-1], rows.start[1:])
@@ -101,8 +101,11 @@ class RiskAssessor:
             for device, missing, unobservable, start, end in table
         ]
 
-    def critical_devices(self) -> tuple[CriticalDevice, ...]:
-        parts = sweeps.critical_devices(self._engines(), self._describe)
+    def critical_devices(self, points: Ints | None = None) -> tuple[CriticalDevice, ...]:
+        """`points` are the critical ones, if they are known."""
+        if points is None:
+            points = critical.critical_points(self._solver, Dependencies(self._solver))
+        parts = sweeps.critical_devices(self._engines(), points, self._describe)
         found = [device for _, described in parts for device in described]
         if not found:
             return ()

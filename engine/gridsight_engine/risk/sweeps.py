@@ -1,4 +1,4 @@
-"""Lose each device, and trip each branch, in turn. Several engines share the work on threads.
+"""Lose each device, and trip each branch, in turn. Several engines share the devices on threads.
 
 Every sweep leaves the engines' signals and islands as they were, but not their island ids.
 """
@@ -7,16 +7,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from gridsight_engine.jit.native import by_reference, entry
-from gridsight_engine.solver.kernels.containers import Ints, cell, contents, ints, stack
+from gridsight_engine.solver.kernels.containers import (
+    NONE,
+    Bytes,
+    Ints,
+    cell,
+    contents,
+    ints,
+    stack,
+)
 from gridsight_engine.solver.kernels.graph import OverBudget
-from gridsight_engine.solver.kernels.outages import Outages, Trips, try_branches, try_devices
+from gridsight_engine.solver.kernels.outages import (
+    Loops,
+    Outages,
+    Trips,
+    find_loops,
+    try_branches,
+    try_devices,
+)
 from gridsight_engine.solver.solver import Solver
-from gridsight_schemas.events.event import FROM_END
 from gridsight_schemas.results.risk import MAX_GOES_DARK
 
 T = TypeVar("T")
@@ -56,20 +71,35 @@ def _share_out(
         return work(engines[0], batches) + [one for helper in helpers for one in helper.result()]
 
 
-def critical_devices(engines: Sequence[Solver], describe: Callable[[DeviceRows], T]) -> list[T]:
-    """One thread describes what it has found while the others go on, since that needs Python."""
+def _worth_trying(solver: Solver, critical: Ints) -> Bytes:
+    """By device: whether it is a front end, or has a critical point, or two points that count."""
+    telemetry = solver.state.telemetry
+    counts = ((telemetry.quantity != NONE) & (telemetry.usable > telemetry.pseudo)).astype(int)
+    counts[critical] = 2
+    by_device = np.bincount(telemetry.device + 1, counts, telemetry.devices + 1)[1:]
+    is_available = solver.values[solver.numbering.columns["devices"].signals]
+    worth: Bytes = is_available & ((by_device > 1) | (telemetry.first_behind != NONE))
+    return worth
+
+
+def critical_devices(
+    engines: Sequence[Solver], critical: Ints, describe: Callable[[DeviceRows], T]
+) -> list[T]:
+    """`critical` has the critical points. One thread describes what it has found while the others
+    go on, since that needs Python."""
     state, missing_before = engines[0].state, engines[0].missing
     buses, devices = state.network.buses, state.telemetry.devices
     dark = np.zeros(buses, np.uint8)
     dark[engines[0].unobservable_buses()] = 1
     missing, unobservable = np.zeros(devices, np.int32), np.zeros(devices, np.int32)
-    try_some = entry(try_devices, long=True)
+    try_some, worth = entry(try_devices, long=True), _worth_trying(engines[0], critical)
 
     def work(solver: Solver, batches: Iterator[range]) -> list[T]:
         outages = Outages(
             missing_before=missing_before,
             unobservable_before=int(dark.sum()),
             dark_before=dark,
+            is_worth_trying=worth,
             device=cell(),
             last=cell(),
             missing=missing,
@@ -122,31 +152,49 @@ def _take_rows(solver: Solver, outages: Outages, first: int) -> DeviceRows:
     return DeviceRows(critical, missing, unobservable, start, buses[order[kept]])
 
 
-def critical_branches(engines: Sequence[Solver], branches: Ints) -> Ints:
-    """Those of these closed branches whose opening raises `missing`."""
-    missing_before, try_some = engines[0].missing, entry(try_branches, long=True)
-    raises_missing = np.zeros(len(branches), np.uint8)
+def critical_branches(solver: Solver, branches: Ints) -> Ints:
+    """Those of these closed branches whose opening raises `missing`.
 
-    def work(solver: Solver, batches: Iterator[range]) -> list[None]:
-        for batch in batches:
-            span = slice(batch.start, batch.stop)
-            trips = Trips(missing_before, branches[span], cell(), raises_missing[span])
-            while trips.place[0] < len(batch):
-                try:
-                    try_some(solver.handle, by_reference(trips))
-                except OverBudget:
-                    _trip_cold(solver, trips)
-        return []
+    Each is tried by two warm steps. Where those give way to a cold run, as on a mesh that only
+    injections meter, that run tries many at once. Opening branches that split nothing can only
+    lower the rank, so if `missing` stays, none of them is critical.
+    """
+    before, found, most = solver.missing, [branches[:0]], len(branches)
+    while len(branches):
+        trips = Trips(before, branches, cell(), np.zeros(len(branches), np.uint8))
+        with suppress(OverBudget):
+            entry(try_branches, long=True)(solver.handle, by_reference(trips))
+        done = int(trips.place[0])
+        found.append(branches[:done].compress(trips.raises_missing[:done]))
+        if len(branches := branches[done:]):
+            group = _open_with_first(solver, branches)[:most]
+            if _missing_without(solver, group) <= before:
+                branches, most = branches[~np.isin(branches, group)], 2 * most
+            elif len(group) > 1:
+                most = len(group) // 2
+            else:
+                found.append(group)
+                branches = branches[1:]
+    return np.concatenate(found)
 
-    _share_out(engines, len(branches), work)
-    return branches.compress(raises_missing)
+
+def _open_with_first(solver: Solver, branches: Ints) -> Ints:
+    """The first of these, and as many more as can be open together without splitting anything."""
+    numbering = solver.numbering
+    is_other = solver.values[numbering.first_end : numbering.first_equipment].reshape(-1, 2).all(1)
+    is_other[branches] = False
+    links = np.concatenate([np.flatnonzero(is_other), branches[::-1]], dtype=np.int32)
+    loops = Loops(links, np.empty(len(links), np.uint8))
+    entry(find_loops)(solver.handle, by_reference(loops))
+    may_open = loops.closes_loop[::-1][: len(branches)]
+    return branches.compress(may_open) if may_open[0] else branches[:1]
 
 
-def _trip_cold(solver: Solver, trips: Trips) -> None:
-    (signal,) = solver.numbering.signals_of(FROM_END, int(trips.branches[trips.place[0]]))
-    solver.set_signal(signal, False)
-    solver.restart()
-    trips.raises_missing[trips.place[0]] = solver.missing > trips.missing_before
-    solver.set_signal(signal, True)
-    solver.restart()
-    trips.place[0] += 1
+def _missing_without(solver: Solver, branches: Ints) -> int:
+    """By a cold run, and another to close them again."""
+    signals, outcomes = solver.numbering.first_end + 2 * branches, []
+    for closed in (False, True):
+        solver.values[signals] = closed
+        solver.restart()
+        outcomes.append(solver.missing)
+    return outcomes[0]

@@ -129,7 +129,7 @@ class Questions:
     def _flow_errors(self) -> FlowErrors:
         from gridsight_engine.accuracy.flow_errors import FlowErrors
 
-        return FlowErrors(self._grid, self._points, self._assessor.threads)
+        return FlowErrors(self._grid, self._points)
 
     def figures(self, situation: Situation) -> Figures:
         """Of accuracy. Raises InputError if a closed, energized branch has no reactance."""

@@ -6,6 +6,7 @@ A signal is one bit that events or silence can change. A quantity is what a poin
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -44,11 +45,17 @@ class Numbering:
     def __init__(self, grid: Grid, points: Points) -> None:
         self.first_device = len(points)
         self.first_end = self.first_device + len(points.device_ids)
-        first_switch = self.first_end + 2 * len(grid.branches)
-        self.first_equipment = first_switch + 2 * len(grid.switches)
+        self.first_equipment = self.first_end + 2 * (len(grid.branches) + len(grid.switches))
         self.first_heard = self.first_equipment + len(grid.equipment)
         self.feed_heard = self.first_heard + len(points.device_ids)
         self.count = self.feed_heard + 1
+        self._grid, self._points = grid, points
+
+    @cached_property
+    def columns(self) -> dict[str, SignalColumn]:
+        """By their names in a checkpoint. A switch's two ends always agree."""
+        grid, points = self._grid, self._points
+        first_switch = self.first_end + 2 * len(grid.branches)
 
         def column(
             elements: str, type: str, targets: tuple[int, ...], ids: Sequence[str], first: int
@@ -58,7 +65,7 @@ class Numbering:
             return SignalColumn(elements, type, targets, ids, signals if ids else slice(0, 0, 1))
 
         branches, switches = grid.branches.ids, grid.switches.ids
-        self.columns = {
+        return {
             "points": column("points", "measurement", (MEASUREMENT,), points.ids, 0),
             "devices": column("devices", "device", (DEVICE,), points.device_ids, self.first_device),
             "branch_from_ends": column(
@@ -73,15 +80,16 @@ class Numbering:
                 "equipment", "equipment", (EQUIPMENT,), grid.equipment.ids, self.first_equipment
             ),
         }
-        """By their names in a checkpoint. A switch's two ends always agree."""
-        self.of_target: dict[int, tuple[int, int, bool]] = {}
+
+    @cached_property
+    def of_target(self) -> dict[int, tuple[int, int, bool]]:
         """`first`, `step`, and whether the signal after `first + step * row` is set too."""
+        found: dict[int, tuple[int, int, bool]] = {}
         for one in self.columns.values():
             for target in one.targets:
-                first, step, _ = self.of_target.get(
-                    target, (one.signals.start, one.signals.step, 0)
-                )
-                self.of_target[target] = first, step, target in self.of_target
+                first, step, _ = found.get(target, (one.signals.start, one.signals.step, 0))
+                found[target] = first, step, target in found
+        return found
 
     def signals_of(self, target: int, row: int) -> range:
         """Those that an event sets."""

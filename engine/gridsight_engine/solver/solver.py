@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.jit.native import by_reference, entry
+from gridsight_engine.jit.native import entry, reference_to
 from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, survey
 from gridsight_engine.solver.kernels.containers import NONE, Bytes, Ints, Longs, contents
 from gridsight_engine.solver.kernels.graph import OverBudget
+from gridsight_engine.solver.kernels.state import State
 from gridsight_engine.solver.numbering import Numbering, Quantities
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Kind, Points
@@ -46,28 +47,67 @@ class Solver:
         self, grid: Grid, points: Points, model: Mapping[Kind, str] = build.ACTIVE_MODEL
     ) -> None:
         self.grid, self.points = grid, points
-        self.numbering = Numbering(grid, points)
-        self.state = build.allocate(grid, points, model)
-        self.values, self.usable = self.state.signals.value, self.state.telemetry.usable
-        """By signal, and by point. These are live views."""
-        self._outdated = self.state.restoration.outdated.data
-        self._energized = self.state.topology.energized_buses.data
-        self.handle = by_reference(self.state)
-        self.island_labels = self.state.islands.of
-        """Equal for the buses of one island, and NONE for a de-energized one. A live view."""
-        self.quantities = Quantities.of(grid)
-        self._settle = entry(step.settle)
-        self.set_signal: Callable[[int, bool], None] = partial(
-            entry(signals.set_signal), self.handle
-        )
-        self.missing = 0
-        self.warm_runs = self.cold_runs = 0
-        entry(build.wire)(self.handle)
-        self.restart()
+        self.numbering, self.quantities = Numbering(grid, points), Quantities.of(grid)
+        self._block = build.allocate(grid, points, model, self.numbering, self.quantities)
+        self._handle = reference_to(self._block)
+        self.missing = self.warm_runs = self.cold_runs = 0
+        entry(build.wire)(self._handle)
+        entry(signals.count_meters, long=True)(self._handle)
+        self._run_cold()
+
+    @cached_property
+    def state(self) -> State:
+        """The first use completes it, since the islands alone need only a part."""
+        state = self._block.views()
+        build.add_points(state, self._handle, self.points, self.quantities)
+        return state
+
+    @cached_property
+    def handle(self) -> State:
+        """The completed state, as kernels take it."""
+        return self.state and self._handle
+
+    @cached_property
+    def values(self) -> Bytes:
+        """By signal. Like the next three, a live view."""
+        return self.state.signals.value
+
+    @cached_property
+    def usable(self) -> Bytes:
+        """By point."""
+        return self.state.telemetry.usable
+
+    @cached_property
+    def island_labels(self) -> Ints:
+        """Equal for the buses of one island, and NONE for a de-energized one."""
+        return self.state.islands.of
+
+    @cached_property
+    def island_ids(self) -> Longs:
+        """By bus, 0 where it is de-energized."""
+        ids: Longs = self._block["identity.of_bus"]
+        return ids
+
+    @cached_property
+    def set_signal(self) -> Callable[[int, bool], None]:
+        entry(step.settle)  # so that the first event does not wait for it
+        return partial(entry(signals.set_signal), self.handle)
+
+    @cached_property
+    def _settle(self) -> Callable[[], int]:
+        return partial(entry(step.settle), self.handle)
+
+    @cached_property
+    def _outdated(self) -> memoryview:
+        return self.state.restoration.outdated.data
+
+    @cached_property
+    def _energized(self) -> memoryview:
+        return self.state.topology.energized_buses.data
 
     def settle(self) -> None:
         try:
-            self.missing = self._settle(self.handle)
+            self.missing = self._settle()
             self.warm_runs += 1
         except OverBudget:
             self._run_cold()
@@ -87,7 +127,7 @@ class Solver:
         self._run_cold()
 
     def _run_cold(self) -> None:
-        self.missing = entry(cold.run_cold, long=True)(self.handle)
+        self.missing = entry(cold.run_cold, long=True)(self._handle)
         self.cold_runs += 1
 
     def snapshot(self, *, copy: bool = True) -> Snapshot:
@@ -160,11 +200,6 @@ class Solver:
     @property
     def island_count(self) -> int:
         return int(self.state.islands.reported[0])
-
-    @property
-    def island_ids(self) -> Longs:
-        """By bus, 0 where it is de-energized. This is a live view."""
-        return self.state.identity.of_bus
 
     @property
     def largest_island_id(self) -> int:

@@ -8,27 +8,20 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.model.grid import GENERATOR, LOAD, OTHER, Grid
+from gridsight_schemas.model.grid import EQUIPMENT_KINDS, GENERATOR, LOAD, OTHER, Grid
 from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points, on_branches
 
 Flags = NDArray[np.bool_]
 
 
-def _holds(grid: Grid, kind: int) -> Flags:
-    holds = np.zeros(len(grid.buses), np.bool_)
-    holds[grid.equipment.bus[grid.equipment.kind == kind]] = True
-    return holds
-
-
-def rests_on_generators(grid: Grid) -> Flags:
-    """By bus: whether it is a supply only while one of its generators is connected."""
-    return grid.buses.supply & _holds(grid, GENERATOR) & ~_holds(grid, OTHER)
-
-
-def can_draw(grid: Grid) -> Flags:
-    """By bus: False if it is zero-injection or holds only generators."""
-    only_generators = _holds(grid, GENERATOR) & ~_holds(grid, LOAD) & ~_holds(grid, OTHER)
-    return ~(grid.buses.zero_injection | only_generators)
+def supply_roles(grid: Grid) -> tuple[Flags, Flags]:
+    """By bus: whether it is a supply only while one of its generators is connected, and whether it
+    can draw power, which it cannot if it is zero-injection or holds only generators."""
+    buses, equipment = grid.buses, grid.equipment
+    holds = np.zeros((len(EQUIPMENT_KINDS), len(buses)), np.bool_)
+    holds.ravel()[equipment.kind * np.intp(len(buses)) + equipment.bus] = True
+    generates = holds[GENERATOR] > holds[OTHER]
+    return buses.supply & generates, ~(buses.zero_injection | (generates > holds[LOAD]))
 
 
 def cut_off_parts(grid: Grid) -> NDArray[np.int32]:

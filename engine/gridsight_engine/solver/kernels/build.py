@@ -1,24 +1,22 @@
-"""Allocate the state for a grid and its points. Nothing is allocated after this."""
+"""Allocate the state for a grid and its points. Nothing is allocated after this.
+
+`allocate` and `wire` make it fit for its first cold run. What only events and restorations need
+waits for `add_points`.
+"""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from gridsight_engine.solver.kernels import state as arrays
-from gridsight_engine.solver.kernels.containers import (
-    NONE,
-    Ints,
-    cell,
-    empty_set,
-    ints,
-    pool,
-    stack,
-)
-from gridsight_engine.solver.kernels.state import ALWAYS, NEVER, WITH_GENERATOR, State
+from gridsight_engine.jit.block import Block, Layout
+from gridsight_engine.jit.native import entry, inlined, kernel
+from gridsight_engine.solver.kernels.containers import NONE, Ints
+from gridsight_engine.solver.kernels.state import ALWAYS, State
 from gridsight_engine.solver.numbering import Numbering, Quantities, points_on_switches
 from gridsight_schemas.model.grid import GENERATOR, Grid
 from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points
-from gridsight_schemas.model.supply import can_draw, rests_on_generators
+from gridsight_schemas.model.supply import supply_roles
 
 FLOW, INJECTION, ANGLE = "flow", "injection", "angle"
 
@@ -38,197 +36,190 @@ REACTIVE_MODEL = {
 }
 """A bus with no load or generator injects neither kind of power, so it counts in both models."""
 
+_KINDS = tuple(Kind)
 
-def _network(grid: Grid) -> arrays.Network:
-    buses, links = len(grid.buses), len(grid.branches) + len(grid.switches)
-    supply, draws = np.full(buses, ALWAYS, np.uint8), np.ones(buses, np.uint8)
-    if grid.buses.supply.any():  # a model that marks none is energized throughout
-        supply[~grid.buses.supply] = NEVER
-        supply[rests_on_generators(grid)] = WITH_GENERATOR
-        draws[:] = can_draw(grid)
-    return arrays.Network(
+
+class Sizes(NamedTuple):
+    """The lengths that `state` names, and its integers. The arrays fit the worst case."""
+
+    one: int
+    buses: int
+    starts: int
+    branches: int
+    links: int
+    ends: int
+    equipment: int
+    equipped_buses: int
+    variables: int
+    factors: int
+    edges: int
+    quantities: int
+    kinds: int
+    points: int
+    devices: int
+    pseudo_points: int
+    pseudo_quantities: int
+    pseudo_angles: int
+    names_equipment: int
+    signals: int
+    first_device: int
+    first_end: int
+    first_equipment: int
+    first_heard: int
+    feed_heard: int
+
+
+_FILLED = {
+    "network": "ends start link far supply draws zero_injection equipment_bus is_generator "
+    "first_equipment next_equipment",
+    "telemetry": "kind first_of_kind quantity pseudo usable meters unknown_equipment",
+    "signals": "value",
+    "topology": "closed fusing section next_in_section component supplying",
+    "messages": "role owned owner parent",
+    "islands": "of",
+    "identity": "of_bus settled_size moved was unread",
+    "scratch": "head tally",
+}
+"""The arrays that the first cold run writes from end to end."""
+
+_ZEROS = {"identity": "of_island", "scratch": "variable_mark factor_mark island_mark verdict"}
+
+
+def _paths(fields: Mapping[str, str]) -> list[str]:
+    return [f"{group}.{name}" for group, names in fields.items() for name in names.split()]
+
+
+_LAYOUT = Layout(State, Sizes._fields, _paths(_FILLED), _paths(_ZEROS))
+
+
+def _pseudo_angles(points: Points, model: Mapping[Kind, str]) -> int:
+    is_angle = np.isin(points.kind, [kind for kind in model if model[kind] == ANGLE])
+    return int(np.count_nonzero(is_angle & points.pseudo & (points.element != NO_ELEMENT)))
+
+
+def _sizes(
+    grid: Grid,
+    points: Points,
+    model: Mapping[Kind, str],
+    signals: Numbering,
+    quantities: Quantities,
+) -> Sizes:
+    buses, links, equipment = len(grid.buses), quantities.injections, len(grid.equipment)
+    any_pseudo = bool(np.count_nonzero(points.pseudo))
+    return Sizes(
+        one=1,
         buses=buses,
+        starts=buses + 2,
         branches=len(grid.branches),
         links=links,
-        ends=np.concatenate([grid.branches.ends, grid.switches.ends], dtype=np.int32).ravel(),
-        start=np.zeros(buses + 2, np.int32),
-        link=ints(2 * links),
-        far=ints(2 * links),
-        supply=supply,
-        draws=draws,
-        zero_injection=grid.buses.zero_injection.astype(np.uint8),
-        order=np.arange(buses, dtype=np.int32),
-        equipment_bus=np.ascontiguousarray(grid.equipment.bus, np.int32),
-        is_generator=(grid.equipment.kind == GENERATOR).astype(np.uint8),
-        first_equipment=np.full(buses if len(grid.equipment) else 0, NONE, np.int32),
-        next_equipment=ints(len(grid.equipment)),
+        ends=2 * links,
+        equipment=equipment,
+        equipped_buses=buses if equipment else 0,
+        variables=2 * buses + 1,
+        factors=links + 2 * buses,
+        edges=4 * links + 3 * buses + 2,
+        quantities=quantities.end,
+        kinds=len(_KINDS),
+        points=signals.first_device,
+        devices=len(points.device_ids),
+        pseudo_points=signals.first_device * any_pseudo,
+        pseudo_quantities=quantities.end * any_pseudo,
+        pseudo_angles=_pseudo_angles(points, model) if any_pseudo else 0,
+        names_equipment=int(points.equipment is not None and (points.equipment >= 0).any()),
+        signals=signals.count,
+        first_device=signals.first_device,
+        first_end=signals.first_end,
+        first_equipment=signals.first_equipment,
+        first_heard=signals.first_heard,
+        feed_heard=signals.feed_heard,
     )
 
 
-def _quantities(grid: Grid, points: Points, model: Mapping[Kind, str]) -> Ints:
-    numbering = Quantities.of(grid)
-    first = {FLOW: 0, INJECTION: numbering.injections, ANGLE: numbering.angles}
-    offsets = np.array([first[model[kind]] if kind in model else NONE for kind in Kind], np.int32)
-    quantity = offsets.take(points.kind)
-    unused = (quantity == NONE) | (points.element == NO_ELEMENT)
-    quantity += points.element
+def _copy_grid(block: Block[State], grid: Grid, signals: Numbering) -> None:
+    buses, equipment, value = grid.buses, grid.equipment, block["signals.value"]
+    np.concatenate([grid.branches.ends, grid.switches.ends], None, block["network.ends"])
+    value.fill(1)
+    ends = value[signals.first_end : signals.first_equipment]
+    np.concatenate([grid.branches.closed, grid.switches.closed], None, ends)
+    block["network.zero_injection"][:] = buses.zero_injection
+    if np.count_nonzero(buses.supply):
+        rests_on_generators, block["network.draws"][:] = supply_roles(grid)
+        np.add(buses.supply.view(np.uint8), rests_on_generators, block["network.supply"])
+    else:  # a model that marks none is energized throughout
+        block["network.supply"][:], block["network.draws"][:] = ALWAYS, True
+    if len(equipment):
+        block["network.equipment_bus"][:] = equipment.bus
+        block["network.is_generator"][:] = equipment.kind == GENERATOR
+        value[signals.first_equipment : signals.first_heard] = equipment.connected
+
+
+def allocate(
+    grid: Grid, points: Points, model: Mapping[Kind, str], signals: Numbering, first: Quantities
+) -> Block[State]:
+    """Each point's quantity counts from the first of its kind, until `wire` adds that."""
+    block = Block(_LAYOUT, _sizes(grid, points, model, signals, first))
+    _copy_grid(block, grid, signals)
+    first_of = {FLOW: 0, INJECTION: first.injections, ANGLE: first.angles, None: NONE}
+    offsets, quantity = block["telemetry.first_of_kind"], block["telemetry.quantity"]
+    offsets[:], quantity[:] = [first_of[model.get(kind)] for kind in _KINDS], points.element
+    block["telemetry.kind"][:], block["telemetry.pseudo"][:] = points.kind, points.pseudo
     if points.equipment is not None:
-        on_equipment = np.flatnonzero(points.equipment != NO_ELEMENT)
-        quantity[on_equipment] = numbering.equipment + points.equipment[on_equipment]
-    quantity[unused] = NONE
+        rows = np.flatnonzero((points.equipment != NO_ELEMENT) & (points.element != NO_ELEMENT))
+        quantity[rows] = first.equipment - offsets[points.kind[rows]] + points.equipment[rows]
     if points.switch_of:
         rows, switches = points_on_switches(points, grid)
-        is_flow = (offsets.take(points.kind[rows]) == first[FLOW]) & ~points.pseudo[rows]
-        quantity[rows[is_flow]] = numbering.switch_flows + switches[is_flow]
-    return quantity
+        is_flow = (offsets[points.kind[rows]] == first_of[FLOW]) & ~points.pseudo[rows]
+        quantity[rows[is_flow]] = first.switch_flows + switches[is_flow]
+    return block
 
 
-def _telemetry(grid: Grid, points: Points, model: Mapping[Kind, str]) -> arrays.Telemetry:
-    numbering, any_pseudo = Quantities.of(grid), points.pseudo.any()
-    quantity = _quantities(grid, points, model)
-    offered, devices = quantity[points.pseudo], len(points.device_ids)
-    via = np.full(devices, NONE) if points.device_via is None else points.device_via
-    return arrays.Telemetry(
-        devices=devices,
-        quantity=quantity,
-        device=np.ascontiguousarray(points.device, np.int32),
-        pseudo=points.pseudo.astype(np.uint8),
-        timeless=(points.pseudo | (points.kind == np.int8(Kind.ZERO_INJECTION))).view(np.uint8),
-        cost=np.ascontiguousarray(points.cost, np.float64),
-        first_of_device=np.full(devices, NONE, np.int32),
-        next_of_device=ints(len(points)),
-        via=np.ascontiguousarray(via, np.int32),
-        first_behind=np.full(devices, NONE, np.int32),
-        next_behind=ints(devices),
-        first_pseudo=np.full(numbering.end if any_pseudo else 0, NONE, np.int32),
-        next_pseudo=ints(len(points) if any_pseudo else 0),
-        pseudo_angles=offered[numbering.is_angle(offered)],
-        usable=np.empty(len(points), np.uint8),
-        meters=ints(numbering.end),
-        unknown_equipment=ints(len(grid.buses) if len(grid.equipment) else 0),
-        names_equipment=int(points.equipment is not None and (points.equipment >= 0).any()),
-    )
+@inlined
+def _fill(column: Ints, value: int) -> None:
+    for row in range(len(column)):
+        column[row] = value
 
 
-def _signals(grid: Grid, numbering: Numbering, factors: int) -> arrays.Signals:
-    value = np.ones(numbering.count, np.uint8)
-    ends = np.concatenate([grid.branches.closed, grid.switches.closed]).ravel()
-    value[numbering.first_end : numbering.first_equipment] = ends
-    value[numbering.columns["equipment"].signals] = grid.equipment.connected
-    return arrays.Signals(
-        first_device=numbering.first_device,
-        first_end=numbering.first_end,
-        first_equipment=numbering.first_equipment,
-        first_heard=numbering.first_heard,
-        feed_heard=numbering.feed_heard,
-        value=value,
-        pending_quantities=empty_set(factors),
-        pending_links=empty_set(len(ends) // 2),
-        pending_supplies=empty_set(len(grid.buses) if len(grid.equipment) else 0),
-    )
-
-
-def _scratch(variables: int, factors: int, edges: int, quantities: int) -> arrays.Scratch:
-    sized = {
-        "clock": cell(),
-        "variables": ints(edges),
-        "factors": ints(edges),
-        "variable_mark": np.zeros(variables, np.int64),
-        "factor_mark": np.zeros(factors, np.int64),
-        "island_mark": np.zeros(variables, np.int64),
-        "verdict": np.zeros(variables, np.int64),
-        "met_at": ints(factors),
-        "found": stack(quantities),
-        "chain": ints(edges),
-        "chain_island": ints(edges),
-        "chain_variable": ints(edges),
-        "claim": np.empty(variables, np.int64),
-        "keys": np.empty(factors, np.float64),
-    }
-    for name, kind in arrays.Scratch.__annotations__.items():
-        if name not in sized:
-            sized[name] = ints(variables) if kind is Ints else stack(variables)
-    return arrays.Scratch(**sized)  # type: ignore[arg-type]
-
-
-def allocate(grid: Grid, points: Points, model: Mapping[Kind, str]) -> State:
-    """Arrays are sized for the worst case. Pages that are never touched cost no memory."""
-    network = _network(grid)
-    buses, links = network.buses, network.links
-    variables, factors = 2 * buses + 1, links + 2 * buses
-    quantities = Quantities.of(grid).end
-    return State(
-        network=network,
-        telemetry=_telemetry(grid, points, model),
-        signals=_signals(grid, Numbering(grid, points), factors),
-        topology=arrays.Topology(
-            closed=np.empty(links, np.uint8),
-            fusing=np.zeros(links, np.uint8),
-            section=ints(buses),
-            next_in_section=ints(buses),
-            component=ints(buses),
-            components=pool(buses),
-            size=ints(buses),
-            supplies=ints(buses),
-            drawing=ints(buses),
-            supplying=np.empty(buses, np.uint8),
-            energized_components=cell(),
-            energized_buses=cell(),
-            first_angle=ints(buses),
-            next_angle=ints(buses),
-            previous_angle=ints(buses),
-            references=cell(),
-        ),
-        messages=arrays.Messages(
-            np.empty(factors, np.uint8), ints(factors), ints(variables), ints(variables), cell()
-        ),
-        islands=arrays.Islands(
-            np.full(variables, NONE, np.int32),
-            pool(variables),
-            ints(variables),
-            ints(variables),
-            cell(),
-        ),
-        matching=arrays.Matching(ints(variables), ints(variables)),
-        identity=arrays.Identity(
-            of_bus=np.zeros(buses, np.int64),
-            of_island=np.zeros(variables, np.int64),
-            settled_size=np.zeros(variables, np.int32),
-            next_id=cell(1),
-            moved=empty_set(buses),
-            was=ints(buses),
-            unread=empty_set(buses),
-        ),
-        restoration=arrays.Restoration(
-            outdated=cell(1),
-            chosen=empty_set(factors),
-            trial=arrays.Matching(ints(variables), ints(variables)),
-            candidates=stack(factors),
-            factors=stack(quantities),
-            quantities=ints(quantities),
-            points=ints(quantities),
-        ),
-        scratch=_scratch(variables, factors, 4 * links + 3 * buses + 2, quantities),
-        effort=arrays.Effort(cell(), cell(), cell(), cell(), cell()),
-    )
-
-
-def wire(state: State) -> None:
-    """List links and equipment by bus, devices by front end, and points by device and quantity."""
-    network, telemetry = state.network, state.telemetry
+@kernel
+def _list_links(state: State) -> None:
+    network = state.network
     start, ends = network.start, network.ends
+    _fill(start, 0)
     for end in range(2 * network.links):
         start[ends[end] + 2] += 1
     for bus in range(network.buses):
         start[bus + 2] += start[bus + 1]
-    for end in range(2 * network.links):
-        at = start[ends[end] + 1]
-        start[ends[end] + 1] = at + 1
-        network.link[at], network.far[at] = end >> 1, ends[end ^ 1]
+    for link in range(network.links):
+        one, other = ends[2 * link], ends[2 * link + 1]
+        at = start[one + 1]
+        start[one + 1], network.link[at], network.far[at] = at + 1, link, other
+        at = start[other + 1]
+        start[other + 1], network.link[at], network.far[at] = at + 1, link, one
+
+
+def wire(state: State) -> None:
+    """List the links and the equipment by bus, number the quantities, and start with no islands."""
+    network, telemetry, identity = state.network, state.telemetry, state.identity
+    _list_links(state)
+    _fill(network.first_equipment, NONE)
     for equipment in range(len(network.equipment_bus) - 1, -1, -1):
         bus = network.equipment_bus[equipment]
         network.next_equipment[equipment] = network.first_equipment[bus]
         network.first_equipment[bus] = equipment
+    for point in range(len(telemetry.quantity)):
+        first, row = telemetry.first_of_kind[telemetry.kind[point]], telemetry.quantity[point]
+        telemetry.quantity[point] = NONE if (first == NONE) | (row == NO_ELEMENT) else first + row
+    for link in range(network.links):
+        state.topology.fusing[link] = 0
+    _fill(state.islands.of, NONE)
+    _fill(identity.settled_size, 0)
+    for bus in range(network.buses):
+        identity.of_bus[bus] = identity.moved.contains[bus] = identity.unread.contains[bus] = 0
+    identity.next_id[0] = 1
+
+
+def list_points(state: State) -> None:
+    """List the devices by front end, and the points by device and by quantity."""
+    telemetry = state.telemetry
     for device in range(telemetry.devices):
         if telemetry.via[device] != NONE:
             telemetry.next_behind[device] = telemetry.first_behind[telemetry.via[device]]
@@ -241,3 +232,18 @@ def wire(state: State) -> None:
         if telemetry.pseudo[point] and quantity != NONE:
             telemetry.next_pseudo[point] = telemetry.first_pseudo[quantity]
             telemetry.first_pseudo[quantity] = point
+
+
+def add_points(state: State, handle: State, points: Points, first: Quantities) -> None:
+    """What only events and restorations need."""
+    telemetry, signals = state.telemetry, state.signals
+    state.network.order[:] = np.arange(state.network.buses)
+    telemetry.device[:], telemetry.cost[:] = points.device, points.cost
+    telemetry.timeless[:] = points.pseudo | (points.kind == np.int8(Kind.ZERO_INJECTION))
+    telemetry.via[:] = NONE if points.device_via is None else points.device_via
+    telemetry.first_of_device[:] = telemetry.first_behind[:] = telemetry.first_pseudo[:] = NONE
+    offered = telemetry.quantity[points.pseudo]
+    telemetry.pseudo_angles[:] = offered[first.is_angle(offered)]
+    signals.pending_quantities.contains[:] = signals.pending_links.contains[:] = 0
+    signals.pending_supplies.contains[:] = state.restoration.chosen.contains[:] = 0
+    entry(list_points)(handle)

@@ -171,11 +171,15 @@ def _form_components(state: State) -> None:
         first = representative(joined_to, island)
         component_of[island] = open_component(state) if first == island else component_of[first]
         topology.size[component_of[island]] += islands.size[island]
-    for bus in range(network.buses):
-        topology.component[bus] = component_of[islands.of[bus]]
-        topology.supplying[bus] = is_supplying(state, bus)
-        topology.supplies[topology.component[bus]] += topology.supplying[bus]
-        topology.drawing[topology.component[bus]] += network.draws[bus]
+    bus = 0
+    while bus < network.buses:  # by runs of buses in one component
+        component, supplies, drawing = component_of[islands.of[bus]], 0, 0
+        while bus < network.buses and component_of[islands.of[bus]] == component:
+            supplying = is_supplying(state, bus)
+            topology.component[bus], topology.supplying[bus] = component, supplying
+            supplies, drawing, bus = supplies + supplying, drawing + network.draws[bus], bus + 1
+        topology.supplies[component] += supplies
+        topology.drawing[component] += drawing
     topology.energized_buses[0] = network.buses
     topology.energized_components[0] = topology.components.size[0]
 

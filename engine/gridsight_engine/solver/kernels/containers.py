@@ -1,6 +1,6 @@
 """Stacks, sets, pools and a sort over arrays that are allocated once."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Floats = NDArray[np.float64]
-Cell = NDArray[np.int64]
+Cell = Annotated[NDArray[np.int64], "one"]
 """One number that kernels change: `cell[0]`."""
 
 NONE = -1

@@ -52,14 +52,14 @@ def _group_by_old_island(state: State, first: int, stamp: int) -> None:
 
 
 @inlined
-def _count_in(state: State, island: int, bus: int, stamp: int) -> bool:
-    """Tally a bus in its new island. True for the first."""
+def _count_in(state: State, island: int, count: int, bus: int, stamp: int) -> bool:
+    """Tally buses in their new island, of which `bus` is the lowest. True the first time."""
     scratch = state.scratch
     first = bool(scratch.island_mark[island] != stamp)
     if first:
         scratch.island_mark[island] = stamp
         scratch.tally[island], scratch.lowest[island] = 0, bus
-    scratch.tally[island] += 1
+    scratch.tally[island] += count
     scratch.lowest[island] = min(scratch.lowest[island], bus)
     return first
 
@@ -75,7 +75,7 @@ def _heir(state: State, old: int) -> int:
     while bus != NONE:
         island = state.islands.of[bus]
         if island != NONE:
-            _count_in(state, island, bus, stamp)
+            _count_in(state, island, 1, bus, stamp)
             if island != best:
                 lead = 1 if best == NONE else scratch.tally[island] - scratch.tally[best]
                 if lead > 0 or (lead == 0 and scratch.lowest[island] < scratch.lowest[best]):
@@ -91,10 +91,12 @@ def _list_changed(state: State, shrunk: int) -> None:
     """Write to `scratch.islands` those that gained or lost a bus, each with its own claim."""
     scratch, identity, moved = state.scratch, state.identity, state.identity.moved.members
     stamp = new_stamp(state)
-    scratch.islands.size[0] = 0
-    for m in range(moved.size[0]):
-        island = state.islands.of[moved.items[m]]
-        if island != NONE and _count_in(state, island, moved.items[m], stamp):
+    scratch.islands.size[0] = m = 0
+    while m < moved.size[0]:  # by runs of buses in one island
+        first, lowest, island = m, moved.items[m], state.islands.of[moved.items[m]]
+        while m < moved.size[0] and state.islands.of[moved.items[m]] == island:
+            lowest, m = min(lowest, moved.items[m]), m + 1
+        if island != NONE and _count_in(state, island, m - first, lowest, stamp):
             push(scratch.islands, island)
     for k in range(scratch.other_islands.size[0]):
         old = scratch.other_islands.items[k]

@@ -3,7 +3,14 @@
 from typing import NamedTuple
 
 from gridsight_engine.jit.native import kernel
-from gridsight_engine.solver.kernels.containers import Bytes, Cell, Ints, Stack, push
+from gridsight_engine.solver.kernels.containers import (
+    Bytes,
+    Cell,
+    Ints,
+    Stack,
+    push,
+    representative,
+)
 from gridsight_engine.solver.kernels.identity import settle_ids
 from gridsight_engine.solver.kernels.signals import change_signal, first_end
 from gridsight_engine.solver.kernels.state import State
@@ -16,6 +23,8 @@ class Outages(NamedTuple):
     unobservable_before: int
     dark_before: Bytes
     """By bus: whether it is unobservable with every device as it is."""
+    is_worth_trying: Bytes
+    """By device."""
     device: Cell
     """The next to try."""
     last: Cell
@@ -83,7 +92,7 @@ def try_devices(state: State, outages: Outages) -> None:
         if rows.size[0] + state.network.buses > len(rows.items):
             return
         device = outages.device[0]
-        if state.signals.value[state.signals.first_device + device]:
+        if outages.is_worth_trying[device]:
             _set_device(state, device, False)
             if missing(state) > outages.missing_before and not _note_by_moves(state, outages):
                 _note_by_survey(state, outages)
@@ -101,6 +110,22 @@ class Trips(NamedTuple):
     """In `branches`: the next to try."""
     raises_missing: Bytes
     """By place."""
+
+
+class Loops(NamedTuple):
+    links: Ints
+    closes_loop: Bytes
+    """By place in `links`: whether earlier ones join its ends already."""
+
+
+def find_loops(state: State, loops: Loops) -> None:
+    joined_to, ends = state.scratch.head, state.network.ends
+    for bus in range(state.network.buses):
+        joined_to[bus] = bus
+    for k in range(len(loops.links)):
+        one = representative(joined_to, ends[2 * loops.links[k]])
+        other = representative(joined_to, ends[2 * loops.links[k] + 1])
+        joined_to[one], loops.closes_loop[k] = other, one == other
 
 
 @kernel

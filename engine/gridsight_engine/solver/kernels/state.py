@@ -22,7 +22,7 @@ Invariants:
    its islands. No r of them lie within r + 1 islands: if they did, those would be one island.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeVar
 
 from gridsight_engine.solver.kernels.containers import (
     Bytes,
@@ -34,6 +34,19 @@ from gridsight_engine.solver.kernels.containers import (
     Set,
     Stack,
 )
+
+T = TypeVar("T")
+
+# An array's length is one of `build.Sizes`. A group's length is that of its members that name none.
+ByBus = Annotated[T, "buses"]
+ByLink = Annotated[T, "links"]
+ByEnd = Annotated[T, "ends"]
+ByVariable = Annotated[T, "variables"]
+ByFactor = Annotated[T, "factors"]
+ByEdge = Annotated[T, "edges"]
+ByQuantity = Annotated[T, "quantities"]
+ByPoint = Annotated[T, "points"]
+ByDevice = Annotated[T, "devices"]
 
 ABSENT, SPARE, INNER, CROSSING = range(4)
 DOOMED = 4
@@ -49,53 +62,56 @@ class Network(NamedTuple):
     buses: int
     branches: int
     links: int
-    ends: Ints
+    ends: ByEnd[Ints]
     """Link l joins buses ends[2l] and ends[2l + 1]."""
-    start: Ints
+    start: Annotated[Ints, "starts"]
     """Bus b has links link[start[b]:start[b + 1]], to buses far[start[b]:start[b + 1]]."""
-    link: Ints
-    far: Ints
-    supply: Bytes
+    link: ByEnd[Ints]
+    far: ByEnd[Ints]
+    supply: ByBus[Bytes]
     """By bus: NEVER, ALWAYS or WITH_GENERATOR."""
-    draws: Bytes
+    draws: ByBus[Bytes]
     """By bus: whether it can draw power. A component without such a bus is idle."""
-    zero_injection: Bytes
-    order: Ints
+    zero_injection: ByBus[Bytes]
+    order: ByBus[Ints]
     """By bus: its place in reports."""
-    equipment_bus: Ints
-    is_generator: Bytes
-    first_equipment: Ints
+    equipment_bus: Annotated[Ints, "equipment"]
+    is_generator: Annotated[Bytes, "equipment"]
+    first_equipment: Annotated[Ints, "equipped_buses"]
     """By bus, like `Telemetry.unknown_equipment`. Both are empty in a grid without equipment."""
-    next_equipment: Ints
+    next_equipment: Annotated[Ints, "equipment"]
 
 
 class Telemetry(NamedTuple):
     """The point list, and which points are usable."""
 
     devices: int
-    quantity: Ints
+    kind: ByPoint[Bytes]
+    first_of_kind: Annotated[Ints, "kinds"]
+    """The first quantity that such points measure, or NONE."""
+    quantity: ByPoint[Ints]
     """NONE for a point that this model has no use for."""
-    device: Ints
-    pseudo: Bytes
-    timeless: Bytes
+    device: ByPoint[Ints]
+    pseudo: ByPoint[Bytes]
+    timeless: ByPoint[Bytes]
     """Whether the point is knowledge and not telemetry, so that a silent feed leaves it usable."""
-    cost: Floats
-    first_of_device: Ints
-    next_of_device: Ints
-    via: Ints
+    cost: ByPoint[Floats]
+    first_of_device: ByDevice[Ints]
+    next_of_device: ByPoint[Ints]
+    via: ByDevice[Ints]
     """By device: the front end through which it reports, or NONE."""
-    first_behind: Ints
+    first_behind: ByDevice[Ints]
     """By device, like `next_behind`: a list of those that report through it."""
-    next_behind: Ints
-    first_pseudo: Ints
+    next_behind: ByDevice[Ints]
+    first_pseudo: Annotated[Ints, "pseudo_quantities"]
     """By quantity. Empty when the list has no pseudo rows."""
-    next_pseudo: Ints
-    pseudo_angles: Ints
-    usable: Bytes
-    meters: Ints
+    next_pseudo: Annotated[Ints, "pseudo_points"]
+    pseudo_angles: Annotated[Ints, "pseudo_angles"]
+    usable: ByPoint[Bytes]
+    meters: ByQuantity[Ints]
     """By quantity: its usable telemetry points. A switch's own factor, a zero injection,
     disconnected equipment, and a bus whose equipment is all known each count one more."""
-    unknown_equipment: Ints
+    unknown_equipment: Annotated[Ints, "equipped_buses"]
     names_equipment: int
     """Whether any point is on equipment. If none is, suggestions speak of whole buses alone."""
 
@@ -108,16 +124,16 @@ class Signals(NamedTuple):
     first_equipment: int
     first_heard: int
     feed_heard: int
-    value: Bytes
-    pending_quantities: Set
-    pending_links: Set
-    pending_supplies: Set
+    value: Annotated[Bytes, "signals"]
+    pending_quantities: ByFactor[Set]
+    pending_links: ByLink[Set]
+    pending_supplies: Annotated[Set, "equipped_buses"]
     """Buses at which a generator has been switched."""
 
 
 class Topology(NamedTuple):
-    closed: Bytes
-    fusing: Bytes
+    closed: ByLink[Bytes]
+    fusing: ByLink[Bytes]
     """By link: whether it is a closed switch without a usable flow."""
     section: Ints
     """By bus: the first bus of its section."""
@@ -143,8 +159,8 @@ class Topology(NamedTuple):
 class Messages(NamedTuple):
     """The variances at the fixed point. They are only ever 0 or infinite, so roles encode them."""
 
-    role: Bytes
-    owned: Ints
+    role: ByFactor[Bytes]
+    owned: ByFactor[Ints]
     """By INNER factor: the one variable to which it sends variance 0."""
     owner: Ints
     parent: Ints
@@ -174,8 +190,8 @@ class Identity(NamedTuple):
 
     of_bus: Longs
     """0 for a de-energized bus."""
-    of_island: Longs
-    settled_size: Ints
+    of_island: ByVariable[Longs]
+    settled_size: ByVariable[Ints]
     """By island: its size when the step began. Like `of_island`, 0 for a free slot."""
     next_id: Cell
     moved: Set
@@ -187,26 +203,26 @@ class Identity(NamedTuple):
 
 class Restoration(NamedTuple):
     outdated: Cell
-    chosen: Set
-    trial: Matching
-    candidates: Stack
-    factors: Stack
+    chosen: ByFactor[Set]
+    trial: ByVariable[Matching]
+    candidates: ByFactor[Stack]
+    factors: ByQuantity[Stack]
     """With `quantities` and `points`: a row for each element of each chosen entry."""
-    quantities: Ints
-    points: Ints
+    quantities: ByQuantity[Ints]
+    points: ByQuantity[Ints]
 
 
 class Scratch(NamedTuple):
     """Working space. A mark counts only while it equals the stamp that its pass drew."""
 
     clock: Cell
-    variables: Ints
-    factors: Ints
+    variables: ByEdge[Ints]
+    factors: ByEdge[Ints]
     variable_mark: Longs
-    factor_mark: Longs
+    factor_mark: ByFactor[Longs]
     island_mark: Longs
     verdict: Longs
-    met_at: Ints
+    met_at: ByFactor[Ints]
     came_from: Ints
     reached: Stack
     near: Stack
@@ -215,23 +231,23 @@ class Scratch(NamedTuple):
     members: Stack
     islands: Stack
     other_islands: Stack
-    found: Stack
+    found: ByQuantity[Stack]
     """What a kernel hands back to Python. A cold run keeps its branches between islands here."""
     cuts: Stack
     cut_inside: Ints
     cut_outside: Ints
     cut_cause: Ints
     head: Ints
-    chain: Ints
-    chain_island: Ints
-    chain_variable: Ints
+    chain: ByEdge[Ints]
+    chain_island: ByEdge[Ints]
+    chain_variable: ByEdge[Ints]
     foothold: Ints
     stayed: Ints
     tally: Ints
     lowest: Ints
     claim: Longs
     claim_size: Ints
-    keys: Floats
+    keys: ByFactor[Floats]
 
 
 class Effort(NamedTuple):
@@ -250,11 +266,11 @@ class State(NamedTuple):
     network: Network
     telemetry: Telemetry
     signals: Signals
-    topology: Topology
-    messages: Messages
-    islands: Islands
-    matching: Matching
-    identity: Identity
+    topology: ByBus[Topology]
+    messages: ByVariable[Messages]
+    islands: ByVariable[Islands]
+    matching: ByVariable[Matching]
+    identity: ByBus[Identity]
     restoration: Restoration
-    scratch: Scratch
+    scratch: ByVariable[Scratch]
     effort: Effort

@@ -1,0 +1,27 @@
+"""The compiled code that a live grid needs before its first event."""
+
+from gridsight_engine.jit.ahead import Entry, load_side_by_side
+from gridsight_engine.pockets.kernels import find_pockets
+from gridsight_engine.pockets.repairs import restore_pockets
+from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, survey
+
+# Each half takes about as long to compile as the other, and the two share few kernels.
+_STEPS = (Entry(cold.run_cold, long=True), Entry(step.settle))
+_THE_REST = (
+    Entry(build.wire),
+    Entry(build.list_points),
+    Entry(signals.count_meters, long=True),
+    Entry(signals.set_signal),
+    Entry(signals.add_meters),
+    Entry(survey.find_unobservable),
+    Entry(survey.find_unobservable_branches),
+    Entry(survey.find_gaps),
+    Entry(restoration.restore),
+    Entry(find_pockets),
+    Entry(restore_pockets),
+)
+
+
+def load_kernels() -> None:
+    """A first start compiles them on two cores. Without this, each is compiled on first use."""
+    load_side_by_side(_STEPS, _THE_REST)
