@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from gridsight import Monitor, load_grid, place
+from gridsight_engine.interface import load_kernels
 from gridsight_schemas.model.starter import starter_points
 
 _CASE = "case118"
@@ -15,16 +16,6 @@ _CASE = "case118"
 def _monitor() -> Monitor:
     grid = load_grid(_CASE)
     return Monitor(grid, starter_points(grid))
-
-
-def _islands() -> None:
-    """With a pocket, so that its kernels are compiled too."""
-    points = starter_points(grid := load_grid(_CASE))
-    monitor = Monitor(grid, points)
-    monitor.apply(
-        [{"type": "device", "id": id, "available": False} for id in points.device_ids[:9]]
-    )
-    monitor.report()
 
 
 def _risk() -> None:
@@ -44,12 +35,11 @@ def _placement() -> None:
 
 
 def main() -> None:
-    """The later steps load what `_islands` has compiled."""
     print("Compiling the kernels that are not in the cache yet ...", flush=True)
+    load_kernels()
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        for steps in ([_islands], [_accuracy, _risk, _placement]):
-            for job in [pool.submit(step) for step in steps]:
-                job.result()
+        for job in [pool.submit(step) for step in (_accuracy, _risk, _placement)]:
+            job.result()
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from gridsight_engine.gbp.trace import Trace
 from gridsight_engine.live.element_states import ElementStates
 from gridsight_engine.live.live_events import Counts
 from gridsight_engine.live.live_grid import LiveGrid
+from gridsight_engine.live.start import load_kernels
 from gridsight_engine.live.stored_state import StoredState
 from gridsight_engine.placement.request import find_plan, prepare_placement
 from gridsight_engine.pockets.tracker import Tracked
@@ -48,6 +49,7 @@ __all__ = [
     "ValueRules",
     "balanced_areas",
     "find_plan",
+    "load_kernels",
     "place_of_suggestion",
     "prepare_placement",
     "split",

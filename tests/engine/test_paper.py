@@ -11,9 +11,18 @@ import pytest
 from gridsight_engine import Monitor
 from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.messages import LiveMessages
-from gridsight_schemas import load_grid, load_points
+from gridsight_engine.gbp.report import _between_islands
+from gridsight_schemas import InputError, load_grid, load_points
 from gridsight_schemas.model.points import Kind
-from tests.random_grids import histories, random_event, random_grid, random_points
+from tests.harness import SIX, gridsight
+from tests.random_grids import (
+    histories,
+    make_grid,
+    make_points,
+    random_event,
+    random_grid,
+    random_points,
+)
 
 SIX_BUS = Path(__file__).parents[1] / "cases" / "paper_six_bus"
 
@@ -103,13 +112,34 @@ def test_algorithm_2_takes_a_candidate_exactly_when_algebra_says_that_it_helps()
         for row in closed:
             if oracle.solve([*added, (Kind.FLOW, row)]).missing < monitor.missing - len(added):
                 added.append((Kind.FLOW, row))
-        candidates = messages.islands_touched(np.array(closed, int))
-        chosen = paper.restore_observability(
-            messages.between_islands(), candidates, monitor.missing
-        )
+        island_of, offered = messages.island_of, messages.edges_at(np.array(closed, int))
+        candidates = [np.unique(island_of[offered.variable[offered.factor == f]]) for f in closed]
+        graph = _between_islands(messages.graph, island_of)
+        chosen = paper.restore_observability(graph, candidates, monitor.missing)
         assert [closed[place] for place in chosen] == [row for _, row in added], grid
         taken += len(chosen)
     assert taken > 30
+
+
+@pytest.mark.parametrize("stations", [False, True])
+def test_the_papers_algorithms_give_the_engines_report(stations):
+    suggested = 0
+    for _, _, monitor, _ in histories(range(25), [6, 14, 40], 2, 0.6, stations=stations):
+        report = monitor.report()
+        assert monitor._live.report(by_paper=True) == report == monitor.report()
+        suggested += len(report.restoration)
+    assert suggested > 30
+
+
+def test_analyze_by_the_paper_prints_the_same():
+    command = "analyze", *SIX, "--events", SIX[0].with_name("rtu1-fails.jsonl"), "--json"
+    assert gridsight(*command, "--paper").stdout == gridsight(*command).stdout != ""
+
+
+def test_the_papers_algorithms_refuse_what_would_take_minutes():
+    grid = make_grid(8000, [(bus, bus + 1) for bus in range(7999)])
+    with pytest.raises(InputError, match=r"pass 8,000 times over .* Leave out --paper"):
+        Monitor(grid, make_points([], 0))._live.report(by_paper=True)
 
 
 def test_a_trace_leads_from_the_old_messages_to_the_new():

@@ -103,6 +103,8 @@ class Equations:
         self.row_of[self._own] = np.arange(len(self._own))
         self._folded_at = ends[is_folded].min(axis=1, initial=self._outside)
         self.row_of[self._folded] = len(self._own) + self._folded_at
+        self.row_of_bus = len(self._own) + self._junction_of_bus
+        """Its junction's. The outside has none, and gives one past the last row."""
         is_exact = np.bincount(self._folded_at, minlength=self._outside) == 0
         self.exact_rows = (len(self._own) + np.flatnonzero(is_exact)).astype(np.int32)
         self.variables = self.angles + len(self._path_ends)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,9 @@ from gridsight_engine.accuracy.zero_reactance import ShortsAsSwitches
 from gridsight_engine.jit.arithmetic import Flags, Indices, Numbers
 from gridsight_engine.solver.kernels.containers import NONE, Bytes
 from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.model.grid import Grid
+from gridsight_schemas.model.names import names_of
 from gridsight_schemas.model.points import NO_DEVICE, Kind, Points
 from gridsight_schemas.results.accuracy import (
     FlowStatus,
@@ -25,10 +28,13 @@ from gridsight_schemas.results.accuracy import (
     check_reactances,
     shown,
 )
+from gridsight_schemas.text.spelling import quoted
 
 _MOST_ROWS_AT_ONCE = 32
 """Past this many changed rows, passing all the messages again is quicker than a solve for each."""
 _IMPROVEMENTS = 5
+MAX_TIES = 500
+"""At one bus. Its injection ties all its neighbours together, at the cube of their number."""
 
 
 class FlowErrors:
@@ -61,7 +67,7 @@ class FlowErrors:
     # Following the state
 
     def follow(self, signals: Bytes) -> FlowErrors:
-        """Raises InputError if a closed, energized branch has no reactance."""
+        """Raises InputError if a closed, energized branch has no reactance, or past MAX_TIES."""
         solver, before = self._solver, self._signals
         if before is not None and np.array_equal(before, signals):
             return self
@@ -143,6 +149,7 @@ class FlowErrors:
             )
         matrix = equations.matrix(self._susceptance, closed)
         if equations is not self._equations:
+            self._refuse_if_dense(equations, matrix)
             indptr, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
             anchors = np.where(self._is_cautious, np.int32(-1), equations.anchors())
             tree = build_tree(indptr, indices, equations.variables, equations.exact_rows, anchors)
@@ -160,6 +167,19 @@ class FlowErrors:
         components = np.where(islands == NONE, NONE, state.topology.component).astype(np.int64)
         self._take(equations.weigh(*weigh, components, place))
         self._weighed.settled[:] = False
+
+    def _refuse_if_dense(self, equations: Equations, matrix: Any) -> None:
+        rows_of = np.bincount(matrix.indices, minlength=matrix.shape[1])[equations.angle_of]
+        lengths = np.diff(matrix.indptr)
+        # A branch puts a bus's angle in two rows: its own, and that of the injection beyond.
+        ties = np.maximum(rows_of // 2, np.append(lengths, 1)[equations.row_of_bus] - 1)
+        if ties.max(initial=0) > MAX_TIES:
+            grid, bus = self._grid, int(ties.argmax())
+            raise InputError(
+                f"accuracy allows a bus {MAX_TIES:,} branches and metered switches, and bus "
+                f"{quoted(names_of(grid).label('bus', bus))} has about {ties[bus]:,}",
+                source=grid.source or grid.name,
+            )
 
     def _take(self, weighed: Weighed) -> None:
         self._weighed, covariance, new = weighed, self._covariance, weighed.rows

@@ -26,6 +26,7 @@ class StatusPoints:
         self.place = np.full(len(points) if spans else 0, -1, np.int32)
         """By point: its place in `points`, or -1."""
         self.place[self.points] = np.arange(len(spans))
+        self._were_usable, self._lost = np.ones(len(spans), np.bool_), set[int]()
 
     def reports_in(self, reading: ElementReport, value: float) -> tuple[ElementReport, ...]:
         if reading.row not in self._elements:
@@ -38,7 +39,8 @@ class StatusPoints:
     def unknown(self, usable: NDArray[np.uint8], notes: Notes) -> set[int]:
         """The positions of bad quality, and those with no usable status point or entry by hand."""
         is_usable = usable[self.points] != 0
-        if is_usable.all():
-            return notes.unknown
-        lost = np.setdiff1d(self.signals[~is_usable], self.signals[is_usable])
-        return notes.unknown | (set(lost.tolist()) - notes.substituted)
+        if not np.array_equal(is_usable, self._were_usable):
+            lost = self.signals[~is_usable]
+            lost = lost[~np.isin(lost, self.signals[is_usable], kind="table")]
+            self._were_usable, self._lost = is_usable, set(lost.tolist())
+        return notes.unknown | (self._lost - notes.substituted) if self._lost else notes.unknown

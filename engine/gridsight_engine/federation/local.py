@@ -19,7 +19,7 @@ from gridsight_engine.jit.native import by_reference, entry
 from gridsight_engine.solver.kernels.containers import NONE, Ints, contents, ints, stack
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import GENERATOR, Grid
-from gridsight_schemas.model.supply import can_draw, rests_on_generators
+from gridsight_schemas.model.supply import supply_roles
 
 
 class Candidate(NamedTuple):
@@ -64,12 +64,12 @@ class LocalGraph:
         self._solver = solver
         is_own = np.ones(len(grid.buses), np.bool_)
         is_own[far_ends] = False
-        conditional, equipment = rests_on_generators(grid), grid.equipment
+        (conditional, can_draw), equipment = supply_roles(grid), grid.equipment
         self._supplies = np.flatnonzero(grid.buses.supply & is_own & ~conditional)
         self._generators = np.flatnonzero(
             conditional[equipment.bus] & (equipment.kind == GENERATOR)
         )
-        self._drawing = np.flatnonzero(can_draw(grid) & is_own)
+        self._drawing = np.flatnonzero(can_draw & is_own)
         network, telemetry = solver.state.network, solver.state.telemetry
         buses, slots = network.buses, len(solver.state.islands.of)
         self._reading = Reading(

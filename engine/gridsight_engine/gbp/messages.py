@@ -96,21 +96,10 @@ class LiveMessages:
             sends_zero & (self.island_of[variables] == self.island_of[probe]), 0.0, np.inf
         )
 
-    def between_islands(self) -> FactorGraph:
-        """Algorithm 2's graph: the independent equations that touch several islands."""
-        graph = self.edges_of(self._role == CROSSING)
-        pairs = np.unique(np.c_[graph.factor, self.island_of[graph.variable]], axis=0)
-        return FactorGraph(
-            np.unique(pairs[:, 0], return_inverse=True)[1],
-            pairs[:, 1],
-            int(self.island_of.max(initial=0)) + 1,
-        )
-
-    def islands_touched(self, factors: Nodes) -> list[Nodes]:
+    def edges_at(self, factors: Nodes) -> FactorGraph:
         is_wanted = np.zeros(len(self._role), np.bool_)
         is_wanted[factors] = True
-        graph = self.edges_of(is_wanted)
-        return [np.unique(self.island_of[graph.variable[graph.factor == one]]) for one in factors]
+        return self.edges_of(is_wanted)
 
     def variable_name(self, variable: int) -> str:
         ids = self.grid.buses.ids

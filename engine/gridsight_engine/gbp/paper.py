@@ -135,12 +135,12 @@ def restore_observability(
         if len(chosen) == missing:  # line 15
             break
         virtual = virtual_factors(graph, slack := int(islands[0]))  # lines 17 and 18
-        start = _start_from_a_matching(graph, slack)  # line 19
-        messages = pass_messages(
-            graph, start, virtual, graph.variable_count, own=1.0
-        )  # lines 20 to 29
+        to_variable, infinite = _start_from_a_matching(graph, slack), -1  # line 19
+        # Lines 20 to 29. A loop's variances grow for ever, so stop once no more turn infinite.
+        while infinite < (infinite := int(np.isinf(to_variable).sum())):
+            to_variable = pass_messages(graph, to_variable, virtual, 1, own=1.0).to_variable
         # The candidate has sent nothing yet, so what its islands send it is their marginals.
-        to_residual = 1.0 + marginal_variances(graph, messages.to_variable, virtual)[islands].sum()
+        to_residual = 1.0 + marginal_variances(graph, to_variable, virtual)[islands].sum()
         if np.isinf(to_residual):  # lines 30 to 42
             factor = np.full(len(islands), graph.factor.max(initial=-1) + 1)
             graph = FactorGraph(

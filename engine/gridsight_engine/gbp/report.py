@@ -1,7 +1,7 @@
 """A report by `paper`'s two algorithms, in floating point, in place of their compiled form.
 
 The engine gives what the paper leaves open: the independent equations of line 2, the first
-messages, and the candidates with their costs. It also lends each island the id of its first bus.
+messages, and the candidates with their costs. It also gives the islands their ids.
 """
 
 from __future__ import annotations
@@ -12,19 +12,19 @@ from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.messages import LiveMessages
 from gridsight_engine.gbp.paper import FactorGraph, Nodes
 from gridsight_engine.solver.answers import Answers
-from gridsight_engine.solver.solver import Solver
+from gridsight_engine.solver.solver import RestorationRows, Solver
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.results.report import Report, cheapest_first
 
-MAX_EDGE_PASSES = 500_000_000
-"""Each probe and each candidate costs a pass over its graph. This many take about a minute."""
+MAX_EDGE_PASSES = 100_000_000
+"""Each probe and each candidate costs a pass over its graph. This many take tens of seconds."""
 
 
 def _refuse_if_long(solver: Solver, passes: int, graph: FactorGraph) -> None:
     if passes * (size := len(graph.factor) + graph.variable_count) > MAX_EDGE_PASSES:
         raise InputError(
-            f"the paper's algorithms would pass {passes:,} times over {size:,} edges and variables, "
-            f"and the limit is {MAX_EDGE_PASSES:,} in all. Leave out --paper",
+            f"the paper's algorithms would pass {passes:,} times over {size:,} edges and "
+            f"variables, and the limit is {MAX_EDGE_PASSES:,} in all. Leave out --paper",
             source=solver.grid.source or solver.grid.name,
         )
 
@@ -47,15 +47,22 @@ def _between_islands(graph: FactorGraph, island_of: Nodes) -> FactorGraph:
 
 def _restoration(
     solver: Solver, messages: LiveMessages, island_of: Nodes, graph: FactorGraph, missing: int
-) -> Nodes:
-    """Algorithm 2. The factors that it chooses."""
-    candidates = solver.candidates()
+) -> RestorationRows:
+    """Algorithm 2 chooses the factors. The engine says which points each of them takes."""
+    candidates, rows = solver.candidates(), solver.restoration()
     _refuse_if_long(solver, len(candidates), graph)
-    offered = _between_islands(messages.edges_of(candidates), island_of)
+    offered = _between_islands(messages.edges_at(candidates), island_of)
     spans = np.searchsorted(offered.factor, np.c_[candidates, candidates + 1]).tolist()
     touched = [offered.variable[start:end] for start, end in spans]
     graph = graph._replace(factor=np.unique(graph.factor, return_inverse=True)[1])
-    return candidates[paper.restore_observability(graph, touched, missing)].astype(np.int64)
+    chosen = candidates[paper.restore_observability(graph, touched, missing)]
+    if set(chosen.tolist()) != set(rows.factors.tolist()):
+        raise InputError(
+            "Algorithm 2 chose other measurements than the engine, as it may when a variance "
+            "overflows. Leave out --paper",
+            source=solver.grid.source or solver.grid.name,
+        )
+    return rows
 
 
 def report_by_paper(name: str, solver: Solver, answers: Answers) -> Report:
@@ -75,7 +82,7 @@ def report_by_paper(name: str, solver: Solver, answers: Answers) -> Report:
     missing = between.variable_count - len(components) - len(np.unique(between.factor))
 
     is_apart = np.not_equal(*island_of[branches.ends].T) & (topology.closed[: len(branches)] != 0)
-    rows = solver.rows_of(_restoration(solver, messages, island_of, between, missing))
+    rows = _restoration(solver, messages, island_of, between, missing)
     islands, deenergized = answers.islands(ids)
     return Report(
         grid=name,

@@ -94,7 +94,10 @@ class Block(Generic[T]):
     def __init__(self, layout: Layout[T], sizes: tuple[int, ...]) -> None:
         self._layout, terms = layout, np.array([*sizes, 0, 0], np.int64)
         first, second, *zeros = layout.bytes.dot(terms).tolist()
-        self._parts = _part(first, zeros[0], is_filled=True), _part(second, zeros[1], is_filled=False)
+        self._parts = (
+            _part(first, zeros[0], is_filled=True),
+            _part(second, zeros[1], is_filled=False),
+        )
         terms[-2:] = self._starts = self._parts[0].ctypes.data, self._parts[1].ctypes.data
         self.table: NDArray[np.int64] = layout.words.dot(terms)
         self._words = self.table.data

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 
 from gridsight_engine.events.apply import EventApplier
 from gridsight_engine.live import doubts
+from gridsight_engine.live.unknown_positions import UnknownPositions
 from gridsight_engine.solver.answers import Answers
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.names import names_of
@@ -26,6 +27,7 @@ class DoubtList:
         self._spare, self._ignored = spare, ignored
         self._names = names_of(events.solver.grid, events.solver.points)
         self._cut_off: doubts.CutOffBuses | None = None
+        self._unknown = UnknownPositions(events.solver.numbering, (), self._names)
         self.start_from(())
 
     def start_from(self, present: Iterable[Doubt]) -> None:
@@ -62,12 +64,7 @@ class DoubtList:
                 (dropped,),
                 lambda: doubts.dropped_state(numbering, dropped, self._names),
             ),
-            "position_unknown": (
-                trial,
-                lambda: doubts.unknown_positions(
-                    numbering, events.unknown_positions(), self._spare, self._names
-                ),
-            ),
+            "position_unknown": (trial, self._position_doubt),
             "never_heard": (
                 trial,
                 lambda: doubts.never_heard(self._solver, notes.never_heard, self._spare),
@@ -83,6 +80,11 @@ class DoubtList:
         kinds = (kind for kind in CURES if kind not in self._ignored)
         self._latest = moment, tuple(doubt for kind in kinds if (doubt := found.get(kind)))
         return self._latest[1]
+
+    def _position_doubt(self) -> Doubt | None:
+        if (signals := self._events.unknown_positions()) != self._unknown.signals:
+            self._unknown = UnknownPositions(self._solver.numbering, signals, self._names)
+        return self._unknown.doubt(self._spare)
 
     def _model_doubt(self, any_cut_off: bool) -> Doubt | None:
         answers = self._answers

@@ -21,18 +21,15 @@ from gridsight_schemas.results.report import natural_key
 from gridsight_schemas.results.verdict import Doubt, new_doubt
 from gridsight_schemas.text.spelling import counted, some
 
-MAX_POSITIONS_TRIED = 1000
-"""Each costs two steps of a solver whenever the state changes. More are all taken to matter."""
-
 Element = tuple[str, str]
 """An event type and an id."""
 
 
-def _in_order(elements: Iterable[Element]) -> list[Element]:
+def in_order(elements: Iterable[Element]) -> list[Element]:
     return sorted(set(elements), key=lambda element: (natural_key(element[1]), element[0]))
 
 
-def _about(kind: str, elements: Sequence[Element], sentence: str, names: Names) -> Doubt | None:
+def about(kind: str, elements: Sequence[Element], sentence: str, names: Names) -> Doubt | None:
     """The elements take the place of the sentence's first `{}`."""
     if not elements:
         return None
@@ -47,12 +44,12 @@ def discarded_reports(
     reasons = {
         numbering.element_of(signal): discarded[signal].reason for signal in sorted(discarded)
     }
-    elements = _in_order(reasons)
+    elements = in_order(reasons)
     if not elements:
         return None
     others = " (the first of them)" * (len(elements) > 1)
     why = f"Trouble reported on {{}} could not be applied: {reasons[elements[0]]}{others}."
-    return _about("report_discarded", elements, why, names)
+    return about("report_discarded", elements, why, names)
 
 
 def dropped_state(
@@ -60,46 +57,30 @@ def dropped_state(
 ) -> Doubt | None:
     troubled = ((numbering.columns[s["column"]].type, s["id"]) for s in dropped if is_troubled(s))
     sentence = "The files no longer have {}, last known as failed or switched."
-    return _about("state_dropped", _in_order(troubled), sentence, names)
+    return about("state_dropped", in_order(troubled), sentence, names)
 
 
-def _is_worse(solver: Solver, signals: Iterable[int], position: bool) -> bool:
-    """Whether more would be missing with these signals so. The solver is put back."""
-    values, before = solver.values, solver.missing
-    moved = [signal for signal in signals if values[signal] != position]
-    if not moved:
-        return False
-    outcomes = []
-    for value in (position, not position):
-        for signal in moved:
-            solver.set_signal(signal, value)
-        solver.settle()
-        outcomes.append(solver.missing)
-    return outcomes[0] > before
+class Trials:
+    """Changes that are tried on a spare solver, and taken back."""
 
+    def __init__(self, solver: Solver) -> None:
+        self._solver, self._values = solver, solver.values.data
+        self._spent = solver.state.effort.spent.data
+        self.edges_read = 0
 
-def unknown_positions(
-    numbering: Numbering, unknown: Collection[int], spare: Callable[[], Solver] | None, names: Names
-) -> Doubt | None:
-    """`spare` gives a solver in the present state. Without one, every unknown position counts."""
-    signals_of: dict[Element, list[int]] = {}
-    for signal in unknown:
-        signals_of.setdefault(numbering.element_of(signal), []).append(signal)
-    elements = _in_order(signals_of)
-    if spare is None or not 0 < len(elements) <= MAX_POSITIONS_TRIED:
-        sentence = "The position of {} is not known, and more could be missing in the other."
-        return _about("position_unknown", elements, sentence, names)
-
-    solver = spare()
-
-    def matter(signals: Collection[int]) -> bool:
-        return _is_worse(solver, signals, False) or _is_worse(solver, signals, True)
-
-    # Two switches in series or in parallel make a difference only together.
-    singly = [element for element in elements if matter(signals_of[element])]
-    found = singly or (elements if len(elements) > 1 and matter(unknown) else [])
-    sentence = "The position of {} is not known, and more would be missing in the other."
-    return _about("position_unknown", found, sentence, names)
+    def is_worse(self, signals: Iterable[int], position: bool) -> bool:
+        """Whether more would be missing with these signals so."""
+        solver, outcomes = self._solver, [self._solver.missing]
+        moved = [signal for signal in signals if self._values[signal] != position]
+        if not moved:
+            return False
+        for value in (position, not position):
+            for signal in moved:
+                solver.set_signal(signal, value)
+            solver.settle()
+            self.edges_read += self._spent[0]
+            outcomes.append(solver.missing)
+        return outcomes[1] > outcomes[0]
 
 
 def never_heard(
@@ -107,11 +88,11 @@ def never_heard(
 ) -> Doubt | None:
     """Without a spare solver, the verdict is taken to rest on all that are usable."""
     usable = [point for point in points if solver.usable[point]]
-    if not usable or (spare is not None and not _is_worse(spare(), usable, False)):
+    if not usable or (spare is not None and not Trials(spare()).is_worse(usable, False)):
         return None
-    elements = _in_order(map(solver.numbering.element_of, usable))
+    elements = in_order(map(solver.numbering.element_of, usable))
     sentence = "The verdict rests on {}, not heard from yet."
-    return _about("never_heard", elements, sentence, names_of(solver.grid, solver.points))
+    return about("never_heard", elements, sentence, names_of(solver.grid, solver.points))
 
 
 class CutOffBuses:

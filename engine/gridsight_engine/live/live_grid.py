@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from gridsight_engine.events.apply import EventRules
+from gridsight_engine.gbp.report import report_by_paper
 from gridsight_engine.live.doubt_list import DoubtList
 from gridsight_engine.live.element_states import ElementStates, element_states
 from gridsight_engine.live.islands import Islands, Restoration
@@ -115,9 +116,13 @@ class LiveGrid:
             self._doubts.give(kind, doubt)
         return self._doubts.current(self.events.steps)
 
-    def report(self) -> Report:
+    def report(self, *, by_paper: bool = False) -> Report:
+        """`by_paper` runs the paper's own algorithms, on a whole grid. It may raise InputError."""
+        name, answers = self.name, self._answers
         return replace(
-            self._answers.report(self.name),
+            report_by_paper(name, self._solver.local, answers)
+            if by_paper
+            else answers.report(name),
             reactive=self.islands.reactive.report(self._solver.values),
             federation=self.federation,
             pockets=self.pockets.report(self.outages.expected),

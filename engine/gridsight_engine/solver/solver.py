@@ -233,6 +233,13 @@ class Solver:
         entry(survey.find_unreferenced)(self.handle)
         return contents(self.state.scratch.members).copy()
 
+    def candidates(self) -> Longs:
+        """The factors on offer that touch several islands, in the order in which they are tried."""
+        self.state.restoration.outdated[0] = 1
+        self.restoration()
+        listed = contents(self.state.restoration.candidates).astype(np.int64)
+        return listed % len(self.state.messages.role)
+
     def restoration(self) -> RestorationRows:
         """Views that the next call overwrites."""
         rows = self.state.restoration

@@ -24,6 +24,10 @@ def supply_roles(grid: Grid) -> tuple[Flags, Flags]:
     return buses.supply & generates, ~(buses.zero_injection | (generates > holds[LOAD]))
 
 
+def can_draw(grid: Grid) -> Flags:
+    return supply_roles(grid)[1]
+
+
 def cut_off_parts(grid: Grid) -> NDArray[np.int32]:
     """By bus: -1 if some switching joins it to a supply, and otherwise a number for its part."""
     from scipy.sparse import coo_array

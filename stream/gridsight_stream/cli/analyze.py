@@ -25,6 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_offline_arguments(parser, events_required=False)
     add_risk_flag(parser)
     parser.add_argument(
+        "--paper",
+        action="store_true",
+        help="find the islands and the restoration by the paper's Algorithms 1 and 2 as written: "
+        "the same report, more slowly",
+    )
+    parser.add_argument(
         "--csv",
         nargs="?",
         const="-",
@@ -66,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     _refuse_overwriting(args)
     offline = OfflineRun(args, may_interpret=True)
     offline.apply_all()
-    report = offline.report(risk=args.risk or args.csv is not None)
+    report = offline.report(risk=args.risk or args.csv is not None, by_paper=args.paper)
     if args.pseudo is not None:
         names = names_of(offline.live.grid, offline.live.points)
         _write(args.pseudo, partial(write_pseudo, report.restoration, names))

@@ -232,10 +232,11 @@ class OfflineRun:
             return not self.refusals
         return len({refusal.position for refusal in self.refusals}) < len(parse_message(raw))
 
-    def report(self, *, risk: bool = False) -> Report:
+    def report(self, *, risk: bool = False, by_paper: bool = False) -> Report:
         if self.live.outages.now == NO_TIME:  # no event has told the time
             self.live.outages.advance(time.time_ns() // 1000)
-        report = self.live.report()
+        with if_slow("Running the paper's algorithms ...") if by_paper else compiling():
+            report = self.live.report(by_paper=by_paper)
         if not risk:
             return report
         with if_slow("Working out the risk. The first run also compiles the code for it."):

@@ -60,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
     import uvloop
 
+    from gridsight_engine.interface import load_kernels
     from gridsight_stream.cli.main import exit_status_of
     from gridsight_stream.service.app import serve, warm_up
     from gridsight_stream.text.render import compiling, print_json
@@ -72,6 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
     _stamp_the_log()
     with compiling():
+        load_kernels()
         warm_up(models)
     loop = uvloop.new_event_loop()
     try:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from gridsight_engine import Monitor
+from gridsight_engine.interface import load_kernels
 from gridsight_schemas import Report, load_grid
 from gridsight_schemas.model.starter import starter_points
 from gridsight_schemas.model.writers import write_points
@@ -34,8 +35,8 @@ from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.grid import GridSettings, Model, load_model
-from gridsight_stream.text.accuracy import working_out_errors
-from gridsight_stream.text.render import compiling, print_json, report_text
+from gridsight_stream.text.render import print_json, report_text
+from gridsight_stream.text.terminal import steps
 
 log = logging.getLogger("gridsight")
 
@@ -128,14 +129,16 @@ def _prepare(folder: Path) -> Model:
         counted(len(model.points), "point"),
         counted(len(model.points.device_ids), "RTU"),
     )
-    with compiling():
-        monitor = Monitor(model.grid, model.points)
-        monitor.report()
-    # The service would compile these at a low priority, and one after the other.
-    command = [sys.executable, "-m", "gridsight_stream", "accuracy", CASE, "--points", str(points)]
-    with working_out_errors(), child(command, folder / "accuracy.log") as accuracy:
-        monitor.report(risk=True)
-        accuracy.wait()
+    with steps(3) as begin:
+        begin("preparing the engine (the first run compiles it)")
+        load_kernels()
+        # The service would compile the rest at a low priority, and one part after the other.
+        command = [sys.executable, "-m", "gridsight_stream", "accuracy", CASE]
+        with child([*command, "--points", str(points)], folder / "accuracy.log") as accuracy:
+            begin("preparing the risk")
+            Monitor(model.grid, model.points).report(risk=True)
+            begin("preparing the accuracy")
+            accuracy.wait()
     return model
 
 

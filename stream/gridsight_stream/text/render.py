@@ -48,7 +48,7 @@ def if_slow(message: str, after: float = 2.0) -> Iterator[None]:
 
 
 def compiling() -> Any:
-    return if_slow("Compiling the engine. Only the first start does this; it takes half a minute.")
+    return if_slow("Compiling the engine. Only the first start does this; it takes 10 to 20 s.")
 
 
 def verdict_line(

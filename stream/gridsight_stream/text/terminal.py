@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -85,6 +86,25 @@ def progress(description: str, total: float | None = None) -> Iterator[Update]:
 
     with ExitStack() as stack:
         yield update
+
+
+@contextmanager
+def steps(count: int) -> Iterator[Callable[[str], None]]:
+    """For a few steps that cannot say how far they are. Call the result as each one begins."""
+    begun, over = list[str](), threading.Event()
+
+    def tick() -> None:
+        with progress("", count) as update:
+            while not over.wait(0.2):
+                if begun:
+                    update(len(begun) - 1, f"Step {len(begun)} of {count}, {begun[-1]}")
+
+    (ticker := threading.Thread(target=tick)).start()
+    try:
+        yield begun.append
+    finally:
+        over.set()
+        ticker.join()
 
 
 def with_progress(items: Iterable[T], description: str) -> Iterator[T]:
