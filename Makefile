@@ -5,7 +5,7 @@ OPCUA_PEER := tests/stream/bridge/peers/opcua
 # Python compiles the few modules that are used, which is far quicker than pip compiling them all.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-kafka test-monitoring test-protocols lint bench install kernels
+.PHONY: demo test test-slow test-kafka test-monitoring test-protocols lint lint-page bench install kernels
 
 demo: install
 	@$(BIN)/gridsight demo $(ARGS)
@@ -37,6 +37,14 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Needs Node.js 18 or later, and npm. biome.json lists the scripts that are left out.
+lint-page: node_modules
+	npm run --silent lint
+
+node_modules: package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
+	@touch $@
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -84,6 +84,10 @@ class RiskAssessor:
     def critical_points(self) -> tuple[str, ...]:
         return self._point_ids(critical.critical_points(self._solver, Dependencies(self._solver)))
 
+    def points_behind(self, branch: int) -> list[int]:
+        points = critical.critical_points(self._solver, Dependencies(self._solver))
+        return critical.points_behind(self._solver, points, branch)
+
     def redundant_points(self) -> tuple[str, ...]:
         """The usable points whose readings the others determine, so that bad data would show."""
         rows = np.arange(len(self._points), dtype=np.int32)

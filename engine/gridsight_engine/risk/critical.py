@@ -61,6 +61,28 @@ def fragile_branches(solver: Solver, critical: Ints) -> Ints:
     return np.setdiff1d(after, before, assume_unique=True)
 
 
+def points_behind(solver: Solver, critical: Ints, branch: int) -> list[int]:
+    """Those of the critical points whose loss alone would make a branch unobservable.
+
+    As in `fragile_branches`, a whole group can be lost at once, so the search goes by halves.
+    """
+    signals = solver.state.signals.value.copy()
+
+    def among(points: Ints) -> list[int]:
+        without = signals.copy()
+        without[points] = 0
+        solver.follow(without)
+        if branch not in solver.unobservable_branches():
+            return []
+        if len(points) == 1:
+            return [int(points[0])]
+        return among(points[: len(points) // 2]) + among(points[len(points) // 2 :])
+
+    found = [] if branch in solver.unobservable_branches() else among(np.sort(critical))
+    solver.follow(signals)
+    return found
+
+
 def _places(solver: Solver, points: Ints) -> Longs:
     """Where each point measures. Losing two points in series at two places raises `missing`.
 

@@ -105,6 +105,10 @@ class Questions:
     def critical_points(self, situation: Situation) -> tuple[str, ...]:
         return self._assess(situation).critical_points()
 
+    def points_behind(self, situation: Situation, branch: int) -> list[int]:
+        """By row: the points that a fragile branch's flow would be unknown without."""
+        return self._assess(situation).points_behind(branch)
+
     def redundant_points(self, situation: Situation) -> tuple[str, ...]:
         return self._assess(situation).redundant_points()
 

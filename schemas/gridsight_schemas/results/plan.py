@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal, TextIO
 
 from gridsight_schemas.model.grid import Grid
@@ -77,7 +77,7 @@ class Plan:
             "pmus": list(self.pmus),
             "additions": [vars(one) | {"points": list(one.points)} for one in self.additions],
             "uncoverable": list(self.uncoverable),
-            "doubts": [asdict(doubt) | {"ids": list(doubt.ids)} for doubt in self.doubts],
+            "doubts": [doubt.to_dict() for doubt in self.doubts],
         }
 
     def write_points(self, stream: TextIO) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gridsight_schemas.results.records import DoubtEntry, Verdict
@@ -42,6 +42,8 @@ class Doubt:
     summary: str
     cure: str
     """What clears it."""
+    all_ids: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """Not cut short, in the process that raised it. No record carries them."""
 
     def to_dict(self) -> DoubtEntry:
         return {
@@ -54,7 +56,8 @@ class Doubt:
 
 
 def new_doubt(kind: str, summary: str, ids: Sequence[str] = ()) -> Doubt:
-    return Doubt(kind, max(1, len(ids)), tuple(ids[:MAX_DOUBT_IDS]), summary, CURES[kind])
+    named = tuple(ids)
+    return Doubt(kind, max(1, len(named)), named[:MAX_DOUBT_IDS], summary, CURES[kind], named)
 
 
 def doubts_in(status: Mapping[str, Any]) -> tuple[Doubt, ...]:

@@ -66,6 +66,5 @@ class AccuracyRecords:
             "worst": [one.to_dict() for one in worst],
             "improvements": [one._asdict() for one in self._engine.improvements(situation)],
         }
-        layer = {"weakAbove": self._limit, "sigma": figures.sigma}
-        map_layer = orjson.dumps(layer, option=orjson.OPT_SERIALIZE_NUMPY)
-        return AccuracyUpdate(summary, {part: encoded(part) for part in changed}, weak, map_layer)
+        parts = {part: encoded(part) for part in changed}
+        return AccuracyUpdate(summary, parts, weak, exact.sigma, exact.undetermined)

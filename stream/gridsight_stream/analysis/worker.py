@@ -10,8 +10,10 @@ import orjson
 
 from gridsight_engine.interface import Questions, Situation
 from gridsight_schemas.events.event import parse_message
+from gridsight_schemas.results.questions import Explanation, Forecast
 from gridsight_schemas.results.risk import Risk
 from gridsight_stream.analysis.accuracy_records import AccuracyRecords
+from gridsight_stream.analysis.preview import Preview, preview_of
 from gridsight_stream.session.pipeline.accuracy_state import AccuracyUpdate
 from gridsight_stream.session.pipeline.parts import Body, part_count
 from gridsight_stream.session.pipeline.publisher import RiskUpdate
@@ -108,16 +110,14 @@ class AnalysisWorker:
                 )
         return parts
 
-    def what_if(self, situation: Situation, events: bytes, head: Body, whole: bool) -> bytes:
-        engine, settings, message = (
-            self._questions,
-            self._model.settings,
-            parse_message(events),
-        )
+    def _forecast(self, situation: Situation, message: Any) -> Forecast:
+        engine, settings = self._questions, self._model.settings
         if settings.keeps_accuracy:
-            forecast = engine.what_if_with_errors(situation, message, settings.doubted_above)
-        else:
-            forecast = engine.what_if(situation, message)
+            return engine.what_if_with_errors(situation, message, settings.doubted_above)
+        return engine.what_if(situation, message)
+
+    def what_if(self, situation: Situation, events: bytes, head: Body, whole: bool) -> bytes:
+        forecast = self._forecast(situation, parse_message(events))
         if whole:
             return orjson.dumps(forecast.to_dict() | head)
         brief = {
@@ -133,3 +133,14 @@ class AnalysisWorker:
 
     def explain(self, situation: Situation, bus: int, head: Body) -> bytes:
         return orjson.dumps(head | self._questions.explain(situation, bus).to_dict())
+
+    # The page puts these into words itself.
+
+    def preview(self, situation: Situation, event: Body) -> Preview:
+        return preview_of(self._forecast(situation, event))
+
+    def explanation(self, situation: Situation, bus: int) -> Explanation:
+        return self._questions.explain(situation, bus)
+
+    def points_behind(self, situation: Situation, branch: int) -> list[int]:
+        return self._questions.points_behind(situation, branch)

@@ -1,19 +1,18 @@
 """Tell any browser what has changed since the version that it has.
 
-Each row and each section carries the version that last changed it. So nothing is kept or queued for
+Each row carries the version that last changed it. So nothing is kept or queued for
 a browser, and one that is slow or asleep costs nothing: its next answer is only larger.
 """
 
 from __future__ import annotations
 
 import secrets
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gridsight_stream.page.frame import Columns
+from gridsight_stream.page.grid_state import Columns
 
 
 @dataclass(frozen=True)
@@ -24,13 +23,12 @@ class ChangeLog:
     version: int = 0
     columns: Columns = field(default_factory=dict)
     row_versions: Columns = field(default_factory=dict)
-    sections: Mapping[str, tuple[int, Any]] = field(default_factory=dict)
 
     @property
     def cursor(self) -> str:
         return f"{self.id}.{self.version}"
 
-    def updated(self, columns: Columns, sections: Mapping[str, Any]) -> ChangeLog:
+    def updated(self, columns: Columns) -> ChangeLog:
         version = self.version + 1
         row_versions = {
             name: np.where(
@@ -38,9 +36,7 @@ class ChangeLog:
             )
             for name, column in columns.items()
         }
-        unchanged = {name: old for name, old in self.sections.items() if old[1] == sections[name]}
-        stamped = {name: (version, content) for name, content in sections.items()} | unchanged
-        return ChangeLog(self.id, version, columns, row_versions, stamped)
+        return ChangeLog(self.id, version, columns, row_versions)
 
     def changes_since(self, cursor: str) -> dict[str, Any]:
         """A cursor that is not one of ours gets everything, marked `reset`."""
@@ -56,7 +52,4 @@ class ChangeLog:
             "cursor": self.cursor,
             "reset": not known,
             "columns": columns,
-            "sections": {
-                name: what for name, (when, what) in self.sections.items() if when > known
-            },
         }

@@ -6,80 +6,47 @@ import asyncio
 import gzip
 import logging
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Awaitable, Callable, Hashable, Mapping
+from functools import partial, wraps
 from importlib.resources import files
+from typing import Any, NamedTuple
 
 from aiohttp import web
 
 from gridsight_schemas.events.event import NO_TIME
-from gridsight_stream.page import frame, incident_panel
-from gridsight_stream.page.change_log import ChangeLog
+from gridsight_stream.page import frame
+from gridsight_stream.page.card_questions import ask_about
 from gridsight_stream.page.map_model import MapModel, packed
-from gridsight_stream.page.risk import RiskView, risk_view
+from gridsight_stream.page.state_feed import LiveFeed, StateFeed
+from gridsight_stream.page.tables import Selection
+from gridsight_stream.page.verdict import grid_summary
+from gridsight_stream.page.wanted import BadQuery, whole_number
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.session.grid_session import GridSession
-from gridsight_stream.settings.grid import Model
 
 log = logging.getLogger("gridsight")
-
-SessionFor = Callable[[web.Request], GridSession]
-"""Raises the refusal when this worker cannot answer for the grid."""
-
-_FRAME_SECONDS = 0.25
-"""However many browsers ask, the engine's arrays are copied no more often than this."""
-_KEPT_ANSWERS = 8
 
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
+    ),
 }
 
+Handler = Callable[[web.Request], Awaitable[web.Response]]
 
-class _Feed:
-    """One model's change log. It is brought up to date only when a browser asks."""
 
-    def __init__(self, model: Model) -> None:
-        self.map_model, self._change_log = MapModel(model), ChangeLog()
-        self._moment: Hashable = None
-        self._risk: RiskView | None = None
-        self._turn, self._captured_at = asyncio.Lock(), -_FRAME_SECONDS
-        self._answers: dict[str, bytes] = {}
+class Service(NamedTuple):
+    """What the page needs of the worker."""
 
-    async def changes(self, session_now: Callable[[], GridSession], cursor: str) -> bytes:
-        """Never older than the request. Requests take turns, so they use one thread at most."""
-        asked = time.monotonic()
-        async with self._turn:
-            if self._captured_at < asked and frame.moment_of(session_now()) != self._moment:
-                await asyncio.sleep(self._captured_at + _FRAME_SECONDS - time.monotonic())
-                await self._update(session_now())
-            if cursor not in self._answers:
-                if len(self._answers) >= _KEPT_ANSWERS:
-                    self._answers.clear()
-                self._answers[cursor] = await asyncio.to_thread(self._answer, cursor)
-            return self._answers[cursor]
-
-    async def _update(self, session: GridSession) -> None:
-        if session.model is not self.map_model.model:
-            raise web.HTTPConflict(text="the model has been reloaded")
-        now, moment, taken = time.monotonic(), frame.moment_of(session), frame.capture(session)
-        self._change_log = await asyncio.to_thread(self._change_log_with, taken)
-        self._captured_at, self._moment, self._answers = now, moment, {}
-
-    def _change_log_with(self, taken: frame.Frame) -> ChangeLog:
-        if taken.risk is None:
-            self._risk = None
-        elif self._risk is None or self._risk.source is not taken.risk:
-            self._risk = risk_view(taken.risk, taken.model.grid, taken.model.points, taken.name_of)
-        columns, sections = (
-            frame.columns(taken, self._risk),
-            incident_panel.sections(taken, self._risk),
-        )
-        return self._change_log.updated(columns, sections)
-
-    def _answer(self, cursor: str) -> bytes:
-        return packed({"map_model": self.map_model.id} | self._change_log.changes_since(cursor))
+    session_for: Callable[[web.Request], GridSession]
+    """Raises the refusal when this worker cannot answer for the grid."""
+    sessions: Callable[[], Mapping[str, GridSession | str]]
+    """By grid: its session, or why there is none."""
+    ask: Callable[..., Awaitable[Any]]
+    """Puts a question about a session to the analysis process."""
 
 
 async def _json(request: web.Request, gzipped: bytes) -> web.Response:
@@ -90,10 +57,30 @@ async def _json(request: web.Request, gzipped: bytes) -> web.Response:
     return web.Response(body=body, content_type="application/json", headers=headers)
 
 
+def _refusing_bad_queries(handler: Handler) -> Handler:
+    @wraps(handler)
+    async def handle(request: web.Request) -> web.Response:
+        try:
+            return await handler(request)
+        except BadQuery as error:
+            return web.json_response({"error": str(error)}, status=400, headers=_HEADERS)
+
+    return handle
+
+
+def _selection(request: web.Request) -> Selection:
+    query = request.query
+    table, text, column = (query.get(key, "") for key in ("table", "text", "sort"))
+    return Selection(table, text, column, "descending" in query)
+
+
 class _Routes:
-    def __init__(self, session_for: SessionFor) -> None:
-        self._session_for = session_for
-        self._feeds: dict[str, _Feed] = {}
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._feeds: dict[str, LiveFeed] = {}
+        self._summaries: dict[str, tuple[Hashable, dict[str, Any]]] = {}
+        self._slow_turn = asyncio.Lock()
+        """Tables and searches take one thread between them, and the verdict does not wait."""
         folder = files(__package__) / "static"
         self._files = {file.name: file.read_bytes() for file in folder.iterdir()}
 
@@ -105,24 +92,44 @@ class _Routes:
         body = self._files[name]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
 
-    def _feed(self, request: web.Request) -> _Feed:
-        model = self._session_for(request).model
+    def _summary(self, name: str, session: GridSession | str) -> dict[str, Any]:
+        if isinstance(session, str):
+            return {"level": "unknown", "words": "no verdict", "why": session}
+        moment, live = frame.moment_of(session), session.live
+        if name not in self._summaries or self._summaries[name][0] != moment:
+            self._summaries[name] = moment, grid_summary(live.verdict, frame.pockets_of(live))
+        return self._summaries[name][1]
+
+    async def grids(self, request: web.Request) -> web.Response:
+        sessions = self._service.sessions()
+        grids = [{"name": name} | self._summary(name, one) for name, one in sessions.items()]
+        return await _json(request, packed(grids))
+
+    def _live_feed(self, request: web.Request) -> LiveFeed:
+        model = self._service.session_for(request).model
         name = model.settings.name
         if name not in self._feeds or self._feeds[name].map_model.model is not model:
-            self._feeds[name] = _Feed(model)
+            self._feeds[name] = LiveFeed(MapModel(model))
         return self._feeds[name]
 
-    def _map_model(self, request: web.Request) -> MapModel:
-        map_model = self._feed(request).map_model
-        if request.query.get("map_model") != map_model.id:
+    async def _feed(self, request: web.Request) -> StateFeed:
+        feed = self._live_feed(request)
+        await feed.catch_up(partial(self._service.session_for, request))
+        return feed
+
+    async def _known_feed(self, request: web.Request) -> StateFeed:
+        """For an answer with rows in it."""
+        feed = await self._feed(request)
+        if request.query.get("map_model") != feed.map_model.id:
             raise web.HTTPConflict(text="the model has been reloaded")
-        return map_model
+        return feed
 
     async def elements(self, request: web.Request) -> web.Response:
-        return await _json(request, await asyncio.shield(self._map_model(request).elements))
+        map_model = (await self._known_feed(request)).map_model
+        return await _json(request, await asyncio.shield(map_model.elements))
 
     async def positions(self, request: web.Request) -> web.Response:
-        map_model = self._map_model(request)
+        map_model = (await self._known_feed(request)).map_model
         try:
             return await _json(request, await asyncio.shield(map_model.positions))
         except (ServiceError, OSError) as error:
@@ -131,22 +138,57 @@ class _Routes:
             raise web.HTTPInternalServerError(text=str(error)) from None
 
     async def changes(self, request: web.Request) -> web.Response:
-        cursor = request.query.get("since", "")
-        answer = await self._feed(request).changes(lambda: self._session_for(request), cursor)
-        response, last_event = (
-            await _json(request, answer),
-            self._session_for(request).progress.last_event_time,
-        )
+        response = await _json(request, await (await self._feed(request)).changes(request.query))
+        last_event = self._service.session_for(request).progress.last_event_time
         if last_event != NO_TIME:
-            # In a header, so that routine readings do not make each answer a new one.
             response.headers["Gridsight-Silence"] = f"{max(0, time.time() - last_event / 1e6):.0f}"
         return response
 
+    async def _slowly(self, request: web.Request, work: Callable[[], Any]) -> web.Response:
+        async with self._slow_turn:
+            body = await asyncio.to_thread(lambda: packed(work()))
+        return await _json(request, body)
 
-def add_page(app: web.Application, session_for: SessionFor) -> None:
-    routes = _Routes(session_for)
+    async def questions(self, request: web.Request) -> web.Response:
+        feed = await self._known_feed(request)
+        state, session = feed.state, self._service.session_for(request)
+        if session.model is not feed.map_model.model and state.frame.can_be_analysed:
+            raise web.HTTPConflict(text="the model has been reloaded")
+        ask = partial(self._service.ask, session)
+        in_words = await ask_about(state, feed.wanted(request.query), ask)
+        return await self._slowly(request, lambda: in_words() | {"revision": state.frame.revision})
+
+    async def search(self, request: web.Request) -> web.Response:
+        map_model, query = (await self._known_feed(request)).map_model, request.query
+        text, count = query.get("text", ""), whole_number(query.get("count", "12"))
+        return await self._slowly(request, lambda: map_model.search.matches(text, count))
+
+    async def table(self, request: web.Request) -> web.Response:
+        feed = await self._known_feed(request)
+        tables, selection = feed.tables, _selection(request)
+        count, head = whole_number(request.query.get("count", "100")), {"revision": tables.version}
+        return await self._slowly(request, lambda: tables.first(selection, count) | head)
+
+    async def table_as_csv(self, request: web.Request) -> web.Response:
+        tables, selection = (await self._feed(request)).tables, _selection(request)
+        async with self._slow_turn:
+            body = await asyncio.to_thread(tables.csv, selection)
+        saved = {"Content-Disposition": f'attachment; filename="{selection.table}.csv"'}
+        return web.Response(body=body, content_type="text/csv", headers=_HEADERS | saved)
+
+
+def add_page(app: web.Application, service: Service) -> None:
+    routes = _Routes(service)
     app.router.add_get("/", routes.file)
+    app.router.add_get("/_page/grids", routes.grids)
     app.router.add_get("/_page/{file}", routes.file)
-    app.router.add_get("/_page/grids/{name}/elements", routes.elements)
-    app.router.add_get("/_page/grids/{name}/positions", routes.positions)
-    app.router.add_get("/_page/grids/{name}/changes", routes.changes)
+    for path, handler in {
+        "elements": routes.elements,
+        "positions": routes.positions,
+        "changes": routes.changes,
+        "questions": routes.questions,
+        "search": routes.search,
+        "table": routes.table,
+        "table.csv": routes.table_as_csv,
+    }.items():
+        app.router.add_get(f"/_page/grids/{{name}}/{path}", _refusing_bad_queries(handler))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -11,6 +12,7 @@ from gridsight_schemas.events.event import BadEvent, parse_message
 from gridsight_schemas.model.names import names_of
 from gridsight_schemas.results.records import VERSION
 from gridsight_stream.analysis.process import AnalysisProcess
+from gridsight_stream.page.routes import Service, add_page
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.runtime.rate_limit import RateLimit
 from gridsight_stream.service.web import session_for
@@ -51,7 +53,7 @@ class _Routes:
         self._worker, self._analysis = worker, analysis
         self._rate_limit, self._waiting = RateLimit(PER_SECOND, BURST), 0
 
-    async def _ask(self, session: GridSession, question: str, *arguments: Any) -> web.Response:
+    async def ask(self, session: GridSession, question: str, *arguments: Any) -> Any:
         if session.live.federation:
             raise refusal(web.HTTPNotFound, "an area cannot answer this without the whole model")
         if self._waiting >= WAITING or self._rate_limit.left() < 1:
@@ -61,17 +63,15 @@ class _Routes:
         self._rate_limit.spend(1)
         self._waiting += 1
         try:
-            model, situation = (
-                session.model,
-                session.live.situation(with_times=question == "explain"),
-            )
-            return encoded_response(
-                await self._analysis.ask(model, question, situation, *arguments)
-            )
+            situation = session.live.situation(with_times=question in ("explain", "explanation"))
+            return await self._analysis.ask(session.model, question, situation, *arguments)
         except ServiceError as error:
             raise refusal(web.HTTPServiceUnavailable, str(error)) from None
         finally:
             self._waiting -= 1
+
+    async def _ask(self, session: GridSession, question: str, *arguments: Any) -> web.Response:
+        return encoded_response(await self.ask(session, question, *arguments))
 
     @takes("events", "report")
     async def what_if(self, request: web.Request) -> web.Response:
@@ -105,8 +105,15 @@ class _Routes:
         return encoded_response(session.publisher.risk.whole)
 
 
+def _sessions(worker: Worker) -> dict[str, GridSession | str]:
+    current = worker.current()
+    return {name: current.get(name) or worker.why_not_current(name) for name in worker.models}
+
+
 def add_analysis_routes(app: web.Application, worker: Worker, analysis: AnalysisProcess) -> None:
+    """And the page, whose questions come out of the same ration."""
     routes = _Routes(worker, analysis)
+    add_page(app, Service(partial(session_for, worker), partial(_sessions, worker), routes.ask))
     app.router.add_get("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_post("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_get("/api/grids/{name}/explain", routes.explain)

@@ -31,10 +31,10 @@ async def update_risk(
 ) -> None:
     publisher, live = session.publisher, session.live
     if session.model.settings.risk:
-        question = live.situation(), publisher.status, publisher.epoch
+        question, steps = (live.situation(), publisher.status, publisher.epoch), live.events.steps
         try:
             update = await analysis.ask(session.model, "risk", *question)
         except ServiceError:
             publisher.risk = None  # no answer is better than one for an earlier state
             raise
-        await publish_paced(session, update, held)
+        await publish_paced(session, update._replace(steps=steps), held)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -12,8 +11,6 @@ from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import VERSION
 from gridsight_stream.kafka.report_reader import STATUS_FIELDS
 from gridsight_stream.metrics.collector import create_registry
-from gridsight_stream.page.accuracy import add_accuracy_layer
-from gridsight_stream.page.routes import add_page
 from gridsight_stream.service.history_routes import HistoryRoutes
 from gridsight_stream.service.worker import Worker
 from gridsight_stream.session.grid_session import GridSession
@@ -28,9 +25,7 @@ def session_for(worker: Worker, request: web.Request) -> GridSession:
         raise refusal(web.HTTPNotFound, f"no grid named {name!r}")
     session = worker.current().get(name)
     if session is None:
-        raise refusal(
-            web.HTTPServiceUnavailable, f"this worker does not own {name} or is catching up"
-        )
+        raise refusal(web.HTTPServiceUnavailable, worker.why_not_current(name))
     return session
 
 
@@ -94,6 +89,4 @@ def create_web_app(worker: Worker, connection: Connection) -> web.Application:
     app.router.add_get("/api/grids/{name}/findings", routes.findings)
     app.router.add_get("/api/grids/{name}/history", past.history)
     app.router.add_get("/api/grids/{name}/availability", past.availability)
-    add_page(app, partial(session_for, worker))
-    add_accuracy_layer(app, partial(session_for, worker))
     return app

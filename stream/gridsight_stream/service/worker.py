@@ -85,6 +85,7 @@ class Worker:
         self._replaced: set[str] = set()
         self._no_checkpoint_before = 0.0
         self._failures = 0
+        self._is_broker_down = False
 
     def current(self) -> dict[str, GridSession]:
         """The grids that this worker can answer for right now."""
@@ -95,6 +96,15 @@ class Worker:
             for name, held in self._owned.items()
             if held.session.progress.is_live
         }
+
+    def why_not_current(self, name: str) -> str:
+        if self._is_broker_down:
+            return "this worker cannot reach Kafka"
+        if self._lease.assignment is None or not self._lease.is_held:
+            return "this worker is waiting for Kafka to confirm which grids it owns"
+        if name in self._lease.assignment.tenures:
+            return f"this worker is catching up on {name}"
+        return f"this worker does not own {name}; another does"
 
     def holds(self, session: GridSession) -> bool:
         held = self._owned.get(session.live.name)
@@ -112,7 +122,13 @@ class Worker:
         return idle | (self._stalls.lag(self._cursor.offsets) if self._owned else {})
 
     async def wait_for_broker(self) -> str:
-        return await wait_for_broker(self._settings.connection, None, self.watchdog.note_progress)
+        def note_failure() -> None:
+            self._is_broker_down = True
+            self.watchdog.note_progress()
+
+        cluster = await wait_for_broker(self._settings.connection, None, note_failure)
+        self._is_broker_down = False
+        return cluster
 
     @asynccontextmanager
     async def recovering(self) -> AsyncIterator[None]:

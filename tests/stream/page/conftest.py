@@ -7,12 +7,15 @@ import pytest
 
 from tests.harness import PATIENCE, eventually
 
+SIZES = {"wall": (3840, 2160), "laptop": (1366, 768), "phone": (390, 844)}
+
 
 class Screen:
     def __init__(self, page):
         self.page, self.errors, self.responses = page, [], []
         page.set_default_timeout(PATIENCE * 1000)
         page.on("pageerror", lambda error: self.errors.append(error.stack))
+        page.on("console", lambda said: "Policy" in said.text and self.errors.append(said.text))
         page.on("response", lambda response: self.responses.append(response))
 
     def open(self, service, query=""):
@@ -49,8 +52,24 @@ class Screen:
         )
 
     def search(self, text):
+        self.shows("#size", "point")
         self.page.fill("#search", text)
         self.page.keyboard.press("Enter")
+
+    def resize(self, size):
+        self.page.set_viewport_size(dict(zip(("width", "height"), SIZES[size], strict=True)))
+        return self
+
+    def texts(self, selector):
+        return self.page.locator(selector).all_text_contents()
+
+    def part(self, figure, title):
+        """Of a diagram."""
+        found = f'{figure} g[data-type]:has(> title:text-matches("^{title}:"))'
+        return self.page.locator(found).last
+
+    def has_class(self, figure, title, name):
+        return eventually(lambda: name in self.part(figure, title).get_attribute("class").split())
 
 
 @pytest.fixture(scope="module")

@@ -20,6 +20,12 @@ def test_a_weak_line_is_drawn_in_the_brightest_shade(embedded_pipeline, screen):
         return screen.read(f"[...map.layers[1].getContext('2d').{pixel}]") == [255, 227, 241, 255]
 
     assert not cable_is_brightest()
+    embedded_pipeline.send(TOWN_FAILS | {"available": True})
+    screen.shows("#headline", "Observable")
+    screen.search("RTU-Town")
+    screen.shows("#preview", "The verdict would be Unconfirmed", "30 MW")
+    screen.page.click("#whole")
+    screen.settled()
     embedded_pipeline.send(TOWN_FAILS)
     eventually(cable_is_brightest)
     screen.search("Cable")

@@ -37,7 +37,7 @@ def serve_files(pipeline, grid, points, *flags):
 
 def test_a_loss_says_what_went_dark_why_and_what_to_do(embedded_pipeline, screen):
     service = embedded_pipeline.serve(*SIX).ready()
-    screen.open(service).shows("#verdict", "Unconfirmed", "No event has come yet")
+    screen.open(service).shows("aside", "Unconfirmed", "No event has come yet")
     embedded_pipeline.send(rtu(1, True))
     screen.shows("#headline", "Observable")
     screen.settled()
@@ -45,18 +45,18 @@ def test_a_loss_says_what_went_dark_why_and_what_to_do(embedded_pipeline, screen
 
     embedded_pipeline.send(rtu(1, False))
     screen.shows("#headline", "Not observable")
-    screen.shows("#incident", "Device RTU1 failed", "1, 2", "2 buses")
-    screen.shows("#remedies", "Point P1 on RTU1", "restores the grid", "Injection at bus 1")
+    screen.shows("#pockets", "Device RTU1 failed", "Buses 1, 2 and 1 more", "3 buses")
+    screen.shows("#pockets", "Point P1 on RTU1", "restores it", "Injection at bus 1")
     screen.shows("#changes", "Observability lost", "Device RTU1 failed")
     eventually(lambda: screen.is_painted("3"))
     assert not screen.is_painted("5")
     assert screen.page.title() == "Not observable · six · Gridsight"
 
     for row, title in (
-        ("#remedies .suggestions .row", "Bus 1"),
-        ("#remedies .repairs .row", "Point P1"),
-        ("#incident .causes .row", "Device RTU1"),
-        ("#incident .islands .row", "Island"),
+        ("#pockets .suggestions .row", "Bus 1"),
+        ("#pockets .repairs .row", "Point P1"),
+        ("#pockets .causes .row", "Device RTU1"),
+        ("#pockets .head", "Buses 1"),
         ("#changes button.row", "Device RTU1"),
     ):
         screen.page.click("#whole")
@@ -69,7 +69,7 @@ def test_a_loss_says_what_went_dark_why_and_what_to_do(embedded_pipeline, screen
 
     embedded_pipeline.send(rtu(1, True))
     screen.shows("#changes", "The incident resolved")
-    assert (level(screen), screen.page.text_content("#incident")) == ("good", "")
+    assert (level(screen), screen.page.text_content("#pockets")) == ("good", "")
     eventually(lambda: not screen.is_painted("3"))
     assert {r.url.startswith(service.address) for r in screen.responses} == {True}
 
@@ -84,9 +84,11 @@ def test_a_doubt_is_shown_with_its_cause_and_cure_as_text(embedded_pipeline, scr
     embedded_pipeline.send({"type": "branch", "id": line, "quality": "stale"})
     screen.open(service).shows("#doubts", line, CURES["position_unknown"])
     (doubt,) = embedded_pipeline.report("two", verdict="unconfirmed", until=has_one_doubt)["doubts"]
-    assert screen.page.text_content("#doubts") == f"{doubt['summary']} {doubt['cure']}"
+    screen.shows("#doubts .head", doubt["summary"])
+    screen.page.click("#doubts button.row")
+    screen.shows("#details", f"Branch {line}", "Position unknown", doubt["summary"])
     assert (level(screen), screen.page.text_content("#headline")) == ("warning", "Unconfirmed")
-    assert screen.page.locator("#verdict b").count() == 0
+    assert screen.page.locator("#panel b, #details b").count() == 0
 
     embedded_pipeline.send({"type": "branch", "id": line, "closed": True})
     screen.shows("#headline", "Observable")
@@ -108,25 +110,26 @@ def test_it_stops_looking_green_without_the_service_and_recovers_by_itself(
     service.process.send_signal(signal.SIGSTOP)  # its connections stay open
     screen.shows("#outage", "No contact with the service. This picture is from")
     assert (level(screen), screen.page.text_content("#headline")) == ("unknown", "No verdict")
+    assert screen.page.title().startswith("No verdict")
     assert "grayscale" in screen.read("getComputedStyle(map.element).filter")
     service.process.send_signal(signal.SIGCONT)
     eventually(lambda: level(screen) == "good")
 
     embedded_pipeline.send(rtu(1, False))
-    screen.shows("#incident", "Device RTU1 failed")
+    screen.shows("#pockets", "Device RTU1 failed")
     service.stop()
     screen.shows("#headline", "No verdict")
     embedded_pipeline.serve(*arguments).ready()
     screen.shows("#headline", "Not observable")
-    screen.shows("#incident", "Out of service at these buses", "device RTU1")
-    screen.shows("#remedies", "Injection at bus 1")
+    screen.shows("#pockets", "Device RTU1 failed")
+    screen.shows("#pockets", "Injection at bus 1")
     assert screen.page.is_hidden("#outage")
 
 
 def test_a_worker_with_no_broker_gives_no_verdict(embedded_pipeline, screen):
     service = embedded_pipeline.serve(*SIX, "--brokers", f"127.0.0.1:{free_port()}")
-    screen.open(service).shows("#verdict", "No verdict", "does not own the grid, or is catching up")
-    screen.open(service, "?grid=seven").shows("#verdict", "No verdict", "no grid of this name")
+    screen.open(service).shows("#verdict", "No verdict", "cannot reach Kafka")
+    screen.open(service, "?grid=seven").shows("#verdict", "No verdict", "No grid named 'seven'")
 
 
 def test_names_stay_text_and_coordinates_are_used(embedded_pipeline, screen):
@@ -151,13 +154,13 @@ def test_names_stay_text_and_coordinates_are_used(embedded_pipeline, screen):
     screen.shows("#reactive", name)
 
     embedded_pipeline.send({"type": "device", "id": device, "available": False})
-    screen.shows("#incident", f"Device {device} failed", name)
-    screen.shows("#remedies", "Point <u>F2")
+    screen.shows("#pockets", f"Device {device} failed", name)
+    screen.shows("#pockets", "Point <u>F2")
     screen.page.fill("#search", "<")
     screen.shows("#matches", name, device, "<i>L2", "<u>F2")
     screen.page.keyboard.press("Enter")
     screen.shows("#details", name, "<i>L2")
-    assert screen.page.locator("main, aside, #finder").locator("img, b, i, u").count() == 0
+    assert screen.page.locator("main, #panel, #finder").locator("img, b, i, u").count() == 0
 
     screen.page.click("#whole")
     screen.settled()
@@ -165,7 +168,7 @@ def test_names_stay_text_and_coordinates_are_used(embedded_pipeline, screen):
     assert (right - left) / (low - high) == pytest.approx(3, 0.02)
     x, y = screen.spot("spur")
     screen.page.click("#map", position={"x": x, "y": y})
-    screen.shows("#details", "Bus spur", "De-energized", "switch CB", "open")
+    screen.shows("#details", "Bus spur", "De-energized", "Switch CB", "open")
 
 
 def test_the_grid_selector_and_an_accepted_blind_area(embedded_pipeline, screen):
@@ -175,11 +178,15 @@ def test_the_grid_selector_and_an_accepted_blind_area(embedded_pipeline, screen)
     service = embedded_pipeline.serve("--config", config).ready()
     embedded_pipeline.send(rtu(1, True, grid="one"), rtu(1, False, grid="two"))
     screen.open(service).shows("#headline", "Observable")
+    screen.shows("#other-grids", "two: no unexpected pocket")
     with screen.page.expect_navigation():
         screen.page.select_option("#grids", "two")
-    screen.shows("#verdict", "Not observable", "No watched bus is affected")
-    screen.shows("#incident", "No incident is open", "not watched")
+    screen.shows("#verdict", "Not observable", "Every pocket is expected")
+    screen.shows("#expected", "Expected: not watched")
     assert level(screen) == "warning"
+    screen.shows("#other-grids", "one: observable")
+    service.stop()
+    screen.shows("#other-grids", "one: no verdict")
 
 
 def test_an_area_is_not_green_without_its_neighbour(embedded_pipeline, screen):
@@ -191,16 +198,16 @@ def test_an_area_is_not_green_without_its_neighbour(embedded_pipeline, screen):
         files = (folder / name / "grid.json", "--points", folder / name / "points.csv")
         return pipeline.serve(*files, *own, "--federation", pipeline.connection.prefix).ready()
 
-    screen.open(serve("area1")).shows("#verdict", "no area answers")
+    screen.open(serve("area1")).shows("#doubts", "no area answers")
     assert level(screen) != "good"
     screen.shows("#legend", "another area's")
-    assert screen.read("scene.state.deadBuses") == []
+    assert screen.read("scene.state.deadSites") == []
     far_end = screen.read("scene.state.model.busIds[scene.state.foreignBuses[0]]")
     screen.search(f"bus {far_end}")
     screen.shows("#details", "In another area")
 
     serve("area2")
-    screen.shows("#verdict", "Observable as far as is known.", "No event has come yet")
+    screen.shows("aside", "Observable as far as is known.", "No event has come yet")
 
 
 def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
@@ -209,13 +216,17 @@ def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
     risk = json.loads(risk[1])
     worst = risk["critical_devices"][0]
     screen.open(service).shows("#risk", f"{len(risk['critical'])} critical points", worst["id"])
-    marked = screen.read("scene.state.criticalPoints.map((row) => scene.state.model.pointIds[row])")
+    ids = starter_points(load_grid("case_ACTIVSg2000")).ids
+    marked = [ids[row] for row in screen.read("scene.state.criticalPoints")]
     assert sorted(marked) == sorted(risk["critical"])
     screen.settled()
     plain = screen.read("map.layers[1].toDataURL()")
     screen.page.check("#show-risk")
     eventually(lambda: screen.read("map.layers[1].toDataURL()") != plain)
 
+    screen.page.click("#risk .devices .more")
+    screen.shows("#risk .devices", "Show fewer")
+    assert len(screen.texts("#risk .devices [data-type]")) == len(risk["critical_devices"])
     screen.page.locator("#risk .row").first.click()
     screen.shows("#preview", "If it failed", f"{worst['unobservable_buses']} buses would become")
     screen.settled()
@@ -226,7 +237,7 @@ def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
 
     screen.page.click("#whole")
     embedded_pipeline.send({"type": "device", "id": worst["id"], "available": False})
-    screen.shows("#remedies", f"points on {worst['id']}", "restores the grid")
+    screen.shows("#pockets", f"points on {worst['id']}", "restores it")
     eventually(lambda: screen.read("scene.state.repairPoints.length") == worst["missing"])
     screen.page.click("#close-up")
     screen.settled()
@@ -238,7 +249,9 @@ def test_70000_buses_with_viewers_that_never_read(embedded_pipeline, screen):
     service = serve_case(embedded_pipeline, "case_ACTIVSg70k")
     screen.open(service).shows("#size", "70,000 buses")
     map_model = screen.read("scene.state.model.map_model")
-    request = f"GET /_page/grids/case/elements?map_model={map_model} HTTP/1.1\r\nHost: test\r\n\r\n"
+    request = (
+        f"GET /_page/grids/case/elements?map_model={map_model} HTTP/1.1\r\nHost: localhost\r\n\r\n"
+    )
     with ExitStack() as stalled:
         for _ in range(5):
             peer = stalled.enter_context(socket.socket())
@@ -249,7 +262,7 @@ def test_70000_buses_with_viewers_that_never_read(embedded_pipeline, screen):
         screen.settled()
         screen.responses.clear()
         embedded_pipeline.send({"type": "device", "id": "RTU-ADAMS-7", "available": False})
-        screen.shows("#incident", "Device RTU-ADAMS-7 failed")
+        screen.shows("#pockets", "Device RTU-ADAMS-7 failed")
         screen.shows("#close-up", "Close-up")
     assert 0 < max(len(response.body()) for response in list(screen.responses)) < 10_000
 
@@ -267,3 +280,6 @@ def test_70000_buses_with_viewers_that_never_read(embedded_pipeline, screen):
     assert screen.spot("69999") == pytest.approx([x - 100, y - 50], abs=1)
     screen.page.mouse.wheel(0, 1000)
     eventually(lambda: screen.read("map.view.scale") < 50)
+
+    screen.page.click("[data-table=critical-devices]")
+    screen.shows("#table", "Buses it would darken", "more")

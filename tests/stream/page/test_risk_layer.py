@@ -2,6 +2,7 @@
 
 import pytest
 
+from gridsight_schemas import load_grid
 from tests.harness import SIX_BUS, eventually, rtu
 
 pytestmark = pytest.mark.browser
@@ -15,8 +16,10 @@ def test_the_map_shows_fragile_and_critical_branches_and_critical_sets(embedded_
     screen.shows("#risk", "2 critical branches", "4 fragile branches", "1 critical set")
     screen.shows("#legend", "fragile branch", "critical branch", "in a critical set")
 
+    branches = load_grid(SIX_BUS / "grid.json").branches.ids
+
     def marked(name):
-        return screen.read(f"scene.state.{name}.map((row) => scene.state.model.linkIds[row])")
+        return [branches[row] for row in screen.read(f"scene.state.{name}")]
 
     assert marked("criticalLinks") == ["1-2", "1-3"]
     screen.page.click("#risk .branches .row")

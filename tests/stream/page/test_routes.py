@@ -1,67 +1,25 @@
 """What the page is sent, from a session with no broker."""
 
 import asyncio
+import json
 import random
+import re
 import subprocess
 import sys
 import zipfile
 from collections import defaultdict
-from contextlib import asynccontextmanager
 from unittest import mock
 
 import pytest
-from aiohttp import web
-from aiohttp.test_utils import TestClient, TestServer
 
 from gridsight_schemas import load_grid
 from gridsight_schemas.model.starter import starter_points
-from gridsight_stream.analysis.worker import AnalysisWorker
-from gridsight_stream.page import frame, map_model, routes
+from gridsight_stream.page import flags, frame, map_model
 from tests.harness import ROOT, rtu
 from tests.oracle import Oracle
 from tests.random_grids import random_grid, random_message, random_points
-from tests.stream.rig import Rig, model_of, six_bus
-
-GRID = "/_page/grids/any"
-
-
-class Viewer:
-    """Keeps the state as the page does."""
-
-    def __init__(self, client):
-        self.client, self.cursor = client, ""
-        self.columns, self.sections = defaultdict(dict), {}
-
-    async def poll(self):
-        response = await self.client.get(f"{GRID}/changes", params={"since": self.cursor})
-        answer = await response.json()
-        if answer["reset"]:
-            self.columns.clear()
-        for name, column in answer["columns"].items():
-            self.columns[name].update(zip(column["rows"], column["values"], strict=True))
-        self.sections.update(answer["sections"])
-        self.cursor = answer["cursor"]
-        return answer
-
-    def having(self, column, flag):
-        return {row for row, flags in self.columns[column].items() if flags & flag}
-
-    def texts(self, section):
-        return [entry["text"] for entry in self.sections[section]]
-
-
-@asynccontextmanager
-async def viewing(rig):
-    app = web.Application()
-    routes.add_page(app, lambda request: rig.session)
-    with mock.patch.object(routes, "_FRAME_SECONDS", 0):
-        async with TestClient(TestServer(app)) as client:
-            yield Viewer(client)
-
-
-def run(test):
-    """Runs an async test that takes no fixtures."""
-    return lambda: asyncio.run(test())
+from tests.stream.page.viewer import GRID, Viewer, analyse, run, viewing
+from tests.stream.rig import START, Rig, model_of, six_bus
 
 
 @run
@@ -80,19 +38,18 @@ async def test_the_changes_add_up_to_the_report_however_many_a_viewer_sleeps_thr
                 await viewer.poll()
                 groups = defaultdict(set)
                 for row, bus in enumerate(grid.buses.ids):
-                    groups[viewer.columns["island"].get(row, frame.MAIN)].add(bus)
-                assert groups.pop(frame.DEENERGIZED, set()) == set(report.deenergized)
+                    groups[viewer.columns["island"].get(row, flags.MAIN)].add(bus)
+                assert groups.pop(flags.DEENERGIZED, set()) == set(report.deenergized)
                 assert sorted(map(sorted, groups.values())) == sorted(
                     sorted(island.buses) for island in report.islands
                 )
-                dark = {grid.buses.ids[row] for row in viewer.having("bus", frame.DARK)}
-                assert dark == set(report.unobservable_buses)
+                dark = {grid.buses.ids[row] for row in viewer.having("bus", flags.DARK)}
+                assert dark == {bus for pocket in report.pockets for bus in pocket.buses}
                 assert viewer.sections["verdict"]["missing"] == report.missing
+                offered = [one for pocket in report.pockets for one in pocket.restoration]
                 for column, ids in (("bus", grid.buses.ids), ("link", grid.branches.ids)):
-                    wanted = [
-                        s for s in report.restoration if (s.kind == "flow") == (column == "link")
-                    ]
-                    marked = {ids[row] for row in viewer.having(column, frame.SUGGESTED)}
+                    wanted = [s for s in offered if (s.kind == "flow") == (column == "link")]
+                    marked = {ids[row] for row in viewer.having(column, flags.SUGGESTED)}
                     assert marked == {element for s in wanted for element in s.elements}
     oracle.check(report.to_dict())
 
@@ -106,9 +63,10 @@ async def test_a_storm_says_once_that_the_incident_worsened():
     worsened = [alert for alert in rig.on("alerts") if alert["type"] == "worsened"]
     async with viewing(rig) as viewer:
         await viewer.poll()
-    (row,) = [row for row in viewer.sections["changes"] if row["text"] == "the incident worsened"]
-    assert (row["times"], row["time"]) == (len(worsened), worsened[-1]["time"])
-    assert len(worsened) > 5 and len(set(viewer.texts("changes"))) == 12
+    rows = viewer.sections["panel"]["changes"][1]["rows"]
+    (row,) = [row for row in rows if row["text"] == "The incident worsened"]
+    assert row["aside"] == f"{len(worsened)} times, last"
+    assert len(worsened) > 5 and len({row["text"] for row in rows}) == 12
 
 
 @run
@@ -121,13 +79,11 @@ async def test_only_what_changed_is_sent_even_when_the_verdict_stands():
         idle = await viewer.poll()
         assert (idle["reset"], idle["columns"], idle["sections"]) == (False, {}, {})
 
-        seq = rig.session.publisher.seq
         rig.batch({"type": "measurement", "id": "P1", "available": False}, at=2)
         answer = await viewer.poll()
-        assert rig.session.publisher.seq == seq
-        assert (list(answer["columns"]), list(answer["sections"])) == (["point"], ["changes"])
+        assert (list(answer["columns"]), list(answer["sections"])) == (["point"], ["panel"])
         assert answer["columns"]["point"]["rows"] == [0]
-        assert viewer.having("point", frame.FAILED) == {0}
+        assert viewer.having("point", flags.FAILED) == {0}
 
 
 @run
@@ -146,76 +102,74 @@ async def test_a_strange_cursor_gets_everything():
 
 
 @run
-async def test_the_incident_has_its_causes_and_repairs_and_outlasts_a_restart():
+async def test_a_pocket_has_its_causes_and_times_after_a_restart():
     rig = Rig(six_bus())
     rig.batch(rtu(1, False), at=1)
     rig.batch(rtu(5, False), at=2)
-    rig.batch({"type": "branch", "id": "1-3", "closed": False, "end": "to"}, at=3)
     async with viewing(rig) as viewer:
         await viewer.poll()
-        before = viewer.sections["incident"]
-        assert before["seenOpening"]
-        causes = [cause["text"] for cause in before["causes"]]
-        assert causes[:2] == ["device RTU1 failed", "device RTU5 failed"]
-        assert "point P5 on RTU5" in viewer.texts("repairs")
-
+        before = viewer.sections["panel"]["pockets"]
+        assert {"Device RTU1 failed", "Point P5 on RTU5"} < set(viewer.texts("pockets"))
+        assert [card["time"] / 1000 - START for card in before[1]["rows"]] == [1]
         rig.session = Rig(rig.session.model, rig.checkpoint(), epoch=2, at=4).session
         await viewer.poll()
-        assert viewer.sections["incident"] == before | {
-            "seenOpening": False,
-            "causes": [],
-            "causeCount": 0,
-        }
-        assert viewer.texts("changes") == ["branch 1-3 opened at its to end", *causes[1::-1]]
-        assert viewer.having("device", frame.FAILED) == {0, 4}
-
-
-def publish_risk(session):
-    live, publisher = session.live, session.publisher
-    risk = AnalysisWorker(session.model).risk(live.situation(), publisher.status, 1)
-    publisher.publish_risk(risk, 0)
+        assert viewer.sections["panel"]["pockets"] == before
+        assert viewer.having("device", flags.FAILED) == {0, 4}
 
 
 @run
-async def test_while_the_risk_is_behind_the_alerts_repairs_are_shown():
-    rig = Rig(six_bus())
-    publish_risk(rig.session)
-    rig.batch(rtu(1, False))
+async def test_repairs_are_current_while_the_risk_is_behind_and_says_so():
+    rig = Rig(six_bus(open_after=60))
+    analyse(rig.session)
     async with viewing(rig) as viewer:
         await viewer.poll()
-        assert viewer.texts("repairs") == ["point P1 on RTU1"]
-        assert viewer.having("point", frame.REPAIR) == {0}
-
-
-@run
-async def test_repairs_that_are_behind_the_events_are_not_shown():
-    rig = Rig(six_bus(open_after=60))  # so that no alert has newer ones
-    rig.batch(rtu(1, False))
-    publish_risk(rig.session)
-    async with viewing(rig) as viewer:
+        assert not viewer.sections["panel"]["risk"][0]["isOld"]
+        rig.batch(rtu(1, False))
         await viewer.poll()
-        assert viewer.texts("repairs") == ["point P1 on RTU1"]
-        assert viewer.having("point", frame.REPAIR) == {0}
-        assert viewer.having("point", frame.CRITICAL) == {1, 2, 3, 4}
-        for step in (rtu(5, False), rtu(1, True)):
-            rig.batch(step)
-            await viewer.poll()
-            assert (viewer.texts("repairs"), viewer.having("point", frame.REPAIR)) == ([], set())
-            assert viewer.having("point", frame.CRITICAL) == {1, 2, 3}
+        assert viewer.having("point", flags.REPAIR) == {0}
+        assert viewer.having("point", flags.CRITICAL) == {1, 2, 3, 4}
+        assert viewer.sections["panel"]["risk"][0]["isOld"]
+        assert (await viewer.get("table", table="critical-devices"))["isOld"]
+        analyse(rig.session)
+        await viewer.poll()
+        assert not viewer.sections["panel"]["risk"][0]["isOld"]
 
 
+@pytest.mark.parametrize(
+    ("route", "query"),
+    [
+        ("changes", {"element": "bus:6"}),
+        ("changes", {"tip": "bus:-1"}),
+        ("changes", {"station": "station:0"}),
+        ("changes", {"unfolded": "[1]"}),
+        ("changes", {"unfolded": '{"pockets": "all"}'}),
+        ("questions", {"element": "pocket:1"}),
+        ("search", {"count": "many"}),
+        ("table", {"table": "worst-flows"}),
+        ("table.csv", {"table": 'a"b'}),
+    ],
+)
 @run
-async def test_accepted_buses_and_silent_devices_are_told_apart():
-    rig = Rig(six_bus(accept=("1", "2"), device_limits={"RTU1": 5}))
+async def test_a_bad_query_is_refused_with_a_reason(route, query):
+    async with viewing(Rig(six_bus())) as viewer:
+        await viewer.poll()
+        response = await viewer.client.get(f"{GRID}/{route}", params=viewer.query | query)
+        assert response.status == 400 and (await response.json())["error"]
+
+
+@pytest.mark.parametrize(("accept", "expected"), [("12", set()), ("123", {0, 1, 2})])
+@run
+async def test_expected_pockets_and_silent_devices_are_told_apart(accept, expected):
+    rig = Rig(six_bus(accept=tuple(accept), device_limits={"RTU1": 5}))
     rig.batch(at=6)
     async with viewing(rig) as viewer:
         await viewer.poll()
-        assert viewer.having("bus", frame.DARK) == {0, 1, 2}
-        assert viewer.having("bus", frame.UNWATCHED) == {0, 1}
+        assert viewer.having("bus", flags.DARK) == {0, 1, 2}
+        assert viewer.having("bus", flags.UNWATCHED) == expected
         assert (
-            viewer.having("device", frame.SILENT) == viewer.having("point", frame.UNUSABLE) == {0}
+            viewer.having("device", flags.SILENT) == viewer.having("point", flags.UNUSABLE) == {0}
         )
-        assert "device RTU1 fell silent" in viewer.texts("changes")
+        assert "Device RTU1 fell silent" in viewer.texts("expected" if expected else "pockets")
 
 
 @run
@@ -240,8 +194,9 @@ async def test_rows_are_never_read_against_another_model():
         elements = await viewer.client.get(f"{GRID}/elements", params=old, headers=plain)
         assert (await elements.json())["busIds"] == list("123456")
         rig.session = Rig(six_bus()).session
-        answer = await viewer.poll()
+        answer = await viewer.poll(element="bus:0")
         assert answer["reset"] and answer["map_model"] != old["map_model"]
+        assert answer["sections"]["card"] is None
         assert (await viewer.client.get(f"{GRID}/positions", params=old)).status == 409
 
 
@@ -273,6 +228,25 @@ STATIC = ROOT / "stream" / "gridsight_stream" / "page" / "static"
 @pytest.mark.parametrize("sink", ["innerHTML", "outerHTML", "insertAdjacentHTML", "document.write"])
 def test_no_script_turns_text_into_markup(sink):
     assert [path.name for path in STATIC.glob("*.js") if sink in path.read_text()] == []
+
+
+def test_the_scripts_read_the_flags_as_they_are_written():
+    lists = re.findall(r"export const \[(.*?)\] = (\[.*?\]);", (STATIC / "state.js").read_text())
+    read = [
+        pair
+        for names, values in lists
+        for pair in zip(names.split(", "), json.loads(values), strict=True)
+    ]
+    assert dict(read) == {name: value for name, value in vars(flags).items() if name.isupper()}
+
+
+def test_every_script_that_is_linted_has_its_types_checked():
+    patterns = json.loads((ROOT / "biome.json").read_text())["files"]["includes"]
+    unlinted = {ROOT / pattern[1:] for pattern in patterns if pattern.startswith("!")}
+    unchecked = {
+        path for path in STATIC.glob("*.js") if not path.read_text().startswith("// @ts-check")
+    }
+    assert unchecked == unlinted
 
 
 def test_the_wheel_holds_the_whole_page(tmp_path):

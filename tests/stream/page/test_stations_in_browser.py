@@ -10,19 +10,11 @@ import pytest
 from benchmarks.stations import expand
 from gridsight_schemas import load_grid
 from gridsight_schemas.model.writers import write_grid
-from tests.harness import ROOT, eventually
+from tests.harness import ROOT
 
 pytestmark = pytest.mark.browser
 
 STATION = ROOT / "examples" / "station"
-
-
-def part(screen, figure, title):
-    return screen.page.locator(f'{figure} g[data-type]:has(> title:text-matches("^{title}:"))').last
-
-
-def has_class(screen, figure, title, name):
-    return eventually(lambda: name in part(screen, figure, title).get_attribute("class").split())
 
 
 def test_a_substation_is_one_mark_and_opens_into_a_diagram(embedded_pipeline, screen):
@@ -35,37 +27,37 @@ def test_a_substation_is_one_mark_and_opens_into_a_diagram(embedded_pipeline, sc
     assert screen.spot("Town") == screen.spot("Town-bay3") != screen.spot("Mill")
     x, y = screen.spot("Town")
     screen.page.click("#map", position={"x": x, "y": y})
-    screen.shows("#details", "Substation Town", "device RTU_Town", "load LD3")
+    screen.shows("#details", "Substation Town", "Device RTU_Town", "Load LD3")
     screen.shows("#station", "Switch CB2: closed", "Load LD3: connected", "Point P_CB1: usable")
 
-    part(screen, "#station", "Point P_CB1").click()
-    screen.shows("#details", "Point P_CB1", "flow of", "switch CB1", "substation Town")
+    screen.part("#station", "Point P_CB1").click()
+    screen.shows("#details", "Point P_CB1", "flow of", "Switch CB1", "Substation Town")
     screen.shows("#preview", "If it failed", "1 bus would become unobservable", "North")
     screen.search("load ld2")
-    screen.shows("#details", "Load LD2", "Connected", "point P_LD2", "If it were disconnected")
+    screen.shows("#details", "Load LD2", "Connected", "Point P_LD2", "If it were disconnected")
     screen.shows("#station figcaption", "Substation Mill")
 
     send([{"type": "equipment", "id": "LD2", "connected": False}, lost("P_LD2")])
     screen.shows("#changes", "Equipment LD2 was disconnected in substation Mill")
     screen.shows("#preview", "If it were connected", "1 bus would become unobservable")
-    has_class(screen, "#station", "Load LD2", "open")
+    screen.has_class("#station", "Load LD2", "open")
 
     screen.page.click("#whole")
     send({"type": "equipment", "id": "LD2", "connected": True})
-    screen.shows("#incident", "Substation Mill", "1 bus")
+    screen.shows("#pockets", "Mill", "1 bus")
     screen.shows("#close-up figcaption", "Mill")
-    has_class(screen, "#close-up", "Point P_LD2", "lost")
-    assert "lost" not in part(screen, "#close-up", "Point P_LD1").get_attribute("class")
-    screen.page.click("#remedies .suggestions .row")
+    screen.has_class("#close-up", "Point P_LD2", "lost")
+    assert "lost" not in screen.part("#close-up", "Point P_LD1").get_attribute("class")
+    screen.page.click("#pockets .suggestions .row")
     screen.shows("#details h2", "Load LD2")
 
     screen.search("switch CB3")
-    has_class(screen, "#station", "Switch CB3", "closed")
+    screen.has_class("#station", "Switch CB3", "closed")
     send({"type": "switch", "id": "CB3", "closed": False})
-    has_class(screen, "#station", "Switch CB3", "open")
+    screen.has_class("#station", "Switch CB3", "open")
     screen.shows("#details", "1 of 2 buses de-energized")
     send({"type": "switch", "id": "CB3", "quality": "stale"})
-    has_class(screen, "#station", "Switch CB3", "unknown")
+    screen.has_class("#station", "Switch CB3", "unknown")
 
 
 def lost(point):
@@ -87,15 +79,23 @@ def add_tangles(grid, rng, count):
             grid["equipment"].append({"id": f"LD{node}", "bus": node, "kind": "load"})
 
 
-DRAW_EVERY_STATION = """async () => {
+DRAW_EVERY_STATION = """async (ids) => {
   const { scene } = await import("./_page/main.js");
   const { showDiagram } = await import("./_page/diagram.js");
   const [{ model }, box] = [scene.state, document.getElementById("station-diagram")];
-  return model.stationNames.flatMap((_, station) => {
-    showDiagram(box, scene, station);
+  const diagrams = [];
+  for (const station of model.stationNames.keys()) {
+    const { map_model } = model;
+    const query = new URLSearchParams({ map_model, element: `station:${station}` });
+    const answer = await fetch(`_page/grids/tangles/changes?${query}`);
+    diagrams.push((await answer.json()).sections.diagram);
+  }
+  document.getElementById("station").hidden = false;
+  return diagrams.flatMap((diagram) => {
+    showDiagram(box, scene, diagram);
     return [...box.querySelectorAll("svg > g")].map((yard) => {
       const all = (selector, more) => [...yard.querySelectorAll(selector)].map((part) => [
-        model.ids[part.dataset.type][part.dataset.row],
+        ids[part.dataset.type][part.dataset.row],
         more(part.querySelector("path, rect")),
       ]);
       const corner = (rect) => [rect.x.baseVal.value, rect.y.baseVal.value];
@@ -137,9 +137,11 @@ def test_a_diagram_joins_exactly_what_the_model_joins(embedded_pipeline, screen)
     add_tangles(grid, random.Random(1), 150)
     path.write_text(json.dumps(grid))
     points.write_text("id,kind,element,device\nF,flow,1,RTU\n")
-    screen.open(embedded_pipeline.serve(path, "--points", points).ready())
+    screen.open(embedded_pipeline.serve(path, "--points", points, "--name", "tangles").ready())
     screen.shows("#size", "substations")
-    yards = screen.page.evaluate(DRAW_EVERY_STATION)
+    model = load_grid(path)
+    ids = {"bus": [*model.buses.ids], "link": [*model.branches.ids, *model.switches.ids]}
+    yards = screen.page.evaluate(DRAW_EVERY_STATION, ids | {"equipment": [*model.equipment.ids]})
 
     joined = []
     for yard in yards:

@@ -1,9 +1,9 @@
 // Nobody zooms a wall display. So an inset shows the worst area whenever the map itself does not,
 // and in a node-breaker model the diagram of the worst substation.
 
-import { byId, counted, setText, unit } from "./dom.js";
+import { byId, setText, unit } from "./dom.js";
 import { showDiagram } from "./diagram.js";
-import { CROWD, DETAIL } from "./draw-marks.js";
+import { DETAIL } from "./draw-marks.js";
 import { GridMap } from "./map.js";
 import { DARK } from "./state.js";
 
@@ -15,39 +15,23 @@ export class CloseUp {
   constructor(map, onClick) {
     this.map = map;
     this.inset = new GridMap(byId("close-up-map"), map.scene, { isInset: true });
-    this.#element.onclick = () => onClick(this.area, this.station);
+    this.#element.onclick = () => onClick(map.scene.state.sections.marks.closeUp.target);
   }
 
-  refresh() {
+  refresh(mapChanged) {
     const { view, scene } = this.map;
-    const hasStations = Boolean(scene.state?.model.hasStations);
-    this.#element.classList.toggle("of-station", hasStations);
-    if (hasStations) return this.#showStation(view, scene);
-    this.station = undefined;
-    const wanted = view && !scene.chosen && scene.state.darkBuses.length <= CROWD;
-    this.area = wanted ? scene.state.worstArea() : [];
+    const { marks, diagram, card } = scene.state.sections;
+    const worst = view && !scene.chosen && !card && marks.closeUp;
     const isLegible = (bus) => view.scale >= DETAIL * unit() && view.holds(...view.at(bus), 0);
-    this.#element.hidden = !this.area.length || this.area.some(isLegible);
+    const wasHidden = this.#element.hidden;
+    this.#element.classList.toggle("of-station", scene.state.model.hasStations);
+    this.#element.hidden = !worst || Boolean(worst.buses?.some(isLegible));
     if (this.#element.hidden) return;
-    setText(this.#element.firstElementChild, `Close-up: ${counted(this.area.length, "bus")}`);
-    this.#takeEmptiestCorner(view, scene.state);
-    this.inset.jumpTo(this.area);
-  }
-
-  #showStation(view, scene) {
-    const { state } = scene;
-    const dark = view && !scene.chosen ? state.byStation(state.watchedDarkBuses) : [];
-    this.#element.hidden = !dark.length;
-    if (this.#element.hidden) return;
-    // Of those that are equally dark, one that has lost telemetry is nearer to the cause.
-    const { model } = state;
-    const struck = new Set(state.lostPoints.map((point) => model.siteOf(model.sitesOf(point)[0])));
-    [this.station] =
-      dark.find(([one, count]) => count === dark[0][1] && struck.has(one)) ?? dark[0];
-    const others = dark.length > 1 ? `, one of ${counted(dark.length, "substation")} affected` : "";
-    setText(this.#element.firstElementChild, `${model.stationNames[this.station]}${others}`);
-    this.#takeEmptiestCorner(view, state);
-    showDiagram(byId("close-up-diagram"), scene, this.station, { mustFit: true });
+    let isWhole = true;
+    if (mapChanged || wasHidden) this.#takeEmptiestCorner(view, scene.state);
+    if (diagram) isWhole = showDiagram(byId("close-up-diagram"), scene, diagram, { nodes: worst.nodes, mustFit: true });
+    else if (mapChanged || wasHidden) this.inset.jumpTo(worst.buses);
+    setText(this.#element.firstElementChild, `${isWhole ? "" : "Part of "}${worst.caption}`);
   }
 
   #takeEmptiestCorner(view, state) {

@@ -258,7 +258,7 @@ export function yardsOf(model, station) {
     for (const node of members)
       for (const { to } of switchesAt(node)) if (left.delete(to)) members.push(to);
     const marked = members.filter((node) => model.busbar[node]);
-    const nameOf = (node) => model.busNames[node] + model.busIds[node];
+    const nameOf = (node) => (model.busNames[node] ?? "") + model.busIds[node];
     marked.sort((a, b) => nameOf(a).localeCompare(nameOf(b), "en", { numeric: true }));
     const busbars = marked.length ? marked : likelyBusbars(members, switchesAt, feedersAt);
     yards.push(yardOf(members, switchesAt, feedersAt, busbars));

@@ -1,5 +1,7 @@
 // Builds elements and words. Users' text reaches the page only through here, as text nodes.
 
+import { patch } from "./patch.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export function make(tag, properties = {}, ...children) {
@@ -15,11 +17,7 @@ export function setText(element, text) {
 
 /** Replaces the children only if they differ, so that focus and clicks survive an update. */
 export function fill(element, ...children) {
-  const fresh = make("div", {}, ...children);
-  const same =
-    fresh.childNodes.length === element.childNodes.length &&
-    [...fresh.childNodes].every((child, i) => child.isEqualNode(element.childNodes[i]));
-  if (!same) element.replaceChildren(...fresh.childNodes);
+  patch(element, [...make("div", {}, ...children).childNodes]);
 }
 
 /** The size of 1rem against a desk's, so that marks grow with the text on a wall. */

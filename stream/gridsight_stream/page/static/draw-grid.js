@@ -8,7 +8,8 @@ const LINKS_PER_PATH = 200;
 export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
 /** Strokes those of the links that may be in view, and returns how many they were. */
-export function strokeLinks(pen, view, ends, links, colour, width, dashes = []) {
+export function strokeLinks(pen, view, model, links, colour, width, dashes = []) {
+  const { ends } = model;
   Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineCap: "butt" });
   pen.setLineDash(dashes);
   pen.beginPath();
@@ -17,8 +18,9 @@ export function strokeLinks(pen, view, ends, links, colour, width, dashes = []) 
     const from = ends[2 * link],
       to = ends[2 * link + 1];
     if (!view.mayCross(from, to)) continue;
-    pen.moveTo(view.xOf(from), view.yOf(from));
-    pen.lineTo(view.xOf(to), view.yOf(to));
+    const segment = view.segment(model, link);
+    pen.moveTo(segment[0], segment[1]);
+    pen.lineTo(segment[2], segment[3]);
     if (++drawn % LINKS_PER_PATH === 0) {
       pen.stroke();
       pen.beginPath();
@@ -34,7 +36,7 @@ export function drawGrid(pen, view, model, unit) {
   const zoom = view.scale / unit;
   pen.globalAlpha = clamp(0.55 + zoom / 50, 0, 0.9);
   const width = zoom < 12 ? 1 / devicePixelRatio : clamp(zoom / 50, 1, 2) * unit;
-  let drawn = strokeLinks(pen, view, model.ends, model.mapLinks, COLOURS.line, width);
+  let drawn = strokeLinks(pen, view, model, model.mapLinks, COLOURS.line, width);
   pen.globalAlpha = 1;
   if (zoom < 6) return drawn;
   const radius = clamp(zoom / 13, 0.8, 5) * unit;

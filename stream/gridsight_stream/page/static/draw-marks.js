@@ -4,7 +4,7 @@ import { counted } from "./dom.js";
 import { clamp, strokeLinks } from "./draw-grid.js";
 import { COLOURS, drawGlyph, islandColour } from "./glyphs.js";
 import { Labels } from "./labels.js";
-import { DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR } from "./state.js";
+import { CUT_AT_FROM, CUT_AT_TO, DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR } from "./state.js";
 
 /** The zoom, in pixels between neighbouring buses, from which there is room for names. */
 export const DETAIL = 30;
@@ -14,8 +14,8 @@ const [MOST_COUNTS, MOST_RINGS, MOST_LABELS] = [5, 120, 260];
 const RING = COLOURS.dark;
 
 class Painter {
-  constructor(pen, view, { state, chosen, preview, showRisk }, unit) {
-    Object.assign(this, { pen, view, state, model: state.model, chosen, preview, showRisk, unit });
+  constructor(pen, view, { state, card, preview, showRisk }, unit) {
+    Object.assign(this, { pen, view, state, model: state.model, card, preview, showRisk, unit });
     this.zoom = view.scale / unit;
     this.radius = clamp(2.4 + this.zoom / 10, 3, 9) * unit;
     this.darkSites = this.model.onePerSite(state.darkBuses);
@@ -26,7 +26,7 @@ class Painter {
   }
 
   #stroke(links, ...style) {
-    this.drawn += strokeLinks(this.pen, this.view, this.model.ends, links, ...style);
+    this.drawn += strokeLinks(this.pen, this.view, this.model, links, ...style);
   }
 
   /** One mark for each row. Of those that would fall on the same spot, only the first is drawn. */
@@ -44,7 +44,7 @@ class Painter {
       drawGlyph(this.pen, glyph, x, y, radius, tint?.(row));
       if (!crowded)
         this.labels.reserve(x - radius * 0.7, y - radius * 0.7, radius * 1.4, radius * 1.4);
-      this.targets.push([x, y, { type, row }]);
+      this.targets.push([x, y, row.target ?? { type, row }]);
     }
     this.drawn += 4 * used.size;
   }
@@ -53,29 +53,39 @@ class Painter {
     return [this.view.xOf(bus) + right * this.radius, this.view.yOf(bus) + down * this.radius];
   }
 
-  #along(near, far, pixels, share) {
-    const [[x, y], [u, v]] = [this.view.at(near), this.view.at(far)];
+  #along(link, isFromFirstEnd, pixels, share) {
+    const segment = this.view.segment(this.model, link);
+    const [x, y, u, v] = isFromFirstEnd ? segment : [...segment.slice(2), ...segment.slice(0, 2)];
     const part = Math.min(share, pixels / Math.hypot(u - x, v - y));
     return [x + (u - x) * part, y + (v - y) * part];
   }
 
-  #middle = (link) => this.#along(...this.model.endsOf(link), Infinity, 0.5);
+  #middle = (link) => this.#along(link, true, Infinity, 0.5);
+
+  /** A line that is open at one end only has its mark towards that end. */
+  #atOpening = (link) => {
+    const cut = this.state.link[link] & (CUT_AT_FROM | CUT_AT_TO);
+    if (cut !== CUT_AT_FROM && cut !== CUT_AT_TO) return this.#middle(link);
+    return this.#along(link, cut === CUT_AT_FROM, 7 * this.radius, 0.3);
+  };
 
   #atPoint = (point) => {
     const [near, far] = this.model.sitesOf(point);
+    const link = this.model.pointLink[point];
     return this.model.siteOf(near) === this.model.siteOf(far)
       ? this.#beside(near, -1.45, -1.45)
-      : this.#along(near, far, 4 * this.radius, 0.42);
+      : this.#along(link, near === this.model.ends[2 * link], 4 * this.radius, 0.42);
   };
 
   #mayShow(point) {
-    const { model, view } = this;
-    const row = model.pointElement[point];
-    if (row < 0) return false;
-    return model.isOnLink(point)
-      ? view.mayCross(model.ends[2 * row], model.ends[2 * row + 1])
-      : view.mayCross(row, row);
+    return this.view.mayCross(...this.model.sitesOf(point));
   }
+
+  #atDoubted = ({ target, bus }) => {
+    if (target.type === "point") return this.#atPoint(target.row);
+    const isLine = target.type === "link" && !this.model.isInternal(target.row);
+    return isLine ? this.#middle(target.row) : this.#beside(bus, 1.6, 1.6);
+  };
 
   #colourOf = (bus) => {
     const island = this.state.island[bus];
@@ -154,15 +164,14 @@ class Painter {
     const markPoints = (glyph, points) => {
       // From afar, the points lost at an unobservable bus would bury it.
       const buries = (point) =>
-        far &&
-        model.busesOf({ type: "point", row: point }).some((bus) => dark.has(model.siteOf(bus)));
+        far && model.sitesOf(point).some((bus) => dark.has(model.siteOf(bus)));
       const shown = points.filter((point) => this.#mayShow(point) && !buries(point));
       this.#mark(glyph, "point", shown, { at: this.#atPoint, size: far ? 1 : 0.75 });
     };
     const beside = (right, down) => (bus) => this.#beside(bus, right, down);
     if (this.showRisk && !far) markPoints("criticalSet", state.criticalSetPoints);
     if (this.showRisk) markPoints("critical", state.criticalPoints);
-    this.#mark("open", "link", state.openMapLinks, { at: this.#middle, size: far ? 1.3 : 1 });
+    this.#mark("open", "link", state.openMapLinks, { at: this.#atOpening, size: far ? 1.3 : 1 });
     this.#mark("dead", "bus", state.deadSites, { size: 1.15 });
     this.#mark("foreign", "bus", state.foreignBuses);
     this.#mark("apart", "bus", state.apartBuses);
@@ -176,11 +185,9 @@ class Painter {
       this.#mark("suggested", "bus", state.suggestedBuses, { at: beside(1.5, -1.5), size: 0.85 });
       this.#mark("suggested", "link", state.suggestedLinks, { at: this.#middle, size: 0.85 });
     }
+    this.#mark("doubted", "", state.sections.marks.doubted, { at: this.#atDoubted });
     this.#mark("dark", "bus", state.darkBuses, { tint: this.#colourOf });
-    this.#mark("dead", "bus", preview?.losesSupply ?? [], {
-      size: 1.4,
-      tint: () => COLOURS.chosen,
-    });
+    this.#mark("losesSupply", "bus", preview?.losesSupply ?? []);
     this.#mark("preview", "bus", preview?.goesDark ?? []);
   }
 
@@ -214,7 +221,7 @@ class Painter {
     const { state, view } = this;
     const groups = [];
     if (this.darkSites.length > CROWD) return null;
-    for (const bus of state.electricalBuses(state.watchedDarkBuses)) {
+    for (const bus of state.unexpectedBuses) {
       const [x, y] = view.at(bus);
       if (!view.holds(x, y)) continue;
       const group = groups.find(([[u, v]]) => Math.hypot(u - x, v - y) < reach);
@@ -222,22 +229,6 @@ class Painter {
       else if (groups.push([[x, y]]) > most) return null;
     }
     return groups;
-  }
-
-  /** A device is shown by the branches that it meters and the buses where it stands. */
-  #chosenParts() {
-    const { chosen, model } = this;
-    if (!chosen) return [[], []];
-    if (chosen.type === "island") return [chosen.buses, []];
-    if (chosen.type !== "point" && chosen.type !== "device") {
-      return [model.busesOf(chosen), chosen.type === "link" ? [chosen.row] : []];
-    }
-    const all = chosen.type === "point" ? [chosen.row] : model.pointsOf(chosen.row);
-    const points = all.filter((point) => model.pointElement[point] >= 0);
-    const links = points
-      .filter((point) => model.isOnLink(point))
-      .map((point) => model.pointElement[point]);
-    return [[...new Set(points.map((point) => model.sitesOf(point)[0]))], links];
   }
 
   #inView(buses) {
@@ -256,7 +247,7 @@ class Painter {
 
   paint(isInset) {
     const { state, model, view, unit } = this;
-    const [chosenBuses, chosenLinks] = this.#chosenParts();
+    const { buses: chosenBuses = [], links: chosenLinks = [] } = this.card ?? {};
     this.#glow();
     this.#links();
     if (this.showRisk) this.#linksAtRisk();

@@ -1,13 +1,16 @@
 // Follows one grid by asking, twice a second, what has changed since the last answer.
 
+import { capitalized } from "./dom.js";
 import { Model } from "./model.js";
 import { State } from "./state.js";
 
 const [PAUSE, RETRY, PATIENCE, LOADING_PATIENCE] = [500, 1500, 4000, 600_000];
+/** A long list or a moment in the past can take a while. The verdict goes grey meanwhile. */
+const ANSWER_PATIENCE = 30_000;
 /** Milliseconds after which an answer no longer counts as the present. */
-const SHELF_LIFE = 5000;
+export const SHELF_LIFE = 5000;
 
-const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
+export const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
 
 export async function ask(path, query = {}, patience = PATIENCE) {
   const signal = AbortSignal.timeout(patience);
@@ -24,9 +27,7 @@ export async function ask(path, query = {}, patience = PATIENCE) {
 }
 
 function troubleOf(error) {
-  if (error.status === 503 && error.reason)
-    return "This worker does not own the grid, or is catching up";
-  if (error.status === 404 && error.reason) return "The service has no grid of this name";
+  if (error.reason) return capitalized(error.reason);
   return error.status === 409 ? "The model is being reloaded" : "No contact with the service";
 }
 
@@ -36,13 +37,28 @@ export class Feed {
   /** Seconds since the grid's last event, or null before any. */
   silence = null;
   layoutFailed = false;
+  /** The moment in the past that is wanted, in ISO 8601. */
+  at = null;
+  #isWantedNow = false;
+  #wake = () => {};
   #cursor = "";
   #trouble = "Connecting";
 
   /** `onChange` is told whether the map has changed. */
-  constructor(grid, onChange) {
+  constructor(grid, wanted, onChange) {
     this.path = `_page/grids/${encodeURIComponent(grid)}`;
-    this.onChange = onChange;
+    Object.assign(this, { wanted, onChange });
+  }
+
+  /** What every request for rows must say. */
+  get query() {
+    return { map_model: this.state?.model.map_model ?? "", ...(this.at && { at: this.at }) };
+  }
+
+  /** What is wanted has changed. */
+  askNow() {
+    this.#isWantedNow = true;
+    this.#wake();
   }
 
   /** Why the state cannot be trusted, or null. It holds even if `run` is stuck or was asleep. */
@@ -55,6 +71,7 @@ export class Feed {
   async run() {
     for (;;) {
       let mapChanged = false;
+      this.#isWantedNow = false;
       try {
         mapChanged = await this.#poll();
       } catch (error) {
@@ -67,17 +84,20 @@ export class Feed {
         this.#trouble = "This page has failed";
         reportError(error);
       }
-      await sleep(this.#trouble ? RETRY : PAUSE);
+      const woken = new Promise((wake) => (this.#wake = wake));
+      if (!this.#isWantedNow) await Promise.race([woken, sleep(this.#trouble ? RETRY : PAUSE)]);
     }
   }
 
   async #poll() {
     const askedAt = Date.now();
-    const [answer, headers] = await ask(`${this.path}/changes`, { since: this.#cursor });
+    const { query } = this;
+    const asked = { ...query, ...this.wanted(), since: this.#cursor };
+    const [answer, headers] = await ask(`${this.path}/changes`, asked, ANSWER_PATIENCE);
     if (answer.map_model !== this.state?.model.map_model) {
       const [elements] = await ask(
         `${this.path}/elements`,
-        { map_model: answer.map_model },
+        { ...query, map_model: answer.map_model },
         LOADING_PATIENCE,
       );
       this.state = new State(new Model(answer.map_model, elements));
@@ -97,7 +117,7 @@ export class Feed {
       try {
         const [places] = await ask(
           `${this.path}/positions`,
-          { map_model: model.map_model },
+          { ...this.query, map_model: model.map_model },
           LOADING_PATIENCE,
         );
         model.place(places);

@@ -1,12 +1,5 @@
-// Mouse, touch and keys on the map.
+// Mouse and touch on the map.
 
-const KEY_PANS = {
-  ArrowLeft: [80, 0],
-  ArrowRight: [-80, 0],
-  ArrowUp: [0, 80],
-  ArrowDown: [0, -80],
-};
-const KEY_ZOOMS = { "+": 1.6, "=": 1.6, "-": 1 / 1.6 };
 const CLICK_SLACK = 5;
 
 export function listen(map, { onClick, onHover }) {
@@ -47,11 +40,5 @@ export function listen(map, { onClick, onHover }) {
     event.preventDefault();
     onHover(null);
     map.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.06 : 0.002)), ...where(event));
-  };
-  element.onkeydown = ({ key, ctrlKey, metaKey }) => {
-    if (ctrlKey || metaKey) return;
-    if (KEY_PANS[key]) map.move((view) => view.panned(...KEY_PANS[key]));
-    if (KEY_ZOOMS[key]) map.zoom(KEY_ZOOMS[key]);
-    if (key === "0") map.flyTo(null);
   };
 }

@@ -18,6 +18,7 @@ export const COLOURS = {
   criticalBranch: "#ff8a5c",
   unknownFlow: "#c9b892",
   noVoltage: "#c79bff",
+  doubted: "#ffc247",
   chosen: "#ffffff",
 };
 const ISLANDS = ["#ffe873", "#c9a6ff", "#ffb000", "#ff8ac2", "#c4e56a", "#ff9455"];
@@ -68,6 +69,7 @@ const GLYPHS = {
     colour: COLOURS.bus,
   },
   dead: { shape: scaled(square, 0.65) },
+  losesSupply: { shape: scaled(square, 0.9), colour: COLOURS.chosen },
   failed: { shape: cross, weight: 0.36 },
   repair: { shape: both(square, scaled(cross, 0.75)), colour: COLOURS.suggested },
   suggested: { shape: both(circle, plus) },
@@ -83,6 +85,12 @@ const GLYPHS = {
   noVoltage: { shape: strokes([-0.7, -0.7, 0, 0.8], [0, 0.8, 0.7, -0.7]), weight: 0.3 },
   closedSwitch: { shape: scaled(square, 0.7), solid: true, colour: COLOURS.wire },
   openSwitch: { shape: scaled(square, 0.7), colour: COLOURS.wire, weight: 0.16 },
+  disconnector: { shape: strokes([-0.5, -0.8, 0.5, -0.8], [0, 0.9, -0.8, -0.3]), colour: COLOURS.wire, weight: 0.18 },
+  otherSwitch: { shape: scaled(circle, 0.65), solid: true, colour: COLOURS.wire },
+  doubted: {
+    shape: both(scaled(circle, 1.1), strokes([0, -0.6, 0, 0.15], [0, 0.58, 0, 0.6])),
+    weight: 0.22,
+  },
   meter: {
     shape: both(
       circle,
@@ -112,9 +120,17 @@ export function drawGlyph(pen, name, x, y, radius, tint) {
   else pen.stroke();
 }
 
-export function icon(name, tint) {
-  const canvas = make("canvas", { className: "glyph", width: 64, height: 64 });
-  canvas.dataset.glyph = `${name} ${tint ?? ""}`;
-  if (name) drawGlyph(canvas.getContext("2d"), name, 32, 32, 20, tint);
-  return canvas;
+const icons = new CSSStyleSheet();
+const styled = new Set([""]);
+document.adoptedStyleSheets = [icons];
+
+/** Each is drawn once, since a list can have thousands. */
+export function icon(name) {
+  if (!styled.has(name)) {
+    const canvas = make("canvas", { width: 64, height: 64 });
+    drawGlyph(canvas.getContext("2d"), name, 32, 32, 20);
+    icons.insertRule(`.glyph-${name} { background-image: url(${canvas.toDataURL()}) }`);
+    styled.add(name);
+  }
+  return make("span", { className: `glyph glyph-${name}` });
 }

@@ -4,8 +4,10 @@ import { icon } from "./glyphs.js";
 let shown = "";
 
 /** The rarer marks are explained only while they are on the map. */
-export function showLegend({ state, showRisk, preview }) {
-  const hasDiagram = document.querySelector("figure:not([hidden]) svg") && state.model.hasStations;
+export function showLegend({ state, showRisk, preview }, previewIsOld) {
+  const drawn = (selector) => document.querySelector(`figure:not([hidden]) svg ${selector}`);
+  const old = (isOld) => (isOld ? " (old)" : "");
+  const risk = old(state.sections.offers.riskIsOld);
   const entries = [
     ["bus", "observable", true],
     ["dark", "unobservable", true],
@@ -14,20 +16,24 @@ export function showLegend({ state, showRisk, preview }) {
     ["foreign", "another area's", state.foreignBuses.length],
     ["dead", "de-energized", true],
     ["open", "open", true],
-    ["closedSwitch", "closed switch", hasDiagram],
-    ["openSwitch", "open switch", hasDiagram],
-    ["meter", "meter", hasDiagram],
+    ["closedSwitch", "closed breaker", drawn(".breaker")],
+    ["openSwitch", "open breaker", drawn(".breaker")],
+    ["disconnector", "disconnector", drawn(".disconnector")],
+    ["otherSwitch", "switch, hollow if open", drawn(".switch:not(.breaker, .disconnector)")],
+    ["meter", "meter", drawn(".meter")],
+    ["doubted", "in doubt", state.sections.marks.doubted.length],
     ["failed", "lost point", true],
     ["repair", "repair first", state.repairPoints.length],
     ["suggested", "pseudo-measurement", true],
     ["noVoltage", "voltage unobservable", state.noVoltageBuses.length],
-    ["critical", "critical point", showRisk],
-    ["criticalSet", "in a critical set", showRisk && state.criticalSetPoints.length],
-    ["fragile", "fragile branch", showRisk && state.fragileLinks.length],
-    ["criticalBranch", "critical branch", showRisk && state.criticalLinks.length],
-    ["preview", "would go dark", preview?.goesDark?.length],
+    ["critical", `critical point${risk}`, showRisk || drawn(".meter.critical")],
+    ["criticalSet", `in a critical set${risk}`, (showRisk && state.criticalSetPoints.length) || drawn(".in-critical-set")],
+    ["fragile", `fragile branch${risk}`, (showRisk && state.fragileLinks.length) || drawn(".fragile")],
+    ["criticalBranch", `critical branch${risk}`, (showRisk && state.criticalLinks.length) || drawn(".feeder.critical")],
+    ["preview", `would go dark${old(previewIsOld)}`, preview?.goesDark.length],
+    ["losesSupply", `would lose supply${old(previewIsOld)}`, preview?.losesSupply.length],
   ].filter(([, , wanted]) => wanted);
-  const names = entries.map(([glyph]) => glyph).join();
+  const names = entries.map(([, text]) => text).join();
   if (names === shown) return;
   shown = names;
   byId("legend").replaceChildren(

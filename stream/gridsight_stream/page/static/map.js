@@ -1,5 +1,6 @@
 // A map in two canvases. While a costly view moves, the last picture is stretched and not redrawn.
 
+import { drawShades } from "./accuracy.js";
 import { make, unit } from "./dom.js";
 import { clamp, drawGrid } from "./draw-grid.js";
 import { drawMarks } from "./draw-marks.js";
@@ -64,7 +65,7 @@ export class GridMap {
       this.#gridCost = drawGrid(this.#pen(this.layers[0]), view, scene.state.model, unit());
     }
     const pen = this.#pen(this.layers[1]);
-    const shaded = scene.accuracy?.draw(pen, view, unit()) ?? 0;
+    const shaded = drawShades(pen, view, scene, unit());
     this.#marks = drawMarks(pen, view, scene, unit(), this.isInset);
     this.#marks.drawn += shaded;
     this.#drawnView = view;
@@ -139,7 +140,8 @@ export class GridMap {
   pick(x, y) {
     const { view } = this;
     if (!view || view !== this.#drawnView) return null;
-    const { ends, mapBuses, mapLinks, stationOf } = this.scene.state.model;
+    const { model } = this.scene.state;
+    const { mapBuses, mapLinks, stationOf } = model;
     let best = null,
       least = 10 * unit();
     const element = (type, row) =>
@@ -154,11 +156,11 @@ export class GridMap {
     }
     if (best) return best;
     for (const link of mapLinks) {
-      const end = 2 * link;
-      const u = view.xOf(ends[end]) - x,
-        v = view.yOf(ends[end]) - y;
-      const du = view.xOf(ends[end + 1]) - x - u,
-        dv = view.yOf(ends[end + 1]) - y - v;
+      const segment = view.segment(model, link);
+      const u = segment[0] - x,
+        v = segment[1] - y;
+      const du = segment[2] - x - u,
+        dv = segment[3] - y - v;
       const part = clamp(-(u * du + v * dv) / (du * du + dv * dv), 0, 1);
       offer(Math.sqrt((u + part * du) ** 2 + (v + part * dv) ** 2) * 1.5, "link", link);
     }

@@ -13,39 +13,18 @@ function grouped(keys, eachPair) {
 }
 
 export class Model {
-  #rows = {};
-  #tallies = new Map();
-
   constructor(map_model, elements) {
     Object.assign(this, elements, { map_model, ends: Int32Array.from(elements.ends) });
-    this.ids = {
-      bus: this.busIds,
-      link: this.linkIds,
-      point: this.pointIds,
-      device: this.deviceIds,
-      equipment: this.equipmentIds,
-    };
     /** x and y for each bus in turn, once the layout has arrived. */
     this.places = null;
     const buses = this.busIds.length;
-    const pointsBy = (keys, keyOf) =>
-      grouped(keys, (add) => this.pointIds.forEach((_, p) => keyOf(p) >= 0 && add(keyOf(p), p)));
     this.linksAt = grouped(buses, (add) => this.ends.forEach((bus, end) => add(bus, end >> 1)));
-    const equipmentOf = (point) => this.pointEquipment[point] ?? -1;
-    this.pointsAt = pointsBy(buses, (p) =>
-      this.isOnLink(p) || equipmentOf(p) >= 0 ? -1 : this.pointElement[p],
-    );
-    this.pointsOnEquipment = pointsBy(this.equipmentIds.length, equipmentOf);
     this.equipmentAt = grouped(buses, (add) => this.equipmentBus.forEach(add));
-    this.pointsOn = pointsBy(this.linkIds.length, (p) =>
-      this.isOnLink(p) ? this.pointElement[p] : -1,
-    );
-    this.pointsOf = pointsBy(this.deviceIds.length, (p) => this.pointDevice[p]);
 
     this.hasStations = Boolean(this.stationOf);
     /** What the map draws: a bus for each site, and the links that run between sites. */
-    [this.mapBuses, this.mapLinks] = [this.busIds, this.linkIds].map((ids) =>
-      Int32Array.from(ids.keys()),
+    [this.mapBuses, this.mapLinks] = [buses, this.sizes.link].map((length) =>
+      Int32Array.from(Array(length).keys()),
     );
     if (!this.hasStations) return;
     this.nodesIn = grouped(this.stationNames.length, (add) => this.stationOf.forEach(add));
@@ -83,88 +62,13 @@ export class Model {
     );
   }
 
-  /** The substations that an element stands in. */
-  stationsOf(element) {
-    if (!this.hasStations) return [];
-    const { type, row, buses } = element;
-    const points = type === "point" ? [row] : type === "device" ? this.pointsOf(row) : null;
-    const nodes = points?.map((point) => this.sitesOf(point)[0]) ?? buses ?? this.busesOf(element);
-    return [...new Set(nodes.map((node) => this.stationOf[node]))].filter((one) => one >= 0);
-  }
-
-  /** The points that measure a bus as a whole, a link or a piece of equipment. */
-  metersOf({ type, row }) {
-    return { bus: this.pointsAt, link: this.pointsOn, equipment: this.pointsOnEquipment }[type](
-      row,
-    );
-  }
-
-  isOnLink(point) {
-    return this.kinds[this.pointKind[point]].onLink;
-  }
-
   endsOf(link) {
     return [this.ends[2 * link], this.ends[2 * link + 1]];
   }
 
-  /** The element that an event of this type and id is about, or null. */
-  find(kind, id) {
-    const type = { branch: "link", switch: "link", measurement: "point" }[kind] ?? kind;
-    if (!this.ids[type]) return null;
-    if (!this.#rows[kind]) {
-      const rows = (this.#rows[kind] = new Map());
-      const wanted = (row) => type !== "link" || this.kindOf({ type, row }) === kind;
-      this.ids[type].forEach((one, row) => wanted(row) && rows.set(one, row));
-    }
-    return this.#rows[kind].has(id) ? { type, row: this.#rows[kind].get(id) } : null;
-  }
-
-  kindOf({ type, row }) {
-    if (type === "station") return "substation";
-    if (type === "bus" && this.hasStations) return this.busbar[row] ? "busbar" : "node";
-    if (type === "equipment")
-      return this.equipmentKinds[this.equipmentKind[row]].replace("other", type);
-    return type !== "link" ? type : row < this.branchCount ? "branch" : "switch";
-  }
-
-  nameOf({ type, row }) {
-    if (type === "station") return this.stationNames[row];
-    const [id, name] = [this.ids[type][row], type === "bus" && this.busNames[row]];
-    return name && name !== id ? `${name} (${id})` : id;
-  }
-
-  measuredBy(point) {
-    if (this.pointEquipment[point] >= 0)
-      return { type: "equipment", row: this.pointEquipment[point] };
-    const row = this.pointElement[point];
-    return row < 0 ? null : { type: this.isOnLink(point) ? "link" : "bus", row };
-  }
-
-  busesOf({ type, row }) {
-    if (type === "bus") return [row];
-    if (type === "link") return this.endsOf(row);
-    if (type === "equipment") return [this.equipmentBus[row]];
-    if (type === "station") return this.nodesIn(row);
-    const measured = (type === "point" ? [row] : this.pointsOf(row)).map((p) => this.measuredBy(p));
-    return [...new Set(measured.flatMap((element) => (element ? this.busesOf(element) : [])))];
-  }
-
-  /** [near, far]. A point list names no end for a flow, so take the one its device touches most. */
+  /** [near, far]: where a point is metered, and the other end of its link. */
   sitesOf(point) {
-    const [one, other = one] = this.busesOf({ type: "point", row: point });
-    const device = this.pointDevice[point];
-    if (one === other || device < 0) return [one, other];
-    if (!this.#tallies.has(device)) {
-      const tally = new Map();
-      for (const row of this.pointsOf(device)) {
-        const buses = this.busesOf({ type: "point", row });
-        for (const site of buses.map((bus) => this.siteOf(bus)))
-          tally.set(site, (tally.get(site) ?? 0) + 2 / buses.length);
-      }
-      this.#tallies.set(device, tally);
-    }
-    const tally = this.#tallies.get(device);
-    const isNearer = tally.get(this.siteOf(other)) > tally.get(this.siteOf(one));
-    return isNearer ? [other, one] : [one, other];
+    const [near, link] = [this.pointBus[point], this.pointLink[point]];
+    return [near, link < 0 ? near : this.ends[2 * link] + this.ends[2 * link + 1] - near];
   }
 }

@@ -1,62 +1,88 @@
 // The lists in the panel and in the details. One listener in main.js acts on their data attributes.
 
-import { counted, make, number } from "./dom.js";
-import { icon, islandColour } from "./glyphs.js";
+import { duration, make, number, timeOf } from "./dom.js";
+import { icon } from "./glyphs.js";
 
-const MOST = 100;
-/** The names of the lists that have been unfolded. */
-export const unfolded = new Set();
+/** The length of each list that has been unfolded, by its name. */
+export const unfolded = new Map();
 
-/** With a `target`, which is an element or an island, the row is a button that leads there. */
-export function row({ glyph, tint, text, aside, target }) {
+export const longer = (length) => length + Math.max(500, 4 * length);
+
+/** Makes a button choose an element or a pocket. */
+export function linkTo({ type, row }, button) {
+  Object.assign(button.dataset, { type, row, key: `${type} ${row}` });
+  return button;
+}
+
+function since(time, now) {
+  const seconds = (now - time) / 1000;
+  return `since ${timeOf(time)}${seconds >= 120 ? `, ${duration(seconds)}` : ""}`;
+}
+
+/** With a `target`, which is an element or a pocket, the row is a button that leads there. */
+function row({ glyph, text, aside, time, target }) {
+  const after = [aside, time && timeOf(time)].filter(Boolean).join(" ");
   const line = make(
     target ? "button" : "div",
-    { className: "row", title: text },
-    icon(glyph, tint),
+    { className: "row" },
+    icon(glyph),
     make("span", { className: "text" }, text),
-    aside && make("span", { className: "aside" }, aside),
+    after && make("span", { className: "aside" }, after),
   );
-  if (target) Object.assign(line.dataset, { type: target.type, row: target.row });
-  return line;
+  return target ? linkTo(target, line) : line;
 }
 
-/** Rows for the buses, or for the substations that these nodes stand in. */
-export function busList(name, state, buses, few, glyph) {
-  const { model } = state;
-  const toRow = (target, aside) => row({ glyph, text: model.nameOf(target), aside, target });
-  if (!model.hasStations) return list(name, buses, few, (bus) => toRow({ type: "bus", row: bus }));
-  return list(name, state.byStation(buses), few, ([station, count]) =>
-    toRow({ type: "station", row: station }, counted(count, "bus")),
+function list({ list: name, rows, total }, now) {
+  const button = (text, key, length) => {
+    const more = make("button", { className: "row more" }, icon(""), text);
+    Object.assign(more.dataset, { list: name, key, length });
+    return more;
+  };
+  const rest = total - rows.length;
+  const box = make(
+    "div",
+    { className: name.split("/").at(-1) },
+    blocks(rows, now),
+    rest > 0 && button(`${number(rest)} more`, "more", longer(rows.length)),
+    unfolded.has(name) && button("Show fewer", rest > 0 ? "fewer" : "more", 0),
   );
+  box.dataset.key = name;
+  return box;
 }
 
-export function elementRow(state, target, aside) {
-  const [status, glyph] = state.describe(target);
-  const tint =
-    glyph === "dark" && target.type === "bus" ? islandColour(state.island[target.row]) : undefined;
-  const { model } = state;
-  const isLine = target.type === "link" && model.hasStations && !model.isInternal(target.row);
-  const route = isLine
-    ? `${model
-        .endsOf(target.row)
-        .map((end) => model.siteName(end))
-        .join("–")}, `
-    : "";
-  const text = `${model.kindOf(target)} ${route}${model.nameOf(target)}`;
-  return row({ glyph, tint, text, aside: aside ?? status, target });
+function card({ card: title, key, target, time, blocks: parts }, now) {
+  const head = make(
+    target ? "button" : "div",
+    { className: "row head" },
+    make("span", { className: "text" }, title),
+    time && make("span", { className: "aside" }, since(time, now)),
+  );
+  const box = make("article", {}, target ? linkTo(target, head) : head, blocks(parts, now));
+  box.dataset.key = key;
+  return box;
 }
 
-/** The first `few` items, and a button for more. `total` counts the unsent too; null if unknown. */
-export function list(name, items, few, toRow, total = items.length) {
-  const count = total ?? items.length;
-  const shown = items.slice(0, unfolded.has(name) ? MOST : count > few + 1 ? few : count);
-  const rest =
-    count <= shown.length ? "" : total === null ? "more" : `${number(total - shown.length)} more`;
-  const label = unfolded.has(name) ? [rest, "show fewer"].filter(Boolean).join("; ") : rest;
-  const more = label && make("button", { className: "row more" }, icon(""), label);
-  if (more) more.dataset.list = name;
-  return make("div", { className: name }, shown.map(toRow), more);
+function block(one, now) {
+  if ("list" in one) return list(one, now);
+  if ("card" in one) return card(one, now);
+  if ("glyph" in one) return row(one);
+  if ("subheading" in one) return make("h4", {}, one.subheading);
+  if ("note" in one) return note(one.note);
+  if ("old" in one) return make("p", { className: "old" }, one.old);
+  if ("heading" in one) {
+    const aside = [one.aside, one.time && since(one.time, now)].filter(Boolean).join(" ");
+    return heading(one.heading, aside, one.isOld && "old, being updated");
+  }
+  if (!("table" in one)) return make("p", {}, one.text);
+  const button = make("button", { className: "row more" }, one.text);
+  button.dataset.table = one.table;
+  return button;
 }
 
-export const heading = (title, aside) => make("h3", {}, title, aside && make("span", {}, aside));
+/** What list_writer.py has written. */
+export const blocks = (all, now) => all.map((one) => block(one, now));
+
+export const heading = (title, aside, old) =>
+  make("h3", {}, title, old && make("span", { className: "old" }, old), aside && make("span", {}, aside));
 export const note = (text) => make("p", { className: "note" }, text);
+export const sinceNote = (text, time, now) => note(time ? `${text}, ${since(time, now)}` : text);

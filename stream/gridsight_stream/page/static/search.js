@@ -1,111 +1,77 @@
 // The search box: ids and names, exact matches first, then those that begin with the text.
 
-import { byId, make } from "./dom.js";
+import { byId, fill, make, number } from "./dom.js";
+import { Follower } from "./follower.js";
+import { longer } from "./rows.js";
 
 const MOST = 12;
-const KIND_FIRST =
-  /^(substation|busbar|bus|node|branch|switch|load|generator|equipment|point|device)\s+(.+)/;
-const folded = new WeakMap();
 
-function columnsOf(model) {
-  if (!folded.has(model)) {
-    const { bus, device, link, equipment, point } = model.ids;
-    const columns = [
-      ["station", model.stationNames ?? []],
-      ["bus", bus],
-      ["bus", model.busNames],
-      ["device", device],
-      ["link", link],
-      ["equipment", equipment],
-      ["point", point],
-    ];
-    folded.set(
-      model,
-      columns.map(([type, texts]) => [type, texts.map((text) => text.toLowerCase())]),
-    );
-  }
-  return folded.get(model);
-}
-
-function matches(model, query) {
-  const found = new Map();
-  // "branch 12" looks among the branches as well.
-  const [, kind, rest] = query.match(KIND_FIRST) ?? [];
-  const tests = [
-    (text, q) => text === q,
-    (text, q) => text.startsWith(q),
-    (text, q) => text.includes(q),
-  ];
-  for (const test of tests) {
-    for (const [type, texts] of columnsOf(model)) {
-      for (let row = 0; row < texts.length && found.size < MOST; row++) {
-        const ofKind =
-          kind && test(texts[row], rest) && [type, model.kindOf({ type, row })].includes(kind);
-        if (ofKind || test(texts[row], query)) found.set(`${type} ${row}`, { type, row });
-      }
-    }
-  }
-  return [...found.values()];
-}
-
-function whereIs(model, element) {
-  const [first] = element.type === "station" ? [] : model.stationsOf(element);
-  return model.stationNames?.[first];
-}
-
-export function offerSearch(scene, onChoose) {
+export function offerSearch(feed, onChoose) {
   const [input, menu] = [byId("search"), byId("matches")];
-  let found = [],
-    active = 0;
+  const follower = new Follower(`${feed.path}/search`, show);
+  let count = MOST,
+    active = 0,
+    isEntered = false;
 
-  function show(open) {
+  function ask() {
+    const query = feed.state && { ...feed.query, text: input.value.trim() };
+    const isWanted = query && document.activeElement === input;
+    follower.follow(isWanted ? { subject: JSON.stringify(query), query: { ...query, count } } : null);
+    show();
+  }
+
+  function options() {
+    const { matches = [], total = 0 } = follower.answer ?? {};
+    const more = { text: `${number(total - matches.length)} more` };
+    return total > matches.length ? [...matches, more] : matches;
+  }
+
+  function show() {
+    const { answer, error } = follower;
+    if (isEntered && (answer || error)) return (isEntered = false), choose(0);
+    const open = document.activeElement === input && Boolean(input.value.trim());
     menu.hidden = !open;
     input.ariaExpanded = open;
-    if (!open) return;
-    const { model } = scene.state;
-    const items = found.map((element, i) =>
+    const items = options().map(({ kind, text, place }, i) =>
       make(
         "li",
-        {
-          id: `match-${i}`,
-          role: "option",
-          ariaSelected: i === active,
-          onmousedown: () => choose(element),
-        },
-        make("span", { className: "kind" }, model.kindOf(element)),
-        make("span", { className: "text" }, model.nameOf(element)),
-        make("span", { className: "note" }, whereIs(model, element)),
+        { id: `match-${i}`, role: "option", ariaSelected: i === active, className: kind ? "" : "more" },
+        make("span", { className: "kind" }, kind),
+        make("span", { className: "text" }, text),
+        make("span", { className: "note" }, place),
       ),
     );
-    menu.replaceChildren(
-      ...(items.length ? items : [make("li", { className: "note" }, "Nothing matches.")]),
-    );
+    const none = error ? `No search: ${error}.` : answer ? "Nothing matches." : "Searching…";
+    fill(menu, items.length ? items : make("li", { className: "note" }, none));
     input.setAttribute("aria-activedescendant", `match-${active}`);
+    if (open) menu.children[active]?.scrollIntoView({ block: "nearest" });
   }
 
-  function choose(element) {
-    input.blur();
-    onChoose(element);
+  function choose(i) {
+    const option = options()[i];
+    if (option?.target) return onChoose(option.target);
+    if (option) [count, active] = [longer(count), i];
+    option ? ask() : show();
   }
 
-  input.oninput = input.onfocus = () => {
-    const query = scene.state ? input.value.trim().toLowerCase() : "";
-    [found, active] = [query ? matches(scene.state.model, query) : [], 0];
-    show(Boolean(query));
+  input.oninput = input.onfocus = input.onblur = ({ type }) => {
+    if (type === "focus") input.select();
+    [count, active, isEntered] = [MOST, 0, false];
+    ask();
   };
-  input.onblur = () => show(false);
+  menu.onmousedown = (event) => {
+    event.preventDefault();
+    choose([...menu.children].indexOf(event.target.closest("li")));
+  };
   input.onkeydown = (event) => {
-    const step = { ArrowDown: 1, ArrowUp: found.length - 1 }[event.key];
-    if (event.key === "Enter" && found.length) choose(found[active]);
-    if (step === undefined || !found.length) return;
+    const { length } = options();
+    const step = { ArrowDown: 1, ArrowUp: length - 1 }[event.key];
+    if (event.key === "Escape") byId("map").focus({ preventScroll: true });
+    if (event.key === "Enter") follower.answer ? choose(active) : (isEntered = true);
+    if (step === undefined || !length) return;
     event.preventDefault();
-    active = (active + step) % found.length;
-    show(true);
+    active = (active + step) % length;
+    show();
   };
-  document.addEventListener("keydown", (event) => {
-    if (event.key !== "/" || event.target === input) return;
-    event.preventDefault();
-    input.select();
-    input.focus();
-  });
+  return () => document.activeElement === input && !follower.answer && ask();
 }

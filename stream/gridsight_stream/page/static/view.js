@@ -51,6 +51,17 @@ export class View {
     return [this.xOf(bus), this.yOf(bus)];
   }
 
+  /** [x, y, u, v]: a link's ends. Parallel circuits lie side by side, as far as there is room. */
+  segment({ ends, lanes }, link) {
+    const from = ends[2 * link],
+      to = ends[2 * link + 1];
+    const [x, y, u, v] = [this.xOf(from), this.yOf(from), this.xOf(to), this.yOf(to)];
+    if (!lanes[link]) return [x, y, u, v];
+    const shift = (lanes[link] * Math.min(this.scale / 20, 4.5)) / (Math.hypot(u - x, v - y) || 1);
+    const [right, down] = [(v - y) * shift, (x - u) * shift];
+    return [x + right, y + down, u + right, v + down];
+  }
+
   holds(x, y, margin = 30) {
     return x > -margin && y > -margin && x < this.width + margin && y < this.height + margin;
   }

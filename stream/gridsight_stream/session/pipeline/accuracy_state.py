@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gridsight_schemas.results.verdict import Doubt, new_doubt
 from gridsight_stream.session.pipeline.parts import Body
 from gridsight_stream.session.stage import Session, Stage
@@ -17,8 +20,9 @@ class AccuracyUpdate(NamedTuple):
     parts: dict[int, dict[str, bytes]]
     """Those that have changed, with each field as JSON."""
     weak: Doubt | None
-    map_layer: bytes
-    """JSON, for the page."""
+    sigma: NDArray[np.float64]
+    undetermined: NDArray[np.bool_]
+    """These two are by branch, for the page."""
 
 
 class AccuracyState(Stage):
@@ -26,14 +30,14 @@ class AccuracyState(Stage):
         self._live, self._limit = session.live, session.model.settings.weak_above
         self._progress = session.progress
         self.latest: AccuracyUpdate | None = None
-        self._steps = -1
+        self.steps = -1
         """The live grid's, when the latest was asked for."""
         self._behind_since: int | None = None
         self._has_failed = False
         self.seconds_behind = 0.0
 
     def take(self, update: AccuracyUpdate, steps: int, asked_at: int) -> None:
-        self.latest, self._steps, self._has_failed = update, steps, False
+        self.latest, self.steps, self._has_failed = update, steps, False
         self._behind_since = asked_at
 
     def note_failure(self) -> None:
@@ -42,7 +46,7 @@ class AccuracyState(Stage):
 
     def update_doubts(self) -> None:
         now = self._progress.now
-        if self._steps == self._live.events.steps:
+        if self.steps == self._live.events.steps:
             self._behind_since = None
         elif self._behind_since is None:
             self._behind_since = now

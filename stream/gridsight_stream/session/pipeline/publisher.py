@@ -26,6 +26,8 @@ class RiskUpdate(NamedTuple):
     """Those that have changed, with each field as JSON."""
     whole: bytes
     """JSON, for the HTTP route."""
+    steps: int = -1
+    """The live grid's, when it was asked for."""
 
 
 def part_key(grid: str, epoch: int, part: int) -> str:
@@ -45,6 +47,8 @@ class ResultPublisher:
         self._said_at = 0
         self.status: StatusRecord | None = None
         self.recent_alerts: deque[AlertRecord] = deque(maxlen=50)
+        self.recent_pocket_alerts: deque[AlertRecord] = deque(maxlen=200)
+        """Apart, because they repeat the incident's, and a storm has hundreds."""
 
     def next_seq(self) -> int:
         self.seq += 1
@@ -55,8 +59,7 @@ class ResultPublisher:
         return self.seq % SEQ_PER_EPOCH > SEQ_PER_EPOCH - 10**6
 
     def publish_alert(self, alert: AlertRecord) -> None:
-        if "pocket" not in alert:  # they repeat the incident's, and a storm has hundreds
-            self.recent_alerts.append(alert)
+        (self.recent_pocket_alerts if "pocket" in alert else self.recent_alerts).append(alert)
         self._emit("alerts", self._live.name, alert)
 
     def forget_parts(self) -> None:
