@@ -185,6 +185,10 @@ class Pipeline:
     def read(self, topic):
         return [json.loads(record.value) for record in self.records(topic) if record.value]
 
+    def incident_alerts(self):
+        """All but those about pockets and supply."""
+        return [one for one in self.read("alerts") if not {"pocket", "supply"} & one.keys()]
+
     def report(self, name="six", until=None, **expected):
         """Rebuild the report from the topics until it has these fields and `until` accepts it."""
         with closing(watch(self.connection, name)) as states:

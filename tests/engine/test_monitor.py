@@ -56,7 +56,8 @@ def test_a_what_if_takes_what_apply_takes():
     monitor, message = Monitor(*six_bus()), [{"type": "resync"}, rtu(1, False), rtu(9, False)]
     forecast = monitor.what_if(message)
     assert list(forecast.rejections) == monitor.apply(message)
-    assert forecast.report == monitor.report() and forecast.verdict == "not_observable"
+    assert replace(forecast.report, doubts=()) == monitor.report()
+    assert forecast.verdict == "not_observable" and '"RTU9"' in forecast.doubts[0].summary
 
 
 def test_an_unknown_position_is_a_doubt_exactly_when_the_other_would_leave_more_missing():

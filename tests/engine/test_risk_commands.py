@@ -132,7 +132,7 @@ def test_whatif_asks_which_of_two_things_is_meant(run):
     with open("points.csv", "a") as file:
         file.write("5-6,flow,5-6,\n")
     status, _, err = run("whatif --lose 5-6")
-    assert status == 2 and '"measurement:5-6" or "branch:5-6"' in err
+    assert status == 2 and '"point:5-6" and "branch:5-6"' in err
     assert len(json.loads(run("whatif --lose branch:5-6 --json")[1])["islands"]) == 2
 
 
@@ -156,7 +156,7 @@ def test_explain(run):
     ("command", "message"),
     [
         ("whatif", "nothing to suppose"),
-        ("whatif --lose RTU11", 'no device, point, branch or switch "RTU11" (did you mean'),
+        ("whatif --lose RTU11", 'switch or equipment "RTU11" in grid.json or its points (did'),
         ("whatif --events none.jsonl", "none.jsonl"),
         ("whatif --events - --after -", "cannot both be standard input"),
         ("explain --bus 77", 'no bus or substation "77" in grid.json'),

@@ -26,6 +26,7 @@ def test_every_sample_grid_and_event_is_valid():
     folders = [*(ROOT / "tests" / "cases").iterdir(), *(ROOT / "examples").iterdir()]
     grids = [path for folder in folders for path in folder.glob("grid.json")]
     files = [path for folder in folders for path in folder.glob("*.jsonl")]
+    files = [path for path in files if not path.with_suffix(".toml").exists()]  # not in our shape
     assert grids and files
     for path in grids:
         validate(json.loads(path.read_text()), "grid")

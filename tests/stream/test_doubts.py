@@ -268,12 +268,12 @@ def test_a_record_from_the_future_gives_the_same_state_after_a_crash(apache_pipe
     pipeline.report(verdict="observable")
     pipeline.send(rtu(1, False))
     before = pipeline.report(missing=1)
-    eventually(lambda: pipeline.read("alerts"))
+    eventually(lambda: pipeline.incident_alerts())
     service.stop(signal.SIGKILL)
     service = pipeline.serve(*arguments).ready()
     after = pipeline.report(until=lambda report: report["seq"] > before["seq"])
     assert (after["missing"], after["doubts"], after["incident"]) == (1, [], before["incident"])
-    assert [alert["type"] for alert in pipeline.read("alerts")] == ["lost"]
+    assert [alert["type"] for alert in pipeline.incident_alerts()] == ["lost"]
     assert [service.metric(name) for name in ("verdict", "confirmed", "doubts")] == [0, 1, 0]
 
 

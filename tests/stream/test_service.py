@@ -38,7 +38,7 @@ def test_a_loss_is_published_announced_and_recovered(pipeline):
     pipeline.send([rtu(1, True), rtu(5, True)])
     assert pipeline.report(observable=True)["restoration"] == []
 
-    lost, worsened, restored = pipeline.read("alerts")
+    lost, worsened, restored = pipeline.incident_alerts()
     assert [a["type"] for a in (lost, worsened, restored)] == ["lost", "worsened", "restored"]
     assert lost["incident"]["id"] == restored["incident"]["id"] == report["incident"]
     assert lost["summary"] == (
@@ -127,17 +127,17 @@ def test_a_crash_repeats_no_alert_and_hides_no_loss(pipeline):
     service = pipeline.serve(*SIX, "--session-timeout", "6").ready()
     pipeline.send(rtu(1, False))
     incident = pipeline.report(missing=1)["incident"]
-    eventually(lambda: pipeline.read("alerts"))
+    eventually(lambda: pipeline.incident_alerts())
     service.stop(signal.SIGKILL)
 
     service = pipeline.serve(*SIX, "--session-timeout", "6").ready()
     assert json.loads(service.get("/api/grids/six/report")[1])["incident"] == incident
-    assert [alert["type"] for alert in pipeline.read("alerts")] == ["lost"]
+    assert [alert["type"] for alert in pipeline.incident_alerts()] == ["lost"]
     service.stop(signal.SIGKILL)
 
     pipeline.send(rtu(1, True), rtu(5, False), rtu(5, True))
     pipeline.serve(*SIX).ready()
-    alerts = pipeline.read("alerts")
+    alerts = pipeline.incident_alerts()
     assert [alert["type"] for alert in alerts] == ["lost", "restored", "lost", "restored"]
     assert alerts[2]["incident"]["id"] != incident == alerts[1]["incident"]["id"]
 
@@ -202,6 +202,6 @@ def test_a_silent_feed_does_not_look_healthy(embedded_pipeline):
     pipeline.report(feed_stale=True, missing=5)
     assert service.metric("feed_stale") == 1
     pipeline.send(rtu(1, True))
-    alerts = eventually(lambda: len(found := pipeline.read("alerts")) >= 2 and found)
+    alerts = eventually(lambda: len(found := pipeline.incident_alerts()) >= 2 and found)
     assert alerts[0]["summary"].startswith("six lost observability after the feed fell silent.")
     assert alerts[1]["summary"] == "six is observable again after the feed was heard again."

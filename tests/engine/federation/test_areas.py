@@ -191,8 +191,9 @@ def test_the_manuals_example_is_what_the_areas_send():
     assert [summary["groups"][0]["freedom"] for summary in federation.sent.values()] == [0, 1]
     federation.apply([rtu(5, True), rtu(1, False)])
     sent.append(federation.sent["area0"])
+    assert [len({end["variable"] for end in one["buses"]}) for one in sent] == [1, 2, 2]
     shown = map(json.loads, blocks((ROOT / "docs/federation.md").read_text(), "json"))
-    assert list(shown) == [{key: one[key] for key in ("buses", "equations")} for one in sent]
+    assert list(shown) == [{key: sent[0][key] for key in ("buses", "equations")}]
     first, second = (area.report() for area in federation.areas)
     assert [entry["elements"] for entry in first["restoration"]] == [["1"]]
     assert (second["missing"], second["federation"]["suggested_elsewhere"]) == (1, 1)

@@ -31,7 +31,7 @@ def cluster(_cluster):
 
 
 def incident_alerts(pipeline):
-    by_seq = {alert["seq"]: alert["type"] for alert in pipeline.read("alerts")}
+    by_seq = {alert["seq"]: alert["type"] for alert in pipeline.incident_alerts()}
     return [kind for kind in by_seq.values() if kind in ("lost", "restored")]
 
 

@@ -148,7 +148,7 @@ def in_sequence(records):
 
 
 def check_the_outputs(pipeline, incidents=10):
-    alerts = list(in_sequence(pipeline.read("alerts")))
+    alerts = list(in_sequence(pipeline.incident_alerts()))
     opened = [alert["incident"]["id"] for alert in alerts if alert["type"] == "lost"]
     assert len(opened) == len(set(opened)) > incidents
 

@@ -91,7 +91,7 @@ def test_events_lost_to_retention_are_never_passed_over(pipeline, admin):
 
     pipeline.send(rtu(1, False), {"type": "resync"})
     pipeline.report(complete=True, missing=1)
-    assert [alert["type"] for alert in pipeline.read("alerts")] == [
+    assert [alert["type"] for alert in pipeline.incident_alerts()] == [
         "incomplete",
         "lost",
         "complete",

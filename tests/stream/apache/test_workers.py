@@ -75,7 +75,7 @@ def test_sigterm_hands_over_without_waiting_for_the_session_to_end(apache_pipeli
     assert owner.stop() == 0
     eventually(lambda: standby.metric("missing_measurements") == 1)
     assert standby.metric("events_total") == 0
-    assert [alert["type"] for alert in pipeline.read("alerts")] == ["lost"]
+    assert [alert["type"] for alert in pipeline.incident_alerts()] == ["lost"]
 
 
 def test_a_worker_that_wakes_after_a_pause_overwrites_nothing(apache_pipeline):
