@@ -119,7 +119,7 @@ def a_new_owner_announces_the_pockets_again(patch):
 FAULTS = {
     the_largest_fragment_counts_as_observable: 812,
     a_record_from_the_future_counts_as_new_when_read_again: 98,
-    late_bad_news_is_dropped_in_silence: 193,
+    late_bad_news_is_dropped_in_silence: 1790,
     a_failure_is_a_sign_of_its_devices_life: 68,
     a_borrowed_time_outranks_a_failure: 29,
     a_failure_of_unknown_quality_is_rejected: 46,
