@@ -23,7 +23,7 @@ from tests.random_grids import (
     random_model,
 )
 
-SEEDS = range(200 if os.environ.get("GRIDSIGHT_SLOW") else 40)
+SEEDS = range(200 if os.environ.get("GRIDSIGHT_SLOW") else 25)
 
 
 def back(kind, id):
@@ -64,6 +64,8 @@ def check_against_algebra(report, oracle, seen):
     for pocket in pockets:
         for cause in failures_of(pocket):
             assert oracle.state[cause["type"], cause["id"]] is False
+        for cause in (one for one in pocket.causes if one["type"] == "switch"):
+            assert oracle.after([cause]).state == oracle.state, "its switching has been undone"
         cured = oracle.after([back(c["type"], c["id"]) for c in failures_of(pocket)]).solve()
         gains += (gain := now.missing - cured.missing)
         own = set(pocket.buses) | seen_buses

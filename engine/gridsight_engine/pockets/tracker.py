@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -98,17 +98,28 @@ class PocketTracker:
         values, dark = self.source.solver.values, self.source.dark()
         changed = (values != self.signals).nonzero()[0]
         self.signals[changed] = values[changed]
+        positions = self.source.solver.numbering.positions
+        moved = [one for one in changed.tolist() if positions.start <= one < positions.stop]
+        if moved:
+            self._forget_undone_switching()
         if len(dark) or self.open:
             keys, shapes = self.search.find(dark, changed)
             ended, self._adopted = self._adopted + [self._number_at.pop(key) for key in keys], []
             if ended or shapes:
-                self._replace([self.open.pop(number) for number in ended], shapes, changed)
+                self._replace([self.open.pop(number) for number in ended], shapes, moved)
 
-    def _replace(self, ended: list[Tracked], shapes: list[Shape], changed: Ints) -> None:
+    def _forget_undone_switching(self) -> None:
+        """It may be far from its pocket, which then stays as it is."""
+        for one in [one for one in self.open.values() if one.switched]:
+            stands = {s: value for s, value in one.switched.items() if self.signals[s] == value}
+            if stands != one.switched:
+                self.open[one.number] = replace(one, switched=stands)
+
+    def _replace(self, ended: list[Tracked], shapes: list[Shape], moved: list[int]) -> None:
         old = {one.number: one for one in ended}
         shares = [Counter(self.number_of[shape.buses].tolist()) for shape in shapes]
         heirs = self._heirs(old, shapes, shares)
-        switched = self._switching(old, shapes, shares, changed)
+        switched = self._switching(old, shapes, shares, moved)
         for one in ended:
             self.number_of[one.shape.buses] = 0
         for place in sorted(range(len(shapes)), key=lambda place: place not in heirs):
@@ -155,11 +166,11 @@ class PocketTracker:
         old: Mapping[int, Tracked],
         shapes: list[Shape],
         shares: list[Counter[int]],
-        changed: Ints,
+        moved: list[int],
     ) -> list[dict[int, int]]:
         """Each shape keeps that of the pockets that it came from, as far as it still stands."""
         solver = self.source.solver
-        values, positions = solver.values, solver.numbering.positions
+        values = solver.values
         switched = [
             {
                 signal: value
@@ -170,13 +181,13 @@ class PocketTracker:
             for counts in shares
         ]
         grown = [place for place, counts in enumerate(shares) if 0 in counts]
-        if grown and len(
-            moved := changed[(changed >= positions.start) & (changed < positions.stop)]
-        ):
+        if grown and moved:
             spare = self.source.spare() if self.source.spare else None
             worse = [shapes[place] for place in grown]
             for place, found in zip(
-                grown, switching_behind(solver, spare, worse, moved), strict=True
+                grown,
+                switching_behind(solver, spare, worse, np.array(moved, np.int32)),
+                strict=True,
             ):
                 switched[place] |= {signal: values.item(signal) for signal in found}
         return switched
