@@ -127,7 +127,10 @@ def test_a_worker_carries_on_from_the_releases_topics(release, pipeline, tmp_pat
     report = pipeline.report(until=lambda report: report["seq"] > was["report"]["seq"])
     same = {key: value for key, value in was["report"].items() if key not in ("seq", "time")}
     assert holds(report, same) and report["doubts"] == []
-    for alert in pipeline.read("alerts")[len(alerts_before) :]:
+    since = pipeline.read("alerts")[len(alerts_before) :]
+    opened = [alert["pocket"]["id"] for alert in since if alert["type"] == "pocket_opened"]
+    assert sorted(opened) == sorted(pocket["id"] for pocket in report["pockets"])
+    for alert in (alert for alert in since if alert["type"] != "pocket_opened"):
         # The release let the second loss take buses 1 and 2 off the incident.
         assert (alert["type"], alert["incident"]["id"]) == ("worsened", report["incident"])
 
@@ -143,7 +146,7 @@ def test_a_worker_carries_on_from_the_releases_topics(release, pipeline, tmp_pat
 
     pipeline.send([rtu(1, True), rtu(5, True)])
     assert pipeline.report(observable=True)["incident"] is None
-    restored = pipeline.read("alerts")[-1]
+    restored = [alert for alert in pipeline.read("alerts") if "pocket" not in alert][-1]
     assert (restored["type"], restored["incident"]["id"]) == ("restored", report["incident"])
 
 

@@ -129,7 +129,7 @@ def test_endless_flapping_writes_few_alerts_and_hides_no_loss_that_lasts(north):
     rig, flaps = Rig(north()), [down("FARM"), up("FARM")] * 400
     rig.batch(*flaps, down("PLANT"), at=1)
     assert len(told(rig)) < 510 and rig.rebuilt().pockets[0].buses == ("PLANT1",)
-    rig.batch(at=1.11)
+    rig.batch(at=2.01)
     assert told(rig)[-1][2:] == ("PLANT1",)
     check_pockets(rig.all_alerts(), rig.session)
     before = len(told(rig))

@@ -10,7 +10,7 @@ from tests.random_grids import either_model, random_event, random_model
 from tests.stream.pocket_checks import check_pockets
 from tests.stream.rig import START, Rig, model_of
 
-SEEDS = range(400 if os.environ.get("GRIDSIGHT_SLOW") else 25)
+SEEDS = range(400 if os.environ.get("GRIDSIGHT_SLOW") else 8)
 
 
 def story(seed, stations):

@@ -73,7 +73,7 @@ class GridSession:
             self.findings,
             *([OtherAreas(self, self.input, connect)] if connect else []),
             DoubtAlerts(self, said, self.input, self.accuracy),
-            OutageStage(self, self._incident.look_again),
+            OutageStage(self),
             self._incident,
             self.pockets,
             self.supply,

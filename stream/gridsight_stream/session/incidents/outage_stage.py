@@ -10,7 +10,7 @@ from gridsight_stream.session.stage import Session, Stage
 class OutageStage(Stage):
     """The stages after it notice a change by `outages.revision`."""
 
-    def __init__(self, session: Session, _: object = None) -> None:
+    def __init__(self, session: Session) -> None:
         self._outages, self._progress = session.live.outages, session.progress
         settings, index = session.model.settings, session.live.grid.buses.index
         if settings.watch or settings.accept:

@@ -5,7 +5,7 @@ difference from what was announced is held for `resolve_after`, from its latest 
 that goes away in that time is never told, and a pocket that comes back keeps its id.
 
 It looks after each step that can move a bus. A look costs far more than a step, so in a storm one
-look serves all the steps of a tenth of a second.
+look serves all the steps of up to a second. Each look and each alert counts towards a storm.
 """
 
 from __future__ import annotations
@@ -67,7 +67,7 @@ class PocketStage(Stage):
         self._recorded = said.pocket_alerts
         self._missing, self._expected, self._unseen = self._live.missing, -1, True
         self._has_skipped = self._is_put_off = False
-        self._storm = StormLimit(burst=500, then_every=10**5)
+        self._storm = StormLimit(burst=1000, then_every=10**5)
         self._overruled: tuple[int, int] | None = None
 
     # When to look
@@ -350,6 +350,7 @@ class PocketStage(Stage):
             f"{wording.plain(told.id)}: {sentence}",
         )
         news = Announcement(kind, None, buses, causes, len(pocket.causes), summary, fields=fields)
+        self._storm.count(self._progress.now)
         self._session.announce(news)
 
     # Recover

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+_LONGEST_WAIT = 10**6
+
 
 class StormLimit:
     """It runs on the session's clock, so a replay gives the same alerts."""
@@ -19,4 +21,4 @@ class StormLimit:
 
     def count(self, now: int) -> None:
         paid_until = max(self._paid_until, now) + self._every
-        self._paid_until = min(paid_until, now + self._every * (self._burst + 1))
+        self._paid_until = min(paid_until, now + self._every * self._burst + _LONGEST_WAIT)

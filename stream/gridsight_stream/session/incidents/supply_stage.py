@@ -47,6 +47,7 @@ class SupplyStage(Stage):
         }
         self._seen, self._draws = self._dead(), can_draw(self._live.grid)
         self._lost = np.zeros_like(self._seen)
+        self._dead_count = self._live.islands.deenergized_count
         self._due: dict[AlertType, int] = {}
         self._causes: list[Cause] = []
         self._unseen = self._has_skipped = False
@@ -60,7 +61,12 @@ class SupplyStage(Stage):
 
     def take_step(self, step: Step) -> None:
         moves = [one for one in step.changes if one.is_switching or one.is_from_another_area]
-        if moves and (self._live.islands.deenergized_count or self._seen.any() or self._due):
+        if not moves:
+            return
+        before, self._dead_count = self._dead_count, self._live.islands.deenergized_count
+        # One switching only adds buses or only takes them away, so the count shows if it did.
+        is_one_way = len(moves) == 1 and not moves[0].is_from_another_area
+        if before != self._dead_count or (before and not is_one_way):
             self._causes = [change.cause() for change in moves[:MAX_CAUSES]]
             self._look()
 
@@ -136,5 +142,6 @@ class SupplyStage(Stage):
         saved, rows_of = checkpoint.load(SupplySection), self._live.pockets.rows_of
         is_new = model_changed or saved.supply_seen is None
         self._seen, self._unseen = self._dead() & is_new, True
+        self._dead_count = self._live.islands.deenergized_count
         self._seen[rows_of(saved.supply_seen or ())] = True
         self._lost[rows_of(saved.supply_lost)] = True
