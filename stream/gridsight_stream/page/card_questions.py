@@ -15,22 +15,25 @@ from gridsight_stream.page.grid_state import GridState
 from gridsight_stream.page.list_writer import Block, ListWriter
 from gridsight_stream.page.previews import preview_answer, supposed_event
 from gridsight_stream.page.wanted import Wanted
+from gridsight_stream.session.grid_session import GridSession
 
 Ask = Callable[..., Awaitable[Any]]
-"""Takes the name of a method of `AnalysisWorker`, and its arguments after the situation."""
+"""Takes a session, the name of a method of `AnalysisWorker`, and its further arguments."""
 
 
-async def ask_about(state: GridState, wanted: Wanted, ask: Ask) -> Callable[[], dict[str, Any]]:
+async def ask_about(
+    state: GridState, wanted: Wanted, session: GridSession, ask: Ask
+) -> Callable[[], dict[str, Any]]:
     """Returns the work of putting the answers into words, which is for a thread."""
     ref, writer = wanted.element, ListWriter(state, dict(wanted.unfolded))
     event = supposed_event(state, ref) if ref else None
-    preview = await ask("preview", event) if event else None
+    preview = await ask(session, "preview", event) if event else None
     explanation = points = None
     if ref and asks_why(state, ref):
         if ref.type == "link":
-            points = await ask("points_behind", ref.row)
+            points = await ask(session, "points_behind", ref.row)
         else:
-            explanation = await ask("explanation", dark_bus(state, ref))
+            explanation = await ask(session, "explanation", dark_bus(state, ref))
 
     def in_words() -> dict[str, Any]:
         why: list[Block] = []

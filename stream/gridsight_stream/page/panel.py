@@ -128,6 +128,8 @@ def _risk(writer: ListWriter) -> Iterator[Block]:
 
 
 def _changes(writer: ListWriter) -> Iterator[Block]:
+    if writer.frame.at:
+        return
     rows = recent_changes(writer)
     yield heading("Recent changes")
     yield writer.list("changes", rows, len(rows), dict) if rows else note("None yet.")

@@ -55,6 +55,8 @@ def pocket_row(state: GridState, pocket: Pocket) -> Row:
 def _why_expected(state: GridState, pocket: Pocket) -> str:
     buses = state.pocket_buses[pocket.id]
     outages = [id for id, dark in state.frame.outages.items() if np.isin(buses, dark).any()]
+    if state.frame.at:
+        return "Expected"
     return f"Expected: outage {some(outages, 3, str)}" if outages else "Expected: not watched"
 
 
@@ -113,4 +115,6 @@ def fate_of(state: GridState, id: str) -> list[Block]:
             return [closed, note(alert["summary"])]
     if heir := next((one for one in state.frame.pockets if one.id == id), None):
         return [{"text": "It has become part of another pocket."}, pocket_row(state, heir)]
-    return [{"text": "It is not open: it has closed, or has become part of another pocket."}]
+    words = "It has closed, or has become part of another pocket."
+    words = "It was not open at this moment." if state.frame.at else f"It is not open. {words}"
+    return [{"text": words}, {"opens": "timeline", "text": "Find it on the timeline"}]

@@ -14,22 +14,24 @@ from typing import Any, NamedTuple
 from aiohttp import web
 
 from gridsight_schemas.events.event import NO_TIME
+from gridsight_stream.history.moment import Moment
 from gridsight_stream.page import frame
-from gridsight_stream.page.card_questions import ask_about
+from gridsight_stream.page.card_questions import Ask, ask_about
 from gridsight_stream.page.map_model import MapModel, packed
+from gridsight_stream.page.past import PastFeeds
 from gridsight_stream.page.state_feed import LiveFeed, StateFeed
 from gridsight_stream.page.tables import Selection
 from gridsight_stream.page.verdict import grid_summary
 from gridsight_stream.page.wanted import BadQuery, whole_number
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.session.grid_session import GridSession
+from gridsight_stream.settings.grid import Model
+from gridsight_stream.web.answers import HEADERS, refusal
 
 log = logging.getLogger("gridsight")
 
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "X-Content-Type-Options": "nosniff",
+_HEADERS = HEADERS | {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'"
     ),
@@ -41,12 +43,14 @@ Handler = Callable[[web.Request], Awaitable[web.Response]]
 class Service(NamedTuple):
     """What the page needs of the worker."""
 
+    models: Mapping[str, Model]
     session_for: Callable[[web.Request], GridSession]
     """Raises the refusal when this worker cannot answer for the grid."""
     sessions: Callable[[], Mapping[str, GridSession | str]]
     """By grid: its session, or why there is none."""
-    ask: Callable[..., Awaitable[Any]]
-    """Puts a question about a session to the analysis process."""
+    ask: Ask
+    moment: Callable[[str, str], Moment]
+    """Of a grid, at a time as people write it. It blocks."""
 
 
 async def _json(request: web.Request, gzipped: bytes) -> web.Response:
@@ -63,7 +67,7 @@ def _refusing_bad_queries(handler: Handler) -> Handler:
         try:
             return await handler(request)
         except BadQuery as error:
-            return web.json_response({"error": str(error)}, status=400, headers=_HEADERS)
+            raise refusal(web.HTTPBadRequest, str(error)) from None
 
     return handle
 
@@ -78,6 +82,7 @@ class _Routes:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._feeds: dict[str, LiveFeed] = {}
+        self._past = PastFeeds(service.moment)
         self._summaries: dict[str, tuple[Hashable, dict[str, Any]]] = {}
         self._slow_turn = asyncio.Lock()
         """Tables and searches take one thread between them, and the verdict does not wait."""
@@ -106,14 +111,17 @@ class _Routes:
         return await _json(request, packed(grids))
 
     def _live_feed(self, request: web.Request) -> LiveFeed:
-        model = self._service.session_for(request).model
-        name = model.settings.name
+        if (model := self._service.models.get(name := request.match_info["name"])) is None:
+            raise refusal(web.HTTPNotFound, f"no grid named {name!r}")
         if name not in self._feeds or self._feeds[name].map_model.model is not model:
             self._feeds[name] = LiveFeed(MapModel(model))
         return self._feeds[name]
 
     async def _feed(self, request: web.Request) -> StateFeed:
+        """Any worker can show the past."""
         feed = self._live_feed(request)
+        if "at" in request.query:
+            return await self._past.at(feed.map_model, request.query["at"])
         await feed.catch_up(partial(self._service.session_for, request))
         return feed
 
@@ -138,7 +146,10 @@ class _Routes:
             raise web.HTTPInternalServerError(text=str(error)) from None
 
     async def changes(self, request: web.Request) -> web.Response:
-        response = await _json(request, await (await self._feed(request)).changes(request.query))
+        feed = await self._feed(request)
+        response = await _json(request, await feed.changes(request.query))
+        if "at" in request.query:
+            return response
         last_event = self._service.session_for(request).progress.last_event_time
         if last_event != NO_TIME:
             response.headers["Gridsight-Silence"] = f"{max(0, time.time() - last_event / 1e6):.0f}"
@@ -154,8 +165,7 @@ class _Routes:
         state, session = feed.state, self._service.session_for(request)
         if session.model is not feed.map_model.model and state.frame.can_be_analysed:
             raise web.HTTPConflict(text="the model has been reloaded")
-        ask = partial(self._service.ask, session)
-        in_words = await ask_about(state, feed.wanted(request.query), ask)
+        in_words = await ask_about(state, feed.wanted(request.query), session, self._service.ask)
         return await self._slowly(request, lambda: in_words() | {"revision": state.frame.revision})
 
     async def search(self, request: web.Request) -> web.Response:

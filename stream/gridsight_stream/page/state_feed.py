@@ -91,7 +91,7 @@ class LiveFeed(StateFeed):
         """The state is then no older than this call."""
         asked = time.monotonic()
         async with self._turn:
-            if self._captured_at < asked and frame.moment_of(session_now()) != self._moment:
+            if frame.moment_of(session_now()) != self._moment and self._captured_at < asked:
                 await asyncio.sleep(self._captured_at + _FRAME_SECONDS - time.monotonic())
                 await self._capture(session_now())
             readings = session_now().live.readings.messages

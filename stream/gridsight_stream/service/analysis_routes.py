@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -12,7 +11,7 @@ from gridsight_schemas.events.event import BadEvent, parse_message
 from gridsight_schemas.model.names import names_of
 from gridsight_schemas.results.records import VERSION
 from gridsight_stream.analysis.process import AnalysisProcess
-from gridsight_stream.page.routes import Service, add_page
+from gridsight_stream.page.card_questions import Ask
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.runtime.rate_limit import RateLimit
 from gridsight_stream.service.web import session_for
@@ -105,17 +104,12 @@ class _Routes:
         return encoded_response(session.publisher.risk.whole)
 
 
-def _sessions(worker: Worker) -> dict[str, GridSession | str]:
-    current = worker.current()
-    return {name: current.get(name) or worker.why_not_current(name) for name in worker.models}
-
-
-def add_analysis_routes(app: web.Application, worker: Worker, analysis: AnalysisProcess) -> None:
-    """And the page, whose questions come out of the same ration."""
+def add_analysis_routes(app: web.Application, worker: Worker, analysis: AnalysisProcess) -> Ask:
+    """Returns the way for the page to ask its own questions, out of the same ration."""
     routes = _Routes(worker, analysis)
-    add_page(app, Service(partial(session_for, worker), partial(_sessions, worker), routes.ask))
     app.router.add_get("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_post("/api/grids/{name}/whatif", routes.what_if)
     app.router.add_get("/api/grids/{name}/explain", routes.explain)
     app.router.add_get("/api/grids/{name}/risk", routes.risk)
     app.router.add_get("/api/grids/{name}/accuracy", routes.accuracy)
+    return routes.ask

@@ -14,6 +14,7 @@ from typing import Any
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_stream.kafka.topic_check import TopicCheck
 from gridsight_stream.kafka.topics import ACCURACY, COMPACTED, FINDINGS, HISTORY, HISTORY_SETTINGS
+from gridsight_stream.page.routes import add_page
 from gridsight_stream.runtime import memory
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.service.accuracy_updates import update_accuracy
@@ -21,6 +22,7 @@ from gridsight_stream.service.analysis_routes import add_analysis_routes
 from gridsight_stream.service.audits import Audits
 from gridsight_stream.service.background import BackgroundJob
 from gridsight_stream.service.faust_driver import App, FetchChannel
+from gridsight_stream.service.page_service import page_service
 from gridsight_stream.service.risk_updates import update_risk
 from gridsight_stream.service.services import Analysis, Federation, Topics, WebServer
 from gridsight_stream.service.web import create_web_app
@@ -51,7 +53,8 @@ def define(
     # Services. They start in this order, and Faust's producer and consumer after them.
 
     routes = create_web_app(worker, settings.connection)
-    add_analysis_routes(routes, worker, analysis.process)
+    ask = add_analysis_routes(routes, worker, analysis.process)
+    add_page(routes, page_service(worker, ask, settings.connection))
     topics = Topics(worker, app.group, _topic_check(settings, worker))
 
     app.add_dependency(WebServer(routes, settings, on_listening))

@@ -269,3 +269,34 @@ def test_the_keyboard_works_throughout(county, screen):
     assert focused(screen).startswith("Device RTU ELTHAM failed")
     keys.press("Escape")
     assert screen.page.is_hidden("#details")
+
+
+def test_a_moment_on_the_timeline_is_shown_as_it_was_and_marked_as_not_live(county, screen):
+    outage = {"type": "outage", "id": "WO-9"}
+    county.send(outage | {"accept": ["ELTHAM"]}, rtu("CROYDON", False))
+    pocket = county.pockets(1)["CROYDON"]
+    county.send(rtu("CROYDON", True), outage | {"cancelled": True})
+    screen.resize("laptop").open(county.service).shows("#headline", "Observable")
+    screen.page.click("#show-timeline")
+    screen.shows("#timeline", "Planned outage WO-9", "Not known: the history had not begun")
+    screen.page.click(f"#timeline [data-pocket={pocket}]:has-text('RTU CROYDON failed')")
+    screen.shows("#headline", "Was not observable")
+    screen.shows("#not-live", "NOT LIVE", "as it was at")
+    screen.shows("#details", "CROYDON", "Device RTU CROYDON failed")
+    screen.has_class("#station", "Point CROYDON/T1 MW", "lost")
+    assert screen.page.title().startswith("Not live")
+
+    county.send(rtu("BEXLEY", False))
+    screen.shows("#other-grids [data-level=bad]", "county: 1 pocket")
+    screen.resize("phone").page.reload()
+    screen.shows("#details", "Device RTU CROYDON failed")
+    assert screen.texts("#pockets .head .text") == ["CROYDON"]
+    assert is_in_sight(screen, screen.page.locator("#not-live"))
+
+    screen.page.click("#show-timeline")
+    screen.page.fill("#timeline-at", "2020-01-01T00:00")
+    screen.page.click("#timeline-go")
+    screen.shows("#verdict", "No verdict", "the history had not begun")
+    screen.page.click("#go-live")
+    screen.shows("#pockets", "BEXLEY")
+    assert screen.page.is_hidden("#not-live") and "at=" not in screen.page.url

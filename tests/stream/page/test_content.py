@@ -10,12 +10,13 @@ import pytest
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid
 from gridsight_schemas.model.starter import starter_points
+from gridsight_stream.history.past import History
 from gridsight_stream.page import flags
 from gridsight_stream.page.diagram_labels import short_labels
 from tests.harness import ROOT, rtu
 from tests.random_grids import random_grid, random_points
 from tests.stream.page import county
-from tests.stream.page.viewer import analyse, rig_of, run, texts_in, viewing
+from tests.stream.page.viewer import GRID, analyse, rig_of, run, texts_in, viewing
 from tests.stream.rig import Rig, model_of, six_bus
 
 HERE = Path(__file__).parent
@@ -192,6 +193,27 @@ async def test_the_link_to_a_pocket_that_has_gone_says_what_became_of_it(tmp_pat
         rig.batch([county.rtu(station, True) for station in stations], at=4)
         assert (await card("test-2"))[0] == (await card("test-1"))[0] == "It has closed"
         assert (await card("<b>"))[0].startswith("It is not open")
+
+
+@run
+async def test_the_past_is_shown_on_the_model_that_was_in_force(tmp_path):
+    rig, earlier = county_rig(tmp_path), six_bus()
+    events = [rtu(1, n != 1, time=f"2027-01-12T0{n}:00:00Z") for n in range(3)]
+    history = History.from_events(earlier.grid, earlier.points, events)
+    async with viewing(rig, lambda _, time: history.at(time)) as viewer:
+        present = (await viewer.poll())["map_model"]
+        viewer.query["at"] = "2027-01-12T01:30:00Z"
+        assert (await viewer.poll())["map_model"] != present
+        assert (await viewer.get("elements"))["busIds"] == list("123456")
+        assert viewer.having("bus", flags.DARK) == {0, 1, 2}
+        assert "Device RTU1 failed" in viewer.texts("pockets")
+        assert not (await viewer.choose("RTU2"))["preview"]
+        viewer.query["at"] = "2027-01-12T00:30:00Z"
+        assert (await viewer.poll())["map_model"] == (await viewer.poll())["map_model"]
+        assert viewer.sections["verdict"]["headline"] == "Observable"
+        for time, reason in ("2020-01-01T00:00Z", "had not begun"), ("teatime", "must be a time"):
+            refused = await viewer.client.get(f"{GRID}/changes", params={"at": time})
+            assert refused.status == 404 and reason in (await refused.json())["error"]
 
 
 def test_labels_differ_whatever_the_names():

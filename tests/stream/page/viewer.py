@@ -69,13 +69,15 @@ class Viewer:
 
 
 @asynccontextmanager
-async def viewing(rig):
+async def viewing(rig, moment=None):
     async def ask(session, question, *arguments):
         situation = session.live.situation(with_times=True)
         return getattr(AnalysisWorker(session.model), question)(situation, *arguments)
 
     app = web.Application()
-    routes.add_page(app, routes.Service(lambda _: rig.session, lambda: {"any": rig.session}, ask))
+    models = mock.Mock(get=lambda name: rig.session.model)
+    sessions = (lambda _: rig.session), (lambda: {"any": rig.session})
+    routes.add_page(app, routes.Service(models, *sessions, ask, moment))
     with mock.patch.multiple(state_feed, _FRAME_SECONDS=0, _READINGS_SECONDS=0):
         async with TestClient(TestServer(app)) as client:
             yield Viewer(client)

@@ -39,6 +39,7 @@ export class Feed {
   layoutFailed = false;
   /** The moment in the past that is wanted, in ISO 8601. */
   at = null;
+  #answeredAt = null;
   #isWantedNow = false;
   #wake = () => {};
   #cursor = "";
@@ -55,6 +56,11 @@ export class Feed {
     return { map_model: this.state?.model.map_model ?? "", ...(this.at && { at: this.at }) };
   }
 
+  /** Whether the latest answer or refusal is about the moment that is wanted. */
+  get isAnswered() {
+    return this.at === this.#answeredAt;
+  }
+
   /** What is wanted has changed. */
   askNow() {
     this.#isWantedNow = true;
@@ -63,6 +69,7 @@ export class Feed {
 
   /** Why the state cannot be trusted, or null. It holds even if `run` is stuck or was asleep. */
   get trouble() {
+    if (!this.isAnswered) return this.at ? "Reading the history" : "Connecting";
     return (
       this.#trouble ?? (Math.abs(Date.now() - this.heardAt) > SHELF_LIFE ? troubleOf({}) : null)
     );
@@ -71,6 +78,7 @@ export class Feed {
   async run() {
     for (;;) {
       let mapChanged = false;
+      const { at } = this;
       this.#isWantedNow = false;
       try {
         mapChanged = await this.#poll();
@@ -78,6 +86,7 @@ export class Feed {
         this.#trouble = troubleOf(error);
         this.#cursor = "";
       }
+      this.#answeredAt = at;
       try {
         this.onChange(mapChanged);
       } catch (error) {

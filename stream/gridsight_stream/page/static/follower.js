@@ -11,7 +11,7 @@ const REST = 3;
  * @typedef {object} Question
  * @property {string} subject An answer about another subject is dropped at once.
  * @property {Record<string, string>} query An answer to another query stays until the next comes.
- * @property {unknown} revision Of the present state. An answer names the one that it is true of.
+ * @property {unknown} revision Of the present state. An answer may name the one that it is true of.
  */
 
 /** @template {{ revision?: unknown }} Answer */
@@ -23,6 +23,8 @@ export class Follower {
   error = "";
   /** @type {Question | null} */
   #question = null;
+  /** @type {unknown} */
+  #revision;
   #asked = "";
   #restUntil = 0;
   #isBusy = false;
@@ -37,7 +39,7 @@ export class Follower {
   }
 
   get isOld() {
-    return this.error !== "" || this.answer?.revision !== this.#question?.revision;
+    return this.error !== "" || this.#revision !== this.#question?.revision;
   }
 
   /**
@@ -55,7 +57,7 @@ export class Follower {
   }
 
   /** @param {Question} question */
-  async #ask({ subject, query }) {
+  async #ask({ subject, query, revision }) {
     const started = Date.now();
     [this.#isBusy, this.#asked] = [true, JSON.stringify(query)];
     const [answer, error] = await ask(this.path, query, PATIENCE).then(
@@ -67,7 +69,7 @@ export class Follower {
     if (subject === this.#question?.subject) {
       const isFirst = !this.answer && !error;
       [this.answer, this.error] = [answer, error];
-      if (!error) this.answeredAt = started;
+      if (!error) [this.answeredAt, this.#revision] = [started, answer.revision ?? revision];
       this.onAnswer(isFirst);
     }
     this.follow(this.#question);

@@ -18,6 +18,7 @@ import { covered, showPointers } from "./pointers.js";
 import { unfolded } from "./rows.js";
 import { offerSearch } from "./search.js";
 import { Tables } from "./tables.js";
+import { Timeline } from "./timeline.js";
 import { showVerdict } from "./verdict.js";
 
 const allGrids = new AllGrids();
@@ -55,7 +56,9 @@ export const scene = {
 export const map = new GridMap(byId("map"), scene);
 const closeUp = new CloseUp(map, choose);
 const feed = new Feed(grid, wanted, update);
+feed.at = fromAddress("at");
 const tables = new Tables(feed);
+const timeline = new Timeline(grid, goTo);
 const questions = new Follower(`${feed.path}/questions`, (first) => {
   show(true);
   if (first && scene.preview && scene.chosen.fly) flyToChoice();
@@ -80,7 +83,7 @@ function wanted() {
 function askAboutCard() {
   const { state, chosen } = scene;
   const { card } = state.sections;
-  scene.card = chosen && keyOf(card?.of) === keyOf(chosen) ? card : null;
+  scene.card = chosen && feed.isAnswered && keyOf(card?.of) === keyOf(chosen) ? card : null;
   const { element, unfolded } = wanted();
   const subject = JSON.stringify([element, feed.query, scene.card?.why, scene.card?.preview]);
   const question = { subject, query: { ...feed.query, element, unfolded }, revision: state.revision };
@@ -162,6 +165,22 @@ function choose(element, fly = true, takesFocus = false) {
   show(true);
 }
 
+/** To a moment in the past, or with null to the present. */
+function goTo(time, pocket) {
+  feed.at = time === null ? null : new Date(time).toISOString();
+  putInAddress({ grid, at: feed.at });
+  if (pocket) choose({ type: "pocket", row: pocket });
+  else if (scene.chosen?.type === "pocket") choose(null);
+  feed.askNow();
+  showHeader();
+}
+
+function showHeader() {
+  showVerdict(grid, feed, allGrids);
+  const live = allGrids.summaries.find(({ name }) => name === grid);
+  timeline.show(feed.at ? Date.parse(feed.at) || (feed.state?.at ?? null) : null, live?.words);
+}
+
 function hover(element, x, y) {
   const isNew = keyOf(element) !== keyOf(pointedAt?.element);
   pointedAt = element && { element, x, y };
@@ -212,7 +231,7 @@ listenForKeys(map, () => choose(null));
 const searchAgain = offerSearch(feed, (element) => choose(element, true, true));
 
 // The verdict has its own timer, so that it goes grey even while a request hangs.
-setInterval(() => showVerdict(grid, feed, allGrids), 500);
-document.addEventListener("visibilitychange", () => showVerdict(grid, feed, allGrids));
-allGrids.run(() => showVerdict(grid, feed, allGrids));
+setInterval(showHeader, 500);
+document.addEventListener("visibilitychange", showHeader);
+allGrids.run(showHeader);
 feed.run();

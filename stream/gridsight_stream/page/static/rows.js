@@ -73,9 +73,9 @@ function block(one, now) {
     const aside = [one.aside, one.time && since(one.time, now)].filter(Boolean).join(" ");
     return heading(one.heading, aside, one.isOld && "old, being updated");
   }
-  if (!("table" in one)) return make("p", {}, one.text);
+  if (!one.table && !one.opens) return make("p", {}, one.text);
   const button = make("button", { className: "row more" }, one.text);
-  button.dataset.table = one.table;
+  Object.assign(button.dataset, one.table ? { table: one.table } : { opens: one.opens });
   return button;
 }
 

@@ -17,7 +17,11 @@ function counts(state) {
 export function showVerdict(grid, feed, allGrids) {
   const { trouble, state, heardAt, silence } = feed;
   const { level, headline, reason } = judge(feed);
-  const isPast = Boolean(state?.at);
+  const isPast = Boolean(feed.at || state?.at);
+  byId("not-live").hidden = !isPast;
+  document.body.classList.toggle("in-the-past", isPast);
+  const then = trouble ? "" : `: this is the grid as it was at ${timeOf(state.at ?? 0, { timeStyle: "long" })}`;
+  setText(byId("not-live").firstElementChild, isPast ? `NOT LIVE${then}` : "");
   byId("verdict").dataset.level = level;
   document.body.classList.toggle("out-of-date", Boolean(trouble));
   const elsewhere = allGrids.show(isPast ? null : grid);
