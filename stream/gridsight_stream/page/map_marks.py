@@ -52,7 +52,7 @@ def _weights(state: GridState, dark: Rows) -> Rows:
 def station_of(state: GridState, pocket: Pocket) -> tuple[int, list[int]]:
     """The station that shows most of a pocket, and its nodes that matter, the most first."""
     catalog, dark = state.catalog, state.pocket_buses[pocket.id]
-    weights, sites = _weights(state, dark), np.unique(catalog.site_of[dark])
+    weights, sites = _weights(state, dark), np.unique(catalog.site_of[dark]).astype(np.intp)
     station = int(sites[np.bincount(catalog.site_of, weights)[sites].argmax()])
     nodes = catalog.nodes_in(station)
     nodes = nodes[np.argsort(-weights[nodes], kind="stable")]

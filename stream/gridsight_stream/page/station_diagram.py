@@ -70,8 +70,8 @@ class _Diagram:
 
     def _is_suggested(self, ref: Ref) -> bool:
         """One that names equipment is marked there, and not on its node as well."""
-        pieces = self._catalog.equipment_at(ref.row) if ref.type == "bus" else []
-        on_equipment = (self._state.columns["equipment"][pieces] & flag.SUGGESTED).any()
+        equipment, at_node = self._state.columns["equipment"], self._catalog.equipment_at
+        on_equipment = ref.type == "bus" and (equipment[at_node(ref.row)] & flag.SUGGESTED).any()
         return bool(self._state.flags(ref) & flag.SUGGESTED) and not on_equipment
 
     def _part(self, ref: Ref, label: str, at: int | None = None) -> Part:
@@ -132,7 +132,7 @@ class _Diagram:
         """By "TYPE ROW", and for the end of a link that leaves a yard by "link ROW NODE"."""
         catalog = self._catalog
         nodes = catalog.nodes_in(self._station)
-        links, switches = refs("link", catalog.links_at(*nodes)), []
+        links, switches = refs("link", catalog.links_at(*nodes)), list[Ref]()
         feeders = refs("equipment", catalog.equipment_at(*nodes))
         for ref in links:
             is_switch = ref.row >= catalog.branch_count and catalog.is_internal(ref.row)

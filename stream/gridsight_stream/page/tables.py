@@ -105,7 +105,7 @@ class _Table(NamedTuple):
     title: str
     columns: tuple[str, ...]
     lines: Callable[[GridState], Iterator[Line]]
-    count: Callable[[GridState], int | None]
+    size: Callable[[GridState], int | None]
     """None if the grid is served without it."""
     is_old: Callable[[GridState], bool] = lambda state: False
 
@@ -151,7 +151,7 @@ def offered_tables(state: GridState) -> list[dict[str, Any]]:
     return [
         {"name": name, "title": table.title, "count": count, "isOld": table.is_old(state)}
         for name, table in _TABLES.items()
-        if (count := table.count(state)) is not None
+        if (count := table.size(state)) is not None
     ]
 
 
@@ -191,7 +191,7 @@ class Tables:
 
     def _selected(self, selection: Selection) -> tuple[_Table, list[Line]]:
         table = _TABLES.get(selection.table)
-        if table is None or table.count(self._state) is None:
+        if table is None or table.size(self._state) is None:
             raise BadQuery(f"this grid has no table {selection.table[:40]!r}")
         if selection.table not in self._lines:
             self._lines[selection.table] = list(table.lines(self._state))
