@@ -23,7 +23,7 @@ from tests.random_grids import (
     random_model,
 )
 
-SEEDS = range(200 if os.environ.get("GRIDSIGHT_SLOW") else 25)
+SEEDS = range(200 if os.environ.get("GRIDSIGHT_SLOW") else 40)
 
 
 def back(kind, id):

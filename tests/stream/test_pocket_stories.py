@@ -5,12 +5,14 @@ import random
 from dataclasses import replace
 from functools import reduce
 
+import pytest
+
 from gridsight_stream.session.incidents.announced import Announced
 from tests.random_grids import either_model, random_event, random_model
 from tests.stream.pocket_checks import check_pockets
 from tests.stream.rig import START, Rig, model_of
 
-SEEDS = range(400 if os.environ.get("GRIDSIGHT_SLOW") else 8)
+SEEDS = range(400 if os.environ.get("GRIDSIGHT_SLOW") else 25)
 
 
 def story(seed, stations):
@@ -66,6 +68,7 @@ def play(model, messages, rng=None):
     return topic + rig.all_alerts()
 
 
+@pytest.mark.slow
 @either_model
 def test_every_unexpected_loss_is_announced_once_whatever_else_is_dark(stations):
     opened = 0
