@@ -186,7 +186,7 @@ def values() -> list[Any]:
 
 def risk() -> list[Any]:
     repairs = {"rank": "#", "repair": "Repair", "Value": "Missing after this and those above"}
-    devices = {"rank": "#", "name": "Device", "Value": "Buses that would go dark"}
+    devices = {"rank": "#", "device": "Device", "Value": "Buses that would go dark"}
     empty = "None reported (needs --risk)"
     critical = {name: gauge(f"critical_{name}") for name in ("points", "devices", "sets")}
     branches = {name: gauge(f"{name}_branches") for name in ("unobservable", "fragile", "critical")}
@@ -207,7 +207,7 @@ def risk() -> list[Any]:
 
 
 def accuracy() -> list[Any]:
-    flows = {"rank": "#", "name": "Branch", "Value": "Error (MW)"}
+    flows = {"rank": "#", "branch": "Branch", "Value": "Error (MW)"}
     steps = {"rank": "#", "improvement": "Do this", "Value": "Then the worst error (MW)"}
     empty = "None reported (needs --accuracy)"
     errors = {name: gauge(f"{name}_flow_error_megawatts") for name in ("worst", "median")}

@@ -95,14 +95,14 @@ def _suggestions(session: GridSession) -> Samples:
         yield [wording.suggestion(entry, name_of)], entry.cost
 
 
-def _id_and_name(session: GridSession, type: str, id: str) -> list[str]:
-    return [wording.plain(id), wording.label(type, id, wording.names_in(session.live))]
+def _named(session: GridSession, type: str, id: str) -> list[str]:
+    return [wording.label(type, id, wording.names_in(session.live))]
 
 
 def _devices(session: GridSession) -> Samples:
     if risk := session.publisher.risk:
         for device, buses in worst_devices(risk, TOP):
-            yield _id_and_name(session, "device", device), buses
+            yield _named(session, "device", device), buses
 
 
 def _repairs(session: GridSession) -> Samples:
@@ -113,7 +113,7 @@ def _repairs(session: GridSession) -> Samples:
 
 def _flow_errors(session: GridSession) -> Samples:
     for entry in latest.summary["worst"][:TOP] if (latest := session.accuracy.latest) else ():
-        yield _id_and_name(session, "branch", entry["id"]), entry["sigma"]
+        yield _named(session, "branch", entry["id"]), entry["sigma"]
 
 
 def _improvements(session: GridSession) -> Samples:
@@ -178,7 +178,7 @@ _FAMILIES = {
     ),
     "top_critical_device_buses": _Family(
         "Buses that would go dark with each of the ten worst devices.",
-        ["device", "name"],
+        ["device"],
         _devices,
     ),
     "top_repair_missing_measurements": _Family(
@@ -188,7 +188,7 @@ _FAMILIES = {
         "The suspects of each of ten findings.", ["kind", "summary"], _findings
     ),
     "top_flow_error_megawatts": _Family(
-        "The error of each of the ten worst flows.", ["branch", "name"], _flow_errors
+        "The error of each of the ten worst flows.", ["branch"], _flow_errors
     ),
     "top_improvement_megawatts": _Family(
         "The worst error after each of the best few repairs and new meters.",
