@@ -11,9 +11,10 @@ _UUID = re.compile(r"_?([\da-f]{8})(-[\da-f]{4}){3}-[\da-f]{12}", re.IGNORECASE)
 
 
 def _bare(name: str, station: str) -> str:
-    """Without the station's own name. Of a UUID, the start is enough."""
+    """Without the station's name, or a word of it, at the start. Of a UUID, the start is enough."""
     name = " ".join(_UUID.sub(r"\1", name).split())
-    return re.sub(rf"^{re.escape(station)}[\W_]+(?=.)", "", name, flags=re.IGNORECASE)
+    own = "|".join(map(re.escape, [station, *station.split()]))
+    return re.sub(rf"^(?:{own})[\W_]+(?=.)", "", name, flags=re.IGNORECASE) if station else name
 
 
 def _cut(text: str, most: int) -> str:
@@ -45,6 +46,8 @@ def short_labels(names: Sequence[str], station: str, most: int) -> list[str]:
     ['…1_BUS_DISC', '…2_BUS_DISC']
     >>> short_labels(["MILL CB", "Q1", "Q1"], "MILL", 12)
     ['CB', 'Q1 #1', 'Q1 #2']
+    >>> short_labels(["CT31_T2-220-F1"], "STENFORSEN CT31", 12)
+    ['T2-220-F1']
     """
     bare = [_bare(name, station) for name in names]
     labels = [_cut(text, most) for text in bare]

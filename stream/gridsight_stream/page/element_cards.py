@@ -13,7 +13,7 @@ from gridsight_stream.page.element_status import capitalized, sentence, status_o
 from gridsight_stream.page.explanations import asks_why
 from gridsight_stream.page.grid_state import GridState
 from gridsight_stream.page.list_writer import Block, ListWriter, heading, milliseconds, note
-from gridsight_stream.page.map_marks import station_of
+from gridsight_stream.page.map_marks import nodes_that_matter, station_of
 from gridsight_stream.page.pocket_cards import fate_of, name_of, pocket_blocks, pocket_row
 from gridsight_stream.page.previews import supposed_event
 
@@ -95,6 +95,9 @@ def element_card(writer: ListWriter, ref: Ref) -> dict[str, Any]:
         "buses": buses.tolist(),
         "links": links,
         "stations": [one.row for one in stations],
+        "nodes": nodes_that_matter(state, buses)
+        if stations and ref.type in ("station", "device")
+        else [],
         "preview": supposed_event(state, ref) is not None,
         "why": asks_why(state, ref),
     }

@@ -22,7 +22,7 @@ def _pointers(state: GridState, pockets: list[Pocket]) -> list[dict[str, Any]]:
     since = state.frame.pocket_since
     return [
         {
-            "text": f"{name_of(state, one)}: {size_of(state, one)}",
+            "text": name_of(state, one),
             "bus": int(state.pocket_buses[one.id][0]),
             "target": target_of(one),
         }
@@ -54,9 +54,16 @@ def station_of(state: GridState, pocket: Pocket) -> tuple[int, list[int]]:
     catalog, dark = state.catalog, state.pocket_buses[pocket.id]
     weights, sites = _weights(state, dark), np.unique(catalog.site_of[dark]).astype(np.intp)
     station = int(sites[np.bincount(catalog.site_of, weights)[sites].argmax()])
-    nodes = catalog.nodes_in(station)
+    return station, _heaviest(catalog.nodes_in(station), weights)
+
+
+def _heaviest(nodes: Rows, weights: Rows) -> list[int]:
     nodes = nodes[np.argsort(-weights[nodes], kind="stable")]
-    return station, nodes[weights[nodes] > 0].tolist()
+    return list(nodes[weights[nodes] > 0].tolist())
+
+
+def nodes_that_matter(state: GridState, nodes: Rows) -> list[int]:
+    return _heaviest(nodes, _weights(state, nodes[state.pocket_at[nodes] >= 0]))
 
 
 def _close_up(state: GridState, pocket: Pocket) -> dict[str, Any] | None:

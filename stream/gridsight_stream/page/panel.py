@@ -56,7 +56,8 @@ def _pockets(writer: ListWriter) -> Iterator[Block]:
     elif pockets:
         yield heading("Pockets")
     if pockets:
-        yield writer.list("pockets", pockets, 5, lambda one: pocket_card(writer, one))
+        is_brief = len(pockets) > 2  # nobody scrolls a wall display
+        yield writer.list("pockets", pockets, 5, lambda one: pocket_card(writer, one, is_brief))
 
 
 def _area(writer: ListWriter) -> Iterator[Block]:
@@ -100,6 +101,8 @@ def _reactive(writer: ListWriter) -> Iterator[Block]:
 def _risk(writer: ListWriter) -> Iterator[Block]:
     state = writer.state
     if (risk := state.risk) is None:
+        if writer.frame.model.settings.risk and writer.frame.can_be_analysed:
+            yield heading("At risk", "not worked out yet")
         return
 
     def device_row(id: str, count: int) -> Row:

@@ -60,7 +60,9 @@ def _why_expected(state: GridState, pocket: Pocket) -> str:
     return f"Expected: outage {some(outages, 3, str)}" if outages else "Expected: not watched"
 
 
-def _cure(writer: ListWriter, pocket: Pocket, few: int, name: str) -> Iterator[Block]:
+def _cure(
+    writer: ListWriter, pocket: Pocket, few: int, name: str, is_brief: bool
+) -> Iterator[Block]:
     if writer.frame.federation:
         return
     own = pocket.repairs is not None
@@ -68,6 +70,8 @@ def _cure(writer: ListWriter, pocket: Pocket, few: int, name: str) -> Iterator[B
         yield subheading("Repair" if own else "Repair, for the whole grid")
         cured = "it" if own else "the grid"
         yield writer.list(f"{name}/repairs", repairs, few, lambda one: writer.repair(one, cured))
+        if is_brief and not repairs[-1].missing:
+            return
     if offered := pocket.restoration:
         verb = "Or add" if repairs else "Add"
         yield subheading(f"{verb} {counted(len(offered), 'pseudo-measurement')}")
@@ -76,8 +80,10 @@ def _cure(writer: ListWriter, pocket: Pocket, few: int, name: str) -> Iterator[B
         yield note(f"The pseudo-measurements on offer fall {short:,} short.")
 
 
-def pocket_blocks(writer: ListWriter, pocket: Pocket, few: int, name: str) -> list[Block]:
-    """The names of its lists begin with `name`."""
+def pocket_blocks(
+    writer: ListWriter, pocket: Pocket, few: int, name: str, is_brief: bool = False
+) -> list[Block]:
+    """The names of its lists begin with `name`. If it `is_brief`, one whole cure is enough."""
     facts = [size_of(writer.state, pocket), f"{pocket.missing:,} missing"]
     facts += [f"for {', '.join(pocket.owners)}"] if pocket.owners else []
     facts += [_why_expected(writer.state, pocket)] if pocket.expected else []
@@ -89,18 +95,20 @@ def pocket_blocks(writer: ListWriter, pocket: Pocket, few: int, name: str) -> li
     return [
         note(" · ".join(facts)),
         causes if pocket.causes else no_cause,
-        *_cure(writer, pocket, few, name),
+        *_cure(writer, pocket, few, name, is_brief),
     ]
 
 
-def pocket_card(writer: ListWriter, pocket: Pocket) -> Block:
+def pocket_card(writer: ListWriter, pocket: Pocket, is_brief: bool = False) -> Block:
     """For the panel. An expected one keeps its cure for when it is chosen."""
     return {
         "card": name_of(writer.state, pocket),
         "key": pocket.id,
         "target": target_of(pocket),
         "time": milliseconds(writer.frame.pocket_since.get(pocket.id)),
-        "blocks": pocket_blocks(writer, pocket, 1, pocket.id)[: 2 if pocket.expected else None],
+        "blocks": pocket_blocks(writer, pocket, 1, pocket.id, is_brief)[
+            : 2 if pocket.expected else None
+        ],
     }
 
 

@@ -21,7 +21,7 @@ from gridsight_stream.page.map_model import MapModel, packed
 from gridsight_stream.page.past import PastFeeds
 from gridsight_stream.page.state_feed import LiveFeed, StateFeed
 from gridsight_stream.page.tables import Selection
-from gridsight_stream.page.verdict import grid_summary
+from gridsight_stream.page.verdict import Elsewhere, grid_summary
 from gridsight_stream.page.wanted import BadQuery, whole_number
 from gridsight_stream.runtime.errors import ServiceError
 from gridsight_stream.session.grid_session import GridSession
@@ -46,8 +46,7 @@ class Service(NamedTuple):
     models: Mapping[str, Model]
     session_for: Callable[[web.Request], GridSession]
     """Raises the refusal when this worker cannot answer for the grid."""
-    sessions: Callable[[], Mapping[str, GridSession | str]]
-    """By grid: its session, or why there is none."""
+    sessions: Callable[[], Mapping[str, GridSession | Elsewhere]]
     ask: Ask
     moment: Callable[[str, str], Moment]
     """Of a grid, at a time as people write it. It blocks."""
@@ -97,9 +96,9 @@ class _Routes:
         body = self._files[name]
         return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
 
-    def _summary(self, name: str, session: GridSession | str) -> dict[str, Any]:
-        if isinstance(session, str):
-            return {"level": "unknown", "words": "no verdict", "why": session}
+    def _summary(self, name: str, session: GridSession | Elsewhere) -> dict[str, Any]:
+        if isinstance(session, Elsewhere):
+            return session.summary()
         moment, live = frame.moment_of(session), session.live
         if name not in self._summaries or self._summaries[name][0] != moment:
             self._summaries[name] = moment, grid_summary(live.verdict, frame.pockets_of(live))

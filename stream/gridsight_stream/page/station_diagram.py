@@ -112,11 +112,12 @@ class _Diagram:
         }
         is_internal, kv = catalog.is_internal(link), catalog.grid.buses.nominal_kv
         leads_to = catalog.name(Ref("bus", far)) if is_internal else catalog.site_name(far)
-        if is_internal and kv is not None and kv[far] > 0:
+        is_transformer = is_internal and (kv is None or kv[far] != kv[near] or not kv[far] > 0)
+        if is_transformer and kv is not None and kv[far] > 0:
             leads_to = f"to {kv[far]:g} kV"
         sigma = error(state, link)
         return self._part(ref, label, near) | {
-            "kind": "transformer" if is_internal else "line",
+            "kind": "transformer" if is_transformer else "line",
             "leadsTo": short_labels([leads_to], self._name * is_internal, _LONGEST["feeder"])[0],
             "isOpen": is_open,
             "state": next((word for word, holds in states.items() if holds), ""),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from gridsight_schemas.results.records import Verdict
 from gridsight_schemas.results.report import Pocket
@@ -34,6 +34,9 @@ def verdict_section(state: GridState) -> dict[str, Any]:
             reasons.append("Every pocket is expected." if frame.pockets else in_area)
         if frame.shortfall > 0:
             reasons.append("Pseudo-measurements alone cannot restore it.")
+        if frame.doubts:  # their cards come after the pockets, and may be out of sight
+            kinds = (one.kind.replace("_", " ") for one in frame.doubts)
+            reasons.append(f"In doubt too: {', '.join(kinds)}.")
     elif frame.verdict == "unconfirmed":
         reasons.append("Observable as far as is known.")
     elif len(frame.no_voltage):
@@ -58,3 +61,21 @@ def grid_summary(verdict: Verdict, pockets: Sequence[Pocket]) -> dict[str, Any]:
     if verdict == "not_observable":
         words = counted(count, "pocket") if count else "no unexpected pocket"
     return summary | {"words": words}
+
+
+class Elsewhere(NamedTuple):
+    """A grid that this worker cannot answer for."""
+
+    why: str
+    status: Mapping[str, Any] | None
+    """Its owner's latest, if that is another worker."""
+
+    def summary(self) -> dict[str, Any]:
+        if (status := self.status) is None or "verdict" not in status:
+            return {"level": "unknown", "words": "no verdict", "why": self.why}
+        level, words = _HEADLINES[status["verdict"]]
+        if level == "bad" and status["incident"]:
+            words = f"{status['missing']:,} missing"
+        elif level == "bad":
+            level, words = "warning", "no incident"
+        return {"level": level, "words": words.lower(), "why": self.why}

@@ -102,9 +102,13 @@ class Worker:
             return "this worker cannot reach Kafka"
         if self._lease.assignment is None or not self._lease.is_held:
             return "this worker is waiting for Kafka to confirm which grids it owns"
-        if name in self._lease.assignment.tenures:
-            return f"this worker is catching up on {name}"
-        return f"this worker does not own {name}; another does"
+        if self.is_owned_elsewhere(name):
+            return f"this worker does not own {name}; another does"
+        return f"this worker is catching up on {name}"
+
+    def is_owned_elsewhere(self, name: str) -> bool:
+        assignment = self._lease.assignment
+        return assignment is not None and self._lease.is_held and name not in assignment.tenures
 
     def holds(self, session: GridSession) -> bool:
         held = self._owned.get(session.live.name)

@@ -2,9 +2,13 @@
 
 import csv
 from contextlib import closing
+from unittest import mock
 
 import pytest
 
+from gridsight_stream.kafka import latest_statuses
+from gridsight_stream.kafka.latest_statuses import LatestStatuses
+from gridsight_stream.page.verdict import Elsewhere
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
 from tests.harness import SIX_BUS, Pipeline, eventually
@@ -287,7 +291,7 @@ def test_a_moment_on_the_timeline_is_shown_as_it_was_and_marked_as_not_live(coun
     assert screen.page.title().startswith("Not live")
 
     county.send(rtu("BEXLEY", False))
-    screen.shows("#other-grids [data-level=bad]", "county: 1 pocket")
+    screen.shows("#other-grids [data-level=bad]", "county now: 1 pocket")
     screen.resize("phone").page.reload()
     screen.shows("#details", "Device RTU CROYDON failed")
     assert screen.texts("#pockets .head .text") == ["CROYDON"]
@@ -300,3 +304,17 @@ def test_a_moment_on_the_timeline_is_shown_as_it_was_and_marked_as_not_live(coun
     screen.page.click("#go-live")
     screen.shows("#pockets", "BEXLEY")
     assert screen.page.is_hidden("#not-live") and "at=" not in screen.page.url
+
+
+def test_another_workers_grid_is_summed_up_from_its_status(county):
+    statuses = LatestStatuses(county.pipeline.connection)
+
+    def summary(grid):
+        return Elsewhere("", statuses.of(grid)).summary()
+
+    eventually(lambda: summary("county")["level"] == "good")
+    county.send(rtu("ELTHAM", False))
+    eventually(lambda: summary("county") == {"level": "bad", "words": "1 missing", "why": ""})
+    assert summary("unserved")["level"] == "unknown"
+    with mock.patch.object(latest_statuses, "_SHELF_LIFE", 0):
+        assert summary("county")["level"] == "unknown"

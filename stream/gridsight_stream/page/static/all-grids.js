@@ -46,8 +46,9 @@ export class AllGrids {
     const others = this.summaries.filter(({ name }) => name !== live);
     others.sort((a, b) => WORST_FIRST.indexOf(a.level) - WORST_FIRST.indexOf(b.level));
     const links = others.map(({ name, level, words, why }) => {
+      const now = live === null ? " now" : "";
       const href = `?${new URLSearchParams({ grid: name })}`;
-      const link = make("a", { href, title: why ?? "" }, `${SIGNS[level]} ${name}: ${words}`);
+      const link = make("a", { href, title: why ?? "" }, `${SIGNS[level]} ${name}${now}: ${words}`);
       Object.assign(link.dataset, { level, key: name });
       return link;
     });
