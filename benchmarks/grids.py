@@ -67,6 +67,18 @@ def radial_chain(count: int) -> Grid:
     return Grid("chain", _buses(rows == 0), _links(np.column_stack([rows[:-1], rows[1:]])))
 
 
+def square_mesh(side: int) -> Grid:
+    rows = np.arange(side * side).reshape(side, side)
+    ends = [np.column_stack([one[:-1].ravel(), one[1:].ravel()]) for one in (rows, rows.T)]
+    return Grid("mesh", _buses(rows.ravel() == 0), _links(np.concatenate(ends)))
+
+
+def star(spokes: int) -> Grid:
+    rows = np.arange(spokes + 1)
+    branches = _links(np.column_stack([0 * rows[1:], rows[1:]]))
+    return Grid("star", _buses(rows == 0), replace(branches, reactance=np.full(spokes, 0.1)))
+
+
 def node_breaker(grid: Grid) -> Grid:
     """Each bus with four branches or more becomes two busbars and a closed coupler.
 

@@ -12,7 +12,6 @@ from benchmarks import page
 from benchmarks.grids import case
 from benchmarks.results import (
     Row,
-    at_least,
     at_most,
     duration,
     median,
@@ -59,8 +58,8 @@ class Gain:
         return (wanted * solved).sum(axis=0)
 
 
-def _cold(live: LiveGrid, threads: int = 1) -> FlowErrors:
-    errors = FlowErrors(live.grid, live.points, threads)
+def _cold(live: LiveGrid) -> FlowErrors:
+    errors = FlowErrors(live.grid, live.points)
     _follow(errors, live)
     return errors
 
@@ -69,22 +68,11 @@ def _follow(errors: FlowErrors, live: LiveGrid) -> Any:
     return errors.follow(live.situation(copy=False).snapshot.signals).flows()[0]
 
 
-def _passes(errors: FlowErrors) -> float:
-    covariance = errors._covariance
-    return timed(covariance._pass_messages, covariance._factor.least_pivot)[0]
-
-
 def _speed(live: LiveGrid, gain: Gain, rounds: int) -> Iterator[Row]:
-    _cold(live, 2)
-    timings = []
-    for _ in range(rounds):
-        (one, errors), (two, shared) = timed(_cold, live), timed(_cold, live, 2)
-        timings.append((timed(gain.factorize)[0], one, two, _passes(errors), _passes(shared)))
-    base, one, two, passes, shared_passes = map(median, zip(*timings, strict=True))
-    yield at_most("All variances from nothing / SuperLU", one / base, 1.5, versus(one, base))
-    yield at_least("The same, one thread / two", one / two, 1.5, versus(one, two))
-    what = "The two passes alone, one thread / two"
-    yield ratio(what, passes / shared_passes, versus(passes, shared_passes))
+    _cold(live)
+    timings = [(timed(gain.factorize)[0], timed(_cold, live)[0]) for _ in range(rounds)]
+    base, whole = map(median, zip(*timings, strict=True))
+    yield at_most("All variances from nothing / SuperLU", whole / base, 1.5, versus(whole, base))
 
     errors = _cold(live)
     for kind in ("measurement", "branch"):

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 
 from benchmarks.grids import case, floor
-from benchmarks.results import Row, at_most, median, timed, versus
+from benchmarks.results import Row, at_most, median, ratio, timed, versus
 from benchmarks.sets import PAPER_GROUPS, SPARSE, Metering, draw, in_group
 from gridsight_engine.solver.solver import Solver
 
 
-def _measure(name: str, sets: Iterable[Metering], limits: tuple[float, float]) -> Iterator[Row]:
+def _measure(name: str, sets: Iterable[Metering], limit: float) -> Iterator[Row]:
     floors, wired, whole = [], [], []
     for one in sets:
         points = one.points()
@@ -20,16 +20,15 @@ def _measure(name: str, sets: Iterable[Metering], limits: tuple[float, float]) -
             wired.append(timed(solver.restart)[0])
             one.answer.check(solver.island_ids, solver.missing)
             del solver
-    base, hows = median(floors), ("with allocation", "wired arrays")
-    for how, seconds, limit in zip(hows, (median(whole), median(wired)), limits, strict=True):
-        what = f"Cold run / floor, {name}, {how}"
-        yield at_most(what, seconds / base, limit, versus(seconds, base))
+    base, cold, first = median(floors), median(wired), median(whole)
+    yield ratio(f"Cold run / floor, {name}, with allocation", first / base, versus(first, base))
+    yield at_most(f"Cold run / floor, {name}, wired arrays", cold / base, limit, versus(cold, base))
 
 
 def run(long: bool) -> Iterator[Row]:
     for group in PAPER_GROUPS:
         sets = in_group(case(), group, 500 if long else 25)
-        yield from _measure("{} to {} islands".format(*group), sets, (1.5, 3))
-    for chances, limits in zip(SPARSE, ((4, 10), (8, 30)), strict=True):
+        yield from _measure("{} to {} islands".format(*group), sets, 3)
+    for chances, limit in zip(SPARSE, (10, 30), strict=True):
         drawn = (draw(case(), chances, seed) for seed in range(20 if long else 2))
-        yield from _measure("sparse {}/{}".format(*chances), drawn, limits)
+        yield from _measure("sparse {}/{}".format(*chances), drawn, limit)

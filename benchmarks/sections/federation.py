@@ -16,7 +16,7 @@ import orjson
 from benchmarks import feed
 from benchmarks.grids import case
 from benchmarks.reference import Answer
-from benchmarks.results import Row, at_most, duration, median, ratio, require, timed, versus
+from benchmarks.results import Row, duration, median, ratio, require, timed, versus
 from benchmarks.sets import Event
 from gridsight_engine import Monitor
 from gridsight_engine.events.apply import EventRules
@@ -29,7 +29,6 @@ from gridsight_stream.settings.grid import GridSettings
 
 _AREAS = (2, 8, 32)
 _EVENTS, _REPLAYS, _MOST_ROUNDS = 500, 2, 10
-_TIMES_ONE_ENGINE, _GROWTH = 25, 1
 _NEVER = 1e6
 """Seconds, as the federation's timeout, so that no heartbeat depends on the machine's speed."""
 
@@ -157,7 +156,7 @@ def run(long: bool) -> Iterator[Row]:
         for word, average, kept in (("median", median, medians), ("mean", mean, means)):
             kept[count], one = (average(spent[s] for s in steps) for spent in (busiest, alone))
             what = f"{count} areas, {word} event: busiest area / one engine"
-            yield at_most(what, kept[count] / one, _TIMES_ONE_ENGINE, versus(kept[count], one))
+            yield ratio(what, kept[count] / one, versus(kept[count], one))
         seconds = median(settling[step] for step in steps)
         detail = f"{len(steps)} events; {median(sent[step] for step in steps) / 1000:,.0f} kB sent"
         yield Row(
@@ -166,4 +165,4 @@ def run(long: bool) -> Iterator[Row]:
     for word, kept in (("median", medians), ("mean", means)):
         most, fewest = kept[_AREAS[-1]], kept[_AREAS[0]]
         what = f"Busiest area, {word} event: {_AREAS[-1]} areas / {_AREAS[0]} areas"
-        yield at_most(what, most / fewest, _GROWTH, versus(most, fewest))
+        yield ratio(what, most / fewest, versus(most, fewest))

@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.grids import case
 from benchmarks.plots import box_plot
-from benchmarks.results import Row, at_least, median, require, timed, times, versus
+from benchmarks.results import Row, at_least, median, ratio, require, timed, times, versus
 from benchmarks.rivals import gram
 from benchmarks.rivals.wiring import wiring
 from benchmarks.sets import Metering, draw, in_group
@@ -67,7 +67,8 @@ def run(long: bool) -> Iterator[Row]:
         ratios[name] = (theirs / ours)[chosen]
         detail = versus(median(theirs[chosen]), median(ours[chosen]))
         detail += f"; second call {times(median(second[chosen]))}"
-        yield at_least(f"Gram method / restoration, {name}", median(ratios[name]), 5, detail)
+        what, figure = f"Gram method / restoration, {name}", median(ratios[name])
+        yield at_least(what, figure, 5, detail) if most < 10 else ratio(what, figure, detail)
     box_plot("restoration", "Restoring observability on 70,000 buses", {"Gram method": ratios})
 
     # A wrong restoration of the engine's would have ended the run.

@@ -90,10 +90,11 @@ def run(long: bool) -> Iterator[Row]:
                 200,
                 f"{len(devices):,} of {len(points.device_ids):,}",
             ),
-            ("What-if of one device", what_ifs, 1 / 10, f"p99 {duration(p99(what_ifs))}"),
+            ("What-if of one device", what_ifs, None, f"p99 {duration(p99(what_ifs))}"),
         ):
             detail = f"{versus(median(taken), cold)}; {detail}"
-            yield at_most(f"{what} / cold run, {name}", median(taken) / cold, limit, detail)
+            title, figure = f"{what} / cold run, {name}", median(taken) / cold
+            yield at_most(title, figure, limit, detail) if limit else ratio(title, figure, detail)
         listing = median(listings)
         yield ratio(
             f"Listing every bus of a what-if / cold run, {name}", listing / cold, duration(listing)

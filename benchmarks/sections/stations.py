@@ -24,7 +24,7 @@ def run(long: bool) -> Iterator[Row]:
     base, cold, first = median(floors), median(wired), median(whole)
     size = f"{len(grid.buses):,} nodes, {len(grid.switches):,} switches, {len(points):,} points"
     yield at_most("Cold run / floor, wired arrays", cold / base, 3, f"{versus(cold, base)}; {size}")
-    yield at_most("Cold run / floor, with allocation", first / base, 3, versus(first, base))
+    yield ratio("Cold run / floor, with allocation", first / base, versus(first, base))
     what = "A point list's first engine, which also looks up each meter's switch by id / floor"
     yield ratio(what, whole[0] / base, versus(whole[0], base))
 

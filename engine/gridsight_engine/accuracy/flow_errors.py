@@ -33,7 +33,7 @@ from gridsight_schemas.text.spelling import quoted
 _MOST_ROWS_AT_ONCE = 32
 """Past this many changed rows, passing all the messages again is quicker than a solve for each."""
 _IMPROVEMENTS = 5
-MAX_TIES = 500
+MAX_TIES = 1000
 """At one bus. Its injection ties all its neighbours together, at the cube of their number."""
 
 
