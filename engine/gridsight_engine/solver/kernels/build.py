@@ -213,7 +213,10 @@ def wire(state: State) -> None:
     _fill(state.islands.of, NONE)
     _fill(identity.settled_size, 0)
     for bus in range(network.buses):
-        identity.of_bus[bus] = identity.moved.contains[bus] = identity.unread.contains[bus] = 0
+        identity.of_bus[bus] = 0
+    for flags in (identity.moved.contains, identity.unread.contains):
+        for bus in range(network.buses):
+            flags[bus] = 0
     identity.next_id[0] = 1
 
 

@@ -52,14 +52,26 @@ def _reset(state: State) -> None:
 
 
 @inlined
+def _probe_at(state: State, bus: int) -> int:
+    """Nearly all are within two steps, and taking both anyway is quicker than asking."""
+    probe_of = state.islands.of
+    probe: int = probe_of[probe_of[bus]]
+    if probe_of[probe] != probe:
+        probe = representative(probe_of, probe)
+    probe_of[bus] = probe
+    return probe
+
+
+@inlined
 def _unite(state: State, factor: int, one: int, other: int) -> None:
     """Attach the smaller island to the larger, if the two buses are in different ones."""
     probe_of, size = state.islands.of, state.scratch.tally
-    small, large = representative(probe_of, one), representative(probe_of, other)
+    small, large = _probe_at(state, one), _probe_at(state, other)
     if small == large:
         return
-    if size[small] > size[large]:
-        one, other, small, large = other, one, large, small
+    swap = -int(size[small] > size[large])  # as a mask, since no processor could guess it
+    buses, probes = (one ^ other) & swap, (small ^ large) & swap
+    one, other, small, large = one ^ buses, other ^ buses, small ^ probes, large ^ probes
     probe_of[small] = large
     size[large] += size[small]
     state.messages.role[factor] = INNER
@@ -79,10 +91,8 @@ def _contract_flows(state: State) -> None:
 
 @kernel
 def _flatten(state: State) -> None:
-    probe_of = state.islands.of
     for bus in range(state.network.buses):
-        probe = probe_of[probe_of[bus]]
-        probe_of[bus] = probe if probe_of[probe] == probe else representative(probe_of, probe)
+        _probe_at(state, bus)
 
 
 @kernel
@@ -123,16 +133,16 @@ def _list_unsettled(state: State) -> None:
 @kernel
 def _contract_injections(state: State) -> None:
     """One pass over the unsettled injections. Those that touch three islands stay listed."""
-    unsettled, variables, probe_of = state.scratch.cuts, state.scratch.variables, state.islands.of
+    unsettled, variables = state.scratch.cuts, state.scratch.variables
     count = unsettled.size[0]
     unsettled.size[0] = 0
     for k in range(count):
         factor = unsettled.items[k]
         touched = variables_of(state, factor)
-        first = second = representative(probe_of, variables[0])
+        first = second = _probe_at(state, variables[0])
         other = variables[0]
         for i in range(1, touched):
-            probe = representative(probe_of, variables[i])
+            probe = _probe_at(state, variables[i])
             if probe != first and probe != second:
                 if second != first:
                     push(unsettled, factor)

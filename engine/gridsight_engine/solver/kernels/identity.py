@@ -6,7 +6,7 @@ so the result depends on the islands before and after, not on how the engine got
 """
 
 from gridsight_engine.jit.native import inlined, kernel
-from gridsight_engine.solver.kernels.containers import NONE, clear, include, push, sort_by
+from gridsight_engine.solver.kernels.containers import NONE, push, sort_by
 from gridsight_engine.solver.kernels.graph import new_stamp
 from gridsight_engine.solver.kernels.islands import list_members, note_move
 from gridsight_engine.solver.kernels.state import State
@@ -38,17 +38,21 @@ def _note_whole(state: State, island: int) -> None:
 def _group_by_old_island(state: State, first: int, stamp: int) -> None:
     """Chain the moved buses, from number `first` on, by the island that they were in."""
     scratch, moved = state.scratch, state.identity.moved.members
-    for m in range(first, moved.size[0]):
-        bus = moved.items[m]
-        old = state.identity.was[bus]
-        if old == NONE:
-            continue
-        if scratch.verdict[old] != stamp:
+    m, was = first, state.identity.was
+    while m < moved.size[0]:  # by runs of buses from one island
+        start, old = m, was[moved.items[m]]
+        if old != NONE and scratch.verdict[old] != stamp:
             scratch.verdict[old] = stamp
             scratch.head[old], scratch.stayed[old] = NONE, state.identity.settled_size[old]
             push(scratch.other_islands, old)
-        scratch.chain[bus], scratch.head[old] = scratch.head[old], bus
-        scratch.stayed[old] -= 1
+        head = NONE if old == NONE else scratch.head[old]
+        while m < moved.size[0] and was[moved.items[m]] == old:
+            if old != NONE:
+                scratch.chain[moved.items[m]] = head
+            head, m = moved.items[m], m + 1
+        if old != NONE:
+            scratch.head[old] = head
+            scratch.stayed[old] -= m - start
 
 
 @inlined
@@ -151,13 +155,17 @@ def _commit(state: State) -> None:
         island = scratch.islands.items[k]
         identity.of_island[island] = scratch.claim[island]
         identity.settled_size[island] = islands.size[island]
+    unread, count = identity.unread, identity.unread.members.size[0]
     for m in range(identity.moved.members.size[0]):
         bus = identity.moved.members.items[m]
+        identity.moved.contains[bus] = 0
         new_id = 0 if islands.of[bus] == NONE else identity.of_island[islands.of[bus]]
         if identity.of_bus[bus] != new_id:
             identity.of_bus[bus] = new_id
-            include(identity.unread, bus)
-    clear(identity.moved)
+            if not unread.contains[bus]:
+                unread.contains[bus], unread.members.items[count] = 1, bus
+                count += 1
+    identity.moved.members.size[0], unread.members.size[0] = 0, count
 
 
 @kernel
