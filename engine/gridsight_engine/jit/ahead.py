@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import pickle
 import subprocess
 import sys
@@ -20,8 +21,13 @@ class Entry(NamedTuple):
 
 
 def _load(entries: Sequence[Entry]) -> None:
-    for function, long in entries:
-        entry(function, long=True) if long else entry(function)  # as `entry` remembers its calls
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)  # the compiler makes millions of objects
+    try:
+        for function, long in entries:
+            entry(function, long=True) if long else entry(function)  # the form that others use
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def load_side_by_side(own: Sequence[Entry], others: Sequence[Entry]) -> None:

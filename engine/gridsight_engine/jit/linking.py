@@ -9,6 +9,7 @@ all that it reaches, and optimises them together.
 
 from __future__ import annotations
 
+from functools import cache, partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -80,9 +81,29 @@ class _Linked(_Translated):
         self._finalize_final_module()
 
 
+class _Typing:
+    """Numba's typing context, which would try dozens of templates anew for every `+` and `[]`."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._resolve = cache(partial(context.resolve_function_type, kws={}))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        if kws:
+            return self._context.resolve_function_type(function, args, kws)
+        return self._resolve(function, tuple(args))
+
+
+_typing = cache(_Typing)
+
+
 class KernelCompiler(CompilerBase):
     def define_pipelines(self) -> list[PassManager]:
         state, passes = self.state, PassManager("kernel")
+        state.typingctx = _typing(state.typingctx)
         state.flags.no_compile = state.flags.no_cpython_wrapper
         kind = _Translated if state.flags.no_compile else _Linked
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)

@@ -5,7 +5,7 @@ from gridsight_engine.pockets.kernels import find_pockets
 from gridsight_engine.pockets.repairs import restore_pockets
 from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, survey
 
-# Each half takes about as long to compile as the other, and the two share few kernels.
+# The halves take about equally long, and share few kernels.
 _STEPS = (Entry(cold.run_cold, long=True), Entry(step.settle))
 _THE_REST = (
     Entry(build.wire),
