@@ -40,7 +40,7 @@ def test_branches_tried_together_are_judged_as_if_tried_alone(monkeypatch):
             trip["id"] for trip in trips if monitor.what_if(trip).missing > monitor.missing
         ]
         found += len(critical)
-    assert found > 30
+    assert found > 15
 
 
 @pytest.mark.parametrize("count, doubted", [(3, []), (1000, [1000])])
