@@ -19,13 +19,21 @@ class GridSolver(Protocol):
     grid: Grid
     points: Points
     numbering: Numbering
-    values: Bytes
-    usable: Bytes
-    island_labels: Ints
-    set_signal: Callable[[int, bool], None]
     missing: int
     warm_runs: int
     cold_runs: int
+
+    @property
+    def values(self) -> Bytes: ...
+
+    @property
+    def usable(self) -> Bytes: ...
+
+    @property
+    def island_labels(self) -> Ints: ...
+
+    @property
+    def set_signal(self) -> Callable[[int, bool], None]: ...
 
     def settle(self) -> None: ...
 
