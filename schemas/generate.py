@@ -155,7 +155,7 @@ def report_schema() -> Schema:
     """`to_dict` adds the verdicts, and lays the optional sections beside the other fields."""
     schema = _from_type(Report)
     fields, parts = schema["properties"], schema["definitions"]
-    del fields["risk"]
+    del fields["risk"], parts["Doubt"]["properties"]["all_ids"]
     fields |= {
         "observable": _BOOLEAN,
         "verdict": {"enum": list(get_args(records.Verdict))},

@@ -80,8 +80,8 @@ def test_a_report_with_every_section_is_valid(tmp_path):
 
 @pytest.mark.slow
 def test_what_the_service_publishes_is_valid(embedded_pipeline):
-    pipeline = embedded_pipeline
-    pipeline.serve(*six_with_reactances(pipeline.folder), "--risk", "--accuracy").ready()
+    pipeline, flags = embedded_pipeline, ("--risk", "--accuracy", "--check-values")
+    pipeline.serve(*six_with_reactances(pipeline.folder), *flags).ready()
     pipeline.send(b"not json", [rtu(99, False), rtu(1, False, time="2026-03-01T10:00:00Z")])
     pipeline.report(observable=False)
     pipeline.send(rtu(1, True))
