@@ -20,7 +20,7 @@ from gridsight_engine.solver.numbering import Numbering
 from gridsight_engine.solver.solver import RestorationRows, Solver
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import NO_DEVICE, NO_ELEMENT, Kind, Points
-from gridsight_schemas.results.records import FederationStanding, TieConflict
+from gridsight_schemas.results.records import FederationStatus, TieConflict
 from gridsight_schemas.results.summaries import Summary, Tie
 
 _CONFLICTS_LISTED = 20
@@ -221,7 +221,7 @@ class AreaSolver:
         # What an absent area lacks is unknown, so it counts as one equation, and at least that.
         absent = max(len(summaries.silent), bool(summaries.border.unclaimed))
         self.missing = summaries.whole.missing + absent
-        self.federation = self._standing()
+        self.federation = self._status()
 
     def _count_own(self, *, is_solved_anew: bool) -> None:
         graph, own, whole = self._graph, self._own, self._summaries.whole
@@ -255,7 +255,7 @@ class AreaSolver:
                 self.deenergized_count += size
         self._ids.write(ids, moved)
 
-    def _standing(self) -> FederationStanding:
+    def _status(self) -> FederationStatus:
         border, whole, silent = (
             self._summaries.border,
             self._summaries.whole,

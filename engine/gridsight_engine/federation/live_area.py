@@ -10,7 +10,7 @@ from gridsight_engine.federation.area import AreaSolver
 from gridsight_engine.live.live_grid import LiveGrid
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
-from gridsight_schemas.results.records import FederationStanding
+from gridsight_schemas.results.records import FederationStatus
 from gridsight_schemas.results.summaries import Summary
 
 
@@ -20,7 +20,7 @@ class LiveArea(LiveGrid):
         super().__init__(name, grid, points, rules, self._area)
 
     @property
-    def federation(self) -> FederationStanding:
+    def federation(self) -> FederationStatus:
         return self._area.federation
 
     @property

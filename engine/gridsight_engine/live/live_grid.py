@@ -29,7 +29,7 @@ from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.names import names_of
 from gridsight_schemas.model.outages import Outage
 from gridsight_schemas.model.points import Points, check_points_fit
-from gridsight_schemas.results.records import FederationStanding, Verdict
+from gridsight_schemas.results.records import FederationStatus, Verdict
 from gridsight_schemas.results.report import Report
 from gridsight_schemas.results.schedule import Schedule
 from gridsight_schemas.results.verdict import Doubt, verdict_of
@@ -99,7 +99,7 @@ class LiveGrid:
         return self._solver.missing
 
     @property
-    def federation(self) -> FederationStanding | None:
+    def federation(self) -> FederationStatus | None:
         return self._solver.federation
 
     @property

@@ -10,7 +10,7 @@ from gridsight_engine.solver.numbering import Numbering
 from gridsight_engine.solver.solver import RestorationRows, Solver
 from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import Points
-from gridsight_schemas.results.records import FederationStanding
+from gridsight_schemas.results.records import FederationStatus
 
 
 class GridSolver(Protocol):
@@ -43,7 +43,7 @@ class GridSolver(Protocol):
     def local(self) -> Solver: ...
 
     @property
-    def federation(self) -> FederationStanding | None: ...
+    def federation(self) -> FederationStatus | None: ...
 
     @property
     def may_have_changed(self) -> bool: ...

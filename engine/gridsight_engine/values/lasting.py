@@ -24,7 +24,7 @@ class StoredFinding(TypedDict):
 
 
 @dataclass(eq=False)
-class Standing:
+class OpenFinding:
     """A finding that has not cleared."""
 
     symptom: Symptom
@@ -55,7 +55,7 @@ class Lasting:
     def __init__(self, meters: Meters, hold: int, word: Callable[[Symptom, int], Finding]) -> None:
         self._meters, self._hold, self._word = meters, hold, word
         self._first_seen: dict[_Key, int] = {}
-        self.standing: list[Standing] = []
+        self.open: list[OpenFinding] = []
 
     def update(self, symptoms: Sequence[Symptom], sample: Sample, now: int) -> bool:
         """Whether there is a new finding."""
@@ -63,12 +63,12 @@ class Lasting:
         keyed = [(symptom, _keys(symptom)) for symptom in symptoms]
         seen = {key: self._first_seen.get(key, now) for _, keys in keyed for key in keys}
         self._first_seen = seen
-        known = {key: one for one in self.standing for key in _keys(one.symptom)}
-        for one in self.standing:
+        known = {key: one for one in self.open for key in _keys(one.symptom)}
+        for one in self.open:
             if one.is_inherited:
                 one.last_seen, one.is_inherited = now, self._lacks_values(one.symptom, sample)
 
-        current: dict[Standing, None] = {}
+        current: dict[OpenFinding, None] = {}
         for symptom, keys in keyed:
             same = next((known[k] for k in keys if k in known and known[k] not in current), None)
             since = same.since if same else min(seen[key] for key in keys)
@@ -77,17 +77,17 @@ class Lasting:
                 current[same] = None
             elif same or now - since >= self._hold:
                 is_new |= not same
-                current[Standing(symptom, self._word(symptom, since), since, now)] = None
+                current[OpenFinding(symptom, self._word(symptom, since), since, now)] = None
 
         taken = {key for one in current for key in _keys(one.symptom)}
-        for one in self.standing:
+        for one in self.open:
             has_closed = sample.closed[list(one.symptom.positions)].any()
             if one not in current and not has_closed and taken.isdisjoint(_keys(one.symptom)):
                 is_unjudged = one.is_inherited or _lacks_witness(one.symptom, sample)
                 one.last_seen = now if is_unjudged else one.last_seen
                 if is_unjudged or now - one.last_seen < self._hold:
                     current[one] = None
-        self.standing = list(current)
+        self.open = list(current)
         return is_new
 
     def _lacks_values(self, symptom: Symptom, sample: Sample) -> bool:
@@ -106,7 +106,7 @@ class Lasting:
                 "positions": [meters.identify(row) for row in one.symptom.positions],
                 "evidence": [ids[point] for point in one.symptom.evidence],
             }
-            for one in self.standing
+            for one in self.open
         ]
 
     def load(self, stored: Iterable[StoredFinding]) -> None:
@@ -123,7 +123,7 @@ class Lasting:
                 tuple(index[name] for name in one["evidence"] if name in index),
             )
             if symptom.points or symptom.positions:
-                self.standing.append(Standing(symptom, finding, one["since"], 0, is_inherited=True))
+                self.open.append(OpenFinding(symptom, finding, one["since"], 0, is_inherited=True))
 
 
 def _lacks_witness(symptom: Symptom, sample: Sample) -> bool:

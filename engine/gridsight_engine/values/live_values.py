@@ -126,12 +126,12 @@ class LiveValues:
         return is_new
 
     def _take_findings(self) -> None:
-        meters, standing = self._meters, self._lasting.standing
+        meters, found = self._meters, self._lasting.open
         findings = sorted(
-            (one.finding for one in standing),
+            (one.finding for one in found),
             key=lambda one: (FINDING_KINDS.index(one.kind), -abs(one.amount or 0), one.suspects),
         )
-        symptoms, signals = [one.symptom for one in standing], self._solver.values
+        symptoms, signals = [one.symptom for one in found], self._solver.values
         suspects = Suspects(
             {
                 p: summaries.point_name(meters, p)

@@ -48,7 +48,7 @@ class TieConflict(TypedDict):
     reason: str
 
 
-class FederationStanding(TypedDict):
+class FederationStatus(TypedDict):
     """`settled` means that every area is present, whole, and has answered the others' summaries."""
 
     settled: bool
@@ -85,7 +85,7 @@ class StatusRecord(Result):
     history: NotRequired[Literal["on", "off", "failing"]]
     findings_seq: NotRequired[int]
     """With --check-values: the `seq` of the record on the findings topic that goes with it."""
-    federation: NotRequired[FederationStanding]
+    federation: NotRequired[FederationStatus]
     checksum: int
 
 
@@ -243,7 +243,7 @@ class AlertRecord(Result):
     restorable: bool
     restoration: list[SuggestionEntry]
     repair: list[RepairEntry] | None
-    federation: NotRequired[FederationStanding]
+    federation: NotRequired[FederationStatus]
     offsets: Offsets
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from gridsight_schemas.results.findings import Finding
 from gridsight_schemas.results.frames import Row, WithFrames
-from gridsight_schemas.results.records import Cause, FederationStanding, Verdict
+from gridsight_schemas.results.records import Cause, FederationStatus, Verdict
 from gridsight_schemas.results.risk import Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
 
@@ -88,7 +88,7 @@ def largest_first(islands: Iterable[Island]) -> tuple[Island, ...]:
     return tuple(sorted(islands, key=lambda i: (-len(i.buses), natural_key(i.buses[0]))))
 
 
-def shortfall(missing: int, suggested: int, federation: FederationStanding | None) -> int:
+def shortfall(missing: int, suggested: int, federation: FederationStatus | None) -> int:
     """What would still be missing after all the suggestions, other areas' included."""
     return missing - suggested - (federation["suggested_elsewhere"] if federation else 0)
 
@@ -186,7 +186,7 @@ class Report(WithFrames):
     """None unless the point list has reactive telemetry."""
     risk: Risk | None = None
     """None unless it was asked for."""
-    federation: FederationStanding | None = None
+    federation: FederationStatus | None = None
     """For one area of a federation. Its lists are the area's, and `missing` is the whole's."""
     doubts: tuple[Doubt, ...] = ()
     """The reasons to think that the state behind this report is not the grid's."""

@@ -105,13 +105,13 @@ class Exchange:
 
     def troubles(self) -> list[str]:
         """What keeps this area from vouching for the whole."""
-        standing = self._live.federation
-        troubles = wording.federation_troubles(standing, self._live.name)
+        federation = self._live.federation
+        troubles = wording.federation_troubles(federation, self._live.name)
         if self.is_outnumbered:
             troubles.append(
                 f"another worker speaks for {self._live.name}, so this one is not heard"
             )
-        if not troubles and not standing["settled"]:
+        if not troubles and not federation["settled"]:
             troubles.append("the areas have yet to answer each other's latest summaries")
         return troubles
 

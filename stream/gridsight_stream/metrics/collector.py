@@ -22,7 +22,7 @@ from prometheus_client.registry import Collector
 
 from gridsight_schemas.events import event as events
 from gridsight_schemas.results.findings import FINDING_KINDS
-from gridsight_schemas.results.records import FederationStanding
+from gridsight_schemas.results.records import FederationStatus
 from gridsight_schemas.results.verdict import CURES
 from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.metrics.feeds import feed_metrics
@@ -50,8 +50,8 @@ def _accuracy_lag(session: GridSession) -> float | None:
     return session.accuracy.seconds_behind if session.model.settings.keeps_accuracy else None
 
 
-def _federation(read: Callable[[FederationStanding], float]) -> Reading:
-    return lambda session: read(standing) if (standing := session.live.federation) else None
+def _federation(read: Callable[[FederationStatus], float]) -> Reading:
+    return lambda session: read(found) if (found := session.live.federation) else None
 
 
 def _verdict(session: GridSession) -> float:

@@ -17,7 +17,7 @@ from gridsight_engine.interface import ElementStates, LiveGrid
 from gridsight_schemas.results.findings import Finding
 from gridsight_schemas.results.records import (
     AlertRecord,
-    FederationStanding,
+    FederationStatus,
     IncidentEntry,
     Verdict,
 )
@@ -41,7 +41,7 @@ class Frame:
     no_voltage: NDArray[np.int32]
     states: ElementStates
     shortfall: int
-    federation: FederationStanding | None
+    federation: FederationStatus | None
     area_restoration: tuple[Suggestion, ...]
     """An area's pockets have no suggestions of their own."""
     outages: Mapping[str, NDArray[np.int32]]

@@ -66,8 +66,8 @@ class _Routes:
         name, status = session.live.name, dict(session.publisher.status or {})
         if name not in self._reports or self._reports[name][0] != session.publisher.seq:
             self._reports[name] = session.publisher.seq, session.live.report().to_dict()
-        standing = {field: status[field] for field in ("version", *STATUS_FIELDS)}
-        return json_response(self._reports[name][1] | standing)
+        fields = {field: status[field] for field in ("version", *STATUS_FIELDS)}
+        return json_response(self._reports[name][1] | fields)
 
     async def findings(self, request: web.Request) -> web.Response:
         session = session_for(self._worker, request)

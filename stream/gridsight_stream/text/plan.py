@@ -23,13 +23,13 @@ def _printable(text: str) -> str:
 
 
 def plan_text(plan: Plan, names: Names) -> str:
-    today = _standing(plan, plan.missing_before, plan.critical_before, plan.darkened_before)
+    today = _state(plan, plan.missing_before, plan.critical_before, plan.darkened_before)
     lines = [f"Today: {today}."]
     if plan.uncoverable:
         lines += _uncoverable(plan, names)
     if plan.cost is not None:
         lines += [*_summary(plan), *_table(plan, names)]
-        checked = _standing(plan, plan.missing, plan.critical, plan.darkened)
+        checked = _state(plan, plan.missing, plan.critical, plan.darkened)
         lines += [f"With the plan, as checked by the engine: {checked}."] * bool(plan.additions)
         if plan.real_reactances and (
             left := plan.losses_checked - plan.losses_checked_on_reactances
@@ -41,7 +41,7 @@ def plan_text(plan: Plan, names: Names) -> str:
     return "\n".join([*lines, *doubt_lines(plan.doubts)])
 
 
-def _standing(plan: Plan, missing: int, critical: int | None, darkened: int | None) -> str:
+def _state(plan: Plan, missing: int, critical: int | None, darkened: int | None) -> str:
     if missing:
         return f"{counted(missing, 'measurement')} missing"
     if critical:

@@ -14,7 +14,7 @@ import orjson
 
 from gridsight_schemas.model.stations import stations_of
 from gridsight_schemas.results.findings import Finding
-from gridsight_schemas.results.records import FederationStanding
+from gridsight_schemas.results.records import FederationStatus
 from gridsight_schemas.results.report import Island, Report, Suggestion, shortfall
 from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
 from gridsight_schemas.results.verdict import Doubt, verdict_of
@@ -141,11 +141,13 @@ def report_text(report: Report, name_of: wording.NameOf) -> str:
     return "\n".join(lines)
 
 
-def _federation_line(standing: FederationStanding) -> str:
-    state = "settled" if standing["settled"] else "NOT SETTLED"
-    lacking = standing["alone"]["missing"]
+def _federation_line(federation: FederationStatus) -> str:
+    state = "settled" if federation["settled"] else "NOT SETTLED"
+    lacking = federation["alone"]["missing"]
     alone = f"{counted(lacking, 'measurement')} missing" if lacking else "observable"
-    return f"Federation of {counted(len(standing['areas']), 'area')}: {state}. On its own: {alone}"
+    return (
+        f"Federation of {counted(len(federation['areas']), 'area')}: {state}. On its own: {alone}"
+    )
 
 
 def restoration_lines(report: Report, name_of: wording.NameOf) -> list[str]:

@@ -9,7 +9,7 @@ from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.names import TYPES, bus_label, names_of
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.model.stations import BusRows, stations_of
-from gridsight_schemas.results.records import FederationStanding
+from gridsight_schemas.results.records import FederationStatus
 from gridsight_schemas.results.report import Suggestion, UnmeteredEquipment
 from gridsight_schemas.results.risk import Repair
 from gridsight_schemas.text.spelling import counted
@@ -168,25 +168,25 @@ def unknown_quality(word: str) -> str:
     return f"the quality {plain(word)} is not known, so it counts as not usable"
 
 
-def federation_troubles(standing: FederationStanding, area: str) -> list[str]:
+def federation_troubles(federation: FederationStatus, area: str) -> list[str]:
     """What keeps an area from knowing the whole."""
     troubles = []
-    if silent := standing["silent_areas"]:
+    if silent := federation["silent_areas"]:
         verb = "is" if len(silent) == 1 else "are"
         troubles.append(f"{some(silent, 5, plain)} fell silent and {verb} left out")
-    elif unclaimed := standing["unclaimed_far_ends"]:
+    elif unclaimed := federation["unclaimed_far_ends"]:
         troubles.append(f"no area answers for {counted(unclaimed, 'far end')} of ties")
-    if incomplete := standing["incomplete_areas"]:
+    if incomplete := federation["incomplete_areas"]:
         troubles.append(f"events were lost in {some(incomplete, 5, plain)}")
-    if unconfirmed := [one for one in standing.get("unconfirmed_areas", ()) if one != area]:
+    if unconfirmed := [one for one in federation.get("unconfirmed_areas", ()) if one != area]:
         verb = "has doubts of its" if len(unconfirmed) == 1 else "have doubts of their"
         troubles.append(f"{some(unconfirmed, 5, plain)} {verb} own")
-    if conflicts := standing["tie_conflicts"]:
+    if conflicts := federation["tie_conflicts"]:
         listed = some(
             conflicts,
             2,
             lambda c: plain(f"{c['tie']} ({c['reason']})"[:600]),
-            standing["tie_conflict_count"],
+            federation["tie_conflict_count"],
         )
         troubles.append(f"the areas disagree on tie {listed}")
     return troubles
