@@ -40,6 +40,7 @@ SECTIONS = (
     "throughput",
     "latency",
     "pockets",
+    "history",
     "whole",
     "recovery",
     "bridge",

@@ -44,6 +44,10 @@ def test_the_feeds_page_prints_what_is_shown():
     assert run_console_blocks(page("docs/feeds.md"), ROOT / "examples/feeds")
 
 
+def test_the_history_page_prints_what_is_shown():
+    assert run_console_blocks(page("docs/history.md"), ROOT / "examples/night")
+
+
 def test_the_accuracy_page_prints_what_is_shown():
     assert run_console_blocks(page("docs/accuracy.md"), ROOT / "examples/ring")
 

@@ -356,6 +356,22 @@ tests:
               description: "Findings of this kind: 2."
               runbook: docs/runbook.md#gridsightfinding
 
+  - name: history that cannot be written warns if that lasts
+    interval: 1m
+    input_series:
+      - {series: 'gridsight_history_failing{grid="six"}', values: '0 1 0 1x8 0'}
+    alert_rule_test:
+      - {alertname: GridsightHistoryFailing, eval_time: 6m, exp_alerts: []}
+      - {alertname: GridsightHistoryFailing, eval_time: 12m, exp_alerts: []}
+      - alertname: GridsightHistoryFailing
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {grid: six, severity: warning}
+            exp_annotations:
+              summary: The history of six is not being kept
+              description: The verdict and the alerts go on, but this time may become a gap.
+              runbook: docs/runbook.md#gridsighthistoryfailing
+
   - name: a stray reject is quiet, and a steady trickle warns until it ends
     interval: 1m
     input_series:

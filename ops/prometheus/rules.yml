@@ -140,6 +140,16 @@ groups:
             {{- end }}
           runbook: docs/runbook.md#gridsightfinding
 
+      - alert: GridsightHistoryFailing
+        expr: max by (grid) (gridsight_history_failing) == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The history of {{ $labels.grid }} is not being kept"
+          description: The verdict and the alerts go on, but this time may become a gap.
+          runbook: docs/runbook.md#gridsighthistoryfailing
+
       - alert: GridsightNotRestorable
         expr: |
           last_over_time(grid:gridsight_restorable:min[1d]) == 0

@@ -33,13 +33,24 @@ class Rig:
     """Times are seconds after START."""
 
     def __init__(
-        self, model, stored=None, *, epoch=1, caught_up=True, at=0, said=None, connect=None
+        self,
+        model,
+        stored=None,
+        *,
+        epoch=1,
+        caught_up=True,
+        at=0,
+        said=None,
+        connect=None,
+        recorder=None,
     ):
         self.sent, self.offset = [], stored.fields["offsets"]["in"][0] if stored else 0
         cursor = Cursor({"in": [self.offset]})
         said = said or (Announced.at(stored) if stored else Announced())
         self.session = GridSession(model, epoch, self.put, cursor, GridCounters(), said, connect)
         live = self.session.live
+        if recorder:
+            self.session.record_with(recorder(self.session))
         if stored:
             self.session.load(stored)
         self.intake = Intake(cursor, self)

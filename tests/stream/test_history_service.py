@@ -78,7 +78,8 @@ def test_the_commands_and_the_routes(pipeline):
 
 
 @pytest.mark.slow
-def test_it_can_be_turned_off(pipeline):
+def test_it_can_be_turned_off(embedded_pipeline):
+    pipeline = embedded_pipeline
     service = pipeline.serve(*SIX, "--no-history").ready()
     assert pipeline.report(history="off")["model"]
     assert service.metric("history_failing") is None

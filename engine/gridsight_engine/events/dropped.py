@@ -58,6 +58,8 @@ class DroppedState:
             self._named[stored["targets"][0], stored["id"]].append(signal)
             restore(stored, signal, self.reports)
         self._listed: list[DroppedSignal] | None = None
+        self.revision = 0
+        """It grows whenever any of them may have changed."""
 
     def listed(self) -> list[DroppedSignal]:
         """The same object for as long as nothing has changed."""
@@ -83,7 +85,7 @@ class DroppedState:
 
     def mention(self, event: Mapping[str, Any], target: int) -> Iterator[int]:
         """The signals that an event on a dropped id sets."""
-        self._listed = None
+        self._listed, self.revision = None, self.revision + 1
         for signal in self._named[type_of(event) or 0, as_id(event["id"]) or ""]:
             self._mentioned.add(signal)
             if target in self._stored[signal]["targets"]:
@@ -92,4 +94,5 @@ class DroppedState:
     def forget_unmentioned(self) -> None:
         """The feed has resent its whole state, so what it left out is gone for good."""
         mentioned, self._mentioned, self._listed = self._mentioned, set(), None
+        self.revision += 1
         self._named = {key: own for key, own in self._named.items() if mentioned.intersection(own)}

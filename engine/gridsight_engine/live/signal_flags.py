@@ -14,10 +14,15 @@ from gridsight_schemas.events.flags import BY_HAND, ON, SILENT, UNKNOWN
 
 class SignalFlags:
     def __init__(self, events: EventApplier) -> None:
-        self._solver, self._notes = events.solver, events.notes
+        self._events, self._solver, self._notes = events, events.solver, events.notes
         self._numbering, self._values = events.solver.numbering, events.solver.values.data
         self.touched = events.notes.marked
         """The signals that may have changed. The caller empties it."""
+
+    @property
+    def revision(self) -> int:
+        """It grows with whatever an event does that is not a step."""
+        return self._notes.revision + self._events.dropped.revision
 
     def touch(self, changes: Iterable[Change]) -> None:
         numbering, touched = self._numbering, self.touched

@@ -56,7 +56,7 @@ def _table(kind: type[T], columns: dict[str, Any], **given: Any) -> T:
 def unpack_model(data: bytes, name: str) -> tuple[Grid, Points]:
     network, telemetry = msgspec.msgpack.decode(data)
     kinds = {"buses": Buses, "branches": Links, "switches": Links, "equipment": Equipment}
-    tables = {key: _table(kind, network[key]) for key, kind in kinds.items()}
+    tables: dict[str, Any] = {key: _table(kind, network[key]) for key, kind in kinds.items()}
     grid = _table(Grid, network, name=name, source=f"the model of {name}", **tables)
     positions = {row: Position(*one) for row, one in telemetry["positions"].items()}
     return grid, _table(Points, telemetry, grid=grid, positions=positions)

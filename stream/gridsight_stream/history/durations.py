@@ -42,6 +42,9 @@ class Durations:
         self._time = (timeline.known_seconds(changes["time"]) - self._start).clip(0, self.length)
         self._row, self._old, self._new = (changes[key].copy() for key in ("row", "old", "new"))
         self._corners, self._down = self._downtime_of_paths()
+        each = np.arange(len(model.points.device_ids) + 1)
+        self._down_by_the_end = self._down_by(each, self.length)
+        self._was_down = self._down_by_the_end > self._down_by(each, 0)
 
     def _steps(
         self, bits: int, first: int, count: int
@@ -75,7 +78,7 @@ class Durations:
             self._steps(ON, rows.first_device, devices),
             self._steps(ON, rows.first_heard, devices + 1),
         )
-        device, time, step = map(np.concatenate, zip(*signals, strict=True))
+        device, time, step = (np.append(signals[0][at], signals[1][at]) for at in range(3))
         above, below = _device_and_behind(self._points)
         first, stop = np.searchsorted(above, device), np.searchsorted(above, device, "right")
         source = np.repeat(np.arange(len(device)), stop - first)
@@ -94,11 +97,13 @@ class Durations:
         corners = corners[order]
         return corners, np.append(0, np.cumsum(np.diff(corners) * (off[:-1] > 0)))
 
-    def _up_after(self, device: Indices, time: Any) -> Seconds:
-        each = np.arange(len(self._points.device_ids) + 1)
-        by_the_end = np.interp(self._place(each, self.length), self._corners, self._down)[device]
-        by_then = np.interp(self._place(device, time), self._corners, self._down)
-        return np.asarray(self.length - time - (by_the_end - by_then))
+    def _down_by(self, device: Any, time: Any) -> Seconds:
+        return np.asarray(np.interp(self._place(device, time), self._corners, self._down))
+
+    def _up_after(self, device: Indices, time: Seconds) -> Seconds:
+        up, own = self.length - time, np.flatnonzero(self._was_down[device])
+        up[own] -= self._down_by_the_end[device[own]] - self._down_by(device[own], time[own])
+        return up
 
     def _dark(self, first: int, count: int) -> dict[str, Seconds]:
         return {
@@ -117,7 +122,7 @@ class Durations:
     def of_devices(self) -> dict[str, Seconds]:
         span = self._rows.first_device, len(self._points.device_ids)
         return {
-            "usable": self._up_after(np.arange(span[1]), 0),
+            "usable": self._up_after(np.arange(span[1]), np.zeros(span[1])),
             "planned": self._total(PLANNED, *span) - self._total(PLANNED, *span, lambda row: row),
             "unplanned": self._total(UNPLANNED, *span),
         }

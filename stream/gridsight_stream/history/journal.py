@@ -23,7 +23,7 @@ _SNAPSHOT_AFTER_BYTES = 2**22
 _MOST_UNSENT_BYTES = 2**26
 
 
-class Standing(NamedTuple):
+class Head(NamedTuple):
     """The fields that a record has from its recorder."""
 
     offsets: Offsets
@@ -62,15 +62,15 @@ class Journal:
         if self.unsent and self.unsent[0] is record:
             self.unsent_bytes -= size_of(self.unsent.popleft())
 
-    def _next(self, kind: int, span: tuple[int, int], standing: Standing, *data: bytes) -> Record:
-        head = kind, self._writer, self._number + 1, *span, self._model.id, self._model_at
-        return Record(*head, self.snapshot_at, self.last, *standing, *data)  # type: ignore[call-arg]
+    def _next(self, kind: int, span: tuple[int, int], head: Head, *data: bytes) -> Record:
+        first = kind, self._writer, self._number + 1, *span, self._model.id, self._model_at
+        return Record(*first, self.snapshot_at, self.last, *head, *data)
 
     def block(
-        self, span: tuple[int, int], standing: Standing, changes: bytearray, edits: list[Edit]
+        self, span: tuple[int, int], head: Head, changes: bytearray, edits: list[Edit]
     ) -> Record:
         """The next record, if it were to have these. `add` makes it so."""
-        return self._next(CHANGES, span, standing, zlib.compress(changes), _packed(edits))
+        return self._next(CHANGES, span, head, zlib.compress(changes), _packed(edits))
 
     def add(self, record: Record) -> None:
         self._queue(record)
@@ -90,11 +90,9 @@ class Journal:
             or not self._model_at
         )
 
-    def add_snapshot(
-        self, time: int, standing: Standing, flags: bytearray, edits: list[Edit]
-    ) -> None:
+    def add_snapshot(self, time: int, head: Head, flags: bytearray, edits: list[Edit]) -> None:
         if not self._model_at or time - self._model_at >= MODEL_EVERY:
             self._model_at = time
-            self._queue(self._next(MODEL, (time, time), standing, b"", self._model.packed))
-        self.add(self._next(SNAPSHOT, (time, time), standing, zlib.compress(flags), _packed(edits)))
+            self._queue(self._next(MODEL, (time, time), head, b"", self._model.packed))
+        self.add(self._next(SNAPSHOT, (time, time), head, zlib.compress(flags), _packed(edits)))
         self.snapshot_at, self._bytes_since_snapshot = time, 0

@@ -88,7 +88,7 @@ class FileSource:
         collector = self._collect(lines, feed)
         if collector.first == NO_TIME:
             raise InputError('no event has a "time", so there is no history', source=source)
-        self._records = self._play(collector)
+        self.records = self._play(collector)
         if self._rejected > _WARNINGS:
             log.warning("%s: %s rejected in all", source, counted(self._rejected, "event"))
 
@@ -148,7 +148,7 @@ class FileSource:
 
     def timeline(self, since: int, until: int) -> Timeline:
         timeline = Timeline(
-            self.name, (one for one in self._records if one.kind != MODEL), since, until
+            self.name, (one for one in self.records if one.kind != MODEL), since, until
         )
         timeline.finish(Edge(self._last, "end_of_file"), lambda _: self._model.packed)
         return timeline

@@ -116,7 +116,8 @@ class History:
         now = self._source.now()
         if (moment := read_time(when, now, "at")) > max(now, time.time_ns() // 1000):
             raise InputError(f"{format_time(moment)} has not come yet")
-        moment += 999 - moment % 1000  # all of that millisecond, since times are shown in those
+        # Times are shown in milliseconds, so one stands for all of its millisecond.
+        moment = min(moment + 999 - moment % 1000, max(moment, now))
         return moment_in(self._source.timeline(moment, moment), moment)
 
     def between(

@@ -19,13 +19,14 @@ import msgspec
 
 from gridsight_engine.interface import NEVER
 from gridsight_schemas.events.event import NO_TIME
-from gridsight_stream.history.journal import Journal, Standing
+from gridsight_stream.history.journal import Journal, Head
 from gridsight_stream.history.records import MODEL, SECOND, SNAPSHOT, Gap, Position, Record
 from gridsight_stream.history.state import RecordedState
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.stage import Recorder, Step
 
+_MILLISECOND = 1000
 _RESOLUTION = SECOND // 10
 _GATHER = SECOND // 4
 """A change waits this long for others to share its record."""
@@ -34,8 +35,10 @@ _BLOCK_EVERY, _BURST = 60 * SECOND, 300
 _STORM_AFTER = 1000
 """After a burst of this many looks at the pockets, or at the report, it is ten a second."""
 _BLOCK_BYTES = 2**20
-_DISORDER = 60 * SECOND
-"""A record whose stamp is further behind the input than this has a wrong clock."""
+_DISORDER = 10 * SECOND
+"""A record that is read live, and is stamped further back than this, takes the time of reading."""
+_TAIL_WITHIN = 60 * SECOND
+"""Input this much later than the last record is new, whatever has become of the offsets."""
 _MOST_CARRIED, _MOST_CARRIED_IN_TROUBLE = 2**24, 2**18
 """Bytes of unsent records in a checkpoint."""
 
@@ -93,7 +96,8 @@ class HistoryRecorder(Recorder):
         self._signals, self._input = session.live.signal_flags, session.input
         self._minds_silence = "feed_silent" not in session.model.settings.ignore_doubt
         self.journal = Journal(session.model, session.publisher.epoch)
-        self._tail, self._alive_until = earlier
+        self._tail, self._alive_until = earlier.tail, earlier.alive_until + _MILLISECOND
+        """Until then an earlier owner's model stands, unless there is a change to record."""
         self._state: RecordedState | None = None
         self._saved_since: dict[str, int] = {}
         self._gaps, self._silent_after, self._wake_at = _Gaps(), NO_TIME, NEVER
@@ -124,6 +128,8 @@ class HistoryRecorder(Recorder):
         read_until = progress.heard_until(progress.now) if progress.is_live else NO_TIME
         time = min(recorded, progress.now) if recorded >= read_until - _DISORDER else read_until
         self._move_to(time, is_record=True)
+        if time >= self._input.silent_from:  # it ends a silence that a stalled worker did not see
+            self._note_changes()
 
     def before_tick(self, now: int) -> None:
         self._move_to(self._progress.heard_until(now), is_record=False)
@@ -153,7 +159,7 @@ class HistoryRecorder(Recorder):
         assert state is not None
         findings = live.values.findings if live.values else None
         steps, plan, gaps = live.events.steps, live.outages.revision, self._present_gaps()
-        seen = steps, live.events.applier.notes.revision, plan, gaps, findings
+        seen = steps, self._signals.revision, plan, gaps, findings
         if seen == self._seen:
             return
         if steps != self._steps:  # the engine has been restarted
@@ -226,7 +232,7 @@ class HistoryRecorder(Recorder):
     # Records
 
     def _passes_the_tail(self, time: int, is_record: bool) -> bool:
-        if (tail := self._tail) is None or time > tail.until + _DISORDER:
+        if (tail := self._tail) is None or time > tail.until + _TAIL_WITHIN:
             return True
         cursor = self._progress.cursor
         is_read = all(
@@ -241,18 +247,16 @@ class HistoryRecorder(Recorder):
         self._is_past_the_tail = self._is_writing = True
         self._time = max(time, self._time, self._tail.until + 1 if self._tail else NO_TIME)
         # A record may be half applied, so this claims no more input than the history had.
-        self._add_snapshot(
-            self._standing()._replace(offsets=self._tail.offsets if self._tail else {})
-        )
+        self._add_snapshot(self._head()._replace(offsets=self._tail.offsets if self._tail else {}))
 
-    def _standing(self) -> Standing:
+    def _head(self) -> Head:
         heard_at = self._input.heard_at
-        return Standing(self._progress.offsets, heard_at, self._blocks.next_at, self._gaps.listed())
+        return Head(self._progress.offsets, heard_at, self._blocks.next_at, self._gaps.listed())
 
-    def _add_snapshot(self, standing: Standing) -> None:
+    def _add_snapshot(self, head: Head) -> None:
         assert self._state is not None
         edits = self._state.all_facts(self._time)
-        self.journal.add_snapshot(self._time, standing, self._state.flags, edits)
+        self.journal.add_snapshot(self._time, head, self._state.flags, edits)
 
     def _open_block(self, time: int) -> None:
         self._block_since = min(self._block_since or time, time)
@@ -267,7 +271,7 @@ class HistoryRecorder(Recorder):
         if not self._block_since:
             return None
         span = self._block_since, self._time
-        return self.journal.block(span, self._standing(), state.changes, state.edits)
+        return self.journal.block(span, self._head(), state.changes, state.edits)
 
     def seal(self) -> None:
         """Call it between records."""
@@ -284,7 +288,7 @@ class HistoryRecorder(Recorder):
             self.seal()
         if wants_snapshot:
             self._time = max(self._at, self._time + 1)
-            self._add_snapshot(self._standing())
+            self._add_snapshot(self._head())
 
     def after_tick(self) -> None:
         if not self._progress.is_live:
@@ -297,7 +301,7 @@ class HistoryRecorder(Recorder):
         if not self._is_writing:
             self._move_to(self._at or now, is_record=False)
         if not self._is_writing:
-            self._start_writing(self._at)
+            self._start_writing(max(self._at, self._alive_until))
         self._note_changes()
         if not self._unlooked_since or self._looks.take(self._time):
             self._look()
@@ -322,6 +326,7 @@ class HistoryRecorder(Recorder):
         checkpoint.save(HistorySection(saved))
 
     def load(self, checkpoint: Checkpoint, model_changed: bool) -> None:
+        self._alive_until = max(self._alive_until, self._progress.now + _MILLISECOND)
         if (saved := checkpoint.load(HistorySection).history) is None:
             self.journal.last, self._time = None, self._progress.now  # no history was kept
             return
@@ -334,7 +339,7 @@ class HistoryRecorder(Recorder):
         journal, tail = self.journal, self._tail
         unsent = [one for one in carried if not tail or one.position > tail.position]
         tail = self._tail = next((one for one in reversed(unsent) if one.kind != MODEL), tail)
-        last = max(filter(None, [last, tail and tail.position]), default=None)
+        last = max(filter(None, [last, tail.position if tail else None]), default=None)
         journal.resume(last, last[0] if last else 0, unsent)
         if tail:
             base = tail.since if tail.kind == SNAPSHOT else tail.base

@@ -88,7 +88,7 @@ class Selection:
             failed = causes("measurement", points.index)
             if kind == "point":
                 return failed
-            return causes("device", points.device_index) + points.device[failed].tolist()
+            return [*causes("device", points.device_index), *points.device[failed].tolist()]
 
         return not any(rows.isdisjoint(own(kind)) for kind, rows in self._rows.items())
 

@@ -116,7 +116,7 @@ GAUGES: dict[str, tuple[str, Reading]] = {
     "feed_stale": ("1 while the feed is past its staleness limit.", _status("feed_stale")),
     "history_failing": (
         "1 while history cannot be written.",
-        lambda s: None if s.history_standing == "off" else s.recorder.is_failing,
+        lambda s: None if s.history_state == "off" else s.recorder.is_failing,
     ),
     "stale_devices": (
         "Devices past their staleness limit.",

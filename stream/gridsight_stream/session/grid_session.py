@@ -202,7 +202,7 @@ class GridSession:
         self.publisher.publish_parts(islands_may_differ=islands_may_differ)
 
     @property
-    def history_standing(self) -> str:
+    def history_state(self) -> str:
         if self.recorder not in self.stages:
             return "off"
         return "failing" if self.recorder.is_failing else "on"
@@ -214,7 +214,7 @@ class GridSession:
             "feed_stale": self.live.events.silence.feed_is_silent,
             "incident": incident["id"] if incident else None,
             "model": self.model.id,
-            "history": self.history_standing,
+            "history": self.history_state,
             **({"findings_seq": self.findings.seq} if self.findings.seq else {}),
         }
         self.publisher.publish_status(progress.now, progress.last_event_time, more)

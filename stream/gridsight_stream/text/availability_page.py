@@ -179,7 +179,7 @@ def _first(entries: Sequence[Entry], noun: str) -> str:
 
 
 def _sections(answer: Entry) -> Iterable[str]:
-    thresholds, offenders = answer["thresholds"], answer["offenders"][:_ROWS]
+    thresholds, offenders = answer["thresholds"], words.worst_offenders(answer, _ROWS)
     yield _section(
         "Thresholds",
         "A point is available while it is usable or entered by hand, and a device while it is "

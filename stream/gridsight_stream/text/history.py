@@ -165,6 +165,12 @@ def darkest(substations: Sequence[Entry]) -> list[Entry]:
     )
 
 
+def worst_offenders(answer: Entry, limit: int) -> list[Entry]:
+    """Those that darkened nothing are named only if none did."""
+    worst: list[Entry] = answer["offenders"][:limit]
+    return [one for one in worst if one["caused_seconds"]] or worst
+
+
 def least_usable(entries: Sequence[Entry]) -> list[Entry]:
     return sorted(entries, key=lambda one: 2 if one["usable"] is None else one["usable"])
 
@@ -193,7 +199,7 @@ def availability_text(answer: Entry) -> str:
         *(f"{threshold_rule(one)}: {threshold_outcome(one)}" for one in answer["thresholds"]),
     ]
     title = "Offenders, by the unplanned dark time that they caused"
-    lines += _section(title, answer["offenders"][:8], offender, "offender", 8)
+    lines += _section(title, worst_offenders(answer, 8), offender, "offender", 8)
     title = "Substations, by unplanned dark time"
     lines += _section(title, darkest(answer["substations"]), substation, "substation", 5)
     lines += _section(

@@ -99,7 +99,7 @@ def write_workbook(tables: Tables, path: Path) -> None:
                     sheet.column_dimensions[get_column_letter(place)].width = min(
                         50, 3 + max(widest, len(key))
                     )
-                sheet.append(heads or ["none"])
+                sheet.append(heads or [WriteOnlyCell(sheet, "none")])
                 for row in rows[first : first + _MOST_ROWS]:
                     sheet.append(list(cells(sheet, row)))
         book.save(file)

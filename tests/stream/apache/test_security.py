@@ -12,7 +12,14 @@ from kafka import KafkaAdminClient
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 from kafka.admin import ACLResourcePatternType as PatternType
 
-from gridsight_stream.kafka.topics import COMPACTED, create_missing, ensure_topics
+from gridsight_schemas.events.event import parse_time
+from gridsight_stream.kafka.topics import (
+    COMPACTED,
+    HISTORY_SETTINGS,
+    SETTINGS,
+    create_missing,
+    ensure_topics,
+)
 from gridsight_stream.runtime.children import child
 from gridsight_stream.settings.connection import Connection
 from gridsight_stream.settings.options import addresses
@@ -214,6 +221,41 @@ def test_a_worker_that_may_not_create_the_findings_topic_goes_on_without_it(brok
         create_missing(admin, {pipeline.connection.topic("findings"): COMPACTED})
         (finding,) = pipeline.report(until=lambda report: "findings" in report)["findings"]
         assert finding["suspects"] == ["P1"]
+
+
+def test_a_history_that_may_not_be_created_or_written_is_said_and_made_good(broker, folder):
+    words = "SASL --tls-ca @ca.pem --sasl-username limited --sasl-mechanism PLAIN"
+    limited = flags(broker, folder, f"{words} --sasl-password-file @password")
+    pipeline = Pipeline(Connection(addresses(broker.address), limited[3]), folder)
+    ensure_topics(pipeline.connection)
+    with closing(KafkaAdminClient(bootstrap_servers=broker.address)) as admin, closing(pipeline):
+
+        def allow(operation, *topics, kind=ResourceType.TOPIC):
+            names = map(pipeline.connection.topic, topics) if topics else [limited[3]]
+            resources = (ResourcePattern(kind, name) for name in names)
+            allowed = ACLPermissionType.ALLOW
+            admin.create_acls([ACL("User:limited", "*", operation, allowed, r) for r in resources])
+
+        allow(ACLOperation.READ, kind=ResourceType.GROUP)
+        allow(ACLOperation.READ, *SETTINGS)
+        allow(ACLOperation.WRITE, *SETTINGS)
+        service = pipeline.serve(*SIX, *limited).ready()
+        stamps = [pipeline.send(rtu(1, False))[0].timestamp]
+        pipeline.report(missing=1, history="failing")
+        assert "HISTORY IS NOT BEING KEPT: its topic could not be created" in service.log
+
+        allow(ACLOperation.READ, "history")
+        create_missing(admin, {pipeline.connection.topic("history"): HISTORY_SETTINGS})
+        eventually(lambda: "TopicAuthorizationFailed" in service.log)
+        stamps += [pipeline.send(rtu(1, True))[0].timestamp]
+        pipeline.report(verdict="observable", history="failing")
+        assert service.metric("history_failing") == 1
+        eventually(lambda: "restored" in [alert["type"] for alert in pipeline.read("alerts")])
+
+        allow(ACLOperation.WRITE, "history")
+        pipeline.report(history="on")
+        (pocket,) = json.loads(service.get("/api/grids/six/history?since=1h")[1])["pockets"]
+        assert [parse_time(pocket[key]) // 1000 for key in ("since", "until")] == stamps
 
 
 def test_a_bridge_needs_only_to_write_its_topic(broker, folder, tmp_path):

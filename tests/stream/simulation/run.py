@@ -13,6 +13,7 @@ from functools import reduce
 from gridsight_stream.session.incidents.announced import INCIDENT_ALERTS, Announced
 from tests.stream.pocket_checks import check_pockets
 from tests.stream.rig import START
+from tests.stream.simulation import past
 from tests.stream.simulation.field import Script, truth
 from tests.stream.simulation.worker import Clock, Killed, SimulatedWorker, simulated_surroundings
 
@@ -23,6 +24,7 @@ class Run:
     def __init__(self, script, rng=None):
         self.script, self._rng, self.worker = script, rng, SimulatedWorker(script.model)
         self._dark_since, settings = None, script.model.settings
+        self._seen = []
         self._has_holds = bool(settings.open_after or settings.resolve_after)
 
     def play(self):
@@ -36,12 +38,14 @@ class Run:
                 self._ensure_running()
             if worker.session:
                 self._check_status(step)
+                then = past.microseconds(step.end), worker.model.id, worker.session.live.report()
+                self._seen.append(then)
             if before is not None:
                 self._check_incident(step, before)
             if number == script.troubled_steps:
                 outcome = self._outcome()
                 if not self._rng:
-                    return outcome
+                    return self._with_history(outcome)
         Clock.now += 7  # a crash starts the hold of a doubt's alert again
         worker.turn()
         self._check_doubts_announced()
@@ -49,7 +53,18 @@ class Run:
         check_pockets(worker.alerts, worker.session)
         assert worker.status["doubts"] == [], "a doubt outlasts its cure"
         self._check_exact(script.steps[-1])
+        outcome = self._with_history(outcome)
+        past.check_against_the_field(worker.history, script)
         return outcome
+
+    def _with_history(self, outcome):
+        self.worker.finish_history()
+        script, topic = self.script, self.worker.history
+        if outcome is None:
+            return None
+        past.check_reports(topic, script, self._seen, is_exact=not self._rng)
+        span = script.steps[0].end, script.steps[script.troubled_steps - 1].end
+        return outcome | {"history": past.dark_spells(topic, *map(past.microseconds, span))}
 
     def _ensure_running(self):
         if self.worker.session is None:

@@ -8,6 +8,7 @@ from gridsight_engine.events.order import EventOrder
 from gridsight_engine.live.islands import Islands
 from gridsight_schemas.events.event import DEVICE, BadEvent
 from gridsight_schemas.events.resolver import EventResolver
+from gridsight_stream.history.recorder import HistoryRecorder
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.session.incidents.pocket_stage import PocketStage
 from gridsight_stream.session.incidents.tracker import Incidents
@@ -116,7 +117,18 @@ def a_new_owner_announces_the_pockets_again(patch):
     patch(PocketStage, "_take_recorded", lambda self: None)
 
 
+def history_is_skipped_until_the_worker_has_caught_up(patch):
+    patch(HistoryRecorder, "_passes_the_tail", lambda *_: False)
+
+
+def a_checkpoint_forgets_the_history_that_was_not_sent(patch):
+    resume = HistoryRecorder._resume
+    patch(HistoryRecorder, "_resume", lambda self, last, _: resume(self, last, []))
+
+
 FAULTS = {
+    history_is_skipped_until_the_worker_has_caught_up: 5,
+    a_checkpoint_forgets_the_history_that_was_not_sent: 1,
     the_largest_fragment_counts_as_observable: 812,
     a_record_from_the_future_counts_as_new_when_read_again: 98,
     late_bad_news_is_dropped_in_silence: 1790,

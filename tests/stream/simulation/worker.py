@@ -11,13 +11,16 @@ import orjson
 
 from gridsight_engine.events import routine
 from gridsight_engine.solver.solver import Solver
+from gridsight_schemas.events.event import parse_time
 from gridsight_stream.feeds import sieve
+from gridsight_stream.history.recorder import Earlier, HistoryRecorder
 from gridsight_stream.service.intake import Intake
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.grid_session import GridSession
 from gridsight_stream.session.incidents.announced import Announced
 from gridsight_stream.session.pipeline.counters import GridCounters
 from gridsight_stream.session.pipeline.offsets import Cursor
+from tests.stream.history_rig import Topic
 
 
 class Killed(Exception):
@@ -72,6 +75,7 @@ class SimulatedWorker:
         self.model, self.session, self._epoch = model, None, 0
         self.input, self.first_kept = ([], []), [0, 0]
         self.alerts, self.status, self._checkpoint = [], None, b"null"
+        self.history = Topic("sim")
         self.writes_left = None
         """It is killed when it tries to write one record more than this."""
 
@@ -85,6 +89,8 @@ class SimulatedWorker:
             self.writes_left -= 1
         if topic == "alerts":
             self.alerts.append(orjson.loads(orjson.dumps(record)))
+        elif topic == "history":
+            self.history.append(record)
         elif topic == "status":
             self.status = record
 
@@ -103,6 +109,8 @@ class SimulatedWorker:
             said = said.after(alert) if not stored or alert["seq"] > stored["seq"] else said
         self._epoch, self._cursor = self._epoch + 1, Cursor()
         session = GridSession(self.model, self._epoch, self.put, self._cursor, GridCounters(), said)
+        alive_until = parse_time(self.status["time"]) if self.status else 0
+        session.record_with(HistoryRecorder(session, Earlier(self.history.tail(), alive_until)))
         if stored:
             session.load(Checkpoint(stored))
         wanted = session.progress.start.get("in", [0, 0])
@@ -133,6 +141,20 @@ class SimulatedWorker:
     def _publish(self):
         self.session.publish_changes()
         self.session.publish_status()
+        self.send_history()
+
+    def send_history(self):
+        """The last of a batch's writes, so a kill or a checkpoint often comes before it."""
+        journal = self.session.recorder.journal
+        while journal.unsent:
+            self.put("history", "sim", record := journal.unsent[0])
+            journal.note_sent(record)
+
+    def finish_history(self):
+        self.writes_left = None
+        self.session.recorder.seal()
+        self.send_history()
+        self.history.known_until = Clock.time_ns() // 1000 + 1000
 
     def turn(self, *, publish=True):
         self._read()
