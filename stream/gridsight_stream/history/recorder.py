@@ -19,7 +19,7 @@ import msgspec
 
 from gridsight_engine.interface import NEVER
 from gridsight_schemas.events.event import NO_TIME
-from gridsight_stream.history.journal import Journal, Head
+from gridsight_stream.history.journal import Head, Journal
 from gridsight_stream.history.records import MODEL, SECOND, SNAPSHOT, Gap, Position, Record
 from gridsight_stream.history.state import RecordedState
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
