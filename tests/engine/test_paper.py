@@ -137,8 +137,8 @@ def test_analyze_by_the_paper_prints_the_same():
 
 
 def test_the_papers_algorithms_refuse_what_would_take_minutes():
-    grid = make_grid(8000, [(bus, bus + 1) for bus in range(7999)])
-    with pytest.raises(InputError, match=r"pass 8,000 times over .* Leave out --paper"):
+    grid = make_grid(30_000, [(bus, bus + 1) for bus in range(29_999)])
+    with pytest.raises(InputError, match=r"pass 30,000 times over .* Leave out --paper"):
         Monitor(grid, make_points([], 0))._live.report(by_paper=True)
 
 

@@ -16,7 +16,7 @@ from gridsight_engine.solver.solver import RestorationRows, Solver
 from gridsight_schemas.errors.input_error import InputError
 from gridsight_schemas.results.report import Report, cheapest_first
 
-MAX_EDGE_PASSES = 100_000_000
+MAX_EDGE_PASSES = 500_000_000
 """Each probe and each candidate costs a pass over its graph. This many take tens of seconds."""
 
 
@@ -52,8 +52,8 @@ def _restoration(
     candidates, rows = solver.candidates(), solver.restoration()
     _refuse_if_long(solver, len(candidates), graph)
     offered = _between_islands(messages.edges_at(candidates), island_of)
-    spans = np.searchsorted(offered.factor, np.c_[candidates, candidates + 1]).tolist()
-    touched = [offered.variable[start:end] for start, end in spans]
+    starts, ends = (offered.factor.searchsorted(candidates + step).tolist() for step in (0, 1))
+    touched = [offered.variable[start:end] for start, end in zip(starts, ends, strict=True)]
     graph = graph._replace(factor=np.unique(graph.factor, return_inverse=True)[1])
     chosen = candidates[paper.restore_observability(graph, touched, missing)]
     if set(chosen.tolist()) != set(rows.factors.tolist()):

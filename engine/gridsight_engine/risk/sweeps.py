@@ -181,7 +181,8 @@ def critical_branches(solver: Solver, branches: Ints) -> Ints:
 def _open_with_first(solver: Solver, branches: Ints) -> Ints:
     """The first of these, and as many more as can be open together without splitting anything."""
     numbering = solver.numbering
-    is_other = solver.values[numbering.first_end : numbering.first_equipment].reshape(-1, 2).all(1)
+    ends = solver.values[numbering.first_end : numbering.first_equipment]
+    is_other = ends[::2] & ends[1::2]
     is_other[branches] = False
     links = np.concatenate([np.flatnonzero(is_other), branches[::-1]], dtype=np.int32)
     loops = Loops(links, np.empty(len(links), np.uint8))
