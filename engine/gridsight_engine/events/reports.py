@@ -118,7 +118,8 @@ class Reports:
                 self.discard(signal, DiscardedReport(reason, recorded, report.time))
             return LATE
         order.keep(order.each, signal, times)
-        notes.mark(notes.unknown, signal, not report.is_trusted)
+        if is_unknown == report.is_trusted:
+            notes.mark(notes.unknown, signal, not is_unknown)
         notes.mark(notes.substituted, signal, report.is_substituted)
         if moves or is_unknown == report.is_trusted:
             order.note_change(signal)

@@ -174,13 +174,13 @@ def as_word(value: object) -> object:
 
 def type_of(event: Mapping[str, Any]) -> int | None:
     """The target that an event's `type` names, if it can be read."""
-    word = as_word(event.get("type"))
-    return TYPES.get(word) if isinstance(word, str) else None
+    given = event.get("type")
+    return TYPES.get(given.strip().lower()) if isinstance(given, str) else None
 
 
 def as_number(value: object) -> float:
     """A reading's value. NaN if it is null, or anything else that is not a number."""
     try:
-        return float(value)  # type: ignore[arg-type]
+        return math.nan if value is None else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         return math.nan

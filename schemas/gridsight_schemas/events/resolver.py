@@ -52,7 +52,8 @@ def _quality_of(event: Mapping[str, Any]) -> object:
     if (quality := event.get("quality")) is not None:
         return quality
     for key in MISSPELT_QUALITY_KEYS:
-        if isinstance(word := as_word(event.get(key)), str) and QUALITIES.get(word) is False:
+        word = key in event and as_word(event[key])
+        if word and isinstance(word, str) and QUALITIES.get(word) is False:
             return word
     return None
 
