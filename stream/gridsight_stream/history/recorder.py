@@ -109,7 +109,7 @@ class HistoryRecorder(Recorder):
         self._seen: object = None
         self._steps, self._missing = -1, -1
         self._pockets_may_differ = self._islands_may_differ = True
-        self._is_past_the_tail = self._is_writing = False
+        self._is_past_the_tail = self._is_writing = self.owes_a_look = False
         if self._tail:
             self._resume(self._tail.position, [])
 
@@ -137,6 +137,7 @@ class HistoryRecorder(Recorder):
     def _move_to(self, time: int, *, is_record: bool) -> None:
         if self._state is None:
             self._begin(time)
+        self.look_if_owed()
         self._note_changes()
         if self._unlooked_since and time - self._unlooked_since >= _RESOLUTION:
             self._look()
@@ -174,6 +175,11 @@ class HistoryRecorder(Recorder):
         if self._is_past_the_tail and not self._is_writing:
             self._start_writing(self._time)
 
+    def look_if_owed(self) -> None:
+        """A batch's results go out first. Call it between batches, or the next one will."""
+        if self.owes_a_look:
+            self._look()
+
     def _look(self) -> None:
         """At all the rest of the report."""
         state, has_moved = self._state, bool(self._unlooked_since)
@@ -192,6 +198,7 @@ class HistoryRecorder(Recorder):
         elif state.edits or state.changes:
             self._open_block(self._unlooked_since or time)
         self._unlooked_since, self._islands_may_differ = NO_TIME, False
+        self.owes_a_look = False
 
     # Gaps
 
@@ -303,8 +310,10 @@ class HistoryRecorder(Recorder):
         if not self._is_writing:
             self._start_writing(max(self._at, self._alive_until))
         self._note_changes()
-        if not self._unlooked_since or self._looks.take(self._time):
+        if not self._unlooked_since:
             self._look()
+        elif not self.owes_a_look:
+            self.owes_a_look = self._looks.take(self._time)
         is_due = NO_TIME < self._block_opened <= now - _GATHER and self._blocks.take(now)
         self._write_if_due(is_due or not self._progress.is_live)
 

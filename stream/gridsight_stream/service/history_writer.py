@@ -19,6 +19,7 @@ log = logging.getLogger("gridsight")
 
 _PATIENCE = 3
 """Seconds for which a takeover or a handover waits for the history topic."""
+_RESULTS_LEAVE_WITHIN = 0.01
 _FAILING_AFTER, _RETRY_AFTER, _REMIND_EVERY = 5, 2, 600
 
 
@@ -44,6 +45,10 @@ class HistoryWriter:
 
     def send(self) -> None:
         """Begin to, if there is anything. Call it often."""
+        if self._recorder.owes_a_look:
+            asyncio.get_running_loop().call_later(
+                _RESULTS_LEAVE_WITHIN, self._recorder.look_if_owed
+            )
         now, has_topic = time.monotonic(), self._outbox.has_topic(HISTORY)
         if not has_topic:
             self._reason = "its topic could not be created"

@@ -132,7 +132,7 @@ def _spread(points: Sequence[Entry], thresholds: Sequence[Entry]) -> str:
             marks = [100 * one["reach"] for one in own], [100 * one["share"] for one in own]
             axes.plot(*marks, "D", color=_UNPLANNED, label="Threshold: met if the line is above it")
         lowest = min([reaching[-11], *(100 * one["share"] for one in own)])
-        axes.set(xlim=(0, 100), ylim=(max(0, lowest - 5), 101))
+        axes.set(xlim=(0, 101), ylim=(max(0, lowest - 5), 101))
         axes.set(xlabel="Available for at least this % of the time", ylabel="% of the points")
         axes.grid()
         axes.legend(loc="lower left")
