@@ -214,7 +214,7 @@ def test_three_processes_agree_and_outlive_one(pipeline, texas):
             stored = checkpoint_records.latest(
                 reversed(areas["area3"].records("checkpoints")), "area3"
             )
-            return sum(map(sum, stored["offsets"].values())) == 3
+            return sum(map(sum, stored.fields["offsets"].values())) == 3
 
         eventually(checkpointed)
         services["area3"].stop(signal.SIGKILL)

@@ -68,7 +68,7 @@ from gridsight_stream.cli.main import main
 from gridsight_stream.service import stalls, watchdog, worker
 stalls.STALLED_AFTER, watchdog.HUNG_AFTER, usual = 3, -2, worker.Worker.publish
 async def publish(self):
-    if self.intake.timestamps: {publish}
+    if self.intake._unpublished: {publish}
     await usual(self)
 worker.Worker.publish = publish
 main()
