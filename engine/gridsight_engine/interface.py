@@ -22,7 +22,7 @@ from gridsight_engine.live.stored_state import StoredState
 from gridsight_engine.placement.request import find_plan, prepare_placement
 from gridsight_engine.pockets.tracker import Tracked
 from gridsight_engine.risk.what_if import Questions, Situation
-from gridsight_engine.solver.answers import SuggestionKey, place_of_suggestion
+from gridsight_engine.solver.answers import SuggestionKey
 from gridsight_engine.values.rules import ValueRules
 
 __all__ = [
@@ -50,7 +50,6 @@ __all__ = [
     "balanced_areas",
     "find_plan",
     "load_kernels",
-    "place_of_suggestion",
     "prepare_placement",
     "split",
     "switch_groups",

@@ -1,6 +1,7 @@
 """A session with no broker: records go in through the service's own intake, results into a list."""
 
 import json
+import time
 from types import SimpleNamespace
 from unittest import mock
 
@@ -79,7 +80,7 @@ class Rig:
             for n, message in enumerate(messages)
         ]
         self.offset += len(records)
-        with mock.patch("time.time_ns", return_value=round((START + at) * 1e9)):
+        with mock.patch.object(time, "time_ns", lambda: round((START + at) * 1e9)):
             remaining = iter(records)
             self.intake.apply(remaining)
             while self.session.progress.offsets["in"][0] < self.offset:

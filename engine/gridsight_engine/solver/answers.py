@@ -35,11 +35,6 @@ SuggestionKey = tuple[tuple[int, ...], ...]
 """A suggestion as the engine's rows. Outside the engine it is only compared and handed back."""
 
 
-def place_of_suggestion(key: SuggestionKey) -> tuple[int, int]:
-    """A number that is close for suggestions that are close in the model, and its size."""
-    return key[0][0], len(key)
-
-
 def in_natural_order(ids: Sequence[str]) -> Ints:
     """The rows, sorted by their ids."""
     keys = list(map(natural_key, ids))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import chain, pairwise
 from typing import Any
 
-from gridsight_engine.interface import LiveGrid, SuggestionKey, place_of_suggestion
+from gridsight_engine.interface import LiveGrid, SuggestionKey
 from gridsight_schemas.model.stations import Stations, stations_of
 from gridsight_schemas.results.report import Suggestion
 from gridsight_stream.session.pipeline.pocket_shares import PocketShares
@@ -168,19 +168,21 @@ class RestorationParts:
         for entry in gone:
             part = self._part_of.pop(entry)
             del self._entries[part][entry]
-            self._load[part] -= place_of_suggestion(entry)[1]
+            self._load[part] -= len(entry)
             changed.add(part)
         for entry in sorted(come):
             part = self._part_of[entry] = self._place(entry)
             self._entries[part][entry] = None
-            self._load[part] += place_of_suggestion(entry)[1]
+            self._load[part] += len(entry)
             changed.add(part)
         return changed
 
     def _place(self, entry: SuggestionKey) -> int:
-        place, size = place_of_suggestion(entry)
-        part = place // BUSES_PER_PART % self._count
-        if self._load[part] + size <= _ELEMENTS_PER_PART:
+        """With its first bus if there is room, and so mostly with its pocket."""
+        live, suggestion = self._live, self._live.restoration.suggestion(entry)
+        type = "branch" if suggestion.kind == "flow" else "bus"
+        part = live.names.buses_of(type, suggestion.elements[0])[0] // BUSES_PER_PART
+        if self._load[part] + len(entry) <= _ELEMENTS_PER_PART:
             return part
         return self._load.index(min(self._load))
 
