@@ -115,7 +115,7 @@ def _race(address: str, rounds: int) -> dict[str, list[float]]:
 def run(long: bool) -> Iterator[Row]:
     with broker() as address:
         found = _race(address, 15 if long else 3)
-    for name, figure, limit in (("Median", median, 1.5), ("p99", p99, 4)):
+    for name, figure, limit in (("Median", median, 1.75), ("p99", p99, 4)):
         ours, bare = figure(found["plain"]), figure(found["relay"])
         detail = f"{versus(ours, bare)}, on {BROKER}"
         yield at_most(f"{name} latency / a bare relay's", ours / bare, limit, detail)

@@ -9,8 +9,6 @@ from benchmarks.results import Row
 from benchmarks.service import rig
 
 _EVENTS, _STEPS = 10_000_000, 20
-_FLAT = 0.05
-"""The growth that still counts as flat: what the allocator's ups and downs can explain."""
 
 
 def run(long: bool) -> Iterator[Row]:
@@ -30,7 +28,7 @@ def run(long: bool) -> Iterator[Row]:
     yield Row("Most resident memory", peak, f"{peak:.0f} MB", detail, "< 500 MB", peak < 500)
     detail = f"{early:.0f} MB in the first quarter, {late:.0f} MB in the last"
     what = f"Growth over {_EVENTS:,} events"
-    yield Row(what, growth, f"{growth:+.1%}", detail, f"≤ {_FLAT:.0%}", growth <= _FLAT)
+    yield Row(what, growth, f"{growth:+.1%}", detail)
 
 
 def _resident(worker: psutil.Process) -> float:

@@ -75,7 +75,7 @@ def run(long: bool) -> Iterator[Row]:
             eventually(lambda: len(admin.describe_topics([one.topic])[0]["partitions"]) > 1)
         time.sleep(1)  # the new partitions get their leaders
         one.spread(_EVENTS, _PARTITIONS)
-        service = one.serve("--risk")
+        service = one.serve("--risk", "--check-values")
         with _peaks(service) as peaks:
             _use_everything(service)
             one.check()
@@ -86,7 +86,7 @@ def run(long: bool) -> Iterator[Row]:
                 _use_everything(service, with_layout=long or reloads == _RELOADS)
             one.check()
         service.stop()
-        service = one.serve("--risk", "--accuracy")
+        service = one.serve("--risk", "--check-values", "--accuracy")
         with _peaks(service) as with_accuracy:
             eventually(lambda: service.get(f"/api/grids/{NAME}/accuracy")[0] == 200, _PATIENCE)
             _use_everything(service, with_layout=False)
