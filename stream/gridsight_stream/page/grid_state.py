@@ -51,9 +51,7 @@ class GridState:
         self.columns: Columns = {"island": self.island, "bus": self._buses()}
         self.columns |= {"link": self._links(), "point": self._points()}
         self.columns |= {"device": self._devices(), "equipment": self._equipment()}
-        for suggestion in self._suggestions():
-            for ref in self.suggested(suggestion):
-                self.columns[ref.type][ref.row] |= flag.SUGGESTED
+        self._mark_suggestions()
 
     def flags(self, ref: Ref) -> int:
         return int(self.columns[ref.type][ref.row])
@@ -170,10 +168,16 @@ class GridState:
         reported = self.frame.states.reported["equipment"]
         return _flags((flag.OPEN, ~reported.value), (flag.UNKNOWN, reported.unknown))
 
-    def _suggestions(self) -> Iterable[Suggestion]:
-        yield from self.frame.area_restoration
+    def _mark_suggestions(self) -> None:
+        grid, offered = self.catalog.grid, [*self.frame.area_restoration]
         for pocket in self.frame.pockets:
-            yield from pocket.restoration
+            offered += pocket.restoration
+        for column, table, ids in (
+            ("link", grid.branches, (id for s in offered if s.kind == "flow" for id in s.elements)),
+            ("bus", grid.buses, (id for s in offered if s.kind != "flow" for id in s.elements)),
+            ("equipment", grid.equipment, (one.id for s in offered for one in s.equipment)),
+        ):
+            self.columns[column][[*map(table.index.__getitem__, ids)]] |= flag.SUGGESTED
 
     def suggested(self, suggestion: Suggestion) -> list[Ref]:
         """What it would be put on, with any equipment first."""

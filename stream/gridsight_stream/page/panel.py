@@ -115,11 +115,13 @@ def _risk(writer: ListWriter) -> Iterator[Block]:
     devices = totals["critical_device_count"]
     points = counted(totals["critical_count"], "critical point")
     is_old = {"isOld": state.frame.risk_is_old}
-    yield heading("At risk", f"{points}, {counted(devices, 'device')}") | is_old
+    yield heading("At risk", points) | is_old
     worst = risk.worst_devices(writer.shown("devices", few, devices))
     yield {"list": "devices", "rows": [device_row(*one) for one in worst], "total": devices}
     if branches := np.flatnonzero(state.columns["link"] & flag.CRITICAL_BRANCH).tolist():
-        yield subheading(f"{counted(len(branches), 'critical branch')}: a trip would blind")
+        yield subheading(
+            f"{counted(len(branches), 'critical branch')}: a trip would cost observability"
+        )
         yield writer.list(
             "branches", branches, few - 1, lambda at: writer.element(Ref("link", at), "")
         )

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from operator import itemgetter
+from sys import intern
+from typing import Any, NamedTuple
 
 from gridsight_schemas.model.names import folded
 from gridsight_stream.page.catalog import Catalog, Ref
@@ -13,6 +15,23 @@ from gridsight_stream.page.catalog import Catalog, Ref
 _TYPES = ("station", "bus", "device", "link", "equipment", "point")
 _BETWEEN_WORDS = re.compile("[\\s/(),\N{EN DASH}]+")
 _MOST_LABELS_TRIED = 200
+
+
+class _Texts(NamedTuple):
+    """By row."""
+
+    own: list[str]
+    """Its id and its name, between tabs."""
+    kinds: list[str]
+    places: list[str]
+
+
+def _closeness(text: str, own: str) -> int:
+    if text not in own:
+        return 4
+    if f"\t{text}" not in own:
+        return 3
+    return 1 if f"\t{text}\t" in own else 2
 
 
 class Search:
@@ -34,43 +53,45 @@ class Search:
         return iter([""] * catalog.sizes[type])
 
     @cached_property
-    def _lines(self) -> dict[str, list[str]]:
-        """By type and row: its id, its name, its kinds and its places, with a tab after each."""
-        catalog, lines = self._catalog, {}
-
-        def line(ref: Ref, place: str) -> str:
-            kinds = f"{catalog.kind(ref)} {catalog.in_model(ref)[0]}"
-            own = folded(catalog.id(ref)), folded(catalog.name(ref))
-            return "\t".join(["", *own, kinds, folded(place)])
-
+    def _index(self) -> dict[str, _Texts]:
+        catalog, index = self._catalog, {}
         for type in _TYPES:
-            lines[type] = [line(Ref(type, row), at) for row, at in enumerate(self._places(type))]
-        return lines
+            index[type] = texts = _Texts([], [], [])
+            for row, place in enumerate(self._places(type)):
+                ref = Ref(type, row)
+                own = dict.fromkeys(map(folded, (catalog.id(ref), catalog.name(ref))))
+                texts.own.append("\t".join(["", *own, ""]))
+                texts.kinds.append(intern(f" {catalog.kind(ref)} {catalog.in_model(ref)[0]} "))
+                texts.places.append(intern(folded(place)))
+        return index
 
-    def _ranked(self, query: str) -> list[Ref]:
+    def _ranked(self, query: str) -> list[tuple[int, str, int]]:
         """Exact matches, then those that begin with the text, then those that hold it, and last
         those that hold each of its words. "branch 12" is an exact match for that branch."""
         words = sorted(filter(None, _BETWEEN_WORDS.split(query)), key=len, reverse=True) or [query]
         kind, _, rest = query.partition(" ")
-        found: list[tuple[int, Ref]] = []
-        for type, lines in self._lines.items():
-            rows: Any = range(len(lines))
+        kind, exact, found = f" {kind} ", f"\t{query}\t", []
+        for type, (own, kinds, places) in self._index.items():
+            rows: Sequence[int] = range(len(own))
             for word in words:
-                rows = [row for row in rows if word in lines[row]]
+                rows = [n for n in rows if word in own[n] or word in kinds[n] or word in places[n]]
             for row in rows:
-                _, id, name, kinds, _ = lines[row].split("\t")
-                own, text = f"\t{id}\t{name}\t", rest if rest and kind in kinds.split() else query
-                tests = (f"\t{query}\t", f"\t{text}\t", f"\t{text}", text, "")
-                found.append((next(n for n, t in enumerate(tests) if t in own), Ref(type, row)))
+                text = rest if rest and kind in kinds[row] else query
+                rank = 0 if exact in own[row] else _closeness(text, own[row])
+                found.append((rank, type, row))
         if len(found) <= _MOST_LABELS_TRIED:
-            label = self._catalog.label
-            found = [(min(n, 1) if folded(label(r)) in (query, rest) else n, r) for n, r in found]
-        return [ref for _, ref in sorted(found, key=lambda one: one[0])]
+            found = [
+                (min(n, 1) if self._is_label(t, r, query, rest) else n, t, r) for n, t, r in found
+            ]
+        return sorted(found, key=itemgetter(0))
+
+    def _is_label(self, type: str, row: int, *texts: str) -> bool:
+        return folded(self._catalog.label(Ref(type, row))) in texts
 
     def matches(self, text: str, count: int) -> dict[str, Any]:
         """An empty text finds nothing, but builds the index for the next."""
         catalog, query = self._catalog, folded(text)
-        found = self._ranked(query) if self._lines and query else []
+        found = self._ranked(query) if self._index and query else []
         return {
             "total": len(found),
             "matches": [
@@ -80,6 +101,6 @@ class Search:
                     "text": catalog.label(ref),
                     "place": catalog.place(ref),
                 }
-                for ref in found[:count]
+                for ref in (Ref(type, row) for _, type, row in found[:count])
             ],
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -189,10 +190,12 @@ class Tables:
         self._state, self.version = state, version
         self._lines: dict[str, list[Line]] = {}
 
-    def _selected(self, selection: Selection) -> tuple[_Table, list[Line]]:
-        table = _TABLES.get(selection.table)
-        if table is None or table.size(self._state) is None:
-            raise BadQuery(f"this grid has no table {selection.table[:40]!r}")
+    def _table(self, name: str) -> tuple[_Table, int]:
+        if (table := _TABLES.get(name)) is None or (size := table.size(self._state)) is None:
+            raise BadQuery(f"this grid has no table {name[:40]!r}")
+        return table, size
+
+    def _selected(self, table: _Table, selection: Selection) -> list[Line]:
         if selection.table not in self._lines:
             self._lines[selection.table] = list(table.lines(self._state))
         lines = self._lines[selection.table]
@@ -202,10 +205,14 @@ class Tables:
             lines = [line for line, text in pairs if all(word in text for word in words)]
         if selection.sort_by in table.columns:
             lines = _sorted(lines, table.columns.index(selection.sort_by), selection.descending)
-        return table, lines
+        return lines
 
     def first(self, selection: Selection, count: int) -> dict[str, Any]:
-        table, lines = self._selected(selection)
+        table, total = self._table(selection.table)
+        if selection.text or selection.sort_by:
+            total = len(lines := self._selected(table, selection))
+        else:  # the rest need not be written
+            lines = list(islice(table.lines(self._state), count))
         kinds = [
             "time" if c in _TIMES else "number" if c in _NUMBERS else "words" for c in table.columns
         ]
@@ -218,12 +225,13 @@ class Tables:
         return {
             "columns": [{"title": c, "kind": k} for c, k in zip(table.columns, kinds, strict=True)],
             "rows": [{"target": ref, "cells": shown(cells)} for ref, cells in lines[:count]],
-            "total": len(lines),
+            "total": total,
             "isOld": table.is_old(self._state),
         }
 
     def csv(self, selection: Selection) -> bytes:
         """With a byte-order mark, or a spreadsheet would garble the names."""
-        table, lines = self._selected(selection)
+        table, _ = self._table(selection.table)
+        lines = self._selected(table, selection)
         rows = [table.columns, *(map(_as_csv, table.columns, cells) for _, cells in lines)]
         return "".join(",".join(row) + "\n" for row in rows).encode("utf-8-sig")
