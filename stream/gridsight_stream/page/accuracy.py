@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gridsight_schemas.results.accuracy import megawatts
+from gridsight_schemas.results.accuracy import megawatts, shown
 from gridsight_stream.page.catalog import Rows
 from gridsight_stream.page.grid_state import GridState
 
-SHADES = 5
+SHADES, _DIGITS = 5, 3
 _QUANTILES = (0.4, 0.7, 0.9, 0.98)
 
 
@@ -27,9 +27,11 @@ def _bounds(errors: Rows, count: int) -> list[float]:
 def shades(state: GridState) -> tuple[Rows, list[dict[str, Any]]]:
     """By link: its shade, or -1. And the legend. The bands follow the grid's own errors, and the
     brightest is for the worst of them or, with a limit, for those past it."""
-    sigma, limit = state.sigma, state.frame.model.settings.weak_above
+    sigma, limit = shown(state.sigma, _DIGITS), state.frame.model.settings.weak_above
+    if limit is not None:  # rounding must not take one across it
+        sigma = np.where(state.sigma > limit, state.sigma, np.minimum(sigma, limit))
     known = sigma[~np.isnan(sigma)]
-    if limit is None:
+    if limit is None or (len(known) > 0 and known.min() > limit):
         bounds = _bounds(known, SHADES - 1)
         used = np.linspace(0, SHADES - 1, len(bounds) + 1).round()
     else:

@@ -168,9 +168,11 @@ class _Routes:
         return await self._slowly(request, lambda: in_words() | {"revision": state.frame.revision})
 
     async def search(self, request: web.Request) -> web.Response:
-        map_model, query = (await self._known_feed(request)).map_model, request.query
+        feed, query = await self._known_feed(request), request.query
         text, count = query.get("text", ""), whole_number(query.get("count", "12"))
-        return await self._slowly(request, lambda: map_model.search.matches(text, count))
+        return await self._slowly(
+            request, lambda: feed.map_model.search.matches(feed.state, text, count)
+        )
 
     async def table(self, request: web.Request) -> web.Response:
         feed = await self._known_feed(request)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 from gridsight_schemas.model.names import folded
 from gridsight_stream.page.catalog import Catalog, Ref
+from gridsight_stream.page.grid_state import GridState
+from gridsight_stream.page.pocket_cards import name_of, target_of
 
 _TYPES = ("station", "bus", "device", "link", "equipment", "point")
 _BETWEEN_WORDS = re.compile("[\\s/(),\N{EN DASH}]+")
@@ -42,9 +44,9 @@ class Search:
         """By row: the stations or buses that the page may print beside it."""
         catalog = self._catalog
         sites, rows = catalog.grid.buses.substations, range(catalog.sizes["bus"])
-        names = [
-            catalog.site_name(bus) if catalog.stations or not sites else sites[bus] for bus in rows
-        ]
+        names = [catalog.site_name(bus) for bus in rows]
+        if sites and not catalog.stations:
+            names = [f"{name} {site}" for name, site in zip(names, sites, strict=True)]
         if type == "link":
             return (f"{names[one]} {names[other]}" for one, other in catalog.ends.tolist())
         at = {"bus": rows, "equipment": catalog.grid.equipment.bus, "point": catalog.point_bus}
@@ -57,11 +59,14 @@ class Search:
         catalog, index = self._catalog, {}
         for type in _TYPES:
             index[type] = texts = _Texts([], [], [])
+            also = " measurement" * (type == "point")
             for row, place in enumerate(self._places(type)):
                 ref = Ref(type, row)
                 own = dict.fromkeys(map(folded, (catalog.id(ref), catalog.name(ref))))
                 texts.own.append("\t".join(["", *own, ""]))
-                texts.kinds.append(intern(f" {catalog.kind(ref)} {catalog.in_model(ref)[0]} "))
+                texts.kinds.append(
+                    intern(f" {catalog.kind(ref)} {catalog.in_model(ref)[0]}{also} ")
+                )
                 texts.places.append(intern(folded(place)))
         return index
 
@@ -88,19 +93,24 @@ class Search:
     def _is_label(self, type: str, row: int, *texts: str) -> bool:
         return folded(self._catalog.label(Ref(type, row))) in texts
 
-    def matches(self, text: str, count: int) -> dict[str, Any]:
+    def _match(self, ref: Ref) -> dict[str, Any]:
+        catalog = self._catalog
+        words = {"kind": catalog.kind(ref), "text": catalog.label(ref), "place": catalog.place(ref)}
+        return {"target": ref, **words}
+
+    def matches(self, state: GridState, text: str, count: int) -> dict[str, Any]:
         """An empty text finds nothing, but builds the index for the next."""
-        catalog, query = self._catalog, folded(text)
+        query = folded(text)
         found = self._ranked(query) if self._index and query else []
-        return {
-            "total": len(found),
-            "matches": [
-                {
-                    "target": ref,
-                    "kind": catalog.kind(ref),
-                    "text": catalog.label(ref),
-                    "place": catalog.place(ref),
-                }
-                for ref in (Ref(type, row) for _, type, row in found[:count])
-            ],
-        }
+        pockets = [
+            {
+                "target": target_of(one),
+                "kind": "pocket",
+                "text": one.id,
+                "place": name_of(state, one),
+            }
+            for one in state.frame.pockets
+            if folded(one.id) == query.removeprefix("pocket ")
+        ]
+        elements = [self._match(Ref(type, row)) for _, type, row in found[:count]]
+        return {"total": len(pockets) + len(found), "matches": pockets + elements}

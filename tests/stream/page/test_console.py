@@ -92,6 +92,7 @@ def test_an_expected_pocket_is_set_apart(county, screen):
     county.send(rtu("CROYDON", False), rtu("ELTHAM", False))
     screen.open(county.service).shows("#expected", "CROYDON", "Expected: outage WO-7")
     assert screen.texts("#pockets .head .text") == ["ELTHAM"]
+    screen.shows("#legend", "expected to be")
     county.send(outage | {"cancelled": True})
     screen.shows("#pockets", "CROYDON", "ELTHAM")
 

@@ -10,6 +10,7 @@ import pytest
 from gridsight_engine import Monitor
 from gridsight_schemas import load_grid
 from gridsight_schemas.model.starter import starter_points
+from gridsight_schemas.results.verdict import new_doubt
 from gridsight_stream.history.past import History
 from gridsight_stream.page import flags
 from gridsight_stream.page.diagram_labels import short_labels
@@ -54,10 +55,9 @@ async def test_parallel_circuits_have_a_figure_each_and_a_coupler_parts_two_buse
         assert "2 buses would become unobservable." in texts_in(
             (await preview_of(viewer, "COUPLER"))["blocks"]
         )
-        await viewer.poll(tip="link:0", accuracy="")
+        await viewer.poll(tip="link:0")
         first, second = viewer.sections["tip"]["lines"]
         assert "L1" in first and "0.393 MW" in first and "L2" in second and "19.6 MW" in second
-        assert sorted(map(len, viewer.sections["accuracy"]["links"])) == [0, 0, 1, 1, 1]
         assert (await viewer.get("elements"))["lanes"][:3] == [-1, 1, 0]
 
 
@@ -129,10 +129,31 @@ async def test_every_element_is_found_by_the_words_that_the_page_prints(tmp_path
 
 
 @run
+async def test_a_pocket_and_a_cause_are_found_by_their_words():
+    rig = Rig(six_bus())
+    rig.batch({"type": "measurement", "id": "P1", "available": False})
+    async with viewing(rig) as viewer:
+        await viewer.poll()
+        for text, type in ("Pocket six-1", "pocket"), ("Measurement P1", "point"):
+            assert (await viewer.get("search", text=text))["matches"][0]["target"]["type"] == type
+
+
+@pytest.mark.parametrize("limit", [None, 0.01, 1000])
+@run
+async def test_errors_that_lie_on_one_side_of_the_limit_still_get_shades_of_their_own(limit):
+    analyse((rig := sample("coupler", accuracy=True, weak_above=limit)).session)
+    async with viewing(rig) as viewer:
+        await viewer.poll(accuracy="")
+    layer = viewer.sections["accuracy"]
+    assert sorted(map(len, layer["links"])) == [0, 0, 1, 1, 1]
+    assert len({entry["text"] for entry in layer["legend"]}) == len(layer["legend"])
+
+
+@run
 async def test_every_list_opens_to_its_end():
     grid = load_grid("case_ACTIVSg2000")
     rig = Rig(model_of(grid, starter_points(grid)))
-    rig.batch([{"type": "branch", "id": id, "quality": "stale"} for id in grid.branches.ids[:70]])
+    rig.session.live.set_doubt("weak", new_doubt("weak", "Many.", grid.branches.ids[:70]))
     analyse(rig.session)
     async with viewing(rig) as viewer:
         await viewer.unfold("devices")
@@ -140,7 +161,7 @@ async def test_every_list_opens_to_its_end():
         expected = rig.session.live.questions.risk(rig.session.live.situation()).worst_devices
         assert [row["text"] for row in devices["rows"]] == [f"Device {one.id}" for one in expected]
         assert devices["total"] == len(expected) > 50
-        await viewer.unfold("position_unknown/suspects")
+        await viewer.unfold("weak/suspects")
         assert sum(text.startswith("Branch") for text in viewer.texts("doubts")) == 70
         assert len(viewer.sections["marks"]["doubted"]) == 70
 

@@ -4,7 +4,7 @@ import { counted } from "./dom.js";
 import { clamp, strokeLinks } from "./draw-grid.js";
 import { COLOURS, drawGlyph, islandColour } from "./glyphs.js";
 import { Labels } from "./labels.js";
-import { CUT_AT_FROM, CUT_AT_TO, DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR } from "./state.js";
+import { CUT_AT_FROM, CUT_AT_TO, DARK, DEENERGIZED, FOREIGN, MAIN, REPAIR, UNWATCHED } from "./state.js";
 
 /** The zoom, in pixels between neighbouring buses, from which there is room for names. */
 export const DETAIL = 30;
@@ -89,6 +89,7 @@ class Painter {
 
   #colourOf = (bus) => {
     const island = this.state.island[bus];
+    if (this.state.bus[bus] & UNWATCHED) return COLOURS.expected;
     if (this.state.bus[bus] & DARK) return islandColour(island);
     return (
       { [MAIN]: COLOURS.chosen, [FOREIGN]: COLOURS.bus, [DEENERGIZED]: COLOURS.dead }[island] ??
@@ -146,6 +147,7 @@ class Painter {
     const sites = new Set(this.darkSites);
     pen.globalAlpha = 0.17;
     for (const { id, buses } of state.darkIslands) {
+      if (state.bus[buses[0]] & UNWATCHED) continue;
       pen.fillStyle = islandColour(id);
       pen.beginPath();
       for (const [x, y] of buses.filter((bus) => sites.has(bus)).map((bus) => view.at(bus))) {

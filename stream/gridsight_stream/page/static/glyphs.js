@@ -9,6 +9,7 @@ export const COLOURS = {
   wire: "#b7c7da",
   label: "#93a6bd",
   dark: "#ffb000",
+  expected: "#9aa5b1",
   apart: "#6cb8ff",
   dead: "#8b8b8b",
   failed: "#ff5f5f",
@@ -63,6 +64,7 @@ const GLYPHS = {
     colour: "#dfe6ee",
   },
   dark: { shape: diamond, solid: true },
+  expected: { shape: diamond, solid: true },
   apart: { shape: scaled(circle, 0.65) },
   foreign: {
     shape: polygon([-0.7, -0.6], [0.2, -0.6], [0.85, 0], [0.2, 0.6], [-0.7, 0.6]),

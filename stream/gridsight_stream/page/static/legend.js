@@ -11,6 +11,7 @@ export function showLegend({ state, showRisk, preview }, previewIsOld) {
   const entries = [
     ["bus", "observable", true],
     ["dark", "unobservable", true],
+    ["expected", "expected to be", state.sections.panel.expected.length],
     ["unknownFlow", "flow not known", state.darkBuses.length],
     ["apart", "separate island", state.apartBuses.length],
     ["foreign", "another area's", state.foreignBuses.length],

@@ -222,7 +222,7 @@ for (const [name, key] of Object.entries({ risk: "showRisk", accuracy: "showAccu
   };
 }
 map.onRest = () => showOverlays(true);
-addEventListener("resize", () => show(true));
+new ResizeObserver(() => requestAnimationFrame(() => show(true))).observe(map.element);
 listen(map, {
   onClick: (element) => choose(element, scene.state?.model.hasStations),
   onHover: hover,
