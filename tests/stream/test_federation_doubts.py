@@ -8,9 +8,11 @@ import pytest
 
 from gridsight_stream.federation.exchange import Exchange
 from gridsight_stream.federation.neighbours import Neighbours
+from gridsight_stream.history.recorder import Earlier, HistoryRecorder
 from gridsight_stream.settings.grid import GridSettings, load_model
-from tests.harness import SIX, gridsight
-from tests.stream.rig import Rig
+from tests.harness import SIX, gridsight, rtu
+from tests.stream.history_rig import Topic
+from tests.stream.rig import START, Rig
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +28,7 @@ class Federation:
         monkeypatch.setattr(time, "monotonic", lambda: self.seconds)
         self._neighbours = []
 
-    def start(self, name, epoch):
+    def start(self, name, epoch, recorder=None):
         files = (str(self._folder / name / file) for file in ("grid.json", "points.csv"))
         model, neighbours = load_model(GridSettings(name, *files, federation="f")), Neighbours()
         for record in self.topic:
@@ -34,7 +36,7 @@ class Federation:
         connect = partial(
             Exchange, settings=model.settings, neighbours=neighbours, emit=self._write
         )
-        rig = Rig(model, epoch=epoch, caught_up=False, connect=connect)
+        rig = Rig(model, epoch=epoch, caught_up=False, connect=connect, recorder=recorder)
         rig.session.progress.go_live()
         self._neighbours.append(neighbours)
         self.rigs.append(rig)
@@ -68,6 +70,22 @@ def two(folder, monkeypatch):
     federation.run()
     assert standing(one) == standing(other) == GREEN
     return federation, one, other
+
+
+def test_an_areas_history_has_what_its_neighbour_did_to_it(folder, monkeypatch):
+    federation, topic, seen = Federation(folder, monkeypatch), Topic("area1"), {}
+    one = federation.start("area1", 1, lambda session: HistoryRecorder(session, Earlier()))
+    other = federation.start("area2", 1)
+    for second, event in enumerate((rtu(n, up) for n in range(1, 6) for up in (False, True)), 1):
+        for rig in (one, other):
+            rig.batch(*[event] * (event["id"] in rig.session.live.points.device_ids), at=second)
+        federation.run()
+        seen[round((START + second + 0.5) * 1e6)] = one.session.live.report()
+    one.session.recorder.seal()
+    topic.take_from(one.session.recorder)
+    topic.known_until = max(seen)
+    assert {time: topic.history.at(time).report for time in seen} == seen
+    assert len({report.missing for report in seen.values()}) > 1
 
 
 def test_events_lost_in_one_area_make_both_incomplete(two):

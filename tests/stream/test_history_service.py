@@ -76,6 +76,9 @@ def test_the_commands_and_the_routes(pipeline):
         assert status == 400 and 'no parameter "when"' in answer["error"]
     assert service.get("/api/grids?at=1h")[0] == service.get("/metrics?at=1h")[0] == 400
 
+    service.stop()
+    eventually(lambda: history_of(pipeline).between("1h").gaps[-1]["reason"] == "no_worker")
+
 
 @pytest.mark.slow
 def test_it_can_be_turned_off(embedded_pipeline):
