@@ -74,11 +74,10 @@ class Durations:
     def _downtime_of_paths(self) -> tuple[Seconds, Seconds]:
         """A device is down while it or any above it has failed or is silent."""
         rows, devices = self._rows, len(self._points.device_ids)
-        signals = (
-            self._steps(ON, rows.first_device, devices),
-            self._steps(ON, rows.first_heard, devices + 1),
-        )
-        device, time, step = (np.append(signals[0][at], signals[1][at]) for at in range(3))
+        up = self._steps(ON, rows.first_device, devices)
+        heard = self._steps(ON, rows.first_heard, devices + 1)
+        device, time = np.append(up[0], heard[0]), np.append(up[1], heard[1])
+        step = np.append(up[2], heard[2])
         above, below = _device_and_behind(self._points)
         first, stop = np.searchsorted(above, device), np.searchsorted(above, device, "right")
         source = np.repeat(np.arange(len(device)), stop - first)
