@@ -86,21 +86,19 @@ class GridState:
     def _buses(self) -> NDArray[np.uint8]:
         dark, site_of = self.pocket_at >= 0, self.catalog.site_of
         expected = np.array([one.expected for one in self.frame.pockets] + [False])
-        live_sites = np.bincount(
-            site_of, (self.island != flag.DEENERGIZED) & self.catalog.is_served
-        )
-        dead = (self.island == flag.DEENERGIZED) & (live_sites[site_of] == 0)
-        served_sites = np.bincount(site_of, self.catalog.is_served)
-        any_live = np.bincount(site_of, self.island != flag.DEENERGIZED)
+        is_live, holds_site = self.island != flag.DEENERGIZED, self.catalog.is_served.copy()
+        holds_site[self.catalog.grid.branches.ends[~self._cut_ends]] = True
+        is_dead_site = np.bincount(site_of, is_live & holds_site) == 0
         flags = _flags(
             (flag.DARK, dark),
             (flag.UNWATCHED, expected[self.pocket_at]),
             (flag.COUNTED, dark & self.is_counted),
-            (flag.DEAD_SITE, dead & ((served_sites > 0) | (any_live == 0))[site_of]),
+            (flag.DEAD_SITE, ~is_live & is_dead_site[site_of]),
         )
         flags[self.frame.no_voltage] |= flag.NO_VOLTAGE
         return flags
 
+    @cached_property
     def _cut_ends(self) -> Mask:
         """By branch and end: whether it is open there, or ends at open switches."""
         catalog, cut = self.catalog, ~self.frame.states.reported["branch"].value
@@ -122,7 +120,7 @@ class GridState:
     def _links(self) -> NDArray[np.uint8]:
         branches, switches = (self.frame.states.reported[type] for type in ("branch", "switch"))
         is_open = ~np.concatenate([branches.value.all(1), switches.value])
-        cut = np.concatenate([self._cut_ends(), np.zeros((len(self.closed), 2), np.bool_)])
+        cut = np.concatenate([self._cut_ends, np.zeros((len(self.closed), 2), np.bool_)])
         one, other = self.island[self.catalog.ends].T
         flags = _flags(
             (flag.OPEN, is_open),

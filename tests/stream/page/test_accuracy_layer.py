@@ -16,7 +16,7 @@ def test_a_weak_line_is_drawn_in_the_brightest_shade(embedded_pipeline, screen):
 
     def cable_is_brightest():
         (x, y), (u, v) = screen.spot("Town"), screen.spot("Mill")
-        pixel = f"getImageData({(x + u) / 2}, {(y + v) / 2}, 1, 1).data"
+        pixel = f"getImageData({(x + 3 * u) / 4}, {(y + 3 * v) / 4}, 1, 1).data"
         return screen.read(f"[...map.layers[1].getContext('2d').{pixel}]") == [255, 227, 241, 255]
 
     assert not cable_is_brightest()

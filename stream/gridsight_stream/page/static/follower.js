@@ -3,7 +3,7 @@
 
 import { ask } from "./feed.js";
 
-const [LEAST_PAUSE, PATIENCE] = [1000, 120_000];
+const [LEAST_PAUSE, LONGEST_PAUSE, PATIENCE] = [1000, 5000, 120_000];
 /** After each answer it rests this many times as long as that took. */
 const REST = 3;
 
@@ -65,7 +65,8 @@ export class Follower {
       (failure) => [this.answer, failure.reason ?? "the service did not answer"],
     );
     this.#isBusy = false;
-    this.#restUntil = Date.now() + Math.max(LEAST_PAUSE, REST * (Date.now() - started));
+    const pause = Math.max(LEAST_PAUSE, REST * (Date.now() - started));
+    this.#restUntil = Date.now() + Math.min(pause, LONGEST_PAUSE);
     if (subject === this.#question?.subject) {
       const isFirst = !this.answer && !error;
       [this.answer, this.error] = [answer, error];
