@@ -19,10 +19,12 @@ def test_a_users_own_faust_agent_reads_each_alert_once(apache, tmp_path, monkeyp
     with closing(Pipeline(Connection(addresses(apache.address)), tmp_path)) as pipeline:
         pipeline.serve(*SIX).ready()
         pipeline.send(rtu(1, False))
-        (lost,) = eventually(lambda: pipeline.records("alerts"))
+        (lost,) = eventually(
+            lambda: [one for one in pipeline.records("alerts") if b'"type":"lost"' in one.value]
+        )
         pipeline.send(lost.value, topic="alerts", key=lost.key)
         with chdir(tmp_path), child([sys.executable, script, "worker", "--without-web"], printed):
             pipeline.send(rtu(1, True))
             eventually(lambda: "restored: " in printed.read_text())
-        summary = pipeline.read("alerts")[0]["summary"]
+        summary = pipeline.incident_alerts()[0]["summary"]
     assert printed.read_text().count(f"lost: {summary}") == 1
