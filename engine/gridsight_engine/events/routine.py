@@ -20,6 +20,8 @@ from gridsight_schemas.events.readings import GOOD, NO_POINT, SUBSTITUTED, UNREA
 _PLAIN, _BY_HAND, _NOTED = range(3)
 _SMALLEST_ROUND = 16
 """Fewer readings are applied sooner one by one."""
+_MOST_ROUNDS = 100
+"""Each looks at all that wait, so a long run of a few points' readings would be quadratic."""
 
 Mask = NDArray[np.bool_]
 Places = NDArray[np.intp]
@@ -117,13 +119,16 @@ class RoutineReadings:
         waiting = np.flatnonzero(self._routine(readings, claims, may_be_resent)[claims.reading])
         taken, wins = np.zeros((2, len(usable)), np.bool_)
         own_wins = wins.copy()
-        while len(waiting) >= _SMALLEST_ROUND:  # each round takes every signal's next reading
+        while len(waiting):  # each round takes every signal's next reading
             signal, reading = claims.signal[waiting], claims.reading[waiting]
             self._scratch[signal[::-1]] = reading[::-1]
             is_next = self._scratch[signal] == reading
             if len(self._events.status.points):
                 is_next &= ~np.isin(reading, reading[~is_next])
-            won = self._weigh(readings, claims, chosen := waiting[is_next])
+            chosen = waiting[is_next]
+            if len(chosen) < max(_SMALLEST_ROUND, len(waiting) // _MOST_ROUNDS):
+                break
+            won = self._weigh(readings, claims, chosen)
             reading, waiting = claims.reading[chosen], waiting[~is_next]
             taken[reading], wins[reading[won]] = True, True
             own = reading[won & (claims.signal[chosen] == readings.point[reading])]

@@ -38,7 +38,8 @@ def _time(table: Table, column: str, cell: str, row: int, zone: tzinfo) -> int:
 def load_outages(path: str, names: Names | None, zone: tzinfo = UTC) -> list[Outage]:
     """One for each row, so an id may repeat. Without `names`, elements stay as they are written."""
     table = read_table(read_bytes(path), path, _LAYOUT)
-    (ids, faults), (elements, more) = (restore_ids(table[key], key) for key in ("id", "element"))
+    ids, faults = restore_ids(table["id"], "outage")
+    elements, more = restore_ids(table["element"], "element")
     for row, cause in (faults | more).items():
         table.fault(row, cause)
     outages = []
