@@ -215,6 +215,7 @@ def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
     risk = eventually(lambda: (got := service.get("/api/grids/case/risk"))[0] == 200 and got)
     risk = json.loads(risk[1])
     worst = risk["critical_devices"][0]
+    dark = worst["goes_dark"]
     screen.open(service).shows("#risk", f"{len(risk['critical'])} critical points", worst["id"])
     ids = starter_points(load_grid("case_ACTIVSg2000")).ids
     marked = [ids[row] for row in screen.read("scene.state.criticalPoints")]
@@ -229,8 +230,7 @@ def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
     assert len(screen.texts("#risk .devices [data-type]")) == len(risk["critical_devices"])
     screen.page.locator("#risk .row").first.click()
     screen.shows("#preview", "If it failed", f"{worst['unobservable_buses']} buses would become")
-    screen.settled()
-    assert all(map(screen.is_painted, worst["goes_dark"]))
+    eventually(lambda: screen.read("map.isAtRest") and all(map(screen.is_painted, dark)))
     screen.search("branch 7")
     screen.shows("#details", "Branch 7", "If it opened", "would")
     assert service.metric("observable") == 1
@@ -240,8 +240,7 @@ def test_risk_and_previews_at_2000_buses(embedded_pipeline, screen):
     screen.shows("#pockets", f"points on {worst['id']}", "restores it")
     eventually(lambda: screen.read("scene.state.repairPoints.length") == worst["missing"])
     screen.page.click("#close-up")
-    screen.settled()
-    assert all(map(screen.is_painted, worst["goes_dark"]))
+    eventually(lambda: screen.read("map.isAtRest") and all(map(screen.is_painted, dark)))
 
 
 @pytest.mark.timeout(500)
