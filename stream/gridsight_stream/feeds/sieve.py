@@ -17,7 +17,7 @@ from gridsight_stream.feeds.own_shape import ABSENT, Columns, OwnShape
 _FEWEST_BYTES, _FEWEST_READINGS = 1500, 32
 """Less is applied sooner one event at a time."""
 
-_GROUP_RECORDS, _GROUP_BYTES = 2048, 2**20
+GROUP_RECORDS, _GROUP_BYTES = 2048, 2**20
 """What is decoded at one time. A worker looks at the clock between two groups."""
 
 Mask = NDArray[np.bool_]
@@ -41,13 +41,15 @@ class Rest(NamedTuple):
     """Why some of a feed's record cannot be read."""
 
 
-def in_groups(records: Iterable[T], raw_of: Callable[[T], bytes | None]) -> Iterator[list[T]]:
+def in_groups(
+    records: Iterable[T], raw_of: Callable[[T], bytes | None], most: int = GROUP_RECORDS
+) -> Iterator[list[T]]:
     """The caller may stop after any group."""
     group, room = [], _GROUP_BYTES
     for record in records:
         group.append(record)
         room -= len(raw_of(record) or b"")
-        if room < 0 or len(group) == _GROUP_RECORDS:
+        if room < 0 or len(group) == most:
             yield group
             group, room = [], _GROUP_BYTES
     if group:

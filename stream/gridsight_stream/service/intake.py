@@ -16,7 +16,7 @@ from gridsight_engine.interface import Arrival
 from gridsight_schemas.events.event import NO_TIME
 from gridsight_stream.feeds.mapped import FeedRouter
 from gridsight_stream.feeds.router import Refusal, Router
-from gridsight_stream.feeds.sieve import in_groups
+from gridsight_stream.feeds.sieve import GROUP_RECORDS, in_groups
 from gridsight_stream.feeds.topics import Feeds
 from gridsight_stream.service.outbox import Outbox
 from gridsight_stream.service.rejects import Rejects
@@ -26,7 +26,7 @@ from gridsight_stream.session.pipeline.offsets import Cursor, is_before
 
 _SLICE = 0.05
 """Seconds of applying after which results go out and HTTP gets its turn."""
-_OUTBOX_FULL = 2000
+_SMALLEST_GROUP, _OUTBOX_FULL = 128, 2000
 _FUTURE = 60 * 10**6
 """A stamp further ahead than this is not believed, or its producer's clock would freeze points."""
 
@@ -45,6 +45,8 @@ class Intake:
         self._keeper, self._checkpointed_at = "", NO_TIME
         self._latest_in: dict[tuple[str, int], int] = {}
         """By partition, while catching up: the latest time of any record."""
+        self._group_records = GROUP_RECORDS
+        """A group cannot be left halfway, so it is as many as would last have fitted a slice."""
         self._rejects = Rejects(outbox)
         self.has_guessed_a_time = False
         """Whether the input held something that a second reading could take differently."""
@@ -76,10 +78,13 @@ class Intake:
         self._behind = [session for session in sessions if not session.progress.is_live]
         is_even = all(session.progress.offsets == cursor.offsets for session in sessions)
         self.note_read_until(NO_TIME)
-        for group in in_groups(records, attrgetter("value")):
+        for group in in_groups(records, attrgetter("value"), self._group_records):
+            began = time.monotonic()
             for targets, run in [(self._sessions, group)] if is_even else self._by_targets(group):
                 self._router.targets = targets
                 self._apply_group(run)
+            fitting = round(len(group) * _SLICE / max(time.monotonic() - began, 1e-6))
+            self._group_records = min(max(fitting, _SMALLEST_GROUP), GROUP_RECORDS)
             if time.monotonic() - started > _SLICE or len(self._outbox) > _OUTBOX_FULL:
                 break
         cursor.record, cursor.group = None, ()
