@@ -45,7 +45,8 @@ def _peaks(service: Service) -> Iterator[dict[str, float]]:
     def look() -> None:
         for one in (worker, *worker.children(recursive=True)):
             with suppress(psutil.Error, OSError, IndexError):  # it has just ended
-                name = "the worker" if one is worker else _CHILDREN.get(one.cmdline()[-1])
+                known = (_CHILDREN[word] for word in one.cmdline() if word in _CHILDREN)
+                name = "the worker" if one is worker else next(known, None)
                 kilobytes = re.findall(
                     r"VmHWM:\s*(\d+)", Path(f"/proc/{one.pid}/status").read_text()
                 )

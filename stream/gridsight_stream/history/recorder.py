@@ -33,7 +33,7 @@ _GATHER = SECOND // 4
 _BLOCK_EVERY, _BURST = 60 * SECOND, 300
 """After a burst of this many records, a busy grid writes one a minute. Few are quick to read."""
 _STORM_AFTER = 1000
-"""After a burst of this many looks at the pockets, or at the report, it is ten a second."""
+"""After a burst of this many looks at the report, or in a storm of pockets, it is ten a second."""
 _BLOCK_BYTES = 2**20
 _DISORDER = 10 * SECOND
 """A record that is read live, and is stamped further back than this, takes the time of reading."""
@@ -105,7 +105,7 @@ class HistoryRecorder(Recorder):
         """The time of the latest record or tick, and that of the latest change."""
         self._unlooked_since = self._block_since = self._block_opened = NO_TIME
         self._blocks = _Ration(_BLOCK_EVERY, _BURST)
-        self._pocket_looks, self._looks = (_Ration(_RESOLUTION, _STORM_AFTER) for _ in range(2))
+        self._looks = _Ration(_RESOLUTION, _STORM_AFTER)
         self._seen: object = None
         self._steps, self._missing = -1, -1
         self._pockets_may_differ = self._islands_may_differ = True
@@ -168,7 +168,9 @@ class HistoryRecorder(Recorder):
         self._seen, self._time = seen, max(self._at, self._time + 1)
         self._unlooked_since = self._unlooked_since or self._time
         state.note_signals(self._time)
-        if state.has_old_plan or (self._pockets_may_differ and self._pocket_looks.take(self._time)):
+        if state.has_old_plan or (
+            self._pockets_may_differ and not self._session.pockets.is_put_off
+        ):
             self._pockets_may_differ = False
             state.note_pockets(self._time)
         self._note_gaps(*gaps)
@@ -312,7 +314,7 @@ class HistoryRecorder(Recorder):
         self._note_changes()
         if not self._unlooked_since:
             self._look()
-        elif not self.owes_a_look:
+        elif not (self.owes_a_look or self._session.pockets.is_put_off):
             self.owes_a_look = self._looks.take(self._time)
         is_due = NO_TIME < self._block_opened <= now - _GATHER and self._blocks.take(now)
         self._write_if_due(is_due or not self._progress.is_live)

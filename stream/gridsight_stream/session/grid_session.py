@@ -199,7 +199,9 @@ class GridSession:
         for stage in self.stages:
             stage.end_batch()
         islands_may_differ, self._unpublished = self._unpublished, False
-        self.publisher.publish_parts(islands_may_differ=islands_may_differ)
+        self.publisher.publish_parts(
+            islands_may_differ=islands_may_differ, with_pockets=self.pockets.take_turn_to_publish()
+        )
 
     @property
     def history_state(self) -> str:

@@ -66,7 +66,8 @@ class PocketStage(Stage):
         self._holds: dict[int, Hold] = {}
         self._recorded = said.pocket_alerts
         self._missing, self._expected, self._unseen = self._live.missing, -1, True
-        self._has_skipped = self._is_put_off = False
+        self._has_skipped = self.is_put_off = False
+        self._has_looked = True
         self._storm = StormLimit(burst=1000, then_every=10**5)
         self._overruled: tuple[int, int] | None = None
 
@@ -82,19 +83,19 @@ class PocketStage(Stage):
             self._look_or_put_off()
 
     def _look_or_put_off(self) -> None:
-        self._is_put_off = self._storm.is_reached(self._progress.now)
-        if not self._is_put_off:
+        self.is_put_off = self._storm.is_reached(self._progress.now)
+        if not self.is_put_off:
             self._storm.count(self._progress.now)
             self._look()
 
     @property
     def due(self) -> int:
-        if self._is_put_off:
+        if self.is_put_off:
             return self._storm.reached_until + 1
         return min((hold.due for hold in self._holds.values()), default=NEVER)
 
     def reach_due(self) -> None:
-        if self._is_put_off:
+        if self.is_put_off:
             self._look_or_put_off()
         else:
             self._look()
@@ -105,7 +106,7 @@ class PocketStage(Stage):
 
     def end_batch(self) -> None:
         self._unseen |= self._has_moved_behind_a_position()
-        if (self._unseen or self._expected != self._outages.revision) and not self._is_put_off:
+        if (self._unseen or self._expected != self._outages.revision) and not self.is_put_off:
             self._look()
 
     def _has_moved_behind_a_position(self) -> bool:
@@ -120,6 +121,11 @@ class PocketStage(Stage):
         known = self.announced.open.get(number) or self._holds.get(number)
         return known.since if known else None
 
+    def take_turn_to_publish(self) -> bool:
+        """After every batch, but in a storm only after a look."""
+        has_looked, self._has_looked = self._has_looked, False
+        return has_looked or not self.is_put_off
+
     def look_again(self) -> None:
         self._missing, self._unseen = self._live.missing, True
 
@@ -129,7 +135,7 @@ class PocketStage(Stage):
             self._holds.clear()
             return
         self._take_recorded()
-        self._unseen, now = False, self._progress.now
+        self._unseen, self._has_looked, now = False, True, self._progress.now
         for number, has_moved in self._changed().items():
             self._hold(number, now, has_moved=has_moved)
         if ended := [number for number, hold in self._holds.items() if hold.due <= now]:

@@ -158,8 +158,8 @@ class RestorationParts:
         self._load = [0] * self._count
         self._pockets = PocketShares(live, BUSES_PER_PART)
 
-    def changes(self, *, suggestions_may_differ: bool) -> dict[int, Body]:
-        changed = self._pockets.changed_parts()
+    def changes(self, *, suggestions_may_differ: bool, with_pockets: bool) -> dict[int, Body]:
+        changed = self._pockets.changed_parts() if with_pockets else set()
         changed |= self._update_suggestions() if suggestions_may_differ else set()
         return {part: self._body(part) for part in sorted(changed)}
 

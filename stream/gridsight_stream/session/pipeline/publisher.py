@@ -66,10 +66,12 @@ class ResultPublisher:
         """Send every part of the islands again."""
         self._islands = IslandParts(self._live)
 
-    def publish_parts(self, *, islands_may_differ: bool) -> None:
+    def publish_parts(self, *, islands_may_differ: bool, with_pockets: bool) -> None:
         changes = {
             "islands": self._islands.changes() if islands_may_differ else {},
-            "restoration": self._restoration.changes(suggestions_may_differ=islands_may_differ),
+            "restoration": self._restoration.changes(
+                suggestions_may_differ=islands_may_differ, with_pockets=with_pockets
+            ),
         }
         if not any(changes.values()):
             return
