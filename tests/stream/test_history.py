@@ -261,7 +261,7 @@ def test_a_damaged_record_is_a_gap_until_the_next_snapshot_and_a_later_format_is
 
 
 def test_a_storm_keeps_every_change_of_a_device_in_few_records(monkeypatch):
-    monkeypatch.setattr("gridsight_stream.history.recorder._STORM_AFTER", 20)
+    monkeypatch.setattr("gridsight_stream.session.incidents.pocket_stage._STORM_AFTER", 40)
     worker = Worker(six_bus(), topic := Topic("six"))
     worker.batch(rtu(1, True), at=1)
     times = [2 + number / 500 for number in range(100)]

@@ -35,7 +35,7 @@ from gridsight_stream.session.stage import Session, Stage, Step
 from gridsight_stream.text import pockets as text
 from gridsight_stream.text import wording
 
-_RETRY_AFTER = 10**6
+_RETRY_AFTER, _STORM_AFTER = 10**6, 1000
 _MOST_LISTED = dict.fromkeys(("buses", "substations", "causes", "owners"), MAX_LISTED)
 _MOST_LISTED |= dict.fromkeys(("repairs", "restoration"), MAX_ENTRIES)
 
@@ -68,7 +68,7 @@ class PocketStage(Stage):
         self._missing, self._expected, self._unseen = self._live.missing, -1, True
         self._has_skipped = self.is_put_off = False
         self._has_looked = True
-        self._storm = StormLimit(burst=1000, then_every=10**5)
+        self._storm = StormLimit(burst=_STORM_AFTER, then_every=10**5)
         self._overruled: tuple[int, int] | None = None
 
     # When to look
