@@ -101,7 +101,7 @@ class AlertWriter:
             "cause_count": news.cause_count,
             "causes": news.causes,
             "restorable": live.restoration.shortfall == 0,
-            **({} if "pocket" in news.fields else self._of_the_incident(news)),
+            **({} if "repair" in news.fields else self._of_the_incident(news)),
             **news.fields,
             "offsets": at,
         }

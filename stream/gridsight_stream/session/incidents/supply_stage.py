@@ -22,6 +22,7 @@ from gridsight_stream.session.incidents.announced import (
     Announced,
     Buses,
 )
+from gridsight_stream.session.incidents.incident_repairs import repair_fields
 from gridsight_stream.session.stage import Session, Stage, Step
 from gridsight_stream.text import pockets as text
 from gridsight_stream.text import wording
@@ -119,7 +120,8 @@ class SupplyStage(Stage):
             "bus_count": len(ids),
             "expected": bool(live.outages.expected[buses].all()),
         }
-        self._session.tell(kind, summary, causes=causes, fields={"supply": entry})
+        fields = {"supply": entry, **repair_fields((), ())}  # no meter brings supply back
+        self._session.tell(kind, summary, causes=causes, fields=fields)
 
     def _take_recorded(self, dead: Flags) -> None:
         """Follow the alerts that an earlier owner wrote after its last checkpoint."""
