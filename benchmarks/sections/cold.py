@@ -10,6 +10,7 @@ from gridsight_engine.solver.solver import Solver
 
 def _measure(name: str, sets: Iterable[Metering], limit: float) -> Iterator[Row]:
     floors, wired, whole = [], [], []
+    completing: list[float] = []
     for one in sets:
         points = one.points()
         for _ in range(3):
@@ -17,11 +18,16 @@ def _measure(name: str, sets: Iterable[Metering], limit: float) -> Iterator[Row]
             seconds, solver = timed(Solver, one.grid, points)
             one.answer.check(solver.island_ids, solver.missing)
             whole.append(seconds)
+            completing.append(timed(getattr, solver, "handle")[0])
             wired.append(timed(solver.restart)[0])
             one.answer.check(solver.island_ids, solver.missing)
             del solver
     base, cold, first = median(floors), median(wired), median(whole)
     yield ratio(f"Cold run / floor, {name}, with allocation", first / base, versus(first, base))
+    later = median(completing)
+    yield ratio(
+        f"What the first event then builds / floor, {name}", later / base, versus(later, base)
+    )
     yield at_most(f"Cold run / floor, {name}, wired arrays", cold / base, limit, versus(cold, base))
 
 

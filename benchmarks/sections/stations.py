@@ -18,6 +18,7 @@ def run(long: bool) -> Iterator[Row]:
         floors.append(floor(grid))
         seconds, solver = timed(Solver, grid, points)
         whole.append(seconds)
+        solver.restart()  # the first also builds what only events need
         wired.append(timed(solver.restart)[0])
         answer.check(solver.island_ids, solver.missing)
         del solver
