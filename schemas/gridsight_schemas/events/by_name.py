@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import islice
 from typing import Any
 
 from gridsight_schemas.events.event import TYPES, Rejection, as_id, type_of
@@ -79,7 +80,7 @@ def _unknown(rejection: Rejection, message: Any, names: Names) -> tuple[str, str
 def unknown_names(rejections: Sequence[Rejection], message: Any, names: Names) -> list[BadName]:
     """An error for each of the first few. `message` is what `with_ids` gave."""
     unknown = filter(None, (_unknown(one, message, names) for one in rejections))
-    return [_error(*one, names) for one, _ in zip(unknown, range(_MOST_HINTS), strict=False)]
+    return [_error(*one, names) for one in islice(unknown, _MOST_HINTS)]
 
 
 def _error(type: str, text: str, names: Names) -> BadName:

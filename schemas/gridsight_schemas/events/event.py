@@ -174,8 +174,8 @@ def as_word(value: object) -> object:
 
 def type_of(event: Mapping[str, Any]) -> int | None:
     """The target that an event's `type` names, if it can be read."""
-    given = event.get("type")
-    return TYPES.get(given.strip().lower()) if isinstance(given, str) else None
+    word = as_word(event.get("type"))
+    return TYPES.get(word) if isinstance(word, str) else None
 
 
 def as_number(value: object) -> float:
