@@ -70,6 +70,10 @@ def test_a_loss_says_what_went_dark_why_and_what_to_do(embedded_pipeline, screen
     embedded_pipeline.send(rtu(1, True))
     screen.shows("#changes", "The incident resolved")
     assert (level(screen), screen.page.text_content("#pockets")) == ("good", "")
+    # RTU1's card is still open, and its preview marks the same buses until it is closed.
+    screen.shows("#preview", "If it failed", "3 buses would become unobservable")
+    eventually(lambda: screen.is_painted("3"))
+    screen.page.click("#details .close")
     eventually(lambda: not screen.is_painted("3"))
     assert {r.url.startswith(service.address) for r in screen.responses} == {True}
 
