@@ -117,7 +117,6 @@ def test_it_agrees_with_the_applier_on_any_bytes(monkeypatch, how):
         return result
 
     monkeypatch.setattr(routine.RoutineReadings, "set_aside", counting)
-    monkeypatch.setattr(routine, "_SMALLEST_ROUND", 1)
     monkeypatch.setattr(sieve, "_FEWEST_READINGS", 1)
     for seed in range(12):
         rng, now = random.Random(seed), 0

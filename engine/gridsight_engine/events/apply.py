@@ -63,14 +63,17 @@ class EventApplier:
     """It sets the solver's signals, and the caller settles them as one step."""
 
     def __init__(self, solver: GridSolver, rules: EventRules, *, is_live: bool = True) -> None:
-        """One that is not live keeps no times or values, and takes its state from `suppose`."""
+        """One that is not live keeps no values, and takes its state from `suppose`."""
         self.solver, self._rules, numbering = solver, rules, solver.numbering
         grid, points = solver.grid, solver.points
         self.resolver = EventResolver(grid, points, admit_substituted=rules.admit_substituted)
         self.status = StatusPoints(points, numbering)
         self.latest = LatestReadings(len(points) if is_live else 0)
+        self._signals_of = numbering.signals_of
         self._ids = {t: one.ids for one in numbering.columns.values() for t in one.targets}
-        self._start(EventState(Notes(), []), numbering.count if is_live else None)
+        self._start(EventState(Notes(), []))
+        if is_live:
+            self.order.prepare()
         self.silence = Silence(solver, self.notes, rules.silence if is_live else SilenceLimits())
         self._minds_silence = self.silence.has_limits or not is_live
         self.awaited: NDArray[np.bool_] | None = None
@@ -82,25 +85,26 @@ class EventApplier:
         self.times_replaced = 0
         """How many events were more than the allowed skew ahead of their record."""
 
-    def _order(self, count: int | None) -> EventOrder:
+    def _order(self, count: int) -> EventOrder:
         return EventOrder(count, self._rules.max_clock_skew, self._rules.max_disorder)
 
-    def _start(self, state: EventState, count: int | None) -> None:
-        self.notes, self.order = state.notes, self._order(count)
+    def _start(self, state: EventState) -> None:
+        self.notes, self.order = state.notes, self._order(self.solver.numbering.count)
         self.reports = Reports(
             self.solver.values.data, self.solver.set_signal, self.order, self.notes
         )
         self.follow_dropped(state.dropped)
 
     def follow_dropped(self, signals: Iterable[DroppedSignal]) -> None:
-        self.dropped = DroppedState(signals, self._order(None))
+        listed = list(signals)
+        self.dropped = DroppedState(listed, self._order(len(listed)))
 
     def state(self, *, copy: bool) -> EventState:
         return EventState(self.notes.copy() if copy else self.notes, self.dropped.listed())
 
     def suppose(self, state: EventState) -> None:
         """Go on from another applier's state. The next events are later than all before."""
-        self._start(state._replace(notes=state.notes.copy()), None)
+        self._start(state._replace(notes=state.notes.copy()))
         self.silence.notes = self.notes
 
     def has_reported(self) -> NDArray[np.bool_]:
@@ -126,7 +130,8 @@ class EventApplier:
         changes: list[Change] = []
         rejections: list[Rejection] = []
         is_alive = False
-        self.latest.messages += not arrival.is_rest
+        if not arrival.is_rest:
+            self.latest.messages += 1
         for index, event in enumerate(message if is_array else (message,)):
             try:
                 report = self.resolver.resolve(event, has_record=arrival.recorded != NO_TIME)
@@ -159,32 +164,38 @@ class EventApplier:
         self, event: Any, report: ElementReport, arrival: Arrival, changes: list[Change]
     ) -> bool:
         """Whether it is a sign of life: a report that wins, or any in a fresh record."""
-        is_reading, recorded = report.target == MEASUREMENT, arrival.recorded
-        value = as_number(event.get("value")) if is_reading else 0
-        first, *position = self.status.reports_in(report, value) if is_reading else (report,)
-        outcome = self._take(first, arrival, changes)
-        if is_reading and outcome != LATE and "value" in event and len(self.latest.value):
-            self.latest.keep(report.row, value, recorded or report.time, self.latest.messages)
+        target, recorded, position = report.target, arrival.recorded, None
+        if target != MEASUREMENT:
+            outcome = self._take(report, arrival, changes)
+        else:
+            value = as_number(event.get("value"))
+            reading, position = self.status.reports_in(report, value)
+            outcome, latest = self._take(reading, arrival, changes), self.latest
+            if outcome != LATE and "value" in event and len(latest.value):
+                latest.keep(report.row, value, recorded or report.time)
         is_alive = outcome != LATE or recorded >= arrival.now - self.order.skew
-        if is_alive and report.state and report.target <= DEVICE and self._minds_silence:
+        if self._minds_silence and is_alive and report.state and target <= DEVICE:
             self._hear(report, arrival.now, changes)
-        for one in position:
-            outcome = max(outcome, self._take(one, arrival, changes))
-        self.outcomes[report.target][outcome] += 1
-        self.times_replaced += NO_TIME < recorded < report.time - self.order.skew
+        if position is not None:
+            outcome = max(outcome, self._take(position, arrival, changes))
+        self.outcomes[target][outcome] += 1
+        if report.time > recorded + self.order.skew and recorded != NO_TIME:
+            self.times_replaced += 1
         return is_alive
 
     def _take(self, report: ElementReport, arrival: Arrival, changes: list[Change]) -> int:
         target, row, outcome = report.target, report.row, LATE
-        for signal in self.solver.numbering.signals_of(target, row):
-            outcome = max(outcome, own := self.reports.take(signal, report, arrival))
+        for signal in self._signals_of(target, row):
+            if (own := self.reports.take(signal, report, arrival)) > outcome:
+                outcome = own
             if own == CHANGED and target > DEVICE:
                 self.latest.switched[signal] = self.latest.messages, arrival.recorded
             if arrival.is_resent and own != LATE and self.awaited is not None:
                 self.awaited[signal] = False
         if outcome == CHANGED:
-            time = self.order.each.since[signal] if report.time or arrival.recorded else NO_TIME
-            changes.append(Change(target, row, self._ids[target][row], bool(report.state), time))
+            is_timed = report.time or arrival.recorded
+            time = self.order.arrays.since.item(signal) if is_timed else NO_TIME
+            changes.append(Change(target, row, self._ids[target][row], report.state is True, time))
         return outcome
 
     def _hear(self, report: ElementReport, now: int, changes: list[Change]) -> None:
@@ -210,7 +221,7 @@ class EventApplier:
 
     def note_refused(self, events: Iterable[Mapping[str, Any]], reason: str, recorded: int) -> None:
         """Keep track of the bad news among events that will not be applied."""
-        resolver, signals_of = self.resolver, self.solver.numbering.signals_of
+        resolver, signals_of = self.resolver, self._signals_of
         for event in events:
             named: list[tuple[Reports, int, Iterable[int]]] = [
                 (self.reports, target, signals_of(target, row))
@@ -228,9 +239,10 @@ class EventApplier:
     ) -> bool:
         if reports is self.reports and target == MEASUREMENT:
             reading = ElementReport(target, signal, True)
-            *_, said = self.status.reports_in(reading, as_number(event.get("value")))
-            position = self.solver.numbering.signals_of(said.target, said.row)[0]
-            if said is not reading and said.state != reports.state_of(position):
+            own, position = self.status.reports_in(reading, as_number(event.get("value")))
+            said = position or own
+            first = self._signals_of(said.target, said.row)[0]
+            if said is not reading and said.state != reports.state_of(first):
                 return True
         return self.resolver.may_contradict(event, target, reports.state_of(signal))
 

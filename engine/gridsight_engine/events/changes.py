@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import cast
+
+from msgspec import Struct
 
 from gridsight_schemas.events.event import (
     DEVICE,
@@ -33,7 +35,7 @@ _TYPE_NAMES = {target: name for name, target in TYPES.items()} | {
 _END_NAMES = {target: end for end, target in ENDS.items()}
 
 
-class Change(NamedTuple):
+class Change(Struct, frozen=True, gc=False):
     target: int
     row: int
     id: str
@@ -78,14 +80,14 @@ class Change(NamedTuple):
         return cast(Cause, cause)
 
 
-class Applied(NamedTuple):
+class Applied(Struct, frozen=True):
     changes: Sequence[Change] = ()
     rejections: Sequence[Rejection] = ()
     is_sign_of_life: bool = False
     """Of the feed."""
 
 
-class Arrival(NamedTuple):
+class Arrival(Struct, frozen=True, gc=False):
     """How a message came. One from a file or from Python has none of these times."""
 
     recorded: int = NO_TIME

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
-from gridsight_engine.events.order import EventOrder, Times
+from gridsight_engine.events.order import EventOrder
 from gridsight_engine.events.reports import DiscardedReport, Notes, Reports
 from gridsight_schemas.events.event import DEVICE, as_id, type_of
 
@@ -37,7 +37,7 @@ def is_troubled(signal: DroppedSignal) -> bool:
 def restore(stored: DroppedSignal, signal: int, reports: Reports) -> None:
     """All but its value."""
     for name, time in stored["times"].items():
-        getattr(reports.order.each, name)[signal] = time
+        getattr(reports.order.arrays, name)[signal] = time
     if stored["unknown"] and stored["targets"][0] <= DEVICE:
         reports.discard(signal, DiscardedReport(_UNUSED, stored["times"]["recorded"]))
     elif stored["unknown"]:
@@ -48,8 +48,8 @@ class DroppedState:
     """Events for these ids are rejected, but they are followed, so that an id that returns does
     so in its present state. Its signals are numbered apart from the grid's."""
 
-    def __init__(self, signals: Iterable[DroppedSignal], order: EventOrder) -> None:
-        self._stored = list(signals)
+    def __init__(self, signals: list[DroppedSignal], order: EventOrder) -> None:
+        self._stored = signals
         self._values = [one["value"] for one in self._stored]
         self.reports = Reports(self._values, self._values.__setitem__, order, Notes())
         self._named: dict[tuple[int, str], list[int]] = defaultdict(list)
@@ -68,11 +68,11 @@ class DroppedState:
         return self._listed
 
     def _now(self, signal: int) -> DroppedSignal:
-        notes, times = self.reports.notes, self.reports.order.each
+        notes, times = self.reports.notes, self.reports.order.arrays
         return self._stored[signal] | {
             "value": int(self._values[signal]),
             "unknown": signal in notes.unknown or signal in notes.discarded,
-            "times": {name: one[signal] for name, one in zip(Times._fields, times, strict=True)},
+            "times": {name: one.item(signal) for name, one in times._asdict().items()},
             "mentioned": signal in self._mentioned,
         }
 

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from copy import deepcopy
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+
+from gridsight_engine.solver.kernels.containers import Floats, Longs
+
+
+class Listener(Protocol):
+    """It is told each point, value and time that is kept."""
+
+    def hear(self, point: int, value: float, time: int) -> None: ...
+
+    def hear_many(self, point: Longs, value: Floats, time: Longs) -> None: ...
 
 
 class LatestReadings:
@@ -23,8 +32,7 @@ class LatestReadings:
         """The number of the latest message."""
         self.switched: dict[int, tuple[int, int]] = {}
         """By the signal of a position: the message that last changed it, and its record's time."""
-        self.listener: Callable[[Any, Any, Any], None] | None = None
-        """It is told each point, value and time that is kept."""
+        self.listener: Listener | None = None
 
     def copy(self) -> LatestReadings:
         """Without the listener."""
@@ -32,8 +40,14 @@ class LatestReadings:
         vars(copy).update(deepcopy(vars(self) | {"listener": None}))
         return copy
 
-    def keep(self, point: Any, value: Any, time: Any, message: Any) -> None:
-        """Of one point, or of an array of them."""
+    def keep(self, point: int, value: float, time: int) -> None:
+        """From the latest message."""
+        self.value[point], self.time[point], self.message[point] = value, time, self.messages
+        if self.listener:
+            self.listener.hear(point, value, time)
+
+    def keep_many(self, point: Longs, value: Floats, time: Longs, message: Longs) -> None:
+        """In the order of their arrival."""
         self.value[point], self.time[point], self.message[point] = value, time, message
         if self.listener:
-            self.listener(point, value, time)
+            self.listener.hear_many(point, value, time)

@@ -7,29 +7,32 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gridsight_engine.events.changes import Arrival
-from gridsight_engine.events.order import EventOrder, News
+from gridsight_engine.events.order import (
+    DIFFERS,
+    IS_BAD,
+    IS_FAILURE,
+    LOSES,
+    MEETS_SOUND,
+    SAYS_OFF,
+    SAYS_ON,
+    SAYS_UNKNOWN,
+    WINS,
+    EventOrder,
+)
 from gridsight_schemas.events.event import (
     CHANGED,
     DEVICE,
     EQUIPMENT,
     LATE,
+    MEASUREMENT,
     NO_TIME,
     UNCHANGED,
     ElementReport,
 )
 from gridsight_schemas.text.spelling import duration
 
-_SAYS_UNKNOWN = 3
-
-
-def says(state: Any) -> Any:
-    """For `News`, of a trusted state or of an array of them."""
-    return state + 1
-
-
-def is_worse(target: int, state: Any) -> Any:
-    """Failed, or connected. Of a position there is no telling."""
-    return state == 0 if target <= DEVICE else state == 1 if target == EQUIPMENT else False
+_WORSE_STATE = {MEASUREMENT: False, DEVICE: False, EQUIPMENT: True}
+"""Failed, or connected. Of a position there is no telling."""
 
 
 class DiscardedReport(NamedTuple):
@@ -86,58 +89,57 @@ class Reports:
 
     def state_of(self, signal: int) -> bool:
         """As reported."""
-        return bool(self._values[signal]) or signal in self.notes.silent
+        return self._values[signal] != 0 or signal in self.notes.silent
 
     def take(self, signal: int, report: ElementReport, arrival: Arrival) -> int:
         """LATE, UNCHANGED or CHANGED."""
-        order, notes, state = self.order, self.notes, report.state
+        notes, state, worse = self.notes, report.state, _WORSE_STATE.get(report.target)
         present, is_unknown = self.state_of(signal), signal in notes.unknown
-        moves = state is not None and state != present
-        is_failure = (moves and is_worse(report.target, state)) or not (
-            report.is_trusted or is_unknown
-        )
-        news = News(
-            says(state) if report.is_trusted else _SAYS_UNKNOWN,
-            is_failure or (moves and DEVICE < report.target != EQUIPMENT and not is_unknown),
-            is_failure,
-            not (is_unknown or is_worse(report.target, present)),
-        )
+        moves = state is not None and state is not present
+        news = SAYS_UNKNOWN if not report.is_trusted else SAYS_ON if state else SAYS_OFF
+        if (moves and state is worse) or not (report.is_trusted or is_unknown):
+            news |= IS_BAD | IS_FAILURE
+        elif moves and worse is None and not is_unknown:
+            news |= IS_BAD
+        if not is_unknown and present is not worse:
+            news |= MEETS_SOUND
+        if moves or is_unknown is report.is_trusted:
+            news |= DIFFERS
         recorded, at_most = arrival.recorded, arrival.at_most or arrival.recorded
-        if arrival.at_most and news.is_bad:  # it may have been written after the one that stands
-            recorded = max(recorded, order.each.recorded[signal])
-        wins, times = order.weigh(order.each, signal, news, report.time, recorded, at_most)
+        if arrival.at_most and news & IS_BAD:  # it may have been written after the one that stands
+            recorded = max(recorded, self.order.arrays.recorded.item(signal))
+        outcome = self.order.weigh(signal, news, report.time, recorded, at_most)
         if notes.never_heard:
             notes.mark(notes.never_heard, signal, False)
         if signal in notes.discarded:
-            self._reconsider(signal, news, report.time, recorded, wins)
-        if not wins:
-            order.each.late[signal] = news.says
-            if news.is_bad and not order.is_harmless(signal, times):
-                late_by = duration((order.each.time[signal] - times.time) / 1e6)
-                reason = f"its time is {late_by} behind that of an earlier report"
+            self._reconsider(signal, news, report.time, recorded, outcome == WINS)
+        if outcome != WINS:
+            if outcome != LOSES:
+                reason = f"its time is {duration(outcome / 1e6)} behind that of an earlier report"
                 self.discard(signal, DiscardedReport(reason, recorded, report.time))
             return LATE
-        order.keep(order.each, signal, times)
-        if is_unknown == report.is_trusted:
+        if is_unknown is report.is_trusted:
             notes.mark(notes.unknown, signal, not is_unknown)
-        notes.mark(notes.substituted, signal, report.is_substituted)
-        if moves or is_unknown == report.is_trusted:
-            order.note_change(signal)
+        if report.is_substituted or notes.substituted:
+            notes.mark(notes.substituted, signal, report.is_substituted)
         if not moves:
             return UNCHANGED
-        notes.mark(notes.silent, signal, False)
+        if notes.silent:
+            notes.mark(notes.silent, signal, False)
         self._set_value(signal, not present)
         return CHANGED
 
-    def _reconsider(self, signal: int, news: News, given: int, recorded: int, wins: bool) -> None:
+    def _reconsider(self, signal: int, news: int, given: int, recorded: int, wins: bool) -> None:
         """A later report ends the doubt: one that wins, or one that takes the bad news back."""
         discarded = self.notes.discarded[signal]
         takes_back = (
-            not news.is_bad
+            not news & IS_BAD
             and discarded.time != NO_TIME
-            and (discarded.time < given < self.order.each.time[signal])
+            and (discarded.time < given < self.order.arrays.time[signal])
         )
-        if (wins and news.is_failure) or ((wins or takes_back) and recorded >= discarded.recorded):
+        if (wins and news & IS_FAILURE) or (
+            (wins or takes_back) and recorded >= discarded.recorded
+        ):
             del self.notes.discarded[signal]
             self.notes.revision += 1
 

@@ -6,22 +6,17 @@ about a signal that none of them touches. Whatever is left goes through the appl
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.events.order import News, Times
-from gridsight_engine.events.reports import says
+from gridsight_engine.events.order import MEETS_SOUND, SAYS_OFF, SAYS_ON
 from gridsight_schemas.events.event import LATE, MEASUREMENT, NO_TIME, UNCHANGED
 from gridsight_schemas.events.readings import GOOD, NO_POINT, SUBSTITUTED, UNREAD, Readings
 
 _PLAIN, _BY_HAND, _NOTED = range(3)
-_SMALLEST_ROUND = 16
-"""Fewer readings are applied sooner one by one."""
-_MOST_ROUNDS = 100
-"""Each looks at all that wait, so a long run of a few points' readings would be quadratic."""
 
 Mask = NDArray[np.bool_]
 Places = NDArray[np.intp]
@@ -116,45 +111,25 @@ class RoutineReadings:
     def set_aside(self, readings: Readings, clock: Clock, *, may_be_resent: bool) -> SetAside:
         usable = self._usable(readings)
         claims = self._claims(readings, usable)
-        waiting = np.flatnonzero(self._routine(readings, claims, may_be_resent)[claims.reading])
-        taken, wins = np.zeros((2, len(usable)), np.bool_)
-        own_wins = wins.copy()
-        while len(waiting):  # each round takes every signal's next reading
-            signal, reading = claims.signal[waiting], claims.reading[waiting]
-            self._scratch[signal[::-1]] = reading[::-1]
-            is_next = self._scratch[signal] == reading
-            if len(self._events.status.points):
-                is_next &= ~np.isin(reading, reading[~is_next])
-            chosen = waiting[is_next]
-            if len(chosen) < max(_SMALLEST_ROUND, len(waiting) // _MOST_ROUNDS):
-                break
-            won = self._weigh(readings, claims, chosen)
-            reading, waiting = claims.reading[chosen], waiting[~is_next]
-            taken[reading], wins[reading[won]] = True, True
-            own = reading[won & (claims.signal[chosen] == readings.point[reading])]
-            own_wins[own] = True
-            self._keep_values(readings, own[readings.has_value[own]])
+        taken = self._routine(readings, claims, may_be_resent)
+        reading, signal, state, is_worse = (one[taken[claims.reading]] for one in claims)
+        news = np.where(state, np.uint8(SAYS_ON), np.uint8(SAYS_OFF))
+        news |= ~is_worse * np.uint8(MEETS_SOUND)
+        times = readings.time[reading], readings.recorded[reading]
+        won = self._events.order.weigh_many(signal, news, *times)
+        wins, own_wins = np.zeros((2, len(usable)), np.bool_)
+        wins[reading[won]] = True
+        own_wins[reading[won & (signal < len(self._events.solver.points))]] = True
+        self._keep_values(readings, np.flatnonzero(own_wins & readings.has_value))
         self._count(readings, taken, wins)
         self._events.latest.messages += int(readings.message[-1]) + 1
         return self._hear(readings, taken, own_wins, usable, clock)
-
-    def _weigh(self, readings: Readings, claims: _Claims, chosen: Places) -> Any:
-        order, reading, signal = self._events.order, claims.reading[chosen], claims.signal[chosen]
-        news = News(says(claims.state[chosen]), False, False, ~claims.is_worse[chosen])
-        given, recorded = readings.time[reading], readings.recorded[reading]
-        wins, times = order.weigh(order.arrays, signal, news, given, recorded, recorded)
-        if not wins.all():
-            order.arrays.late[signal[~wins]] = news.says[~wins]
-            signal = signal[wins]
-            times = Times._make(one[wins] if np.ndim(one) else one for one in times)
-        order.keep(order.arrays, signal, times)
-        return wins
 
     def _keep_values(self, readings: Readings, own: Places) -> None:
         latest, recorded = self._events.latest, readings.recorded[own]
         time = np.where(recorded == NO_TIME, readings.time[own], recorded)
         message = latest.messages + 1 + readings.message[own]
-        latest.keep(readings.point[own], readings.value[own], time, message)
+        latest.keep_many(readings.point[own], readings.value[own], time, message)
 
     def _count(self, readings: Readings, taken: Mask, wins: Mask) -> None:
         events, recorded, won = self._events, readings.recorded, int(np.count_nonzero(wins))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from gridsight_engine.events.reports import Notes
@@ -28,13 +29,16 @@ class StatusPoints:
         self.place[self.points] = np.arange(len(spans))
         self._were_usable, self._lost = np.ones(len(spans), np.bool_), set[int]()
 
-    def reports_in(self, reading: ElementReport, value: float) -> tuple[ElementReport, ...]:
+    def reports_in(
+        self, reading: ElementReport, value: float
+    ) -> tuple[ElementReport, ElementReport | None]:
+        """On the point, and on its position."""
         if reading.row not in self._elements:
-            return (reading,)
+            return reading, None
         if not reading.state or value not in (0, 1):
-            return (reading._replace(state=False),)
+            return replace(reading, state=False), None
         target, row = self._elements[reading.row]
-        return reading, reading._replace(target=target, row=row, state=bool(value))
+        return reading, replace(reading, target=target, row=row, state=bool(value))
 
     def unknown(self, usable: NDArray[np.uint8], notes: Notes) -> set[int]:
         """The positions of bad quality, and those with no usable status point or entry by hand."""

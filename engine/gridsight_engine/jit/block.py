@@ -82,9 +82,17 @@ def _is_under(path: str, groups: list[str]) -> bool:
     return any(f"{path}.".startswith(f"{group}.") for group in groups)
 
 
+def untouched_zeros(count: int, dtype: Any) -> NDArray[Any]:
+    """Only the pages that are written take memory. NumPy's huge ones would all become resident."""
+    size = count * np.dtype(dtype).itemsize
+    if size <= 16 * mmap.PAGESIZE:
+        return np.zeros(count, dtype)
+    return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype)
+
+
 def _part(count: int, zeros: int, *, is_filled: bool) -> NDArray[np.uint8]:
-    if count > _FEW_BYTES and not is_filled:  # NumPy's huge pages would all become resident
-        return np.frombuffer(mmap.mmap(-1, count, access=mmap.ACCESS_COPY), np.uint8)
+    if count > _FEW_BYTES and not is_filled:
+        return untouched_zeros(count, np.uint8)
     part = np.empty(count, np.uint8)
     part[:zeros] = 0
     return part

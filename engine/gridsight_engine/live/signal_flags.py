@@ -26,7 +26,8 @@ class SignalFlags:
 
     def touch(self, changes: Iterable[Change]) -> None:
         numbering, touched = self._numbering, self.touched
-        for target, row, *_ in changes:
+        for change in changes:
+            target, row = change.target, change.row
             if target >= 0:
                 touched.update(numbering.signals_of(target, row))
             elif target == POINT_SILENCE:

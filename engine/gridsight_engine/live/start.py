@@ -1,5 +1,6 @@
 """The compiled code that a live grid needs before its first event."""
 
+from gridsight_engine.events import order
 from gridsight_engine.jit.ahead import Entry, load_side_by_side
 from gridsight_engine.pockets.kernels import find_pockets
 from gridsight_engine.pockets.repairs import restore_pockets
@@ -8,6 +9,8 @@ from gridsight_engine.solver.kernels import build, cold, restoration, signals, s
 # The halves take about equally long, and share few kernels.
 _STEPS = (Entry(cold.run_cold, long=True), Entry(step.settle))
 _THE_REST = (
+    Entry(order.weigh),
+    Entry(order.weigh_many),
     Entry(build.wire),
     Entry(build.list_points),
     Entry(signals.count_meters, long=True),

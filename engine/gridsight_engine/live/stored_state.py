@@ -99,10 +99,9 @@ def _times_with_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Where a release did not say, a time counts as its record's."""
     time = np.asarray(stored["time"], np.int64)
     own_time = np.asarray(stored.get("own_time", 0 * time), np.int64)
-    defaults = Times(
-        time, own_time * (own_time == time), time, own_time, 0 * time, stored["since"], 0 * time
-    )
-    return {name: stored.get(name, default) for name, default in defaults._asdict().items()}
+    given, none = own_time * (own_time == time), 0 * time
+    defaults = time, given, time, own_time, none, stored["since"], none
+    return {name: stored.get(name, one) for name, one in zip(Times._fields, defaults, strict=True)}
 
 
 class Storage:

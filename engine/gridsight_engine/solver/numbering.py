@@ -91,10 +91,11 @@ class Numbering:
                 found[target] = first, step, target in found
         return found
 
-    def signals_of(self, target: int, row: int) -> range:
+    def signals_of(self, target: int, row: int) -> tuple[int, ...]:
         """Those that an event sets."""
         first, step, has_two = self.of_target[target]
-        return range(first + step * row, first + step * row + 1 + has_two)
+        signal = first + step * row
+        return (signal, signal + 1) if has_two else (signal,)
 
     def place_of(self, signal: int) -> tuple[str, int]:
         """The column and row of a signal that events set."""

@@ -19,7 +19,7 @@ from gridsight_engine.values.lasting import Lasting, StoredFinding
 from gridsight_engine.values.meters import Mask, Meters, Sample, Symptom, components
 from gridsight_engine.values.movement import Movement, StoredStillness
 from gridsight_engine.values.rules import ValueRules
-from gridsight_schemas.events.event import format_time
+from gridsight_schemas.events.event import YEAR_10000, format_time
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.findings import FINDING_KINDS, Correction, Finding
 from gridsight_schemas.results.verdict import Doubt
@@ -34,7 +34,7 @@ class StoredValues(TypedDict):
 
 
 def _microseconds(seconds: float) -> int:
-    return round(seconds * 10**6)
+    return round(min(seconds * 10**6, YEAR_10000))
 
 
 class LiveValues:
@@ -47,7 +47,7 @@ class LiveValues:
         self._movement = Movement(
             meters, _microseconds(rules.frozen_after), _microseconds(rules.manual_after)
         )
-        events.latest.listener = self._movement.hear
+        events.latest.listener = self._movement.listener
         self._hold = _microseconds(rules.finding_after or 0)
         self._lasting = Lasting(meters, self._hold, self._word)
         self._symptom_count = 0
@@ -213,7 +213,7 @@ class LiveValues:
 
     def copy_from(self, readings: LatestReadings, stored: StoredValues) -> None:
         """Go on exactly as another would, on the same model and with the same elements' states."""
-        vars(self._events.latest).update(vars(readings), listener=self._movement.hear)
+        vars(self._events.latest).update(vars(readings), listener=self._movement.listener)
         self.load(stored)
 
     def save(self) -> StoredValues:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
 from gridsight_engine.values.meters import (
     AMPERES,
-    LARGEST_VALUE,
     SIGMAS,
     Floats,
     Mask,
@@ -19,6 +18,7 @@ from gridsight_engine.values.meters import (
     Symptom,
     sum_by,
 )
+from gridsight_engine.values.travel import Travel
 from gridsight_schemas.events.event import NO_TIME
 
 _EXPECTED_SIGMAS = 10.0
@@ -37,25 +37,11 @@ class Movement:
     def __init__(self, meters: Meters, frozen_after: int, manual_after: int) -> None:
         self._meters, self._frozen_after, self._manual_after = meters, frozen_after, manual_after
         count = len(meters.unit)
-        self._value = np.full(count, np.nan)
-        self._since = np.zeros(count, np.int64)
-        """When each value last changed."""
-        self._read_at = np.zeros(count, np.int64)
-        self._travel = np.zeros(count)
-        """The sum of each value's steps, in which those older than `frozen_after` fade."""
+        self.listener = Travel(count, frozen_after)
+        self._value, self._since, self._read_at, self._travel, _ = self.listener.tracks
         self._frozen_since = np.full(count, -1, np.int64)
         """`_since` as it was when the point was found frozen. It is so while the two are equal."""
         self._by_hand = np.empty(0, np.intp)
-
-    def hear(self, point: Any, value: Any, time: Any) -> None:
-        """A reading, or arrays of readings of different points."""
-        value = np.minimum(np.maximum(value, -LARGEST_VALUE), LARGEST_VALUE)
-        before, since = self._value[point], self._since[point]
-        fading = np.exp(-np.abs(time - self._read_at[point]) / self._frozen_after)
-        self._travel[point] = self._travel[point] * fading + np.fmax(np.abs(value - before), 0)
-        is_same = ((value == before) | ((value != value) & (before != before))) & (since != NO_TIME)
-        self._since[point] = np.where(is_same, since, time)
-        self._value[point], self._read_at[point] = value, time
 
     def _is_still(self) -> Mask:
         still: Mask = (self._read_at - self._since >= self._frozen_after) & (self._since != NO_TIME)

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 import orjson
 
 MAX_MESSAGE_BYTES = 8 * 2**20
@@ -67,7 +68,7 @@ class BadEvent(ValueError):
     """An event or message cannot be used. The text is the reason."""
 
 
-class ElementReport(NamedTuple):
+class ElementReport(msgspec.Struct, frozen=True, gc=False):
     """What one event says of one element."""
 
     target: int

@@ -208,10 +208,10 @@ class OfflineRun:
         self, events: EventFile, router: Router | FeedRouter
     ) -> Iterator[tuple[int, bytes]]:
         """Lines are sifted many at a time, unless they are typed or each one's values matter."""
-        from gridsight_engine.interface import WITHOUT_RECORD
+        from gridsight_engine.interface import WITHOUT_RECORD, Arrival
 
         lines = with_progress(events.lines, "Messages applied")
-        rest_of_one = WITHOUT_RECORD._replace(is_rest=True)
+        rest_of_one = Arrival(is_rest=True)
         is_singly = self.live.values is not None or not os.path.isfile(events.name)
         for group in ([one] for one in lines) if is_singly else in_groups(lines, itemgetter(1)):
             left = router.sift([raw for _, raw in group], np.zeros(len(group), np.int64))

@@ -1,10 +1,12 @@
 """The simulation passes, and it fails when any one of the pipeline's safeguards is taken out."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from gridsight_engine.events.apply import EventApplier
-from gridsight_engine.events.order import EventOrder
+from gridsight_engine.events.order import LOSES, MEETS_SOUND, EventOrder
 from gridsight_engine.live.islands import Islands
 from gridsight_schemas.events.event import DEVICE, BadEvent
 from gridsight_schemas.events.resolver import EventResolver
@@ -54,8 +56,14 @@ def a_record_from_the_future_counts_as_new_when_read_again(patch):
     patch(Intake, "_apply_guessed", as_new)
 
 
+def weigh_instead(patch, faulty):
+    """`faulty` gets the true rule, and then its arguments."""
+    true = EventOrder.weigh.func
+    patch(EventOrder, "weigh", property(lambda order: partial(faulty, true(order))))
+
+
 def late_bad_news_is_dropped_in_silence(patch):
-    patch(EventOrder, "is_harmless", lambda *_: True)
+    weigh_instead(patch, lambda weigh, *report: min(weigh(*report), LOSES))
 
 
 def a_failure_is_a_sign_of_its_devices_life(patch):
@@ -70,12 +78,10 @@ def a_failure_is_a_sign_of_its_devices_life(patch):
 
 
 def a_borrowed_time_outranks_a_failure(patch):
-    weigh = EventOrder.weigh
+    def by_time_alone(weigh, signal, news, *more):
+        return weigh(signal, news & ~MEETS_SOUND, *more)
 
-    def by_time_alone(self, times, signal, news, *more):
-        return weigh(self, times, signal, news._replace(meets_sound=False), *more)
-
-    patch(EventOrder, "weigh", by_time_alone)
+    weigh_instead(patch, by_time_alone)
 
 
 def a_failure_of_unknown_quality_is_rejected(patch):

@@ -9,7 +9,6 @@ from unittest import mock
 import numpy as np
 import orjson
 
-from gridsight_engine.events import routine
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.events.event import parse_time
 from gridsight_stream.feeds import sieve
@@ -61,7 +60,6 @@ def simulated_surroundings():
             mock.patch("time.time_ns", Clock.time_ns),
             # However few the readings, those that change nothing are set aside in columns.
             mock.patch.multiple(sieve, _FEWEST_BYTES=0, _FEWEST_READINGS=2),
-            mock.patch.object(routine, "_SMALLEST_ROUND", 1),
             mock.patch("gridsight_engine.live.live_grid.Solver", _as_new("live")),
             mock.patch("gridsight_engine.risk.what_if.Solver", _as_new("what-if")),
         ):
