@@ -137,9 +137,8 @@ class Reports:
             and discarded.time != NO_TIME
             and (discarded.time < given < self.order.arrays.time[signal])
         )
-        if (wins and news & IS_FAILURE) or (
-            (wins or takes_back) and recorded >= discarded.recorded
-        ):
+        follows = recorded >= discarded.recorded
+        if (wins and news & IS_FAILURE) or ((wins or takes_back) and follows):
             del self.notes.discarded[signal]
             self.notes.revision += 1
 

@@ -52,15 +52,15 @@ def _quality_of(event: Mapping[str, Any]) -> object:
     if (quality := event.get("quality")) is not None:
         return quality
     for key in MISSPELT_QUALITY_KEYS:
-        word = key in event and as_word(event[key])
-        if word and isinstance(word, str) and QUALITIES.get(word) is False:
+        word = as_word(event[key]) if key in event else None
+        if type(word) is str and QUALITIES.get(word) is False:
             return word
     return None
 
 
-def _is_trusted(position: Mapping[str, Any]) -> bool:
+def _is_trusted(quality: object) -> bool:
     """An operator's own entry is how a switch without telemetry gets its position."""
-    return as_word(_quality_of(position)) in (None, "good", "substituted")
+    return quality is None or as_word(quality) in ("good", "substituted")
 
 
 class EventResolver:
@@ -105,9 +105,9 @@ class EventResolver:
             state = _availability(event.get("available"), quality, usable)
             is_bad_news = not state
         elif target == EQUIPMENT:
-            state = is_bad_news = _may_be_connected(event)
+            state = is_bad_news = _may_be_connected(event, quality)
         else:
-            is_trusted = _is_trusted(event)
+            is_trusted = _is_trusted(quality)
             target, state = _position(event, target, is_trusted)
             is_bad_news = not is_trusted
         time = NO_TIME
@@ -156,10 +156,11 @@ class EventResolver:
             available = as_word(event.get("available"))
             unclear = available is not None and available not in _YES
             return state == 1 and (unclear or self.says_failed(event))
+        is_trusted = _is_trusted(_quality_of(event))
         if target == EQUIPMENT:
-            return state == 0 and (event.get("connected") is not False or not _is_trusted(event))
+            return state == 0 and (event.get("connected") is not False or not is_trusted)
         closed = event.get("closed")
-        return (closed is not None and closed is not bool(state)) or not _is_trusted(event)
+        return (closed is not None and closed is not bool(state)) or not is_trusted
 
     def _is_usable(self, quality: object) -> bool:
         if quality is None or quality == "good":
@@ -199,10 +200,10 @@ def _position(event: Mapping[str, Any], target: int, is_trusted: bool) -> tuple[
     return target, state
 
 
-def _may_be_connected(event: Mapping[str, Any]) -> bool:
+def _may_be_connected(event: Mapping[str, Any], quality: object) -> bool:
     """Equipment is known to carry nothing only on a report of good quality."""
     connected = event.get("connected")
-    if not _is_trusted(event):
+    if not _is_trusted(quality):
         return True
     if not isinstance(connected, bool):
         raise _must_be("connected", "true or false", connected)
