@@ -47,6 +47,10 @@ class Islands:
         """False if the islands and suggestions are sure to be as they were when last read."""
         return self._solver.may_have_changed or self.reactive.solver is not None
 
+    def unobservable_in_any_order(self) -> Ints:
+        self._answers.order_buses()
+        return self._solver.unobservable_buses()
+
     def lost_buses(self) -> Ints:
         """The unobservable buses, and those of a largest island that is a mere fragment."""
         return self.in_order(self.lost_in_any_order())

@@ -66,7 +66,7 @@ class LiveGrid:
         self.values: LiveValues | None = None
         if rules.values:
             source = self._check_values(rules.values) or source
-        self.pockets = LivePockets(name, source, self._answers)
+        self.pockets = LivePockets(name, source, self._answers, lambda: self.events.steps)
         self.storage = Storage(self._applier, self.restoration, self.pockets, self.outages)
         self._doubts = DoubtList(self._applier, self._answers, spare, rules.ignore_doubt)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -43,9 +43,11 @@ def _most_first(names: Iterable[str]) -> tuple[str, ...]:
 class LivePockets:
     """`tracker` speaks in rows and numbers. A pocket's id is the grid's name and its number."""
 
-    def __init__(self, name: str, source: Source, answers: Answers) -> None:
+    def __init__(
+        self, name: str, source: Source, answers: Answers, steps: Callable[[], int] | None = None
+    ) -> None:
         self.name, self._source, self._answers = name, source, answers
-        self.tracker = PocketTracker(source)
+        self.tracker = PocketTracker(source, steps)
         self._described: WeakKeyDictionary[Tracked, Pocket] = WeakKeyDictionary()
 
     def id_of(self, number: int) -> str:

@@ -56,8 +56,10 @@ class PocketTracker:
     pocket, the largest old one wins.
     """
 
-    def __init__(self, source: Source) -> None:
-        self.source, solver = source, source.solver
+    def __init__(self, source: Source, steps: Callable[[], int] | None = None) -> None:
+        """`steps` counts the source's, so that a second `update` after one costs nothing."""
+        self.source, self._steps, solver = source, steps, source.solver
+        self._updated_at: int | None = None
         self.open: dict[int, Tracked] = {}
         self.next_number = 1
         self.number_of = np.zeros(len(solver.grid.buses), np.int64)
@@ -80,7 +82,7 @@ class PocketTracker:
                 self.number_of[self.open.pop(other).shape.buses] = 0
             self.open[one.number], self.number_of[one.shape.buses] = one, one.number
             self.next_number = max(self.next_number, one.number + 1)
-        self._adopted, self._number_at = list(self.open), {}
+        self._adopted, self._number_at, self._updated_at = list(self.open), {}, None
         if "search" in vars(self):
             self.search.forget()
 
@@ -95,7 +97,10 @@ class PocketTracker:
         self.adopt(pockets)
 
     def update(self) -> None:
-        values, dark = self.source.solver.values, self.source.dark()
+        step = self._steps() if self._steps and self.source.overruled_at() is None else None
+        if step is not None and step == self._updated_at:
+            return
+        values, dark, self._updated_at = self.source.solver.values, self.source.dark(), step
         changed = (values != self.signals).nonzero()[0]
         self.signals[changed] = values[changed]
         positions = self.source.solver.numbering.positions

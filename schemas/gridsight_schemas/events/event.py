@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -58,6 +59,7 @@ YEAR_10000 = 253_402_300_800 * 10**6
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_FRACTION_LENGTHS = {"seconds": 0, "milliseconds": 4, "microseconds": 7}
 _FIRST_IN_MILLISECONDS = 10**11
 """As seconds this is the year 5138, as milliseconds 1973."""
 _EPOCH_IN_QUOTES = re.compile(r"\s*\d{9,}(\.\d*)?\s*")
@@ -163,9 +165,15 @@ def parse_time(value: object, zone: tzinfo = UTC) -> int:
     return min(max(time, 1), YEAR_10000)
 
 
+@lru_cache(maxsize=256)
+def _format_second(second: int) -> str:
+    return (_EPOCH + timedelta(seconds=second)).isoformat().removesuffix("+00:00")
+
+
 def format_time(microseconds: int, precision: str = "milliseconds") -> str:
-    moment = _EPOCH + min(microseconds, YEAR_10000 - 1) * _MICROSECOND
-    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
+    """`precision` is seconds, milliseconds or microseconds."""
+    second, rest = divmod(int(min(microseconds, YEAR_10000 - 1)), 10**6)
+    return f"{_format_second(second)}{f'.{rest:06}'[: _FRACTION_LENGTHS[precision]]}Z"
 
 
 def as_word(value: object) -> object:

@@ -2,7 +2,7 @@
 
 Whatever has changed is noted when the next record or the next tick comes, with the time of the one
 before. The signals are noted at every step. So are the pockets, and the rest of the report after
-each batch, but in a storm those are noted ten times a second.
+each batch, but in a storm those are noted when the pockets' alerts are.
 
 A new owner reads the input again from a checkpoint, and writes nothing until it is past the last
 record of the history. It then begins with a snapshot. What the last owner had not sent at its
@@ -33,7 +33,7 @@ _GATHER = SECOND // 4
 _BLOCK_EVERY, _BURST = 60 * SECOND, 300
 """After a burst of this many records, a busy grid writes one a minute. Few are quick to read."""
 _STORM_AFTER = 1000
-"""After a burst of this many looks at the report, or in a storm of pockets, it is ten a second."""
+"""After a burst of this many looks at the report, it is ten a second."""
 _BLOCK_BYTES = 2**20
 _DISORDER = 10 * SECOND
 """A record that is read live, and is stamped further back than this, takes the time of reading."""
@@ -107,7 +107,7 @@ class HistoryRecorder(Recorder):
         self._blocks = _Ration(_BLOCK_EVERY, _BURST)
         self._looks = _Ration(_RESOLUTION, _STORM_AFTER)
         self._seen: object = None
-        self._steps, self._missing = -1, -1
+        self._steps = -1
         self._pockets_may_differ = self._islands_may_differ = True
         self._is_past_the_tail = self._is_writing = self.owes_a_look = False
         if self._tail:
@@ -116,12 +116,10 @@ class HistoryRecorder(Recorder):
     # Each change, and its time
 
     def take_step(self, step: Step) -> None:
-        changes, missing, before = step.changes, self._live.missing, self._missing
-        self._signals.touch(changes)
-        self._steps, self._missing = self._steps + 1, missing
+        self._signals.touch(step.changes)
+        self._steps += 1
         self._islands_may_differ |= step.islands_may_differ
-        is_one_way = len(changes) == 1 and changes[0].is_of_a_point_or_device
-        self._pockets_may_differ |= missing != before or bool(missing and not is_one_way)
+        self._pockets_may_differ |= step.may_move_buses
 
     def before_record(self, recorded: int) -> None:
         progress = self._progress
@@ -139,7 +137,8 @@ class HistoryRecorder(Recorder):
             self._begin(time)
         self.look_if_owed()
         self._note_changes()
-        if self._unlooked_since and time - self._unlooked_since >= _RESOLUTION:
+        is_old = NO_TIME < self._unlooked_since <= time - _RESOLUTION
+        if is_old and not self._session.pockets.is_put_off:
             self._look()
         if not self._is_writing:
             self._is_past_the_tail |= self._passes_the_tail(time, is_record)
@@ -151,7 +150,6 @@ class HistoryRecorder(Recorder):
         self._state = RecordedState(self._session, self._saved_since)
         self._at = self._time = self._time or time
         self._time -= 1
-        self._missing = self._live.missing
         self._note_changes()
         self._look()
 

@@ -218,7 +218,11 @@ class Membership:
                 records = {}
             finally:
                 self._require(assignment)
-            return await self._answers(assignment, records)
+            answers = await self._answers(assignment, records)
+            # aiokafka would ask again at once, and its answer would be a batch old when it is read.
+            if records and all(one.position >= one.stable_end for one in answers.values()):
+                consumer.pause(*assignment.partitions)
+            return answers
 
         return await self._on_thread(fetch())
 

@@ -59,6 +59,7 @@ class GridSession:
         self.progress = Progress(cursor, said)
         self.publisher = ResultPublisher(self.live, epoch, emit)
         self._alerts, self._unpublished = AlertWriter(self.live), True
+        self._missing = self.live.missing
 
         self.input = InputDoubts(self)
         self.accuracy = AccuracyState(self)
@@ -135,17 +136,23 @@ class GridSession:
         self.publisher.forget_parts()
         self._incident.look_again()
         self.pockets.look_again()
-        self._unpublished = True
+        self._unpublished, self._missing = True, self.live.missing
 
     # Judge
 
     def judge(self, applied: Applied, record: Any = None) -> None:
-        if applied.changes:
-            self.counters.message_updates.recent.append(self.live.passes.take_sent_count())
-            step = Step(applied.changes, record, self.live.islands.may_have_changed)
-            self._unpublished |= step.islands_may_differ
-            for stage in self.stages:
-                stage.take_step(step)
+        if not (changes := applied.changes):
+            return
+        live, before = self.live, self._missing
+        self.counters.message_updates.recent.append(live.passes.take_sent_count())
+        missing = self._missing = live.missing
+        # One point or device that leaves `missing` as it was can change only a pocket's causes.
+        is_one_way = len(changes) == 1 and changes[0].is_of_a_point_or_device
+        may_move_buses = missing != before or (missing != 0 and not is_one_way)
+        step = Step(changes, record, before, missing, live.islands.may_have_changed, may_move_buses)
+        self._unpublished |= step.islands_may_differ
+        for stage in self.stages:
+            stage.take_step(step)
 
     @property
     def due(self) -> int:
@@ -259,3 +266,4 @@ class GridSession:
         self.progress.resume(checkpoint.load(ProgressSection))
         for stage in self.stages:
             stage.load(checkpoint, bool(changes))
+        self._missing = self.live.missing

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
+
+from msgspec import Struct
 
 from gridsight_engine.interface import NEVER, Applied, Change, LiveGrid
 from gridsight_schemas.results.records import AlertType, Cause
@@ -15,13 +17,17 @@ from gridsight_stream.session.progress import Progress
 from gridsight_stream.settings.grid import Model
 
 
-class Step(NamedTuple):
+class Step(Struct, frozen=True):
     """Something has changed the grid's state."""
 
     changes: Sequence[Change]
     record: Any
     """The one that did it, or None if it was the clock or another area."""
-    islands_may_differ: bool = True
+    missing_before: int
+    missing: int
+    islands_may_differ: bool
+    may_move_buses: bool
+    """Into the dark or out of it."""
 
 
 class Session(Protocol):

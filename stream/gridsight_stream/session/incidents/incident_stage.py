@@ -23,23 +23,20 @@ class IncidentStage(Stage):
     def __init__(self, session: Session, said: Announced) -> None:
         self._session, self._live, self._progress = session, session.live, session.progress
         self.tracker = Incidents(session.live, session.model.settings, said.incident)
-        self._missing, self._unseen = self._live.missing, True
+        self._unseen = True
         self._outages = self._live.outages.revision
         self._is_kept_open = False
         """For the sake of troubled ids that the files lack."""
 
     def take_step(self, step: Step) -> None:
-        missing, before, changes = self._live.missing, self._missing, step.changes
-        # Measurements that are all lost, or all gained, cannot move a bus and keep the rank.
-        is_one_way = len(changes) == 1 and changes[0].is_of_a_point_or_device
-        if missing == before and (not missing or is_one_way):
+        if not step.may_move_buses:
             return
-        self._missing, self._unseen = missing, True
-        self.tracker.note_step(changes, missing < before)
+        self._unseen = True
+        self.tracker.note_step(step.changes, step.missing < step.missing_before)
         if self._progress.was_announced("incident"):
             self.tracker.buses()
             return
-        self.tracker.blame(changes)
+        self.tracker.blame(step.changes)
         if not self.tracker.could_wait():
             self._look(step.record)
 
@@ -55,7 +52,7 @@ class IncidentStage(Stage):
 
     def look_again(self) -> None:
         self.tracker.allow_recovery()
-        self._missing, self._unseen = self._live.missing, True
+        self._unseen = True
 
     @property
     def due(self) -> int:
@@ -86,7 +83,7 @@ class IncidentStage(Stage):
 
     def load(self, checkpoint: Checkpoint, model_changed: bool) -> None:
         saved, missing = checkpoint.load(IncidentSection), self._live.missing
-        self._missing, self._is_kept_open = missing, self._has_dropped_state()
+        self._is_kept_open = self._has_dropped_state()
         if saved.incident_state is None:
             return
         self.tracker.import_state(

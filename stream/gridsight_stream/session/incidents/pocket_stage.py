@@ -65,7 +65,7 @@ class PocketStage(Stage):
         self._seen: dict[int, Tracked] = {}
         self._holds: dict[int, Hold] = {}
         self._recorded = said.pocket_alerts
-        self._missing, self._expected, self._unseen = self._live.missing, -1, True
+        self._expected, self._unseen = -1, True
         self._has_skipped = self.is_put_off = False
         self._has_looked = True
         self._storm = StormLimit(burst=_STORM_AFTER, then_every=10**5)
@@ -74,12 +74,8 @@ class PocketStage(Stage):
     # When to look
 
     def take_step(self, step: Step) -> None:
-        missing, before = self._live.missing, self._missing
-        self._missing = missing
-        self._unseen |= bool(missing or before)
-        # A point or device that leaves `missing` as it was can change only causes, which can wait.
-        is_one_way = len(step.changes) == 1 and step.changes[0].is_of_a_point_or_device
-        if missing != before or (missing and not is_one_way):
+        self._unseen |= bool(step.missing or step.missing_before)
+        if step.may_move_buses:  # a change of causes alone can wait for the end of the batch
             self._look_or_put_off()
 
     def _look_or_put_off(self) -> None:
@@ -127,7 +123,7 @@ class PocketStage(Stage):
         return has_looked or not self.is_put_off
 
     def look_again(self) -> None:
-        self._missing, self._unseen = self._live.missing, True
+        self._unseen = True
 
     def _look(self) -> None:
         self._has_skipped = self._progress.was_announced("pocket")
@@ -412,7 +408,7 @@ class PocketStage(Stage):
         checkpoint.save(PocketSection.of(self.announced, holds, self._live.grid))
 
     def load(self, checkpoint: Checkpoint, model_changed: bool) -> None:
-        saved, self._missing = checkpoint.load(PocketSection), self._live.missing
+        saved = checkpoint.load(PocketSection)
         saved.restore(self.announced, self._live.grid)
         if not self._progress.has_later_alerts("pocket"):
             self._holds = {hold[0]: Hold(*hold[1:]) for hold in saved.pocket_holds}

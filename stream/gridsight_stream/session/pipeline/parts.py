@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, pairwise
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gridsight_engine.interface import LiveGrid, SuggestionKey
 from gridsight_schemas.model.stations import Stations, stations_of
@@ -69,81 +72,76 @@ class _ElectricalBuses:
         }
 
 
-def _rows_in_part(rows: set[int] | None, part: int) -> list[int]:
-    """In order. It looks through the shorter of the two."""
-    if rows and len(rows) > BUSES_PER_PART:
-        span = range(part * BUSES_PER_PART, (part + 1) * BUSES_PER_PART)
-        return [row for row in span if row in rows]
-    return sorted(row for row in rows or () if row // BUSES_PER_PART == part)
+class _RowsByPart:
+    """A set of rows that changes little at a time, each of which is told in one part."""
+
+    def __init__(self, bus_of: Callable[[int], int] = int) -> None:
+        self.rows: set[int] = set()
+        self._bus_of, self._in_part = bus_of, defaultdict[int, set[int]](set)
+
+    def update(self, rows: NDArray[np.int32]) -> set[int]:
+        """Returns the parts that changed."""
+        before, self.rows, parts = self.rows, set(rows.tolist()), set()
+        for row in before ^ self.rows:
+            parts.add(part := self._bus_of(row) // BUSES_PER_PART)
+            self._in_part[part] ^= {row}
+        return parts
+
+    def ids_in(self, part: int, ids: Sequence[str]) -> list[str]:
+        return [ids[row] for row in sorted(rows)] if (rows := self._in_part.get(part)) else []
 
 
 class IslandParts:
-    """Part p says where the buses in rows 256p to 256p + 255 stand."""
+    """Part p says where the buses in rows 256p to 256p + 255 stand. An unobservable branch is told
+    in its from bus's part."""
 
     def __init__(self, live: LiveGrid) -> None:
-        self._live = live
+        self._live, ends = live, live.grid.branches.ends
         self._unpublished = set(range(part_count(len(live.grid.buses))))
-        self.unobservable: set[int] = set()
-        self._branches: set[int] = set()
-        self._branches_in: defaultdict[int, set[int]] = defaultdict(set)
-        self.reactive_unobservable: set[int] | None = None
+        self._dark, self._reactive_dark = _RowsByPart(), _RowsByPart()
+        self._branches = _RowsByPart(lambda row: ends.item(row, 0))
+        self.unobservable_count = 0
+        self.reactive_unobservable_count: int | None = None
         stations = stations_of(live.grid)
         self._electrical = _ElectricalBuses(live, stations) if stations else None
 
     def changes(self) -> dict[int, Body]:
-        live, before = self._live, self.unobservable
-        self.unobservable = set(live.islands.unobservable_buses().tolist())
-        changed = {bus // BUSES_PER_PART for bus in before ^ self.unobservable}
-        if (reactive := live.islands.reactive_unobservable_buses()) is not None:
-            before, self.reactive_unobservable = (
-                self.reactive_unobservable or set(),
-                set(reactive.tolist()),
-            )
-            changed.update(bus // BUSES_PER_PART for bus in before ^ self.reactive_unobservable)
-        changed |= self._update_branches()
+        islands, changed, self._unpublished = self._live.islands, self._unpublished, set()
+        changed |= self._dark.update(islands.unobservable_in_any_order())
+        self.unobservable_count = len(self._dark.rows)
+        if (reactive := islands.reactive_unobservable_buses()) is not None:
+            changed |= self._reactive_dark.update(reactive)
+            self.reactive_unobservable_count = len(reactive)
+        changed |= self._branches.update(islands.unobservable_branches())
         changed |= self._electrical.update() if self._electrical else set()
-        changed.update(
-            (live.islands.take_changed_buses() // BUSES_PER_PART).tolist(), self._unpublished
-        )
-        self._unpublished = set()
+        changed.update((islands.take_changed_buses() // BUSES_PER_PART).tolist())
         return {part: self._body(part) for part in sorted(changed)}
 
-    def _update_branches(self) -> set[int]:
-        """An unobservable branch is told in its from bus's part. Returns the parts that changed."""
-        before, ends, parts = self._branches, self._live.grid.branches.ends, set()
-        self._branches = set(self._live.islands.unobservable_branches().tolist())
-        for row in before ^ self._branches:
-            parts.add(part := ends.item(row, 0) // BUSES_PER_PART)
-            self._branches_in[part] ^= {row}
-        return parts
-
     def _body(self, part: int) -> Body:
-        branch_ids = self._live.grid.branches.ids
-        first, ids = part * BUSES_PER_PART, self._live.grid.buses.ids
-        span = slice(first, first + BUSES_PER_PART)
+        live, first = self._live, part * BUSES_PER_PART
+        ids, span = live.grid.buses.ids, slice(first, first + BUSES_PER_PART)
         members: dict[int, list[str]] = defaultdict(list)
-        islands = self._live.islands.ids[span]
-        starts = ((islands[1:] != islands[:-1]).nonzero()[0] + 1).tolist()
-        for start, end in pairwise([0, *starts, len(islands)]):  # runs of buses in one island
-            members[int(islands[start])] += ids[first + start : first + end]
+        islands = live.islands.ids[span]
+        lasts = (islands[1:] != islands[:-1]).nonzero()[0].tolist()
+        for before, last in pairwise([-1, *lasts, len(islands) - 1]):  # runs of one island
+            members[islands.item(last)] += ids[first + before + 1 : first + last + 1]
         deenergized = members.pop(0, [])
         members.pop(_FOREIGN, None)  # the far ends of an area's ties
-        dark = [ids[row] for row in _rows_in_part(self.unobservable, part)]
-        reactive_dark = [ids[row] for row in _rows_in_part(self.reactive_unobservable, part)]
-        branches = [branch_ids[row] for row in sorted(self._branches_in[part])]
-        named = [("branch", id) for id in branches if self._live.grid.branches.names]
-        return {
+        dark, reactive_dark = self._dark.ids_in(part, ids), self._reactive_dark.ids_in(part, ids)
+        branches = self._branches.ids_in(part, live.grid.branches.ids)
+        body = {
             "islands": [{"id": island, "buses": buses} for island, buses in members.items()],
             "deenergized": deenergized,
             "unobservable_buses": dark,
             "reactive_unobservable_buses": reactive_dark,
             "unobservable_branches": branches,
-            "names": _names(self._live, dark + reactive_dark + deenergized),
-            **(_labels(self._live, named, placed=False) if named else {}),
-            **(
-                {"electrical_buses": self._electrical.substations(span)} if self._electrical else {}
-            ),
+            "names": _names(live, dark + reactive_dark + deenergized),
         }
+        if branches and live.grid.branches.names:
+            body |= _labels(live, [("branch", id) for id in branches], placed=False)
+        if self._electrical:
+            body["electrical_buses"] = self._electrical.substations(span)
+        return body
 
 
 class RestorationParts:

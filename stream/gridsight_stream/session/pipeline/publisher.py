@@ -11,6 +11,7 @@ import orjson
 from gridsight_engine.interface import LiveGrid
 from gridsight_schemas.events.event import NO_TIME, format_time
 from gridsight_schemas.results.records import SEQ_PER_EPOCH, VERSION, AlertRecord, StatusRecord
+from gridsight_schemas.results.verdict import verdict_of
 from gridsight_stream.session.pipeline.parts import Body, IslandParts, RestorationParts
 
 HEARTBEAT = 10 * 10**6
@@ -111,18 +112,17 @@ class ResultPublisher:
 
     def publish_status(self, now: int, last_event_time: int, more: Mapping[str, Any]) -> None:
         """`more` has the status's fields that the engine does not know."""
-        live, reactive = self._live, self._islands.reactive_unobservable
-        federation = live.federation
+        live, federation, doubts = self._live, self._live.federation, self._live.doubts()
         content = {
             "observable": live.missing == 0,
-            "verdict": live.verdict,
-            "doubts": [doubt.to_dict() for doubt in live.doubts()],
+            "verdict": verdict_of(live.missing, doubts),
+            "doubts": [doubt.to_dict() for doubt in doubts],
             "missing": live.missing,
             "island_count": live.islands.count,
-            "unobservable_bus_count": len(self._islands.unobservable),
+            "unobservable_bus_count": self._islands.unobservable_count,
             "deenergized_bus_count": live.islands.deenergized_count,
             "restorable": live.restoration.shortfall == 0,
-            "reactive_unobservable_bus_count": None if reactive is None else len(reactive),
+            "reactive_unobservable_bus_count": self._islands.reactive_unobservable_count,
             **more,
             **({"federation": federation} if federation else {}),
             "checksum": self._checksums["islands"] + self._checksums["restoration"],
