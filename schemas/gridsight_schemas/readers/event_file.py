@@ -52,6 +52,7 @@ def _lines(file: BinaryIO, source: str, *, close: bool) -> Iterator[tuple[int, b
         # Undecodable bytes are carried through, so that only their own line is rejected.
         errors = _KEEP_INVALID if wide else "surrogateescape"
         wrapper = io.TextIOWrapper(buffered, wide or "utf-8", errors)
+        wrapper._CHUNK_SIZE = 2**18  # type: ignore[attr-defined]  # a scan's lines are long
         legacy = not (wide or start[:3] == codecs.BOM_UTF8)
         is_empty = True
         for message in _messages(_numbered(wrapper, source, legacy=legacy), source):

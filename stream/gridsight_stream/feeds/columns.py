@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from array import array
+import struct
 from collections.abc import Callable, Mapping, Sequence
 from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gridsight_schemas.events.readings import NO_POINT
 UNREADABLE_TIME = -1
 
 _MOST_REMEMBERED = 20_000
-_ANCHORS = 64
+_ANCHORS, _SCANS_KEPT, _MOST_ID_BYTES = 64, 4, 2**27
 
 
 class Remembered:
@@ -24,21 +25,27 @@ class Remembered:
 
     def __init__(self, work_out: Callable[[Any], Any], dtype: Any) -> None:
         self._work_out, self._dtype = work_out, dtype
-        self._known: dict[Any, Any] = {}
+        self._known: dict[Any, bytes] = {}
+        """As bytes, since joining those is the quickest way to an array."""
 
     def column(self, keys: Sequence[Any]) -> NDArray[Any]:
-        if keys and keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
-            return self._each(keys[:1]).repeat(len(keys))
+        if not keys:
+            return np.empty(0, self._dtype)
+        if keys[0] == keys[-1] and keys.count(keys[0]) == len(keys):
+            return self._each([keys[0]] * 2)[:1].repeat(len(keys))
         return self._each(keys)
 
     def _each(self, keys: Sequence[Any]) -> NDArray[Any]:
+        """Of two or more."""
         known = self._known
         try:
-            return np.fromiter(map(known.__getitem__, keys), self._dtype, len(keys))
+            return np.frombuffer(bytearray().join(itemgetter(*keys)(known)), self._dtype)
         except KeyError:
             if len(known) > _MOST_REMEMBERED:
                 known.clear()
-            known.update((key, self._work_out(key)) for key in set(keys).difference(known))
+            new = list(set(keys).difference(known))
+            results = np.array(list(map(self._work_out, new)), self._dtype)
+            known.update(zip(new, results.view(f"V{results.itemsize}").tolist(), strict=True))
             return self._each(keys)
 
 
@@ -55,8 +62,8 @@ def time_reader(parse: Callable[[Any], int]) -> Remembered:
 
 def value_column(values: Sequence[Any]) -> NDArray[np.float64]:
     try:
-        return np.frombuffer(array("d", values))
-    except (TypeError, ValueError, OverflowError):
+        return np.frombuffer(bytearray(struct.pack(f"{len(values)}d", *values)))
+    except (struct.error, OverflowError):
         return np.fromiter(map(as_number, values), np.float64, len(values))
 
 
@@ -64,30 +71,42 @@ class PointRows:
     """Looks ids up. Scans repeat their order, so mostly one comparison with the last will do."""
 
     def __init__(self, index: Mapping[str, int]) -> None:
-        self._index = index
-        self._seen: list[Any] = []
-        self._rows = np.empty(4 * len(index), np.intp)
-        """Of `_seen`."""
+        self._index, self._count = index, 0
+        self._seen = bytearray()
+        """The ids that have come lately, in their order, each followed by a 0."""
+        self._starts = np.zeros(_SCANS_KEPT * len(index) + 1, np.int32)
+        self._rows = np.empty(_SCANS_KEPT * len(index), np.int32)
+        """Of each of those."""
         self._place = np.zeros(len(index), np.int32)
-        """By point: where it was last seen."""
+        """By point: where among them it was last seen."""
 
     def of(self, ids: list[Any]) -> NDArray[np.intp]:
+        try:
+            text = "\0".join(ids).encode(errors="surrogatepass") + b"\0"
+        except TypeError:
+            return self.of([as_id(one) or "" for one in ids])
         index, count = self._index, len(ids)
         for at, name in enumerate(ids[:_ANCHORS]):
             if name in index:
-                start = int(self._place[index[name]]) - at
-                if start >= 0 and self._seen[start : start + count] == ids:
-                    return self._rows[start : start + count].copy()
+                first = self._place.item(index[name]) - at
+                if 0 <= first <= self._count - count:
+                    start, stop = self._starts.item(first), self._starts.item(first + count)
+                    if self._seen[start:stop] == text:
+                        return self._rows[first : first + count].astype(np.intp)
                 break
         rows = np.fromiter(map(index.get, ids, repeat(NO_POINT)), np.intp, count)
-        for at in np.flatnonzero(rows == NO_POINT).tolist():
-            if type(ids[at]) is not str:
-                rows[at] = index.get(as_id(ids[at]) or "", NO_POINT)
-        if len(self._seen) + count > len(self._rows):
-            self._seen = []
-        if (start := len(self._seen)) + count <= len(self._rows):
-            self._seen += ids
-            self._rows[start : start + count] = rows
-            known = np.flatnonzero(rows != NO_POINT)
-            self._place[rows[known]] = start + known
+        self._remember(text, rows)
         return rows
+
+    def _remember(self, text: bytes, rows: NDArray[np.intp]) -> None:
+        ends, count = np.flatnonzero(np.frombuffer(text, np.uint8) == 0) + 1, len(rows)
+        if len(ends) != count or count > len(self._rows):  # an id has a 0 of its own
+            return
+        if self._count + count > len(self._rows) or len(self._seen) > _MOST_ID_BYTES:
+            self._count, self._seen = 0, bytearray()
+        first, self._count = self._count, self._count + count
+        self._starts[first + 1 : self._count + 1] = len(self._seen) + ends
+        self._rows[first : self._count] = rows
+        self._seen += text
+        known = np.flatnonzero(rows != NO_POINT)
+        self._place[rows[known]] = first + known

@@ -116,10 +116,11 @@ class MappedFeed:
         return self._finder.readings_in(self._decode(raw), key) if raw else []
 
     def read(self, items: list[Any], recorded: Any, message: Any) -> Read:
-        feed, tags = self.settings, hashable(field_of(items, self.settings.id))
+        feed, tags = self.settings, field_of(items, self.settings.id)
         point = self._rows.of(tags)
         matched, untagged = np.flatnonzero(is_known := point != NO_POINT), []
         if len(matched) < len(items):
+            tags = hashable(tags)
             untagged = [at for at, tag in enumerate(tags) if tag is None] if None in tags else []
             unknown = (tag for tag in compress(tags, (~is_known).tolist()) if tag is not None)
             self.tally.note_unknown(len(items) - len(matched) - len(untagged), unknown)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import msgspec
@@ -66,8 +67,12 @@ class OwnShape:
         self._qualities, self._times = Remembered(_quality, np.int8), time_reader(parse_time)
         self._available = Remembered({None: UNREAD, True: GOOD, False: UNUSABLE}.get, np.int8)
 
-    def decode(self, raw: bytes) -> Any:
-        """One item or a list of them. Raises ValueError for a record that has to go by itself."""
+    def decoder_for(self, raws: Sequence[bytes]) -> Callable[[bytes], Any]:
+        """It gives one item or a list, and raises ValueError for a record that goes by itself."""
+        is_within_limits = max(map(len, raws)) < 2 * MAX_MESSAGE_EVENTS  # by their length alone
+        return self._decode if is_within_limits else self._decode_within_limits
+
+    def _decode_within_limits(self, raw: bytes) -> Any:
         if len(raw) > MAX_MESSAGE_BYTES:
             raise ValueError
         decoded = self._decode(raw)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import compress, pairwise
+from itertools import compress, islice, pairwise
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from gridsight_stream.feeds.own_shape import ABSENT, Columns, OwnShape
 _FEWEST_BYTES, _FEWEST_READINGS = 1500, 32
 """Less is applied sooner one event at a time."""
 
-GROUP_RECORDS, _GROUP_BYTES = 2048, 2**20
+GROUP_RECORDS, _GROUP_BYTES = 2048, 2**19
 """What is decoded at one time. A worker looks at the clock between two groups."""
 
 Mask = NDArray[np.bool_]
@@ -45,14 +45,16 @@ def in_groups(
     records: Iterable[T], raw_of: Callable[[T], bytes | None], most: int = GROUP_RECORDS
 ) -> Iterator[list[T]]:
     """The caller may stop after any group."""
-    group, room = [], _GROUP_BYTES
-    for record in records:
-        group.append(record)
-        room -= len(raw_of(record) or b"")
-        if room < 0 or len(group) == most:
-            yield group
-            group, room = [], _GROUP_BYTES
-    if group:
+    remaining = iter(records)
+    while group := list(islice(remaining, 1)):
+        size = len(raw_of(group[0]) or b"")
+        while size < _GROUP_BYTES and len(group) < most:
+            fitting = (_GROUP_BYTES - size) * len(group) // (size + 1) + 1
+            more = list(islice(remaining, min(fitting, most - len(group), 7 * len(group))))
+            if not more:
+                break
+            size += sum(map(len, filter(None, map(raw_of, more))))
+            group += more
         yield group
 
 
@@ -71,8 +73,7 @@ def decodable_runs(
     while first < len(raws):
         decoded, failure = [], None
         try:
-            for at in range(first, len(raws)):
-                decoded.append(decode(raws[at]))
+            decoded.extend(map(decode, islice(raws, first, None)))  # it keeps those before a fault
         except (ValueError, RecursionError) as error:
             failure = error
         yield first, decoded, failure
@@ -106,7 +107,7 @@ class Sieve:
         if recorded is None or sum(map(len, raws)) < _FEWEST_BYTES:
             yield from ((at, None) for at in range(len(raws)))
             return
-        for first, decoded, error in decodable_runs(raws, self._shape.decode):
+        for first, decoded, error in decodable_runs(raws, self._shape.decoder_for(raws)):
             stop = first + len(decoded)
             for at, rest in self._sift(raws[first:stop], decoded, recorded[first:stop], sinks):
                 yield first + at, rest
