@@ -166,7 +166,7 @@ class LiveGrid:
         self._doubts.warm_up()
         self.pockets.warm_up()
         if not self.federation:
-            self.questions.prepare_repairs()
+            self._spare().add_meters((), 0)  # what the first repairs are tried on
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("the solver holds addresses, so copy its state with storage.export")

@@ -18,7 +18,6 @@ _THE_REST = (
     Entry(signals.add_meters),
     Entry(survey.find_unobservable),
     Entry(survey.find_unobservable_branches),
-    Entry(survey.find_gaps),
     Entry(restoration.restore),
     Entry(find_pockets),
     Entry(restore_pockets),

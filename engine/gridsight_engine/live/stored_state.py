@@ -33,7 +33,7 @@ _SETS = ("unknown", "substituted", "never_heard")
 
 @dataclass
 class StoredState:
-    """An array is NumPy's when it is exported, and a list when it has been read."""
+    """An array is NumPy's when it is exported, and may be a list when it has been read."""
 
     ids: dict[str, list[str]]
     signals: dict[str, dict[str, Any]]

@@ -29,7 +29,7 @@ from gridsight_schemas.results.accuracy import Accuracy, Improvement
 from gridsight_schemas.results.frames import named_by
 from gridsight_schemas.results.questions import Explanation, Forecast
 from gridsight_schemas.results.report import Report, cheapest_first
-from gridsight_schemas.results.risk import CriticalDevice, Repair, Risk
+from gridsight_schemas.results.risk import CriticalDevice, Risk
 from gridsight_schemas.results.verdict import CURES, Doubt
 
 if TYPE_CHECKING:
@@ -114,14 +114,6 @@ class Questions:
 
     def critical_devices(self, situation: Situation) -> tuple[CriticalDevice, ...]:
         return self._assess(situation).critical_devices()
-
-    def prepare_repairs(self) -> None:
-        """Do now what the first `repairs` would have to: sort the points and load the kernels."""
-        self._assessor.failures.gaps()
-        self._solver.add_meters((), 0)
-
-    def repairs(self, situation: Situation) -> tuple[Repair, ...]:
-        return self._assess(situation).repairs()
 
     def explain(self, situation: Situation, bus: int) -> Explanation:
         assert situation.since is not None

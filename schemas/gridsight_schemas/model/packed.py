@@ -53,10 +53,11 @@ def _table(kind: type[T], columns: dict[str, Any], **given: Any) -> T:
     return kind(**{name: read(one) for name, one in columns.items() if name in known} | given)
 
 
-def unpack_model(data: bytes, name: str) -> tuple[Grid, Points]:
+def unpack_model(data: bytes, name: str, source: str | None = None) -> tuple[Grid, Points]:
     network, telemetry = msgspec.msgpack.decode(data)
     kinds = {"buses": Buses, "branches": Links, "switches": Links, "equipment": Equipment}
     tables: dict[str, Any] = {key: _table(kind, network[key]) for key, kind in kinds.items()}
-    grid = _table(Grid, network, name=name, source=f"the model of {name}", **tables)
+    source = f"the model of {name}" if source is None else source
+    grid = _table(Grid, network, name=name, source=source, **tables)
     positions = {row: Position(*one) for row, one in telemetry["positions"].items()}
     return grid, _table(Points, telemetry, grid=grid, positions=positions)

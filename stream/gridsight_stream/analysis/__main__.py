@@ -18,6 +18,7 @@ def _give_a_pulse(pipe: int) -> None:
 def main() -> None:
     _give_a_pulse(int(sys.argv[1]))
     from gridsight_stream.analysis.worker import AnalysisWorker
+    from gridsight_stream.runtime import memory
 
     for number in (signal.SIGINT, signal.SIGHUP):  # these are for the worker
         signal.signal(number, signal.SIG_IGN)
@@ -31,6 +32,7 @@ def main() -> None:
         data = pickle.dumps(answer)
         sys.stdout.buffer.write(len(data).to_bytes(8) + data)
         sys.stdout.buffer.flush()
+        memory.give_back()
 
 
 try:

@@ -6,6 +6,7 @@ import asyncio
 import os
 import pickle
 import sys
+import weakref
 from asyncio.subprocess import PIPE, Process
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -22,7 +23,7 @@ LONGEST_QUESTION = 600
 class AnalysisProcess:
     def __init__(self) -> None:
         self._process: Process | None = None
-        self._loaded: dict[str, Model] = {}
+        self._loaded: dict[str, weakref.ref[Model]] = {}
         self._turn = asyncio.Lock()
         self._pulse = -1
         """A pipe, into which the process writes a byte whenever it has worked a little."""
@@ -33,15 +34,15 @@ class AnalysisProcess:
         name = model.settings.name
         async with self._turn:
             try:
-                if self._loaded.get(name, model) is not model:
+                if name in self._loaded and self._loaded[name]() is not model:
                     self.stop()  # a new process needs no room for the old model too
                 if self._process is None or self._process.returncode is not None:
                     await self._start()
-                if self._loaded.get(name) is not model:
+                if name not in self._loaded:
                     await self._exchange(
                         await asyncio.to_thread(pickle.dumps, (name, "load", [model]))
                     )
-                    self._loaded[name] = model
+                    self._loaded[name] = weakref.ref(model)
                 return await self._exchange(pickle.dumps((name, question, arguments)))
             except TimeoutError:
                 self.stop()

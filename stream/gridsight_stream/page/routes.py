@@ -109,6 +109,9 @@ class _Routes:
         grids = [{"name": name} | self._summary(name, one) for name, one in sessions.items()]
         return await _json(request, packed(grids))
 
+    def forget(self, name: str) -> None:
+        self._feeds.pop(name, None)
+
     def _live_feed(self, request: web.Request) -> LiveFeed:
         if (model := self._service.models.get(name := request.match_info["name"])) is None:
             raise refusal(web.HTTPNotFound, f"no grid named {name!r}")
@@ -188,7 +191,8 @@ class _Routes:
         return web.Response(body=body, content_type="text/csv", headers=_HEADERS | saved)
 
 
-def add_page(app: web.Application, service: Service) -> None:
+def add_page(app: web.Application, service: Service) -> Callable[[str], None]:
+    """Tell the result of a grid whose model is replaced, so that the page does not keep the old."""
     routes = _Routes(service)
     app.router.add_get("/", routes.file)
     app.router.add_get("/_page/grids", routes.grids)
@@ -203,3 +207,4 @@ def add_page(app: web.Application, service: Service) -> None:
         "table.csv": routes.table_as_csv,
     }.items():
         app.router.add_get(f"/_page/grids/{{name}}/{path}", _refusing_bad_queries(handler))
+    return routes.forget

@@ -19,7 +19,17 @@ def share_one_heap() -> None:
 
 
 def release_unused() -> None:
+    """Also what `collect_seldom` has put out of the collector's sight, as a replaced model is."""
+    was_frozen = gc.get_freeze_count() > 0
+    gc.unfreeze()
     gc.collect()
+    if was_frozen:
+        gc.freeze()
+    give_back()
+
+
+def give_back() -> None:
+    """What has been freed already. It is quick."""
     if trim := getattr(_LIBC, "malloc_trim", None):
         trim(0)
 

@@ -54,7 +54,7 @@ def define(
 
     routes = create_web_app(worker, settings.connection)
     ask = add_analysis_routes(routes, worker, analysis.process)
-    add_page(routes, page_service(worker, ask, settings.connection))
+    forget_map = add_page(routes, page_service(worker, ask, settings.connection))
     topics = Topics(worker, app.group, _topic_check(settings, worker))
 
     app.add_dependency(WebServer(routes, settings, on_listening))
@@ -115,6 +115,7 @@ def define(
                 try:
                     worker.models[grid.name] = await asyncio.to_thread(load_model, grid)
                     worker.refused_reloads.pop(grid.name, None)
+                    forget_map(grid.name)
                     log.info("%s: reloaded its files", grid.name)
                 except InputError as error:
                     worker.refused_reloads[grid.name] = str(error).splitlines()[0].rstrip(".:")

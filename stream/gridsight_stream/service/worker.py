@@ -168,6 +168,7 @@ class Worker:
         if self._reader is None or self._owned.keys() != assignment.tenures.keys():
             self._stop_reading()
             await self._take_over(assignment)
+            memory.give_back()
             self._reader = await self._seek(assignment)
         return self._reader
 
@@ -317,6 +318,7 @@ class Worker:
             self._note_stalls()
             for held in self._ready_to_go_live():
                 await held.go_live()
+                memory.give_back()
         await self._outbox.send()
         for held in self._owned.values():
             held.send_history()

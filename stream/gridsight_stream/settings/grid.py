@@ -155,6 +155,10 @@ class Model:
         """As history stores it."""
         return zlib.compress(self._columns(), 1)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For the analysis process. A pickle of each id would take more memory than the model."""
+        return _unpacked, (self.settings, self.packed, self.grid.name, self.grid.source)
+
     def event_rules(self, *, has_clock: bool = True) -> EventRules:
         from gridsight_engine.interface import EventRules, SilenceLimits, ValueRules
 
@@ -191,6 +195,12 @@ class Model:
             self.points,
             self.event_rules(has_clock=has_clock),
         )
+
+
+def _unpacked(settings: GridSettings, packed: bytes, name: str, source: str) -> Model:
+    from gridsight_schemas.model.packed import unpack_model
+
+    return Model(settings, *unpack_model(zlib.decompress(packed), name, source))
 
 
 def load_model(settings: GridSettings) -> Model:

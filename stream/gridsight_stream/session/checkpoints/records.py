@@ -80,8 +80,8 @@ def latest(newest_first: Iterable[Any], grid: str) -> Checkpoint | None:
         if len(pieces) == head["pieces"]:
             try:
                 packed = b"".join(pieces[at] for at in sorted(pieces))
-                checkpoint = Checkpoint(orjson.loads(zlib.decompress(packed)))
-            except (zlib.error, orjson.JSONDecodeError):
+                checkpoint = Checkpoint.from_json(zlib.decompress(packed))
+            except (zlib.error, ValueError):
                 continue
             del found[head["epoch"], head["number"]]
             break
