@@ -155,7 +155,7 @@ class EventOrder:
         return partial(entry(weigh), self._handle)
 
     def weigh_many(
-        self, signal: Longs, news: Bytes, given: Longs, recorded: Longs
+        self, signal: NDArray[np.intp], news: Bytes, given: Longs, recorded: Longs
     ) -> NDArray[np.bool_]:
         """Which of them win. None may be bad news."""
         wins = np.empty(len(signal), np.uint8)

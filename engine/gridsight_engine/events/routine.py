@@ -112,7 +112,8 @@ class RoutineReadings:
         usable = self._usable(readings)
         claims = self._claims(readings, usable)
         taken = self._routine(readings, claims, may_be_resent)
-        reading, signal, state, is_worse = (one[taken[claims.reading]] for one in claims)
+        is_taken = taken[claims.reading]
+        reading, signal, state, is_worse = _Claims._make(one[is_taken] for one in claims)
         news = np.where(state, np.uint8(SAYS_ON), np.uint8(SAYS_OFF))
         news |= ~is_worse * np.uint8(MEETS_SOUND)
         times = readings.time[reading], readings.recorded[reading]

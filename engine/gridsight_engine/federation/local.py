@@ -17,9 +17,10 @@ from gridsight_engine.federation import local_kernels
 from gridsight_engine.federation.local_kernels import COMPONENT_COLUMNS, ISLAND_COLUMNS, Reading
 from gridsight_engine.jit.native import by_reference, entry
 from gridsight_engine.solver.kernels.containers import NONE, Ints, contents, ints, stack
+from gridsight_engine.solver.kernels.state import WITH_GENERATOR
+from gridsight_engine.solver.kernels.supply import supply_roles
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.model.grid import GENERATOR, Grid
-from gridsight_schemas.model.supply import supply_roles
 
 
 class Candidate(NamedTuple):
@@ -64,12 +65,13 @@ class LocalGraph:
         self._solver = solver
         is_own = np.ones(len(grid.buses), np.bool_)
         is_own[far_ends] = False
-        (conditional, can_draw), equipment = supply_roles(grid), grid.equipment
+        roles, equipment = supply_roles(grid), grid.equipment
+        conditional = roles.supply == WITH_GENERATOR
         self._supplies = np.flatnonzero(grid.buses.supply & is_own & ~conditional)
         self._generators = np.flatnonzero(
             conditional[equipment.bus] & (equipment.kind == GENERATOR)
         )
-        self._drawing = np.flatnonzero(can_draw & is_own)
+        self._drawing = np.flatnonzero(roles.draws & is_own)
         network, telemetry = solver.state.network, solver.state.telemetry
         buses, slots = network.buses, len(solver.state.islands.of)
         self._reading = Reading(

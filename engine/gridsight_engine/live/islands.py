@@ -7,10 +7,14 @@ from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 
+import numpy as np
+from numpy.typing import NDArray
+
 from gridsight_engine.live.lost_buses import LostBuses
 from gridsight_engine.solver.answers import Answers, SuggestionKey
 from gridsight_engine.solver.grid_solver import GridSolver
 from gridsight_engine.solver.kernels.containers import Ints, Longs
+from gridsight_engine.solver.kernels.supply import supply_roles
 from gridsight_engine.solver.reactive import ReactiveModel
 from gridsight_engine.solver.solver import Solver
 from gridsight_schemas.results.report import Suggestion, cheapest_first, shortfall
@@ -41,6 +45,10 @@ class Islands:
     @property
     def deenergized_count(self) -> int:
         return self._solver.deenergized_count
+
+    def can_draw(self) -> NDArray[np.bool_]:
+        """By bus: whether it has anything that draws power."""
+        return supply_roles(self._solver.grid).draws.view(np.bool_)
 
     @property
     def may_have_changed(self) -> bool:

@@ -4,7 +4,7 @@ from gridsight_engine.events import order
 from gridsight_engine.jit.ahead import Entry, load_side_by_side
 from gridsight_engine.pockets.kernels import find_pockets
 from gridsight_engine.pockets.repairs import restore_pockets
-from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, survey
+from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, supply, survey
 
 # The halves take about equally long, and share few kernels.
 _STEPS = (Entry(cold.run_cold, long=True), Entry(step.settle))
@@ -12,6 +12,7 @@ _THE_REST = (
     Entry(order.weigh),
     Entry(order.weigh_many),
     Entry(build.wire),
+    Entry(supply.find_roles),
     Entry(build.list_points),
     Entry(signals.count_meters, long=True),
     Entry(signals.set_signal),

@@ -1,31 +1,12 @@
-"""What the model says of supply, whatever the switching.
-
-A component is energized while it has a bus that supplies and a bus that can draw power.
-"""
+"""The parts of a model that no switching can energize, and the telemetry on them."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridsight_schemas.model.grid import EQUIPMENT_KINDS, GENERATOR, LOAD, OTHER, Grid
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points, on_branches
-
-Flags = NDArray[np.bool_]
-
-
-def supply_roles(grid: Grid) -> tuple[Flags, Flags]:
-    """By bus: whether it is a supply only while one of its generators is connected, and whether it
-    can draw power, which it cannot if it is zero-injection or holds only generators."""
-    buses, equipment = grid.buses, grid.equipment
-    holds = np.zeros((len(EQUIPMENT_KINDS), len(buses)), np.bool_)
-    holds.ravel()[equipment.kind * np.intp(len(buses)) + equipment.bus] = True
-    generates = holds[GENERATOR] > holds[OTHER]
-    return buses.supply & generates, ~(buses.zero_injection | (generates > holds[LOAD]))
-
-
-def can_draw(grid: Grid) -> Flags:
-    return supply_roles(grid)[1]
 
 
 def cut_off_parts(grid: Grid) -> NDArray[np.int32]:

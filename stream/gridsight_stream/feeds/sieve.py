@@ -71,7 +71,7 @@ def decodable_runs(
     """
     first = 0
     while first < len(raws):
-        decoded, failure = [], None
+        decoded, failure = list[Any](), None
         try:
             decoded.extend(map(decode, islice(raws, first, None)))  # it keeps those before a fault
         except (ValueError, RecursionError) as error:

@@ -11,12 +11,12 @@ import numpy as np
 
 from gridsight_engine.jit.block import Block, Layout
 from gridsight_engine.jit.native import entry, inlined, kernel
-from gridsight_engine.solver.kernels.containers import NONE, Ints
+from gridsight_engine.solver.kernels.containers import NONE, Ints, contents
 from gridsight_engine.solver.kernels.state import ALWAYS, State
+from gridsight_engine.solver.kernels.supply import mark_roles
 from gridsight_engine.solver.numbering import Numbering, Quantities, points_on_switches
-from gridsight_schemas.model.grid import GENERATOR, Grid
+from gridsight_schemas.model.grid import Grid
 from gridsight_schemas.model.points import NO_ELEMENT, Kind, Points
-from gridsight_schemas.model.supply import supply_roles
 
 FLOW, INJECTION, ANGLE = "flow", "injection", "angle"
 
@@ -70,14 +70,14 @@ class Sizes(NamedTuple):
 
 
 _FILLED = {
-    "network": "ends start link far supply draws zero_injection equipment_bus is_generator "
+    "network": "ends start link far supply draws zero_injection equipment_bus equipment_kind "
     "first_equipment next_equipment",
     "telemetry": "kind first_of_kind quantity pseudo usable meters unknown_equipment",
     "signals": "value",
     "topology": "closed fusing section next_in_section component supplying",
     "messages": "role owned owner parent",
     "islands": "of",
-    "identity": "of_bus settled_size moved was unread",
+    "identity": "of_bus settled_size moved.contains",
     "scratch": "head tally",
 }
 """The arrays that the first cold run writes from end to end."""
@@ -142,14 +142,10 @@ def _copy_grid(block: Block[State], grid: Grid, signals: Numbering) -> None:
     ends = value[signals.first_end : signals.first_equipment]
     np.concatenate([grid.branches.closed, grid.switches.closed], None, ends)
     block["network.zero_injection"][:] = buses.zero_injection
-    if np.count_nonzero(buses.supply):
-        rests_on_generators, block["network.draws"][:] = supply_roles(grid)
-        np.add(buses.supply.view(np.uint8), rests_on_generators, block["network.supply"])
-    else:  # a model that marks none is energized throughout
-        block["network.supply"][:], block["network.draws"][:] = ALWAYS, True
+    block["network.supply"][:] = buses.supply
     if len(equipment):
         block["network.equipment_bus"][:] = equipment.bus
-        block["network.is_generator"][:] = equipment.kind == GENERATOR
+        block["network.equipment_kind"][:] = equipment.kind
         value[signals.first_equipment : signals.first_heard] = equipment.connected
 
 
@@ -196,10 +192,24 @@ def _list_links(state: State) -> None:
         start[other + 1], network.link[at], network.far[at] = at + 1, link, one
 
 
+@kernel
+def _mark_supply(state: State) -> None:
+    network, is_marked = state.network, 0
+    for bus in range(network.buses):
+        is_marked |= network.supply[bus]
+    if is_marked:
+        at, kind = network.equipment_bus, network.equipment_kind
+        mark_roles(network.supply, network.draws, network.zero_injection, at, kind)
+        return
+    for bus in range(network.buses):  # a model that marks none is energized throughout
+        network.supply[bus], network.draws[bus] = ALWAYS, 1
+
+
 def wire(state: State) -> None:
-    """List the links and the equipment by bus, number the quantities, and start with no islands."""
-    network, telemetry, identity = state.network, state.telemetry, state.identity
+    """List the links and the equipment by bus, and number the quantities."""
+    network, telemetry = state.network, state.telemetry
     _list_links(state)
+    _mark_supply(state)
     _fill(network.first_equipment, NONE)
     for equipment in range(len(network.equipment_bus) - 1, -1, -1):
         bus = network.equipment_bus[equipment]
@@ -211,13 +221,9 @@ def wire(state: State) -> None:
     for link in range(network.links):
         state.topology.fusing[link] = 0
     _fill(state.islands.of, NONE)
-    _fill(identity.settled_size, 0)
+    _fill(state.identity.settled_size, 0)
     for bus in range(network.buses):
-        identity.of_bus[bus] = 0
-    for flags in (identity.moved.contains, identity.unread.contains):
-        for bus in range(network.buses):
-            flags[bus] = 0
-    identity.next_id[0] = 1
+        state.identity.moved.contains[bus] = 0
 
 
 def list_points(state: State) -> None:
@@ -249,4 +255,7 @@ def add_points(state: State, handle: State, points: Points, first: Quantities) -
     telemetry.pseudo_angles[:] = offered[first.is_angle(offered)]
     signals.pending_quantities.contains[:] = signals.pending_links.contains[:] = 0
     signals.pending_supplies.contains[:] = state.restoration.chosen.contains[:] = 0
+    unread, energized = state.identity.unread, state.identity.of_bus.nonzero()[0]
+    unread.contains[:], unread.members.size[0] = state.identity.of_bus != 0, len(energized)
+    contents(unread.members)[:] = energized
     entry(list_points)(handle)

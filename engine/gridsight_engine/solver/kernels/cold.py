@@ -17,7 +17,7 @@ from gridsight_engine.solver.kernels.graph import (
     should_fuse,
     variables_of,
 )
-from gridsight_engine.solver.kernels.identity import note_all_moved, settle_ids
+from gridsight_engine.solver.kernels.identity import give_first_ids, note_all_moved, settle_ids
 from gridsight_engine.solver.kernels.islands import open_island, reattach_subtree
 from gridsight_engine.solver.kernels.signals import first_end, is_supplying
 from gridsight_engine.solver.kernels.state import ABSENT, INNER, SPARE, State
@@ -113,7 +113,8 @@ def _form_sections(state: State) -> None:
 
 @kernel
 def _list_unsettled(state: State) -> None:
-    """List the closed branches between islands, and the injections at their ends."""
+    """List the closed branches between islands, and the injections at their ends. One that has
+    only one such branch joins its two islands at once."""
     network, role, probe_of = state.network, state.messages.role, state.islands.of
     ties, unsettled = state.scratch.found, state.scratch.cuts
     count = 0
@@ -122,11 +123,19 @@ def _list_unsettled(state: State) -> None:
         ties.items[count] = link
         count += apart & state.topology.closed[link]
     ties.size[0], count = count, 0
+    ties_at, section = state.scratch.head, state.topology.section
     for k in range(2 * ties.size[0]):
-        factor = injection_at(state, network.ends[2 * ties.items[k >> 1] + (k & 1)])
-        unsettled.items[count] = factor
-        count += role[factor] == SPARE
-        role[factor] = ABSENT
+        ties_at[section[network.ends[2 * ties.items[k >> 1] + (k & 1)]]] = 0
+    for k in range(2 * ties.size[0]):
+        ties_at[section[network.ends[2 * ties.items[k >> 1] + (k & 1)]]] += 1
+    for k in range(2 * ties.size[0]):
+        end = 2 * ties.items[k >> 1] + (k & 1)
+        bus, factor = network.ends[end], injection_at(state, network.ends[end])
+        if role[factor] == SPARE and ties_at[section[bus]] == 1:
+            _unite(state, factor, bus, network.ends[end ^ 1])
+        elif role[factor] == SPARE:
+            unsettled.items[count], role[factor] = factor, ABSENT
+            count += 1
     unsettled.size[0] = count
 
 
@@ -208,7 +217,9 @@ def run_cold(state: State) -> int:
     network, effort = state.network, state.effort
     abandoned = effort.spent[0]
     effort.spent[0], effort.allowed[0] = 0, UNLIMITED
-    note_all_moved(state)
+    is_first = state.identity.next_id[0] == 0
+    if not is_first:
+        note_all_moved(state)
     _reset(state)
     _contract_flows(state)
     _form_sections(state)
@@ -225,7 +236,10 @@ def run_cold(state: State) -> int:
     for factor in range(angle_at(state, 0), angle_at(state, network.buses)):
         if state.telemetry.meters[factor]:
             add_if_known(state, factor)
-    settle_ids(state)
+    if is_first:
+        give_first_ids(state)
+    else:
+        settle_ids(state)
     state.restoration.outdated[0] = 1
     effort.warm_budget[0], effort.gained[0] = budget_for(state, effort.spent[0]), 0
     effort.spent[0] += network.buses + 2 * network.links + abandoned

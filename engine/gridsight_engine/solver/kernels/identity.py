@@ -6,7 +6,7 @@ so the result depends on the islands before and after, not on how the engine got
 """
 
 from gridsight_engine.jit.native import inlined, kernel
-from gridsight_engine.solver.kernels.containers import NONE, push, sort_by
+from gridsight_engine.solver.kernels.containers import NONE, clear, push, sort_by
 from gridsight_engine.solver.kernels.graph import new_stamp
 from gridsight_engine.solver.kernels.islands import list_members, note_move
 from gridsight_engine.solver.kernels.state import State
@@ -116,7 +116,7 @@ def _list_changed(state: State, shrunk: int) -> None:
 
 @kernel
 def _hand_down(state: State) -> None:
-    """Let each old island claim its heir, and number the islands that none claims."""
+    """Let each old island claim its heir."""
     scratch, identity = state.scratch, state.identity
     for k in range(scratch.other_islands.size[0]):
         old = scratch.other_islands.items[k]
@@ -126,7 +126,11 @@ def _hand_down(state: State) -> None:
             if lead > 0 or (lead == 0 and identity.of_island[old] < scratch.claim[heir]):
                 scratch.claim[heir] = identity.of_island[old]
                 scratch.claim_size[heir] = identity.settled_size[old]
-    unclaimed = scratch.reached
+
+
+@kernel
+def _number_unclaimed(state: State) -> None:
+    scratch, identity, unclaimed = state.scratch, state.identity, state.scratch.reached
     unclaimed.size[0] = 0
     for k in range(scratch.islands.size[0]):
         island = scratch.islands.items[k]
@@ -140,6 +144,14 @@ def _hand_down(state: State) -> None:
         identity.next_id[0] += 1
 
 
+@inlined
+def _take_claims(state: State) -> None:
+    for k in range(state.scratch.islands.size[0]):
+        island = state.scratch.islands.items[k]
+        state.identity.of_island[island] = state.scratch.claim[island]
+        state.identity.settled_size[island] = state.islands.size[island]
+
+
 @kernel
 def _commit(state: State) -> None:
     scratch, identity, islands = state.scratch, state.identity, state.islands
@@ -151,10 +163,7 @@ def _commit(state: State) -> None:
     for k in range(scratch.other_islands.size[0]):
         old = scratch.other_islands.items[k]
         identity.of_island[old] = identity.settled_size[old] = 0
-    for k in range(scratch.islands.size[0]):
-        island = scratch.islands.items[k]
-        identity.of_island[island] = scratch.claim[island]
-        identity.settled_size[island] = islands.size[island]
+    _take_claims(state)
     unread, count = identity.unread, identity.unread.members.size[0]
     for m in range(identity.moved.members.size[0]):
         bus = identity.moved.members.items[m]
@@ -166,6 +175,26 @@ def _commit(state: State) -> None:
                 unread.contains[bus], unread.members.items[count] = 1, bus
                 count += 1
     identity.moved.members.size[0], unread.members.size[0] = 0, count
+
+
+@kernel
+def give_first_ids(state: State) -> None:
+    """There were no islands before, so there is nothing to hand down."""
+    scratch, identity, islands = state.scratch, state.identity, state.islands
+    clear(identity.moved)
+    for bus in range(state.network.buses - 1, -1, -1):
+        if islands.of[bus] != NONE:
+            scratch.lowest[islands.of[bus]] = bus
+    scratch.islands.size[0], identity.next_id[0] = 0, 1
+    for k in range(islands.live.size[0]):
+        island = islands.live.slots[k]
+        scratch.claim[island] = 0
+        if islands.size[island]:
+            push(scratch.islands, island)
+    _number_unclaimed(state)
+    _take_claims(state)
+    for bus in range(state.network.buses):
+        identity.of_bus[bus] = 0 if islands.of[bus] == NONE else scratch.claim[islands.of[bus]]
 
 
 @kernel
@@ -184,4 +213,5 @@ def settle_ids(state: State) -> None:
         scratch.came_from[olds.items[k]] = _heir(state, olds.items[k])
     _list_changed(state, shrunk)
     _hand_down(state)
+    _number_unclaimed(state)
     _commit(state)

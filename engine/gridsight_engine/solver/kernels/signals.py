@@ -7,6 +7,7 @@ from gridsight_engine.jit.native import inlined, kernel
 from gridsight_engine.solver.kernels.containers import NONE, include
 from gridsight_engine.solver.kernels.graph import equipment_power, switch_flow
 from gridsight_engine.solver.kernels.state import WITH_GENERATOR, State
+from gridsight_schemas.model.grid import GENERATOR
 
 
 @inlined
@@ -49,7 +50,8 @@ def is_supplying(state: State, bus: int) -> bool:
         return bool(network.supply[bus])
     equipment, first = network.first_equipment[bus], state.signals.first_equipment
     while equipment != NONE:
-        if network.is_generator[equipment] and state.signals.value[first + equipment]:
+        is_connected = state.signals.value[first + equipment]
+        if network.equipment_kind[equipment] == GENERATOR and is_connected:
             return True
         equipment = network.next_equipment[equipment]
     return False
@@ -136,7 +138,7 @@ def change_signal(state: State, signal: int, value: bool) -> None:
     elif signal < signals.first_heard:
         equipment = signal - signals.first_equipment
         _count_meter(state, equipment_power(state, equipment), -1 if value else 1)
-        if state.network.is_generator[equipment]:
+        if state.network.equipment_kind[equipment] == GENERATOR:
             include(signals.pending_supplies, state.network.equipment_bus[equipment])
     elif signal < signals.feed_heard:
         _update_device(state, signal - signals.first_heard)

@@ -76,7 +76,7 @@ class Network(NamedTuple):
     order: ByBus[Ints]
     """By bus: its place in reports."""
     equipment_bus: Annotated[Ints, "equipment"]
-    is_generator: Annotated[Bytes, "equipment"]
+    equipment_kind: Annotated[Bytes, "equipment"]
     first_equipment: Annotated[Ints, "equipped_buses"]
     """By bus, like `Telemetry.unknown_equipment`. Both are empty in a grid without equipment."""
     next_equipment: Annotated[Ints, "equipment"]
@@ -194,6 +194,7 @@ class Identity(NamedTuple):
     settled_size: ByVariable[Ints]
     """By island: its size when the step began. Like `of_island`, 0 for a free slot."""
     next_id: Cell
+    """0 before the first cold run."""
     moved: Set
     was: Ints
     """By moved bus: its island when the step began."""

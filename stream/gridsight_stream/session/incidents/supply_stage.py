@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridsight_engine.interface import NEVER
-from gridsight_schemas.model.supply import can_draw
 from gridsight_schemas.results.records import AlertType, Cause
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
 from gridsight_stream.session.incidents.announced import (
@@ -46,7 +45,7 @@ class SupplyStage(Stage):
             "supply_lost": round(settings.open_after * 1e6),
             "supply_restored": round(settings.resolve_after * 1e6),
         }
-        self._seen, self._draws = self._dead(), can_draw(self._live.grid)
+        self._seen, self._draws = self._dead(), self._live.islands.can_draw()
         self._lost = np.zeros_like(self._seen)
         self._dead_count = self._live.islands.deenergized_count
         self._due: dict[AlertType, int] = {}
