@@ -13,13 +13,13 @@ from gridsight_schemas.model.starter import starter_points
 _CASE = "case118"
 
 
-def _monitor() -> Monitor:
+def _monitor(*, check_values: bool = False) -> Monitor:
     grid = load_grid(_CASE)
-    return Monitor(grid, starter_points(grid))
+    return Monitor(grid, starter_points(grid), check_values=check_values)
 
 
 def _risk() -> None:
-    monitor = _monitor()
+    monitor = _monitor(check_values=True)
     failure = {"type": "branch", "id": "1", "closed": False}
     monitor.what_if(failure)
     monitor.apply(failure)

@@ -12,6 +12,7 @@ from gridsight_engine import Monitor
 from gridsight_engine.gbp import paper
 from gridsight_engine.gbp.messages import LiveMessages
 from gridsight_engine.gbp.report import _between_islands
+from gridsight_engine.jit import block
 from gridsight_schemas import InputError, load_grid, load_points
 from gridsight_schemas.model.points import Kind
 from tests.harness import SIX, gridsight
@@ -162,3 +163,18 @@ def test_a_trace_leads_from_the_old_messages_to_the_new():
                         zeros ^= {(sender, receiver)}
             assert zeros == set(sent(live.passes.variances(None)))
     assert kinds == {True, False}
+
+
+@pytest.mark.parametrize("stations", [False, True])
+def test_what_the_memory_held_before_changes_no_answer(stations, monkeypatch):
+    def answers(byte):
+        def part(count, zeros, **_):
+            return np.where(np.arange(count) < zeros, 0, byte).astype(np.uint8)
+
+        monkeypatch.setattr(block, "_part", part)
+        return [
+            (monitor.report(), monitor._live._solver.island_labels.tolist())
+            for _, _, monitor, _ in histories(range(12), [6, 14, 40], 2, stations=stations)
+        ]
+
+    assert answers(0) == answers(1) == answers(255)

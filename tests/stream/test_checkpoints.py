@@ -2,7 +2,10 @@
 
 import base64
 import json
+import pickle
 import random
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +14,7 @@ import pytest
 from gridsight_schemas import InputError, load_grid, load_points
 from gridsight_stream.kafka.report_reader import Rebuilder
 from gridsight_stream.session.checkpoints import records as checkpoint_records
-from tests.harness import SIX_BUS, rtu
+from tests.harness import ROOT, SIX_BUS, rtu
 from tests.random_grids import random_grid, random_message, random_points
 from tests.stream.rig import START, Rig, model_of, six_bus
 
@@ -130,3 +133,26 @@ def test_a_gap_closes_when_every_element_has_been_resent():
     assert not rig.on("status")[-1]["complete"]
     rig.batch(last | {"end": "from"})
     assert rig.on("status")[-1]["complete"] and rig.alert_types() == ["complete"]
+
+
+def test_a_replaced_model_is_freed_although_the_collector_had_set_it_aside():
+    script = """
+import weakref
+from gridsight_stream.runtime import memory
+from tests.stream.rig import Rig, six_bus
+
+rig = Rig(six_bus())
+points = weakref.ref(rig.session.model.points)
+memory.collect_seldom()
+del rig
+memory.release_unused()
+assert points() is None
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+def test_the_analysis_process_gets_the_same_model():
+    model = six_bus()
+    copy = pickle.loads(pickle.dumps(model))
+    assert (copy.id, copy.settings) == (model.id, model.settings)
+    assert (copy.grid.name, copy.grid.source) == (model.grid.name, model.grid.source)

@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     from gridsight_engine.interface import load_kernels
     from gridsight_stream.cli.main import exit_status_of
     from gridsight_stream.service.app import serve, warm_up
-    from gridsight_stream.text.render import compiling, print_json
+    from gridsight_stream.text.render import compiling, if_slow, print_json
 
     def on_listening(address: str) -> None:
         log.info("Serving %s at %s", ", ".join(models), address)
@@ -74,6 +74,7 @@ def run(args: argparse.Namespace) -> int:
     _stamp_the_log()
     with compiling():
         load_kernels()
+    with if_slow("Preparing the model ..."):
         warm_up(models)
     loop = uvloop.new_event_loop()
     try:

@@ -38,9 +38,14 @@ def _flags(*parts: tuple[int, Mask]) -> NDArray[np.uint8]:
 class GridState:
     """It never changes, and is built and read on a thread."""
 
-    def __init__(self, frame: Frame, catalog: Catalog, risk: RiskView | None) -> None:
+    def __init__(
+        self, frame: Frame, catalog: Catalog, risk: RiskView | None, earlier: GridState | None
+    ) -> None:
+        """What follows from the switching alone is taken from `earlier`, if that still stands."""
         self.frame, self.catalog, self.risk = frame, catalog, risk
         self.closed = frame.states.reported["switch"].value
+        if earlier and self._is_switched_as(earlier.frame):
+            self.is_counted, self._cut_ends = earlier.is_counted, earlier._cut_ends
         self.name_of = wording.names_with(catalog.grid, lambda: self.closed, catalog.points)
         self.pocket_buses = {one.id: catalog.bus_rows(one.buses) for one in frame.pockets}
         self.pocket_at = np.full(catalog.sizes["bus"], -1)
@@ -52,6 +57,10 @@ class GridState:
         self.columns |= {"link": self._links(), "point": self._points()}
         self.columns |= {"device": self._devices(), "equipment": self._equipment()}
         self._mark_suggestions()
+
+    def _is_switched_as(self, other: Frame) -> bool:
+        ours, theirs = self.frame.states.reported, other.states.reported
+        return all(np.array_equal(ours[t].value, theirs[t].value) for t in ("branch", "switch"))
 
     def flags(self, ref: Ref) -> int:
         return int(self.columns[ref.type][ref.row])

@@ -44,7 +44,7 @@ class StateFeed:
             self._risk = None
         elif self._risk is None or self._risk.source is not taken.risk:
             self._risk = RiskView(taken.risk, catalog)
-        self.state = state = GridState(taken, catalog, self._risk)
+        self.state = state = GridState(taken, catalog, self._risk, vars(self).get("state"))
         self._change_log = self._change_log.updated(state.columns)
         self._sections, self.tables = Sections(state), Tables(state, self._change_log.version)
 
