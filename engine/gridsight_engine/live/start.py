@@ -2,7 +2,7 @@
 
 from gridsight_engine.events import order
 from gridsight_engine.jit.ahead import Entry, load_side_by_side
-from gridsight_engine.pockets.kernels import find_pockets
+from gridsight_engine.pockets.renewal import find_pockets
 from gridsight_engine.pockets.repairs import restore_pockets
 from gridsight_engine.solver.kernels import build, cold, restoration, signals, step, supply, survey
 

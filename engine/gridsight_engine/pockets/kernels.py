@@ -7,8 +7,6 @@ link and a substation join dark buses too.
 
 Kirchhoff's law is an equation for each *cluster*: the buses of a section that full telemetry would
 give equations, as far as closed switches without a usable flow join them.
-
-Only the pockets near what has changed are grown again. The work follows those, not the grid.
 """
 
 from typing import NamedTuple
@@ -20,7 +18,6 @@ from gridsight_engine.solver.kernels.containers import (
     Longs,
     Set,
     Stack,
-    clear,
     include,
     push,
 )
@@ -28,7 +25,6 @@ from gridsight_engine.solver.kernels.graph import (
     angle_at,
     equipment_power,
     first_equipment_at,
-    new_stamp,
     switch_flow,
 )
 from gridsight_engine.solver.kernels.signals import is_up, next_device_behind
@@ -83,7 +79,7 @@ class Search(NamedTuple):
 
 
 @inlined
-def _is_first(search: Search, marks: Longs, item: int) -> bool:
+def is_first(search: Search, marks: Longs, item: int) -> bool:
     """Mark the item. True if it had no mark."""
     is_first: bool = marks[item] != search.stamp[0]
     marks[item] = search.stamp[0]
@@ -92,12 +88,12 @@ def _is_first(search: Search, marks: Longs, item: int) -> bool:
 
 @inlined
 def _add(search: Search, bus: int) -> None:
-    if search.dark.contains[bus] and _is_first(search, search.bus_mark, bus):
+    if search.dark.contains[bus] and is_first(search, search.bus_mark, bus):
         push(search.buses, bus)
 
 
 @inlined
-def _has_point(search: Search, quantity: int) -> bool:
+def has_point(search: Search, quantity: int) -> bool:
     return bool(search.first_point[quantity + 1] > search.first_point[quantity])
 
 
@@ -105,13 +101,13 @@ def _has_point(search: Search, quantity: int) -> bool:
 def _blame(state: State, search: Search, quantity: int) -> None:
     """If the quantity is unknown, its points are causes, and so are their devices that are down."""
     telemetry = state.telemetry
-    if telemetry.meters[quantity] or not _is_first(search, search.quantity_mark, quantity):
+    if telemetry.meters[quantity] or not is_first(search, search.quantity_mark, quantity):
         return
     for i in range(search.first_point[quantity], search.first_point[quantity + 1]):
         push(search.points, search.point[i])
         device = telemetry.device[search.point[i]]
         while device != NONE:
-            if not is_up(state, device) and _is_first(search, search.device_mark, device):
+            if not is_up(state, device) and is_first(search, search.device_mark, device):
                 push(search.devices, device)
             device = telemetry.via[device]
 
@@ -124,7 +120,7 @@ def _has_points_on_equipment(state: State, search: Search, bus: int) -> bool:
         return False
     while equipment != NONE:
         quantity = equipment_power(state, equipment)
-        if state.telemetry.meters[quantity] == 0 and not _has_point(search, quantity):
+        if state.telemetry.meters[quantity] == 0 and not has_point(search, quantity):
             return False
         equipment = state.network.next_equipment[equipment]
     return True
@@ -135,7 +131,7 @@ def _flood(state: State, search: Search, bus: int, over_metered: bool) -> None:
     """List in `cluster` the unmarked buses that fusing switches join to this one, and mark them."""
     network, cluster = state.network, search.cluster
     cluster.size[0] = at = 0
-    if _is_first(search, search.cluster_mark, bus):
+    if is_first(search, search.cluster_mark, bus):
         push(cluster, bus)
     while at < cluster.size[0]:
         member = cluster.items[at]
@@ -143,9 +139,9 @@ def _flood(state: State, search: Search, bus: int, over_metered: bool) -> None:
         for i in range(network.start[member], network.start[member + 1]):
             link = network.link[i]
             joins = state.topology.fusing[link] and (
-                over_metered or not _has_point(search, switch_flow(state, link))
+                over_metered or not has_point(search, switch_flow(state, link))
             )
-            if joins and _is_first(search, search.cluster_mark, network.far[i]):
+            if joins and is_first(search, search.cluster_mark, network.far[i]):
                 push(cluster, network.far[i])
 
 
@@ -155,7 +151,7 @@ def _mark_unmetered(state: State, search: Search, first: int) -> None:
     bus = first
     while True:
         quantity = state.network.links + bus
-        is_metered = state.telemetry.meters[quantity] > 0 or _has_point(search, quantity)
+        is_metered = state.telemetry.meters[quantity] > 0 or has_point(search, quantity)
         if not is_metered and not _has_points_on_equipment(state, search, bus):
             _flood(state, search, bus, False)
         bus = state.topology.next_in_section[bus]
@@ -178,7 +174,7 @@ def _cluster_crosses(state: State, search: Search) -> bool:
 @kernel
 def _visit_injection(state: State, search: Search, at: int) -> None:
     network, topology, cluster = state.network, state.topology, search.cluster
-    if _is_first(search, search.section_mark, topology.section[at]):
+    if is_first(search, search.section_mark, topology.section[at]):
         _mark_unmetered(state, search, at)
     _flood(state, search, at, True)
     if not _cluster_crosses(state, search):
@@ -220,7 +216,7 @@ def _visit_angle(state: State, search: Search, at: int) -> None:
             _add(search, at)
             _blame(state, search, angle_at(state, at))
         return
-    if not _is_first(search, search.reference_mark, component):
+    if not is_first(search, search.reference_mark, component):
         return
     any_apart = False
     for k in range(len(search.angle_buses)):
@@ -239,7 +235,7 @@ def _visit_angle(state: State, search: Search, at: int) -> None:
 @kernel
 def _visit_bus(state: State, search: Search, bus: int) -> None:
     network, topology = state.network, state.topology
-    search.missing[0] += _is_first(search, search.island_mark, search.island[bus])
+    search.missing[0] += is_first(search, search.island_mark, search.island[bus])
     component = topology.component[bus]
     search.dark_in_component[component] += 1
     search.missing[0] -= search.dark_in_component[component] == topology.size[component]
@@ -249,15 +245,15 @@ def _visit_bus(state: State, search: Search, bus: int) -> None:
             _add(search, network.far[i])
             _visit_flow(state, search, network.link[i])
             _visit_injection(state, search, network.far[i])
-    if _has_point(search, angle_at(state, bus)):
+    if has_point(search, angle_at(state, bus)):
         _visit_angle(state, search, bus)
-    while _is_first(search, search.substation_mark, bus):
+    while is_first(search, search.substation_mark, bus):
         bus = search.next_in_substation[bus]
         _add(search, bus)
 
 
 @inlined
-def _bus_of(state: State, quantity: int, end: int) -> int:
+def bus_of(state: State, quantity: int, end: int) -> int:
     """Where the quantity is. One on a link is at either end, 0 or 1."""
     network = state.network
     bus: int = quantity - network.links
@@ -273,7 +269,7 @@ def _bus_of(state: State, quantity: int, end: int) -> int:
 
 
 @inlined
-def _is_angle(state: State, quantity: int) -> bool:
+def is_angle(state: State, quantity: int) -> bool:
     return angle_at(state, 0) <= quantity < angle_at(state, state.network.buses)
 
 
@@ -283,12 +279,12 @@ def _visit_failed_point(state: State, search: Search, point: int) -> None:
     network, telemetry, quantity = state.network, state.telemetry, state.telemetry.quantity[point]
     if quantity == NONE or telemetry.pseudo[point] or telemetry.meters[quantity]:
         return
-    bus = _bus_of(state, quantity, 0)
+    bus = bus_of(state, quantity, 0)
     if search.island[bus] == NONE:
         return
     if quantity < network.links:
         _visit_flow(state, search, quantity)
-    elif _is_angle(state, quantity):
+    elif is_angle(state, quantity):
         timed = state.topology.first_angle[state.topology.component[bus]]
         if timed == NONE or search.island[bus] != search.island[timed]:
             _visit_angle(state, search, bus)
@@ -300,7 +296,7 @@ def _visit_failed_point(state: State, search: Search, point: int) -> None:
             _visit_injection(state, search, bus)
     elif state.topology.fusing[quantity - switch_flow(state, 0)]:
         _visit_injection(state, search, bus)
-        _visit_injection(state, search, _bus_of(state, quantity, 1))
+        _visit_injection(state, search, bus_of(state, quantity, 1))
 
 
 @kernel
@@ -325,8 +321,14 @@ def _neighbour(state: State, search: Search, first: int) -> int:
     return NONE
 
 
+@inlined
+def end_pocket_at(search: Search, bus: int) -> None:
+    if search.pocket[bus] != NONE:
+        include(search.ended, search.pocket[bus])
+
+
 @kernel
-def _grow(state: State, search: Search, seed: int) -> None:
+def grow_pocket(state: State, search: Search, seed: int) -> None:
     buses, devices = search.buses, search.devices
     first = next_bus = buses.size[0]
     next_device, search.missing[0] = devices.size[0], 0
@@ -340,138 +342,10 @@ def _grow(state: State, search: Search, seed: int) -> None:
             next_device += 1
     for k in range(first, buses.size[0]):
         bus = buses.items[k]
-        _end_pocket_at(search, bus)
+        end_pocket_at(search, bus)
         search.pocket[bus] = seed
     push(search.table, buses.size[0])
     push(search.table, search.points.size[0])
     push(search.table, devices.size[0])
     push(search.table, search.missing[0])
     push(search.table, _neighbour(state, search, first))
-
-
-@inlined
-def _end_pocket_at(search: Search, bus: int) -> None:
-    if search.pocket[bus] != NONE:
-        include(search.ended, search.pocket[bus])
-
-
-@kernel
-def _end_pockets_around(state: State, search: Search, first: int) -> None:
-    """Those that the equation of this bus's section touches."""
-    network, bus = state.network, first
-    while True:
-        _end_pocket_at(search, bus)
-        for i in range(network.start[bus], network.start[bus + 1]):
-            _end_pocket_at(search, network.far[i])
-        bus = state.topology.next_in_section[bus]
-        if bus == first:
-            return
-
-
-@kernel
-def _end_pockets_near_quantity(state: State, search: Search, quantity: int) -> None:
-    for end in range(2):
-        bus = _bus_of(state, quantity, end)
-        if _is_first(search, search.section_mark, state.topology.section[bus]):
-            _end_pockets_around(state, search, bus)
-
-
-@kernel
-def _end_pockets_with_angles(state: State, search: Search) -> None:
-    """A time reference joins buses at any distance."""
-    if _is_first(search, search.reference_mark, 0):
-        for k in range(len(search.angle_buses)):
-            _end_pocket_at(search, search.angle_buses[k])
-        for k in range(len(state.telemetry.pseudo_angles)):
-            _end_pocket_at(search, state.telemetry.pseudo_angles[k] - angle_at(state, 0))
-
-
-@kernel
-def _end_pockets_near_bus(state: State, search: Search, bus: int) -> None:
-    """It has gone dark or come back, so a pseudo-measurement may serve others too, or no longer."""
-    network = state.network
-    _end_pockets_near_quantity(state, search, network.links + bus)
-    for i in range(network.start[bus], network.start[bus + 1]):
-        _end_pockets_near_quantity(state, search, network.link[i])
-    if _has_point(search, angle_at(state, bus)):
-        _end_pockets_with_angles(state, search)
-
-
-@kernel
-def _end_pockets_near_point(state: State, search: Search, point: int) -> None:
-    quantity = state.telemetry.quantity[point]
-    if _is_angle(state, quantity):
-        _end_pockets_with_angles(state, search)
-    elif quantity != NONE:
-        _end_pockets_near_quantity(state, search, quantity)
-
-
-@kernel
-def _end_pockets_near_device(state: State, search: Search, top: int) -> None:
-    device = top
-    while device != NONE:
-        point = state.telemetry.first_of_device[device]
-        while point != NONE:
-            _end_pockets_near_point(state, search, point)
-            point = state.telemetry.next_of_device[point]
-        device = next_device_behind(state, device, top)
-
-
-@kernel
-def _end_pockets_near(state: State, search: Search, signal: int) -> bool:
-    """False if the signal may bear on any pocket."""
-    signals = state.signals
-    if signal < signals.first_device:
-        _end_pockets_near_point(state, search, signal)
-    elif signal < signals.first_end:
-        _end_pockets_near_device(state, search, signal - signals.first_device)
-    elif signal < signals.first_equipment:
-        _end_pockets_near_quantity(state, search, (signal - signals.first_end) >> 1)
-        _end_pockets_with_angles(state, search)
-    elif signal < signals.first_heard:
-        quantity = equipment_power(state, signal - signals.first_equipment)
-        _end_pockets_near_quantity(state, search, quantity)
-    elif signal < signals.feed_heard:
-        _end_pockets_near_device(state, search, signal - signals.first_heard)
-    return signal < signals.feed_heard
-
-
-@kernel
-def _end_outdated(state: State, search: Search) -> None:
-    """End the pockets that may have changed, and make `dark` what `now_dark` lists."""
-    dark, now_dark, everything = search.dark, search.now_dark, False
-    search.stamp[0] = new_stamp(state)
-    for k in range(search.changed.size[0]):
-        everything = everything or not _end_pockets_near(state, search, search.changed.items[k])
-    for k in range(now_dark.size[0]):
-        search.bus_mark[now_dark.items[k]] = search.stamp[0]
-        if not dark.contains[now_dark.items[k]]:
-            _end_pockets_near_bus(state, search, now_dark.items[k])
-    for k in range(dark.members.size[0]):
-        bus = dark.members.items[k]
-        has_left = search.bus_mark[bus] != search.stamp[0]
-        if everything or has_left or search.island[bus] != search.island_before[bus]:
-            _end_pocket_at(search, bus)
-        if has_left:
-            _end_pockets_near_bus(state, search, bus)
-            search.pocket[bus] = NONE
-    clear(dark)
-    for k in range(now_dark.size[0]):
-        bus = now_dark.items[k]
-        include(dark, bus)
-        search.island_before[bus] = search.island[bus]
-        search.dark_in_component[state.topology.component[bus]] = 0
-
-
-def find_pockets(state: State, search: Search) -> None:
-    """From `now_dark` and `changed`, write `ended` and `table`."""
-    clear(search.ended)
-    for found in (search.table, search.buses, search.points, search.devices):
-        found.size[0] = 0
-    _end_outdated(state, search)
-    search.stamp[0] = new_stamp(state)
-    for k in range(search.now_dark.size[0]):
-        bus = search.now_dark.items[k]
-        is_free = search.pocket[bus] == NONE or search.ended.contains[search.pocket[bus]]
-        if is_free and search.bus_mark[bus] != search.stamp[0]:
-            _grow(state, search, bus)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridsight_engine.jit.native import by_reference, entry
 from gridsight_engine.pockets import kernels
+from gridsight_engine.pockets.renewal import find_pockets
 from gridsight_engine.solver.kernels.containers import (
     NONE,
     Ints,
@@ -98,7 +99,7 @@ class PocketSearch:
     def __init__(self, solver: Solver, island: Ints) -> None:
         self.solver = solver
         self.arrays = _allocate(solver, island)
-        self._handle, self._find = by_reference(self.arrays), entry(kernels.find_pockets)
+        self._handle, self._find = by_reference(self.arrays), entry(find_pockets)
 
     def forget(self) -> None:
         """Make the next `find` give every shape."""

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridsight_engine.interface import NEVER, Tracked
-from gridsight_schemas.events.event import format_time, parse_time
+from gridsight_schemas.events.event import format_time
 from gridsight_schemas.results.records import AlertType, Cause
 from gridsight_schemas.results.report import Pocket
 from gridsight_stream.session.checkpoints.checkpoint import Checkpoint
@@ -30,6 +30,7 @@ from gridsight_stream.session.incidents.announced import (
 from gridsight_stream.session.incidents.announced_pockets import AnnouncedPocket, AnnouncedPockets
 from gridsight_stream.session.incidents.incident_repairs import MAX_ENTRIES, repair_fields
 from gridsight_stream.session.incidents.pocket_checkpoint import PocketSection
+from gridsight_stream.session.incidents.recorded_pockets import follow_recorded
 from gridsight_stream.session.incidents.storm import StormLimit
 from gridsight_stream.session.stage import Session, Stage, Step
 from gridsight_stream.text import pockets as text
@@ -358,50 +359,8 @@ class PocketStage(Stage):
     # Recover
 
     def _take_recorded(self) -> None:
-        """Follow the alerts that an earlier owner wrote after its last checkpoint."""
-        alerts, self._recorded, touched = self._recorded, (), set()
-        for alert in alerts:
-            entry, now = alert["pocket"], parse_time(alert["time"])
-            number = self._pockets.number_of(entry["id"])
-            told = self.announced.open.get(number) or AnnouncedPocket(
-                number, entry["id"], parse_time(entry["since"])
-            )
-            self._tracker.next_number = max(self._tracker.next_number, number + 1)
-            touched.add(number)
-            if alert["type"] == "pocket_closed":
-                self.announced.add(told)
-                self.announced.close(told, now, alert["summary"])
-                continue
-            buses = self._recorded_buses(entry)
-            expected = set(self._pockets.rows_of(entry["expected_buses"]).tolist())
-            absorbed = [one for one in self.announced.open.values() if one.id in entry["absorbed"]]
-            touched.update(one.number for one in absorbed)
-            told.causes, told.owners, told.outages = (
-                entry["causes"],
-                entry["owners"],
-                entry["outages"],
-            )
-            self._take(told, buses, set() if entry["expected"] else buses - expected, absorbed, now)
-        if touched:
-            self._tracker.update()
-            self._tracker.adopt([self._to_adopt(number) for number in sorted(touched)])
-
-    def _to_adopt(self, number: int) -> Tracked:
-        told, tracker = self.announced.open.get(number), self._tracker
-        buses = np.array(sorted(told.buses if told else ()), np.int32)
-        holders = (tracker.open[one] for one in set(tracker.number_of[buses].tolist()) - {0})
-        switched = {signal: value for one in holders for signal, value in one.switched.items()}
-        return Tracked.stored(number, buses, switched)
-
-    def _recorded_buses(self, entry: Mapping[str, Any]) -> set[int]:
-        """A list that was cut short is filled up from the pocket that holds it now."""
-        buses = set(self._pockets.rows_of(entry["buses"]).tolist())
-        if buses and entry["bus_count"] > len(entry["buses"]):
-            self._tracker.update()
-            now = self._tracker.open.get(int(self._tracker.number_of[min(buses)]))
-            if now and len(now.shape.buses) <= entry["bus_count"]:
-                buses.update(now.shape.buses.tolist())
-        return buses
+        alerts, self._recorded = self._recorded, ()
+        follow_recorded(alerts, self._live, self.announced, self._take)
 
     def save(self, checkpoint: Checkpoint) -> None:
         holds = [(number, *hold) for number, hold in self._holds.items()]
