@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import json
 import ssl
 from contextlib import asynccontextmanager
 
@@ -16,7 +17,8 @@ from gridsight_stream.runtime.children import child, free_port
 from gridsight_stream.settings.http_access import HttpAccess
 from gridsight_stream.settings.service import settings_from
 from gridsight_stream.web.server import Guard, listening
-from tests.harness import GRIDSIGHT, SIX
+from tests.harness import GRIDSIGHT, SIX, eventually, http_get
+from tests.ops.stack import tool
 from tests.schemas.samples import refusal
 from tests.stream.bridge.outstation import load
 
@@ -169,3 +171,24 @@ def test_both_commands_serve_tls_and_ask_for_a_login(files, command):
 
     with child([*GRIDSIGHT, *map(str, words)], files / "log") as process:
         asyncio.run(scenario(process))
+
+
+@pytest.mark.monitoring
+def test_prometheus_scrapes_over_tls_with_a_login_and_not_without(files, embedded_pipeline):
+    target, address = (f"127.0.0.1:{free_port()}" for _ in range(2))
+    tls = "--http-cert", files / "cert.pem", "--http-key", files / "key.pem"
+    embedded_pipeline.serve(*SIX, "--http", target, *tls, "--http-users", files / "users")
+    job = {"scheme": "https", "tls_config": {"ca_file": str(files / "ca.pem")}}
+    job |= {"scrape_interval": "1s", "static_configs": [{"targets": [target]}]}
+    known = {"job_name": "known", "basic_auth": {"username": "anna", "password": "a:b"}}
+    jobs = [job | known, job | {"job_name": "stranger"}]
+    (config := files / "prometheus.yml").write_text(json.dumps({"scrape_configs": jobs}))
+    command = [tool("prometheus"), f"--config.file={config}", f"--web.listen-address={address}"]
+
+    def errors():
+        code, text = http_get(f"http://{address}/api/v1/targets")
+        targets = json.loads(text)["data"]["activeTargets"] if code == 200 else []
+        return {one["scrapePool"]: (one["health"], "401" in one["lastError"]) for one in targets}
+
+    with child([*command, f"--storage.tsdb.path={files / 'series'}"], files / "prometheus.log"):
+        eventually(lambda: errors() == {"known": ("up", False), "stranger": ("down", True)})
