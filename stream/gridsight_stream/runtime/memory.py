@@ -18,20 +18,25 @@ def share_one_heap() -> None:
         mallopt(_M_ARENA_MAX, 1)
 
 
+def give_back() -> None:
+    """What has been freed already."""
+    if trim := getattr(_LIBC, "malloc_trim", None):
+        trim(0)
+
+
+def release_recent() -> None:
+    """After `collect_seldom` this is quick, and a cycle could otherwise hold a buffer for hours."""
+    gc.collect()
+    give_back()
+
+
 def release_unused() -> None:
     """Also what `collect_seldom` has put out of the collector's sight, as a replaced model is."""
     was_frozen = gc.get_freeze_count() > 0
     gc.unfreeze()
-    gc.collect()
+    release_recent()
     if was_frozen:
         gc.freeze()
-    give_back()
-
-
-def give_back() -> None:
-    """What has been freed already. It is quick."""
-    if trim := getattr(_LIBC, "malloc_trim", None):
-        trim(0)
 
 
 def collect_seldom() -> None:

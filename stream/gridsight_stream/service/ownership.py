@@ -30,6 +30,7 @@ from gridsight_stream.federation.neighbours import Neighbours
 from gridsight_stream.history.recorder import Earlier, HistoryRecorder
 from gridsight_stream.history.records import Record
 from gridsight_stream.kafka.topics import FINDINGS
+from gridsight_stream.runtime import memory
 from gridsight_stream.service.checksums import LastRead, RecordChecksum
 from gridsight_stream.service.handover import Handover
 from gridsight_stream.service.history_writer import HistoryWriter
@@ -264,3 +265,4 @@ class Ownership:
                 self._outbox.put_raw("checkpoints", key, value)
             self._encoding = None
             self.session.counters.checkpoints += 1
+            memory.release_recent()
