@@ -62,7 +62,8 @@ class _Site:
         """Seconds for all that --check-values adds: following the values, and checking them."""
         live, rows = self.live, np.arange(len(values))
         times = np.full(len(rows), self._now)
-        following = timed(live.readings.keep, rows, values, times, self.seconds)[0]
+        messages = np.full(len(rows), self.seconds)
+        following = timed(live.readings.keep_many, rows, values, times, messages)[0]
         return following + timed(lambda: (live.values.judge(self._now), live.doubts()))[0]
 
 
