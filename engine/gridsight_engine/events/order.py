@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gridsight_engine.jit.block import untouched_zeros
 from gridsight_engine.jit.native import by_reference, entry, inlined, kernel
 from gridsight_engine.solver.kernels.containers import Bytes, Longs
-from gridsight_schemas.events.event import NO_TIME, YEAR_10000
+from gridsight_schemas.events.event import NO_TIME, in_microseconds
 
 WINS, LOSES = -1, 0
 """What `weigh` returns, unless bad news has lost and raises a doubt. Then it is how late it was."""
@@ -130,17 +130,13 @@ def weigh_many(order: Order, many: Many) -> None:
         many.wins[at] = outcome == WINS
 
 
-def _microseconds(seconds: float) -> int:
-    return round(min(seconds * 1e6, YEAR_10000))
-
-
 class EventOrder:
     def __init__(self, count: int, max_clock_skew: float, max_disorder: float) -> None:
         """It takes no memory until it is used, which suits a what-if."""
         kinds = (np.uint8 if name == "late" else np.int64 for name in Times._fields)
         self.arrays = Times._make(untouched_zeros(count, kind) for kind in kinds)
-        self.skew = _microseconds(max_clock_skew)
-        self._handle = by_reference(Order(self.arrays, self.skew, _microseconds(max_disorder)))
+        self.skew = in_microseconds(max_clock_skew)
+        self._handle = by_reference(Order(self.arrays, self.skew, in_microseconds(max_disorder)))
 
     def prepare(self) -> None:
         """Write the arrays now, so that an element's first event takes no page fault."""

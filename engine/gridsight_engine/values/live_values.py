@@ -19,7 +19,7 @@ from gridsight_engine.values.lasting import Lasting, StoredFinding
 from gridsight_engine.values.meters import Mask, Meters, Sample, Symptom, components
 from gridsight_engine.values.movement import Movement, StoredStillness
 from gridsight_engine.values.rules import ValueRules
-from gridsight_schemas.events.event import YEAR_10000, format_time
+from gridsight_schemas.events.event import format_time, in_microseconds
 from gridsight_schemas.model.points import Points
 from gridsight_schemas.results.findings import FINDING_KINDS, Correction, Finding
 from gridsight_schemas.results.verdict import Doubt
@@ -33,10 +33,6 @@ class StoredValues(TypedDict):
     still: dict[str, StoredStillness]
 
 
-def _microseconds(seconds: float) -> int:
-    return round(min(seconds * 10**6, YEAR_10000))
-
-
 class LiveValues:
     """With a clock, the caller calls `judge`. Without one, each question does if need be."""
 
@@ -45,10 +41,10 @@ class LiveValues:
         self._meters = meters = Meters(events.solver.grid, events.solver.points)
         self._checks = Checks(meters, ercot=rules.ercot_tolerance)
         self._movement = Movement(
-            meters, _microseconds(rules.frozen_after), _microseconds(rules.manual_after)
+            meters, in_microseconds(rules.frozen_after), in_microseconds(rules.manual_after)
         )
         events.latest.listener = self._movement.listener
-        self._hold = _microseconds(rules.finding_after or 0)
+        self._hold = in_microseconds(rules.finding_after or 0)
         self._lasting = Lasting(meters, self._hold, self._word)
         self._symptom_count = 0
         self._findings: tuple[Finding, ...] = ()
@@ -66,7 +62,7 @@ class LiveValues:
     def interval(self) -> int:
         """How soon `judge` should be called again."""
         work = len(self._meters.unit) / _POINTS_A_SECOND + self._symptom_count / _SYMPTOMS_A_SECOND
-        return _microseconds(max(1, work))
+        return in_microseconds(max(1, work))
 
     def _word(self, symptom: Symptom, since: int) -> Finding:
         rules = self._rules

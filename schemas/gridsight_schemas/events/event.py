@@ -165,6 +165,11 @@ def parse_time(value: object, zone: tzinfo = UTC) -> int:
     return min(max(time, 1), YEAR_10000)
 
 
+def in_microseconds(seconds: float) -> int:
+    """A setting's length of time, cut so that adding it to any time fits 64 bits."""
+    return round(min(seconds * 10**6, YEAR_10000))
+
+
 @lru_cache(maxsize=256)
 def _format_second(second: int) -> str:
     return (_EPOCH + timedelta(seconds=second)).isoformat().removesuffix("+00:00")

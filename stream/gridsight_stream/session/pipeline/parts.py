@@ -100,15 +100,17 @@ class IslandParts:
         self._unpublished = set(range(part_count(len(live.grid.buses))))
         self._dark, self._reactive_dark = _RowsByPart(), _RowsByPart()
         self._branches = _RowsByPart(lambda row: ends.item(row, 0))
-        self.unobservable_count = 0
         self.reactive_unobservable_count: int | None = None
         stations = stations_of(live.grid)
         self._electrical = _ElectricalBuses(live, stations) if stations else None
 
+    @property
+    def unobservable_count(self) -> int:
+        return len(self._dark.rows)
+
     def changes(self) -> dict[int, Body]:
         islands, changed, self._unpublished = self._live.islands, self._unpublished, set()
         changed |= self._dark.update(islands.unobservable_in_any_order())
-        self.unobservable_count = len(self._dark.rows)
         if (reactive := islands.reactive_unobservable_buses()) is not None:
             changed |= self._reactive_dark.update(reactive)
             self.reactive_unobservable_count = len(reactive)
